@@ -1,0 +1,122 @@
+package messages
+
+import (
+	"fmt"
+
+	"github.com/comm485/comm485/frame"
+)
+
+// ListPageSize is the most entries in one HUB_DEVLIST or HUB_CHANGES.
+const ListPageSize = 169
+
+// ListEntry is S_HUB_DLENTRY (§4.2.41).
+type ListEntry struct {
+	Device Address
+	// Parent is the hub that polls the device.
+	Parent Address
+	// Flags are the device's frame flags. Ready is clear once it stops answering.
+	Flags frame.Flags
+	_     uint8
+}
+
+// String gives the form "$1201@$6002[ready|active]".
+func (e ListEntry) String() string { return fmt.Sprintf("%v@%v[%v]", e.Device, e.Parent, e.Flags) }
+
+// ListPage is S_HUB_DEVLIST: part of a list of Total devices (§4.2.41).
+type ListPage struct {
+	Start   uint16
+	Total   uint16
+	Entries []ListEntry
+}
+
+type listPageHead struct{ Start, Total uint16 }
+
+func (p ListPage) describe() string {
+	return fmt.Sprintf("start=%d total=%d %s", p.Start, p.Total, list(p.Entries))
+}
+
+func (p ListPage) appendTo(dst []byte) []byte {
+	return appendFixed(appendFixed(dst, listPageHead{p.Start, p.Total}), p.Entries)
+}
+
+// parseListPage takes pages that are padded to full size, and pages cut short.
+func parseListPage(body []byte) (ListPage, error) {
+	head, rest, err := parseHead[listPageHead](body)
+	if err != nil {
+		return ListPage{}, err
+	}
+	entries, err := parseArray[ListEntry](rest, 0, ListPageSize)
+	remaining := max(int(head.Total)-int(head.Start), 0)
+	return ListPage{head.Start, head.Total, entries[:min(len(entries), remaining)]}, err
+}
+
+// HubDevListRequest asks a hub for the devices that it has found (§4.2.40).
+type HubDevListRequest struct {
+	Start uint16
+}
+
+// Type returns TypeHubDevListRequest.
+func (HubDevListRequest) Type() Type { return TypeHubDevListRequest }
+
+// String is a readable form on one line.
+func (m HubDevListRequest) String() string { return line(m, "start=%d", m.Start) }
+
+func (m HubDevListRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
+
+// HubDevList is a page of all devices below a hub (§4.2.41).
+type HubDevList ListPage
+
+// Type returns TypeHubDevList.
+func (HubDevList) Type() Type { return TypeHubDevList }
+
+// String is a readable form on one line.
+func (m HubDevList) String() string { return line(m, "%s", ListPage(m).describe()) }
+
+func (m HubDevList) appendBody(dst []byte) []byte { return ListPage(m).appendTo(dst) }
+
+func parseHubDevList(_ Type, body []byte) (Message, error) {
+	page, err := parseListPage(body)
+	return HubDevList(page), err
+}
+
+// HubChangesRequest asks a hub for the devices whose flags have changed (§4.2.42).
+type HubChangesRequest struct {
+	Start uint16
+}
+
+// Type returns TypeHubChangesRequest.
+func (HubChangesRequest) Type() Type { return TypeHubChangesRequest }
+
+// String is a readable form on one line.
+func (m HubChangesRequest) String() string { return line(m, "start=%d", m.Start) }
+
+func (m HubChangesRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
+
+// HubChanges is a page of the devices whose flags have changed (§4.2.43).
+type HubChanges ListPage
+
+// Type returns TypeHubChanges.
+func (HubChanges) Type() Type { return TypeHubChanges }
+
+// String is a readable form on one line.
+func (m HubChanges) String() string { return line(m, "%s", ListPage(m).describe()) }
+
+func (m HubChanges) appendBody(dst []byte) []byte { return ListPage(m).appendTo(dst) }
+
+func parseHubChanges(_ Type, body []byte) (Message, error) {
+	page, err := parseListPage(body)
+	return HubChanges(page), err
+}
+
+// FindDevice asks a slave hub to look for a device (§4.2.44).
+type FindDevice struct {
+	Device Address
+}
+
+// Type returns TypeFindDevice.
+func (FindDevice) Type() Type { return TypeFindDevice }
+
+// String is a readable form on one line.
+func (m FindDevice) String() string { return line(m, "%v", m.Device) }
+
+func (m FindDevice) appendBody(dst []byte) []byte { return appendFixed(dst, m) }

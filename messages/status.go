@@ -1,0 +1,75 @@
+package messages
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Status is the word that the master hub keeps for each device (§3.6): a base
+// status in the low four bits, and modifiers.
+type Status uint16
+
+// The base statuses.
+const (
+	Inactive Status = iota
+	Normal
+	Failure
+	AlarmNotAck
+	AlarmAck
+)
+
+// The modifiers.
+const (
+	Inhibited     Status = 1 << 4
+	HasMask       Status = 1 << 5
+	FlareMonitor  Status = 1 << 6
+	WarningNotAck Status = 1 << 8
+	WarningAck    Status = 1 << 9
+)
+
+const baseMask Status = 0x000F
+
+var (
+	baseNames     = [...]string{"INACTIVE", "NORMAL", "FAILURE", "ALARM-NOTACK", "ALARM-ACK"}
+	modifierNames = map[Status]string{
+		Inhibited: "INHIBITED", HasMask: "HASMASK", FlareMonitor: "FLAREMON",
+		WarningNotAck: "WARNING-NOTACK", WarningAck: "WARNING-ACK",
+	}
+)
+
+// Base returns the status without its modifiers.
+func (s Status) Base() Status { return s & baseMask }
+
+// Has reports whether the modifier is set. For base statuses compare [Status.Base].
+func (s Status) Has(modifier Status) bool { return s&modifier == modifier }
+
+// IsAlarm reports an alarm that calls for action, acknowledged or not: one
+// that is not inhibited and does not come from a flare monitor.
+func (s Status) IsAlarm() bool {
+	return (s.Base() == AlarmNotAck || s.Base() == AlarmAck) && s&(Inhibited|FlareMonitor) == 0
+}
+
+// String gives the form "ALARM-ACK+HASMASK".
+func (s Status) String() string {
+	parts := []string{fmt.Sprintf("STATUS-%d", uint16(s.Base()))}
+	if int(s.Base()) < len(baseNames) {
+		parts[0] = baseNames[s.Base()]
+	}
+	for bit := Inhibited; bit != 0; bit <<= 1 {
+		if name, known := modifierNames[bit]; known && s.Has(bit) {
+			parts = append(parts, name)
+		} else if s.Has(bit) {
+			parts = append(parts, fmt.Sprintf("%#04x", uint16(bit)))
+		}
+	}
+	return strings.Join(parts, "+")
+}
+
+// DeviceStatus is S_DISP_ALERT (§4.2.18).
+type DeviceStatus struct {
+	Device Address
+	Status Status
+}
+
+// String gives the form "$1201=NORMAL".
+func (d DeviceStatus) String() string { return d.Device.String() + "=" + d.Status.String() }

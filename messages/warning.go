@@ -1,0 +1,41 @@
+package messages
+
+import "fmt"
+
+// Warning is the result of a failed self-test (§4.2.56). Zero is no warning.
+type Warning uint16
+
+// The codes of the specification. The last two have the port number added.
+const (
+	WarnActiveHubFailed  Warning = 1
+	WarnStandbyHubFailed Warning = 2
+	WarnFileCRC          Warning = 3
+	WarnImpedance        Warning = 0x100
+	WarnPortErrors       Warning = 0x200
+)
+
+// WarnWiring, with the port number added, is this implementation's own code for
+// an address conflict, a loop, a second master or a line full of noise.
+const WarnWiring Warning = 0x8100
+
+// String explains the code.
+func (w Warning) String() string {
+	port := uint8(w)
+	switch {
+	case w == 0:
+		return "no warning"
+	case w == WarnActiveHubFailed:
+		return "the active half of a dual hub failed"
+	case w == WarnStandbyHubFailed:
+		return "the standby half of a dual hub failed"
+	case w == WarnFileCRC:
+		return "a transfer failed its file CRC"
+	case w&^0xFF == WarnImpedance:
+		return fmt.Sprintf("impedance jumped on port %d", port)
+	case w&^0xFF == WarnPortErrors:
+		return fmt.Sprintf("too many errors on port %d", port)
+	case w&^0xFF == WarnWiring:
+		return fmt.Sprintf("wiring or address fault on port %d", port)
+	}
+	return fmt.Sprintf("warning %#04x", uint16(w))
+}

@@ -3,6 +3,8 @@ package messages
 import (
 	"fmt"
 	"strings"
+
+	"github.com/comm485/comm485/frame"
 )
 
 // Status is the word that the master hub keeps for each device (§3.6): a base
@@ -36,6 +38,23 @@ var (
 		WarningNotAck: "WARNING-NOTACK", WarningAck: "WARNING-ACK",
 	}
 )
+
+// StatusOf is the status of a device with these flags, before any
+// acknowledgement or inhibit.
+func StatusOf(flags frame.Flags) Status {
+	// These two modifiers have the same bits as their flags.
+	modifiers := Status(flags & (frame.Masked | frame.FlareMonitor))
+	if flags.Has(frame.Warning) {
+		modifiers |= WarningNotAck
+	}
+	switch {
+	case flags.Has(frame.Alarm):
+		return AlarmNotAck | modifiers
+	case flags.Has(frame.Ready):
+		return Normal | modifiers
+	}
+	return Failure | modifiers
+}
 
 // Base returns the status without its modifiers.
 func (s Status) Base() Status { return s & baseMask }

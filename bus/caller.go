@@ -1,0 +1,154 @@
+package bus
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/messages"
+)
+
+// Ways in which a [Call] fails.
+var (
+	ErrNoReply  = errors.New("no reply")
+	ErrRefused  = errors.New("refused")
+	ErrBusy     = errors.New("too many requests are waiting")
+	ErrCanceled = errors.New("the network was reset or lost")
+)
+
+const (
+	defaultAttempts = 3
+	maxCalls        = 1024
+)
+
+// Call is a message to send, and to repeat until it is answered (§2.4).
+type Call struct {
+	To      messages.Address
+	Message messages.Message
+	// Attempts is how often to send it. Zero means three.
+	Attempts int
+	// Timeout is how long each reply may take to begin. Zero leaves it to the sender.
+	Timeout time.Duration
+	// Answer, if set, picks out the reply in place of [messages.Packet.Answers].
+	// Without it, a notice or a broadcast is done as soon as it is sent.
+	Answer func(messages.Packet) bool
+	// Done, if set, is called once with the outcome. A NAK is ErrRefused.
+	Done func(reply messages.Packet, err error)
+}
+
+// Finish reports the outcome to Done, with the request named in any error.
+func (c Call) Finish(reply messages.Packet, err error) {
+	if _, refused := reply.Message.(messages.Nak); refused {
+		err = ErrRefused
+	}
+	if err != nil {
+		err = fmt.Errorf("%v to %v: %w", c.Message.Type(), c.To, err)
+	}
+	if c.Done != nil {
+		c.Done(reply, err)
+	}
+}
+
+// Retry uses up one attempt and reports whether another is left.
+func (c *Call) Retry() bool {
+	c.Attempts = cmp.Or(c.Attempts, defaultAttempts) - 1
+	return c.Attempts > 0
+}
+
+// Caller makes calls on a line that it owns, one at a time.
+type Caller struct {
+	line    *Line
+	request messages.Packet
+	queue   []Call
+
+	current Call
+	waiting bool
+	timeout Time
+}
+
+// NewCaller returns a caller whose packets have the sender and flags of template.
+func NewCaller(line *Line, template messages.Packet) *Caller {
+	return &Caller{line: line, request: template}
+}
+
+// Add queues a call. When 1024 are waiting it fails with ErrBusy.
+func (c *Caller) Add(call Call) {
+	if len(c.queue) >= maxCalls {
+		call.Finish(messages.Packet{}, ErrBusy)
+		return
+	}
+	c.queue = append(c.queue, call)
+}
+
+// Interject queues a call ahead of all others, repeats included.
+func (c *Caller) Interject(call Call) { c.queue = slices.Insert(c.queue, 0, call) }
+
+// Cancel fails every call with ErrCanceled.
+func (c *Caller) Cancel() {
+	calls := c.queue
+	if c.waiting {
+		calls = slices.Insert(calls, 0, c.current)
+	}
+	c.queue, c.waiting = nil, false
+	for _, call := range calls {
+		call.Finish(messages.Packet{}, ErrCanceled)
+	}
+}
+
+// Hear takes a packet from the line, which may be the awaited reply.
+func (c *Caller) Hear(p messages.Packet) {
+	if !c.waiting {
+		return
+	}
+	if answer := c.current.Answer; answer == nil && p.Answers(c.request) || answer != nil && answer(p) {
+		c.waiting = false
+		c.current.Finish(p, nil)
+	}
+}
+
+// Deadline is when Tick is next needed.
+func (c *Caller) Deadline() Time {
+	switch {
+	case c.waiting:
+		return c.line.ReplyDeadline(c.request.From, c.timeout)
+	case len(c.queue) > 0:
+		return c.line.ClearAt()
+	}
+	return Never
+}
+
+// Tick declares a timeout or sends the next call, whichever is due.
+func (c *Caller) Tick(now Time) {
+	if c.waiting && now >= c.Deadline() {
+		c.waiting = false
+		c.retry()
+	}
+	if !c.waiting && now >= c.Deadline() {
+		c.send(now)
+	}
+}
+
+// retry lets one other call go first, so that a dead device holds up no one for long.
+func (c *Caller) retry() {
+	if c.current.Retry() {
+		c.queue = slices.Insert(c.queue, min(1, len(c.queue)), c.current)
+	} else {
+		c.current.Finish(messages.Packet{}, ErrNoReply)
+	}
+}
+
+func (c *Caller) send(now Time) {
+	call := c.queue[0]
+	c.queue = slices.Delete(c.queue, 0, 1)
+	c.request.To, c.request.Message = call.To, call.Message
+	err := c.line.Send(now, c.request)
+	expectsReply := call.Message.Type().Role() == messages.Request && !call.To.IsBroadcast()
+	if err != nil || !expectsReply && call.Answer == nil {
+		call.Finish(messages.Packet{}, err)
+		return
+	}
+	c.current, c.waiting = call, true
+	c.timeout = c.line.SentUntil() + cmp.Or(call.Timeout, c.line.timing.ReplyTimeout(0))
+}

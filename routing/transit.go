@@ -1,0 +1,80 @@
+// Package routing holds the two things that pass between hubs: frames that are
+// forwarded while they still arrive ([Transit], [Queue]), and the lists by
+// which status climbs the tree ([Feed] in the child, [Follower] in the parent).
+package routing
+
+import (
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// Transit is a frame on its way through a hub. Any number of ports can send it
+// while it grows (§2.3.3).
+type Transit struct {
+	// Wire is the frame so far, as it is sent.
+	Wire []byte
+	// Expires is the last moment at which a port may start on it.
+	Expires bus.Time
+
+	packet messages.Packet
+	ended  bool
+}
+
+// Whole returns a transit for a packet of the hub's own.
+func Whole(p messages.Packet, expires bus.Time) (*Transit, error) {
+	wire, err := p.AppendWire(nil)
+	return &Transit{Wire: wire, Expires: expires, packet: p, ended: true}, err
+}
+
+// Complete records that the frame arrived whole, and what it was.
+func (t *Transit) Complete(p messages.Packet) { t.packet, t.ended = p, true }
+
+// Break records that the frame died half way or was corrupt.
+func (t *Transit) Break() { t.ended = true }
+
+// Ended reports whether Wire has stopped growing.
+func (t *Transit) Ended() bool { return t.ended }
+
+// Packet returns what the frame was, if it arrived whole.
+func (t *Transit) Packet() (messages.Packet, bool) { return t.packet, t.packet.Message != nil }
+
+// MaxQueue is the most frames that wait for one port.
+const MaxQueue = 64
+
+// Queue holds frames for a busy port, oldest first. The zero value is empty.
+type Queue struct {
+	waiting []*Transit
+	dropped uint64
+}
+
+// Push adds a frame. A full queue drops the newcomer, whose sender will repeat it.
+func (q *Queue) Push(t *Transit) {
+	if len(q.waiting) == MaxQueue {
+		q.dropped++
+		return
+	}
+	q.waiting = append(q.waiting, t)
+}
+
+// Peek returns the oldest frame still worth sending, or nil.
+func (q *Queue) Peek(now bus.Time) *Transit {
+	for len(q.waiting) > 0 {
+		t := q.waiting[0]
+		if _, whole := t.Packet(); whole || !t.ended {
+			if now <= t.Expires {
+				return t
+			}
+			q.dropped++
+		}
+		q.Pop()
+	}
+	return nil
+}
+
+// Pop removes the frame that Peek returned.
+func (q *Queue) Pop() { q.waiting = slices.Delete(q.waiting, 0, 1) }
+
+// Dropped counts frames that found the queue full or waited too long.
+func (q *Queue) Dropped() uint64 { return q.dropped }

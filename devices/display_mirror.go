@@ -1,0 +1,104 @@
+package devices
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// unknownDepth is how many hubs are allowed for above a device that was in no list.
+const unknownDepth = 4
+
+// mirror is a display's picture of the network. Alerts are the authority. The
+// hub's list has only flags, and fills in for devices that no alert names.
+type mirror struct {
+	devices map[messages.Address]*mirrored
+}
+
+type mirrored struct {
+	entry   messages.ListEntry
+	status  messages.Status
+	known   bool
+	listed  bool // in this reading of the list
+	alerted bool // since this reading began
+}
+
+// Status returns a device's status. While the hub is lost, and for a device that
+// was never heard of, it returns Inactive and false: never the last good status.
+func (m *mirror) Status(device messages.Address) (messages.Status, bool) {
+	if d := m.devices[device]; d != nil && d.known {
+		return d.status, true
+	}
+	return messages.Inactive, false
+}
+
+// Devices returns every device that the display has heard of, in order.
+func (m *mirror) Devices() []messages.Address { return slices.Sorted(maps.Keys(m.devices)) }
+
+func (m *mirror) device(address messages.Address) *mirrored {
+	if m.devices[address] == nil {
+		if m.devices == nil {
+			m.devices = map[messages.Address]*mirrored{}
+		}
+		m.devices[address] = &mirrored{}
+	}
+	return m.devices[address]
+}
+
+func (m *mirror) forget() {
+	for _, d := range m.devices {
+		d.known = false
+	}
+}
+
+func (m *mirror) tell(entry messages.DeviceStatus, out bus.Output) {
+	d := m.device(entry.Device)
+	news := !d.known || d.status != entry.Status
+	d.status, d.known, d.alerted = entry.Status, true, true
+	if news {
+		out.Report(Alert(entry))
+	}
+}
+
+func (m *mirror) beginList() {
+	for _, d := range m.devices {
+		d.listed, d.alerted = false, false
+	}
+}
+
+func (m *mirror) takeList(entries []messages.ListEntry) {
+	for _, entry := range entries {
+		d := m.device(entry.Device)
+		d.entry, d.listed = entry, true
+		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal {
+			d.status, d.known = status, true
+		}
+	}
+}
+
+// settleList goes by the list for each device that the hub has said nothing of.
+// One that is no longer listed is Inactive.
+func (m *mirror) settleList(out bus.Output) {
+	for _, address := range m.Devices() {
+		if d := m.devices[address]; !d.alerted && d.listed {
+			m.tell(messages.DeviceStatus{Device: address, Status: messages.StatusOf(d.entry.Flags)}, out)
+		} else if !d.alerted {
+			m.tell(messages.DeviceStatus{Device: address, Status: messages.Inactive}, out)
+		}
+	}
+}
+
+// hubsAbove counts the hubs between the display and a device.
+func (m *mirror) hubsAbove(address messages.Address) int {
+	d := m.devices[address]
+	if d == nil || d.entry.Device == 0 {
+		return unknownDepth
+	}
+	hubs := 0
+	for ; d != nil && d.entry.Parent != 0 && hubs < len(m.devices); d = m.devices[d.entry.Parent] {
+		hubs++
+	}
+	return hubs
+}

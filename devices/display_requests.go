@@ -1,0 +1,90 @@
+package devices
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// Call sends any request. It fails with [bus.ErrCanceled] while the hub is lost or starting.
+func (d *Display) Call(call bus.Call) {
+	if d.hub == 0 {
+		call.Finish(messages.Packet{}, bus.ErrCanceled)
+		return
+	}
+	call.Timeout = cmp.Or(call.Timeout, d.timeoutFor(call.To))
+	d.caller.Add(call)
+}
+
+// timeoutFor allows for an alert ahead of the reply, and for a routed request's wait in the master.
+func (d *Display) timeoutFor(to messages.Address) time.Duration {
+	t := d.config.Timing
+	if to == d.hub || to == messages.DisplayServer {
+		return t.ReplyTimeout(1)
+	}
+	return t.Scale(bus.QueuePatience) + t.ReplyTimeout(d.hubsAbove(to))
+}
+
+// Acknowledge tells the hub that an operator has seen the present status of
+// these devices (§4.2.19). With no device named it acknowledges all that need it.
+// A failure to get through is reported as [RequestFailed].
+func (d *Display) Acknowledge(devices ...messages.Address) {
+	if len(devices) == 0 {
+		devices = d.Devices()
+	}
+	var seen messages.OperatorAck
+	for _, device := range devices {
+		status, _ := d.Status(device)
+		if base := status.Base(); base == messages.AlarmNotAck || base == messages.Failure || status.Has(messages.WarningNotAck) {
+			seen = append(seen, messages.DeviceStatus{Device: device, Status: status})
+		}
+	}
+	for batch := range slices.Chunk(seen, messages.MaxAlerts) {
+		d.command(batch, batch[0].Device)
+	}
+}
+
+// Inhibit stops or restores the alarm and failure alerts of a device (§4.2.22).
+// A failure to get through is reported as [RequestFailed].
+func (d *Display) Inhibit(device messages.Address, on bool) {
+	status, _ := d.Status(device)
+	status &^= messages.Inhibited
+	if on {
+		status |= messages.Inhibited
+	}
+	d.command(messages.Suppress{Device: device, Status: status}, device)
+}
+
+// command sends a notice whose only answer is an alert about the device.
+func (d *Display) command(notice messages.Message, device messages.Address) {
+	d.Call(bus.Call{To: d.hub, Message: notice, Done: d.reportFailure, Answer: func(p messages.Packet) bool {
+		alert, _ := p.Message.(messages.DisplayAlert)
+		nak, refused := p.Message.(messages.Nak)
+		return refused && nak.Of == notice.Type() ||
+			slices.ContainsFunc(alert, func(e messages.DeviceStatus) bool { return e.Device == device })
+	}})
+}
+
+// ResetAlarm releases a camera's latch (§4.2.54). The message has no reply and
+// is not repeated, lest it wipe out a new alarm: the status shows if it worked.
+func (d *Display) ResetAlarm(camera messages.Address) {
+	d.Call(bus.Call{To: camera, Message: messages.SetRelay{Voter: d.Address()}, Done: d.reportFailure})
+}
+
+// Disconnect leaves the network without raising a failure (§4.2.14). The
+// display is silent from then until it is started again.
+func (d *Display) Disconnect() {
+	d.Call(bus.Call{To: d.hub, Message: messages.Disconnect, Done: func(messages.Packet, error) {
+		d.mute = true
+		d.goOffline("the display has disconnected")
+	}})
+}
+
+func (d *Display) reportFailure(_ messages.Packet, err error) {
+	if err != nil && d.out != nil {
+		d.out.Report(RequestFailed{Err: err})
+	}
+}

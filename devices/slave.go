@@ -1,0 +1,173 @@
+// Package devices holds the devices of a Comm485 network as state machines.
+// Each is a [bus.Node], to be driven by package link or package sim.
+//
+// Their methods are not safe for concurrent use: under link, call them through
+// the driver's Do.
+package devices
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/discovery"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/messages"
+)
+
+// romVersion is what CAM_INFO gives as the firmware version.
+const romVersion = 0x0100
+
+// Config is what every device is made from.
+type Config struct {
+	Address messages.Address
+	// Ports is 1, or 2 for a redundant path. Zero means 1.
+	Ports  int
+	Timing bus.Timing
+	// Seed decides the discovery signature. Give each real device a random one.
+	Seed uint64
+}
+
+// model is what one class of device adds to a slave.
+type model interface {
+	// reset forgets what a firmware reset forgets.
+	reset()
+	flags() frame.Flags
+	info() messages.CamInfo
+	// handle takes a packet meant for the device. If ok is false, the slave answers it.
+	handle(now bus.Time, p messages.Packet) (answer messages.Message, ok bool)
+	// tick does what is due by deadline.
+	tick(now bus.Time)
+	deadline() bus.Time
+}
+
+// slave is what every device does: discovery, status, ping, information,
+// warnings, reset, and the turnaround before each reply.
+type slave struct {
+	config    Config
+	model     model
+	random    *rand.Rand
+	out       bus.Output
+	ports     []slavePort
+	responder *discovery.Responder
+	warnings  bus.Warnings
+	// mute is set in a device that has left the network.
+	mute bool
+}
+
+type slavePort struct {
+	line  *bus.Line
+	reply bus.PendingReply
+}
+
+func (s *slave) init(config Config, class messages.Class, m model) error {
+	config.Ports = cmp.Or(config.Ports, 1)
+	if config.Ports < 1 || config.Ports > 2 {
+		return fmt.Errorf("a %v has one or two ports, not %d", class, config.Ports)
+	}
+	s.config, s.model = config, m
+	s.random = rand.New(rand.NewPCG(config.Seed, uint64(config.Address)))
+	return cmp.Or(config.Address.Check(class), config.Timing.Check())
+}
+
+// Address returns the device's address.
+func (s *slave) Address() messages.Address { return s.config.Address }
+
+// Warn queues a warning for a display to read (§4.2.56).
+func (s *slave) Warn(code messages.Warning) { s.warnings.Raise(code) }
+
+// Flags returns what the device now puts in its frames.
+func (s *slave) Flags() frame.Flags {
+	return frame.Ready | frame.Active | s.warnings.Flags() | s.model.flags()
+}
+
+// Start implements [bus.Node].
+func (s *slave) Start(_ bus.Time, out bus.Output) {
+	s.out, s.mute = out, false
+	s.ports = make([]slavePort, s.config.Ports)
+	for i := range s.ports {
+		s.ports[i].line = bus.NewLine(out, i, s.config.Timing)
+	}
+	s.reset()
+}
+
+func (s *slave) reset() {
+	s.warnings = bus.Warnings{}
+	s.model.reset()
+	s.responder = discovery.NewResponder(s.config.Address, s.config.Ports, s.random)
+}
+
+// Receive implements [bus.Node].
+func (s *slave) Receive(now bus.Time, port int, data []byte) {
+	line := s.ports[port].line
+	for len(data) > 0 {
+		n, event := line.Feed(now, data)
+		data = data[n:]
+		if event == frame.Complete && !s.mute {
+			s.hear(now, port, line.Decoder().Frame())
+		}
+	}
+}
+
+func (s *slave) hear(now bus.Time, port int, f frame.Frame) {
+	header, err := messages.ParseHeader(f.Body)
+	if err != nil || header.From == s.config.Address || !header.From.IsDevice() {
+		return
+	}
+	pending := &s.ports[port].reply
+	pending.Overhear(header)
+	if !header.To.Reaches(s.config.Address) {
+		return
+	}
+	request, _ := messages.Parse(f) // a bad body is Opaque, which is refused
+	answer, slot, ok := s.responder.Hear(now, port, s.config.Timing, request)
+	if own, handled := s.model.handle(now, request); !ok && handled {
+		answer = own
+	} else if !ok {
+		answer = s.answer(request.Message)
+	}
+	if reply, ok := bus.ReplyTo(request, s.config.Address, s.Flags(), answer); ok && slot > 0 {
+		pending.InSlot(now+slot, reply)
+	} else if ok {
+		pending.AfterTurnaround(now, reply)
+	}
+	if request.Message == messages.ResetDevice {
+		s.reset()
+	}
+}
+
+func (s *slave) answer(request messages.Message) messages.Message {
+	switch request {
+	case messages.CamInfoRequest:
+		info := s.model.info()
+		info.Device, info.ROMVersion = s.config.Address, romVersion
+		return info
+	case messages.ResetDevice:
+		return messages.Ack{Of: messages.TypeResetDevice}
+	}
+	return bus.Answer(request, &s.warnings)
+}
+
+// Tick implements [bus.Node].
+func (s *slave) Tick(now bus.Time) {
+	for i := range s.ports {
+		p := &s.ports[i]
+		p.line.Decoder().Expire(now)
+		if now >= p.reply.Due(p.line) {
+			reply, _ := p.reply.Take()
+			_ = p.line.Send(now, reply) // every answer fits a frame
+		}
+	}
+	s.model.tick(now)
+}
+
+// Deadline implements [bus.Node].
+func (s *slave) Deadline() bus.Time {
+	at := s.model.deadline()
+	for i := range s.ports {
+		p := &s.ports[i]
+		at = min(at, p.line.GapDeadline(), p.reply.Due(p.line))
+	}
+	return at
+}

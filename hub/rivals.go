@@ -1,0 +1,137 @@
+package hub
+
+import (
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// leastYield is how long a line is left to another hub after that was last heard.
+const leastYield = 90 * time.Second
+
+// rivalry is what a port knows of others that talk on its line as if they owned it.
+type rivalry struct {
+	// yieldedUntil: the port sends only replies.
+	yieldedUntil bus.Time
+	// contestedUntil: frames from the port are routed only if they were asked for.
+	contestedUntil bus.Time
+
+	lastSent [4]sentFrame
+}
+
+type sentFrame struct {
+	header    messages.Header
+	echoUntil bus.Time
+}
+
+func (p *port) noteSent(header messages.Header) {
+	copy(p.lastSent[1:], p.lastSent[:])
+	p.lastSent[0] = sentFrame{header, p.line.SentUntil() + p.timing.Gap()}
+}
+
+func (p *port) justSent(header messages.Header) bool {
+	return slices.ContainsFunc(p.lastSent[:], func(s sentFrame) bool { return s.header == header && p.hub.now <= s.echoUntil })
+}
+
+// isEcho reports whether a frame is one that the port has just sent.
+func (p *port) isEcho(header messages.Header) bool {
+	echo := p.justSent(header)
+	p.scanner.suspect = p.scanner.suspect || echo // or another port sent the same
+	return echo
+}
+
+func (p *port) mayEcho(to messages.Address) bool {
+	return p.sending != nil ||
+		slices.ContainsFunc(p.lastSent[:], func(s sentFrame) bool { return s.header.To == to && p.hub.now <= s.echoUntil })
+}
+
+// takesCharge reports whether a packet is one that only the owner of a line sends.
+func takesCharge(packet messages.Packet) bool {
+	switch packet.Message.Type() {
+	case messages.TypeControllerReset, messages.TypeControllerActive, messages.TypeRUThere, messages.TypeURFound,
+		messages.TypeStatusRequest, messages.TypeInitRequest, messages.TypeHubDevListRequest, messages.TypeHubChangesRequest:
+		return packet.From.Class() == messages.ClassHub
+	}
+	return false
+}
+
+// hearOwnAddress tells two of our ports that are wired together from another hub with our address.
+func (p *port) hearOwnAddress(packet messages.Packet) {
+	h := p.hub
+	looped := slices.ContainsFunc(h.ports, func(other *port) bool { return other != p && other.justSent(packet.Header()) })
+	switch {
+	case p.upstream || h.phase == dormant:
+		return // the parent sees what is wrong here
+	case looped:
+		h.fault(Fault{Kind: Loop, Port: p.number, Device: h.Address()})
+	case !takesCharge(packet):
+		return
+	case h.isMaster():
+		h.fault(Fault{Kind: SecondMaster, Port: p.number, Device: h.Address()})
+	default:
+		h.conflict(Conflict{Device: h.Address(), Ports: [2]int{p.number, p.number}})
+	}
+	p.contest(looped || !p.hasLiving())
+}
+
+// hearRival deals with another hub taking charge of a port that is not
+// upstream. It reports whether that hub is to be answered.
+func (p *port) hearRival(packet messages.Packet) bool {
+	h, rival := p.hub, packet.From
+	p.owner, p.ownerHeard = rival, h.now
+	if h.phase == dormant {
+		return true
+	}
+	if below := h.byAddr[rival]; h.isMaster() || below != nil && below.alive() {
+		// Once it hears us here, it takes the port as upstream or leaves it to us.
+		p.probe(rival)
+		if !p.hasLiving() || p.child(rival) != nil {
+			return false
+		}
+	} else if rival == h.parent.address && !p.hasLiving() && p.promote() {
+		p.hearUpstream(packet, false)
+		return true
+	} else if !p.hasLiving() {
+		p.contest(true)
+		if !h.parent.lost {
+			h.fault(Fault{Kind: Loop, Port: p.number, Device: rival})
+		}
+		return true
+	}
+	h.fault(Fault{Kind: Loop, Port: p.number, Device: rival})
+	p.contest(false)
+	return false
+}
+
+// contest notes a rival on the line. A port with living children does not
+// yield, since nothing says that the rival would watch them.
+func (p *port) contest(yield bool) {
+	h := p.hub
+	p.contestedUntil = h.now + max(leastYield, 3*h.config.RescanInterval)
+	if yield {
+		p.yieldedUntil = p.contestedUntil
+		p.vacate()
+	}
+}
+
+// hasLiving reports whether a device has answered on the port since the last reset, and still does.
+func (p *port) hasLiving() bool {
+	return slices.ContainsFunc(p.children, func(c *child) bool { return c.alive() && c.confirmed })
+}
+
+// vacate gives up the port's line, and fails the devices that have no other path.
+func (p *port) vacate() {
+	p.waiting, p.poller.polled = false, nil
+	p.scanner.stop()
+	p.errands.cancel()
+	for _, c := range slices.Clone(p.children) {
+		if c.confirmed = false; c.alive() {
+			c.fail()
+		}
+	}
+	if test := p.hub.pingTest; test != nil && test.port == p {
+		p.hub.pingTest = nil
+	}
+}

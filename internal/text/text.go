@@ -1,0 +1,79 @@
+// Package text deals with text as people save and type it.
+package text
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// Read returns a file as UTF-8 with plain line ends. It takes UTF-8 and UTF-16,
+// with or without a byte order mark, and Windows-1252.
+func Read(r io.Reader, limit int) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(data) > limit {
+		return nil, fmt.Errorf("the file is larger than the limit of %d KiB", limit>>10)
+	}
+	if data, err = encodingOf(data).NewDecoder().Bytes(data); err != nil {
+		return nil, err
+	}
+	if bytes.IndexByte(data, 0) >= 0 {
+		return nil, errors.New("it is not a text file")
+	}
+	data = bytes.TrimSuffix(data, []byte{0x1A}) // the end mark of MS-DOS
+	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
+	return bytes.ReplaceAll(data, []byte("\r"), []byte("\n")), nil
+}
+
+func encodingOf(data []byte) encoding.Encoding {
+	switch {
+	case bytes.HasPrefix(data, []byte{0xFF, 0xFE}) || len(data) > 1 && data[0] != 0 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case bytes.HasPrefix(data, []byte{0xFE, 0xFF}) || len(data) > 1 && data[0] == 0 && data[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	case utf8.Valid(data):
+		return unicode.UTF8BOM
+	}
+	return charmap.Windows1252
+}
+
+// Nearest returns the known word that a mistyped one most likely stands for.
+func Nearest(typed string, known []string) (nearest string, ok bool) {
+	const longest = 64
+	best := min(len(typed)/3, 2) + 1
+	for _, word := range known {
+		if d := distance(strings.ToLower(typed[:min(len(typed), longest)]), strings.ToLower(word)); d < best {
+			nearest, best, ok = word, d, true
+		}
+	}
+	return nearest, ok
+}
+
+// distance counts the insertions, deletions and changes between two words.
+func distance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

@@ -1,0 +1,121 @@
+// Package tomlfile reads the TOML files that users write, with errors that say where and why.
+package tomlfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"reflect"
+	"regexp"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/comm485/comm485/internal/text"
+)
+
+const maxSize = 1 << 20
+
+// Load opens a file for read, and puts its path before any error.
+func Load[T any](path string, read func(io.Reader) (T, error)) (value T, err error) {
+	file, err := os.Open(path)
+	if err == nil {
+		defer file.Close()
+		value, err = read(file)
+	}
+	if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
+		err = pathErr.Err
+	}
+	if err != nil {
+		err = fmt.Errorf("%s: %w", path, err)
+	}
+	return value, err
+}
+
+// Decode fills a struct, and refuses keys that it lacks. A file without a
+// version counts as version 1; one later than newest is refused.
+func Decode[T any](r io.Reader, newest int, into *T) error {
+	data, err := text.Read(r, maxSize)
+	if err != nil {
+		return err
+	}
+	var head struct {
+		Version *int `toml:"version"`
+	}
+	if err := toml.Unmarshal(data, &head); err != nil {
+		return explain(err, data, reflect.TypeFor[T]())
+	}
+	if v := head.Version; v != nil && (*v < 1 || *v > newest) {
+		return fmt.Errorf("the file has version %d, and this hubd reads version %d", *v, newest)
+	}
+	if err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(into); err != nil {
+		return explain(err, data, reflect.TypeFor[T]())
+	}
+	return nil
+}
+
+// wrongType matches the library's way of saying so, which names Go types.
+var wrongType = regexp.MustCompile(`cannot (?:decode TOML|store(?: an?)?) ([a-z ]+?) (?:into|in) `)
+
+func explain(err error, data []byte, into reflect.Type) error {
+	if strict := (*toml.StrictMissingError)(nil); errors.As(err, &strict) {
+		first := strict.Errors[0]
+		line, _ := first.Position()
+		return fmt.Errorf("line %d: unknown key %.60q%s", line, strings.Join(first.Key(), "."), suggest(into, first.Key()))
+	}
+	reason := strings.TrimPrefix(err.Error(), "toml: ")
+	if match := wrongType.FindStringSubmatch(reason); match != nil {
+		reason = "a TOML " + match[1] + " does not belong here"
+	}
+	decodeErr := (*toml.DecodeError)(nil)
+	if !errors.As(err, &decodeErr) {
+		return errors.New(reason)
+	}
+	line, _ := decodeErr.Position()
+	if lines := bytes.Split(data, []byte("\n")); line >= 1 && line <= len(lines) {
+		if bytes.ContainsAny(lines[line-1], "“”‘’") {
+			reason = "the quotes are curly, and TOML needs straight ones"
+		}
+		key, _, isPair := bytes.Cut(lines[line-1], []byte("="))
+		if isPair || bytes.HasPrefix(bytes.TrimSpace(key), []byte("[")) {
+			// Only the key is shown: the value may be a secret.
+			return fmt.Errorf("line %d, at %.40q: %s", line, bytes.TrimSpace(key), reason)
+		}
+	}
+	return fmt.Errorf("line %d: %s", line, reason)
+}
+
+// suggest names the known key that was probably meant, or else all of them.
+func suggest(table reflect.Type, key []string) string {
+	var known []string
+	for _, part := range key {
+		for table.Kind() == reflect.Slice || table.Kind() == reflect.Pointer {
+			table = table.Elem()
+		}
+		if table.Kind() != reflect.Struct {
+			break
+		}
+		known = nil
+		var inner reflect.Type
+		for _, field := range reflect.VisibleFields(table) {
+			if name := field.Tag.Get("toml"); name != "" {
+				if known = append(known, name); strings.EqualFold(name, part) {
+					inner = field.Type
+				}
+			}
+		}
+		if table = inner; inner == nil {
+			if near, ok := text.Nearest(part, known); ok {
+				return fmt.Sprintf("; did you mean %q?", near)
+			}
+			break
+		}
+	}
+	if len(known) == 0 {
+		return ""
+	}
+	return "; the keys here are " + strings.Join(known, ", ")
+}

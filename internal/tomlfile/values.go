@@ -1,0 +1,67 @@
+package tomlfile
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/messages"
+)
+
+// The types here are structs so that the library hands them a bare number as
+// text, and does not store it as a decimal.
+
+// Address is a hexadecimal address, quoted or not.
+type Address struct{ messages.Address }
+
+// UnmarshalText refuses zero, which would pass for a missing key.
+func (a *Address) UnmarshalText(text []byte) error {
+	if err := a.Address.UnmarshalText(text); err != nil {
+		return err
+	}
+	if !a.IsDevice() {
+		return fmt.Errorf("%v is not the address of one device", a.Address)
+	}
+	return nil
+}
+
+// Duration is a time that is not negative, such as "1m30s".
+type Duration struct {
+	time.Duration
+	// Set tells zero from a missing key.
+	Set bool
+}
+
+// UnmarshalText reads what [time.ParseDuration] reads, in any case and with spaces.
+func (d *Duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(strings.ToLower(strings.Join(strings.Fields(string(text)), "")))
+	if err != nil || parsed < 0 {
+		return fmt.Errorf(`%.20q is not a time: write it in quotes with a unit, such as "100ms" or "30s"`, text)
+	}
+	*d = Duration{Duration: parsed, Set: true}
+	return nil
+}
+
+// ZeroAs returns the time, or off if the file says zero.
+func (d Duration) ZeroAs(off time.Duration) time.Duration {
+	if d.Set && d.Duration == 0 {
+		return off
+	}
+	return d.Duration
+}
+
+// Interval is a time greater than zero.
+type Interval struct{ time.Duration }
+
+// UnmarshalText reads what [Duration] reads, except zero.
+func (i *Interval) UnmarshalText(text []byte) error {
+	var d Duration
+	if err := d.UnmarshalText(text); err != nil {
+		return err
+	}
+	if i.Duration = d.Duration; i.Duration == 0 {
+		return errors.New("the time must be more than zero")
+	}
+	return nil
+}

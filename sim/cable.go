@@ -1,0 +1,185 @@
+package sim
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+// maxChunk is the most bytes that a node gets at once, like a UART's FIFO.
+const maxChunk = 16
+
+// symbol is the timing of one byte on a cable.
+type symbol struct {
+	end  bus.Time
+	from *Port
+	last bool // of its transmission
+}
+
+// listener is a set of ports that get the same chunks: one eager port, or all the others.
+type listener struct {
+	ports []*Port
+	eager bool
+	next  int // index of the first byte not yet given
+	until int // index after the next chunk
+}
+
+// Cable is one RS485 line.
+type Cable struct {
+	network   *Network
+	name      string
+	byteTime  time.Duration
+	listeners []*listener
+	item      *item
+
+	// The bytes under way, in order of time.
+	data    []byte
+	symbols []symbol
+
+	faults
+}
+
+// Collision is the event of two ports sending at once. Discovery causes many.
+type Collision struct {
+	Cable         *Cable
+	First, Second *Port
+}
+
+// String implements [bus.Event].
+func (c Collision) String() string { return fmt.Sprintf("%v talks over %v", c.Second, c.First) }
+
+// Level implements [bus.Event].
+func (Collision) Level() slog.Level { return slog.LevelDebug }
+
+// Connect lays a cable between ports. The first gives it its name and its baud rate.
+func (n *Network) Connect(first *Port, others ...*Port) *Cable {
+	c := &Cable{network: n, name: first.String(), byteTime: first.byteTime, listeners: []*listener{{}}}
+	c.item = n.agenda.newItem(rankCable, c.deliver)
+	c.Plug(first)
+	c.Plug(others...)
+	return c
+}
+
+// String gives the name of the cable's first port.
+func (c *Cable) String() string { return c.name }
+
+// Plug adds ports to the cable. They must be on no other.
+func (c *Cable) Plug(ports ...*Port) {
+	for _, p := range ports {
+		switch {
+		case p.cable != nil:
+			panic(fmt.Sprintf("sim: port %v is already on cable %v", p, p.cable))
+		case p.byteTime != c.byteTime:
+			panic(fmt.Sprintf("sim: port %v does not have the baud rate of cable %v", p, c))
+		case p.node.eager != nil:
+			c.listeners = append(c.listeners, &listener{ports: []*Port{p}, eager: true, next: len(c.data)})
+		default:
+			c.listeners[0].ports = append(c.listeners[0].ports, p)
+		}
+		p.cable = c
+	}
+	c.plan()
+}
+
+// carry puts bytes on the line, after any that the port is still sending.
+func (c *Cable) carry(from *Port, data []byte) {
+	if len(data) == 0 {
+		return
+	}
+	if from.sendingUntil < c.network.now {
+		from.sendingFrom, from.sendingUntil = c.network.now, c.network.now
+	}
+	start := from.sendingUntil
+	from.sendingUntil += time.Duration(len(data)) * c.byteTime
+	data = c.trace(from, start, data)
+	if c.cut {
+		return
+	}
+	overlap := c.collide(from, start, len(data))
+	for i := overlap; i < len(data); i++ {
+		c.data = append(c.data, c.addNoise(data[i]))
+		c.symbols = append(c.symbols, symbol{end: start + time.Duration(i+1)*c.byteTime, from: from, last: i == len(data)-1})
+	}
+	c.plan()
+}
+
+// collide garbles the bytes that a transmission overlaps, and returns how many of its own they swallow.
+func (c *Cable) collide(from *Port, start bus.Time, length int) int {
+	if len(c.symbols) == 0 || c.symbols[len(c.symbols)-1].end <= start {
+		return 0
+	}
+	end, busyUntil := start+time.Duration(length)*c.byteTime, c.symbols[len(c.symbols)-1].end
+	other := from
+	for i := len(c.symbols) - 1; i >= 0 && c.symbols[i].end > start; i-- {
+		if other = c.symbols[i].from; c.symbols[i].end-c.byteTime < end {
+			c.data[i] ^= byte(1 + c.network.random.Uint32N(255))
+		}
+	}
+	if from.node != nil && other.node != nil && other != from {
+		c.network.report(0, Collision{Cable: c, First: other, Second: from})
+	}
+	return min(length, int((busyUntil-start+c.byteTime-1)/c.byteTime))
+}
+
+// withdraw takes back bytes that have not yet been sent in full.
+func (c *Cable) withdraw(gone func(symbol) bool) {
+	for i := len(c.symbols) - 1; i >= 0 && c.symbols[i].end > c.network.now; i-- {
+		if gone(c.symbols[i]) {
+			c.data, c.symbols = slices.Delete(c.data, i, i+1), slices.Delete(c.symbols, i, i+1)
+		}
+	}
+	if len(c.symbols) > 0 {
+		c.symbols[len(c.symbols)-1].last = true
+	}
+	for _, l := range c.listeners {
+		l.next = min(l.next, len(c.symbols))
+	}
+	c.plan()
+}
+
+// plan works out each listener's next chunk, and when the first of them ends.
+func (c *Cable) plan() {
+	at := bus.Never
+	for _, l := range c.listeners {
+		if len(l.ports) == 0 {
+			l.next = len(c.symbols)
+		}
+		if l.until = l.next; l.next == len(c.symbols) {
+			continue
+		}
+		size := maxChunk
+		if p := l.ports[0]; l.eager && !p.node.off && c.symbols[l.next].from != p {
+			size = min(max(p.node.eager.Lookahead(p.number), 1), maxChunk)
+		}
+		l.until++
+		for l.until < min(l.next+size, len(c.symbols)) && !c.symbols[l.until-1].last {
+			l.until++
+		}
+		at = min(at, c.symbols[l.until-1].end)
+	}
+	c.network.agenda.set(c.item, max(at, c.network.now))
+}
+
+func (c *Cable) deliver() {
+	done := len(c.symbols)
+	for _, l := range c.listeners {
+		if from, to := l.next, l.until; from < to && c.symbols[to-1].end <= c.network.now {
+			l.next = to
+			for _, p := range l.ports {
+				p.receive(c.data[from:to], c.symbols[from:to])
+			}
+		}
+		done = min(done, l.next)
+	}
+	// Moving bytes down costs time, so it waits until they are few or the spent ones many.
+	if done > len(c.symbols)/2 {
+		c.data, c.symbols = slices.Delete(c.data, 0, done), slices.Delete(c.symbols, 0, done)
+		for _, l := range c.listeners {
+			l.next -= done
+		}
+	}
+	c.plan()
+}

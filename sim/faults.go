@@ -1,0 +1,74 @@
+package sim
+
+import (
+	"fmt"
+
+	"github.com/comm485/comm485/messages"
+)
+
+const bitsPerByte = 8
+
+// faults is what can be wrong with a cable.
+type faults struct {
+	cut    bool
+	jammer *Port
+	// noise is the chance that a byte is hit, in units of 2^-32.
+	noise uint64
+	lose  func(messages.Packet) bool
+}
+
+// Cut makes the cable carry nothing.
+func (c *Cable) Cut() {
+	c.cut = true
+	c.withdraw(func(symbol) bool { return true })
+}
+
+// Jam fills the cable with random bytes, as a stuck driver does.
+func (c *Cable) Jam() {
+	if c.jammer != nil {
+		return
+	}
+	jammer := &Port{byteTime: c.byteTime}
+	c.jammer = jammer
+	var babble func()
+	babble = func() {
+		if c.jammer != jammer {
+			return
+		}
+		var junk [maxChunk]byte
+		for i := range junk {
+			junk[i] = byte(c.network.random.Uint32())
+		}
+		c.carry(jammer, junk[:])
+		c.network.later(maxChunk*c.byteTime, babble)
+	}
+	babble()
+}
+
+// SetNoise flips each data bit with the given probability, from 0 to 0.1.
+func (c *Cable) SetNoise(bitErrorRate float64) {
+	if err := checkNoise(bitErrorRate); err != nil {
+		panic("sim: " + err.Error())
+	}
+	c.noise = uint64(bitErrorRate * (bitsPerByte << 32))
+}
+
+func checkNoise(bitErrorRate float64) error {
+	if bitErrorRate >= 0 && bitErrorRate <= 0.1 {
+		return nil
+	}
+	return fmt.Errorf("bit error rate %v is out of range: use 0 to 0.1", bitErrorRate)
+}
+
+// Lose spoils the CRC of every frame for which pick returns true. nil loses none.
+func (c *Cable) Lose(pick func(messages.Packet) bool) { c.lose = pick }
+
+// Mend undoes Cut, Jam, SetNoise and Lose.
+func (c *Cable) Mend() { c.faults = faults{} }
+
+func (c *Cable) addNoise(b byte) byte {
+	if random := c.network.random; c.noise > 0 && uint64(random.Uint32()) < c.noise {
+		b ^= 1 << random.Uint32N(bitsPerByte)
+	}
+	return b
+}

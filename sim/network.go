@@ -1,0 +1,116 @@
+// Package sim runs Comm485 networks in virtual time, on a bus with real byte
+// timing, half duplex, collisions, noise, cut cables and power cycles.
+//
+// It drives the same hubs and devices that run on real ports. The same seed and
+// the same calls give the same run on any machine.
+//
+// It is meant for tests, so a mistake in building a network panics. A [Site],
+// which comes from a file, returns errors instead.
+package sim
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// Network is a set of nodes and cables with a clock. It is not safe for concurrent use.
+type Network struct {
+	now    bus.Time
+	random *rand.Rand
+	agenda agenda
+	nodes  []*Node
+	byAddr map[messages.Address]*Node
+
+	observers []func(Event)
+	watchers  []func(Frame)
+}
+
+// Event is something that a node reported, or that befell the network.
+type Event struct {
+	At time.Duration
+	// Source is the node that reported it, or zero for the network itself.
+	Source messages.Address
+	bus.Event
+}
+
+// String gives the time in seconds, the source and the event.
+func (e Event) String() string {
+	source := "site"
+	if e.Source != 0 {
+		source = e.Source.String()
+	}
+	return fmt.Sprintf("%s  %-5s  %v", seconds(e.At), source, e.Event)
+}
+
+func seconds(t time.Duration) string {
+	return fmt.Sprintf("%4d.%03d", t/time.Second, t%time.Second/time.Millisecond)
+}
+
+// New returns an empty network at time zero.
+func New(seed uint64) *Network {
+	return &Network{random: rand.New(rand.NewPCG(seed, 485)), byAddr: map[messages.Address]*Node{}}
+}
+
+// Now returns the virtual time.
+func (n *Network) Now() time.Duration { return n.now }
+
+// Observe has every later event passed to f. It is called from inside a node,
+// so it should leave any change of the network to [Network.After].
+func (n *Network) Observe(f func(Event)) { n.observers = append(n.observers, f) }
+
+func (n *Network) report(source messages.Address, event bus.Event) {
+	for _, observe := range n.observers {
+		observe(Event{At: n.now, Source: source, Event: event})
+	}
+}
+
+// After has f called when so much more virtual time has passed.
+func (n *Network) After(delay time.Duration, f func()) {
+	n.later(delay, func() {
+		f()
+		n.askDeadlines()
+	})
+}
+
+func (n *Network) later(delay time.Duration, f func()) {
+	n.agenda.set(n.agenda.newItem(rankScript, f), n.now+max(delay, 0))
+}
+
+// askDeadlines catches up with whatever the caller has done to the nodes.
+func (n *Network) askDeadlines() {
+	for _, node := range n.nodes {
+		node.reschedule()
+	}
+}
+
+// Run lets virtual time pass.
+func (n *Network) Run(d time.Duration) { n.RunUntil(d, nil) }
+
+// RunUntil lets time pass until done returns true, and reports whether that
+// happened within the limit. done is asked after every step, and must change nothing.
+func (n *Network) RunUntil(limit time.Duration, done func() bool) bool {
+	end := n.now + max(limit, 0)
+	n.askDeadlines()
+	for done == nil || !done() {
+		next := n.agenda.first()
+		if next == nil || next.at > end {
+			n.now = end
+			return false
+		}
+		n.now = next.at
+		n.agenda.set(next, bus.Never)
+		next.do()
+	}
+	return true
+}
+
+// Nodes returns every node, in the order added.
+func (n *Network) Nodes() []*Node { return slices.Clone(n.nodes) }
+
+// Node returns the first node with the address, or nil.
+func (n *Network) Node(address messages.Address) *Node { return n.byAddr[address] }

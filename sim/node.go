@@ -1,0 +1,105 @@
+package sim
+
+import (
+	"fmt"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// maxSpins is how often a node may ask for a Tick at one instant before it counts as stuck.
+const maxSpins = 100_000
+
+// Node is a state machine in a network, with its power switch and its ports.
+type Node struct {
+	network *Network
+	address messages.Address
+	machine bus.Node
+	eager   bus.Eager
+	ports   []*Port
+	item    *item
+	off     bool
+
+	spins    int
+	spinning bus.Time
+}
+
+// Add puts any state machine in the network and powers it on. It gets one port
+// for each timing. The address only names it in events.
+func (n *Network) Add(address messages.Address, machine bus.Node, ports ...bus.Timing) *Node {
+	node := &Node{network: n, address: address, machine: machine, off: true}
+	node.eager, _ = machine.(bus.Eager)
+	node.item = n.agenda.newItem(rankNode, node.tick)
+	for i, timing := range ports {
+		node.ports = append(node.ports, &Port{node: node, number: i, byteTime: timing.ByteTime()})
+	}
+	n.nodes = append(n.nodes, node)
+	if n.byAddr[address] == nil {
+		n.byAddr[address] = node
+	}
+	node.PowerOn()
+	return node
+}
+
+// Name returns the address that the node was added under.
+func (n *Node) Name() messages.Address { return n.address }
+
+// Port returns one of the node's ports, which count from 0.
+func (n *Node) Port(number int) *Port {
+	if number < 0 || number >= len(n.ports) {
+		panic(fmt.Sprintf("sim: %s has no port %d", n.address.Describe(), number))
+	}
+	return n.ports[number]
+}
+
+// Powered reports whether the node is on.
+func (n *Node) Powered() bool { return !n.off }
+
+// PowerOff stops the node at once, even in the middle of a frame.
+func (n *Node) PowerOff() {
+	n.off = true
+	for _, p := range n.ports {
+		p.stopSending()
+	}
+	n.reschedule()
+}
+
+// PowerOn starts the node afresh, if it is off.
+func (n *Node) PowerOn() {
+	if n.off {
+		n.off = false
+		n.machine.Start(n.network.now, (*output)(n))
+		n.reschedule()
+	}
+}
+
+func (n *Node) reschedule() {
+	at := bus.Never
+	if !n.off {
+		at = max(n.machine.Deadline(), n.network.now)
+	}
+	n.network.agenda.set(n.item, at)
+}
+
+func (n *Node) tick() {
+	now := n.network.now
+	if now != n.spinning {
+		n.spinning, n.spins = now, 0
+	}
+	if n.spins++; n.spins > maxSpins {
+		panic(fmt.Sprintf("sim: at %v, %s asks for a Tick that does not move its Deadline", now, n.address.Describe()))
+	}
+	n.machine.Tick(now)
+	n.reschedule()
+}
+
+// output keeps the methods of [bus.Output] off the exported type.
+type output Node
+
+func (o *output) Transmit(port int, data []byte) {
+	if p := (*Node)(o).Port(port); !o.off {
+		p.transmit(data)
+	}
+}
+
+func (o *output) Report(event bus.Event) { o.network.report(o.address, event) }

@@ -1,0 +1,79 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+// Port is a node's transceiver. It hears nothing while it sends.
+type Port struct {
+	node     *Node // nil for a jammer
+	number   int
+	byteTime time.Duration
+	cable    *Cable
+	// The port's last unbroken transmission.
+	sendingFrom, sendingUntil bus.Time
+	tracer                    *tracer
+}
+
+// String gives the form "$6001:2".
+func (p *Port) String() string { return fmt.Sprintf("%v:%d", p.node.address, p.number) }
+
+// Cable returns the cable that the port is on, or nil.
+func (p *Port) Cable() *Cable { return p.cable }
+
+// Unplug takes the port off its cable.
+func (p *Port) Unplug() {
+	c := p.cable
+	if c == nil {
+		return
+	}
+	p.stopSending()
+	isThis := func(other *Port) bool { return other == p }
+	for _, l := range c.listeners {
+		l.ports = slices.DeleteFunc(l.ports, isThis)
+	}
+	c.listeners = slices.DeleteFunc(c.listeners, func(l *listener) bool { return l.eager && len(l.ports) == 0 })
+	p.cable = nil
+}
+
+func (p *Port) transmit(data []byte) {
+	if p.cable != nil {
+		p.cable.carry(p, data)
+	}
+}
+
+func (p *Port) stopSending() {
+	if c := p.cable; c != nil {
+		p.sendingUntil, p.tracer = min(p.sendingUntil, c.network.now), nil
+		c.withdraw(func(s symbol) bool { return s.from == p })
+	}
+}
+
+// receive passes on the bytes that came while the port was not sending.
+func (p *Port) receive(data []byte, symbols []symbol) {
+	node := p.node
+	if node.off {
+		return
+	}
+	first, last := 0, len(data)
+	if p.sendingUntil > symbols[0].end-p.byteTime {
+		for first < last && p.deafFor(symbols[first]) {
+			first++
+		}
+		for last > first && p.deafFor(symbols[last-1]) {
+			last--
+		}
+	}
+	if first < last {
+		node.machine.Receive(node.network.now, p.number, data[first:last])
+		node.reschedule()
+	}
+}
+
+func (p *Port) deafFor(s symbol) bool {
+	return s.from == p || s.end > p.sendingFrom && s.end-p.byteTime < p.sendingUntil
+}

@@ -1,0 +1,98 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/comm485/comm485/internal/tomlfile"
+)
+
+// siteVersion is the format of site files.
+const siteVersion = 1
+
+const maxEvents = 10_000
+
+// Site is a plan of a network, with timed events. docs/simulation.md gives its file format.
+type Site struct {
+	file   siteFile
+	wiring wiring
+}
+
+type siteFile struct {
+	Version        int               `toml:"version"`
+	PollInterval   tomlfile.Interval `toml:"poll_interval"`
+	RescanInterval tomlfile.Duration `toml:"rescan_interval"`
+	Cables         []cableEntry      `toml:"cable"`
+	Events         []eventEntry      `toml:"event"`
+}
+
+type eventEntry struct {
+	At      tomlfile.Duration `toml:"at"`
+	Do      string            `toml:"do"`
+	Devices addressList       `toml:"device"`
+	Rate    float64           `toml:"rate"`
+}
+
+// LoadSite reads a site file.
+func LoadSite(path string) (*Site, error) {
+	return tomlfile.Load(path, ReadSite)
+}
+
+// ReadSite reads a site in TOML, of at most 1 MiB.
+func ReadSite(r io.Reader) (*Site, error) {
+	s := &Site{}
+	if err := tomlfile.Decode(r, siteVersion, &s.file); err != nil {
+		return nil, err
+	}
+	var err error
+	if s.wiring, err = planWiring(s.file); err != nil {
+		return nil, err
+	}
+	if len(s.file.Events) > maxEvents {
+		return nil, fmt.Errorf("there are %d events: the limit is %d", len(s.file.Events), maxEvents)
+	}
+	trial := s.wiring.build(0)
+	for i, event := range s.file.Events {
+		if err := event.check(trial); err != nil {
+			return nil, fmt.Errorf("event %d: %w", i+1, err)
+		}
+	}
+	return s, nil
+}
+
+func (e eventEntry) actions() (actions []Action) {
+	for device := range e.Devices.all() {
+		actions = append(actions, Action{Verb: Verb(strings.ToLower(strings.TrimSpace(e.Do))), Device: device, Rate: e.Rate})
+	}
+	return actions
+}
+
+func (e eventEntry) check(n *Network) error {
+	if !e.At.Set || e.Do == "" || e.Devices.count() == 0 {
+		return errors.New(`it needs "at", "do" and "device"`)
+	}
+	for _, action := range e.actions() {
+		if action.Verb == Noise && e.Rate == 0 {
+			return errors.New(`noise needs a "rate", such as 0.001`)
+		}
+		if err := n.check(action); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Build returns a new network, just powered on, in which the site's events will happen.
+func (s *Site) Build(seed uint64) *Network {
+	n := s.wiring.build(seed)
+	for _, event := range s.file.Events {
+		n.After(event.At.Duration, func() {
+			for _, action := range event.actions() {
+				_ = n.Do(action) // ReadSite has checked it; a test that has since rewired the network skips it
+			}
+		})
+	}
+	return n
+}

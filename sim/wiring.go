@@ -1,0 +1,164 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/messages"
+)
+
+const (
+	leastHubPorts  = 16
+	maxSiteDevices = 16384
+)
+
+// cableEntry deals devices out evenly over every named port of every named hub.
+type cableEntry struct {
+	From  addressList `toml:"from"`
+	Ports portList    `toml:"ports"`
+	To    addressList `toml:"to"`
+}
+
+type portName struct {
+	node messages.Address
+	port int
+}
+
+// wiring is a site's devices and cables, checked and spelled out.
+type wiring struct {
+	hubs   hub.Config
+	nodes  []messages.Address
+	ports  map[messages.Address][]int // those in use
+	cables []portName                 // each by its hub's port
+	drops  map[portName][]portName
+}
+
+func planWiring(file siteFile) (wiring, error) {
+	w := wiring{ports: map[messages.Address][]int{}, drops: map[portName][]portName{}}
+	w.hubs = hub.Config{
+		Ports:          make([]bus.Timing, 1),
+		PollInterval:   file.PollInterval.Duration,
+		RescanInterval: file.RescanInterval.ZeroAs(hub.NoRescan),
+	}
+	if err := w.hubs.Check(); err != nil {
+		return w, err
+	}
+	// Downstream ports come first, since a slave hub plugs in with one that is left over.
+	for _, step := range []func(cableEntry) error{w.claimPorts, w.deal} {
+		for i, entry := range file.Cables {
+			if err := step(entry); err != nil {
+				return w, fmt.Errorf("cable %d: %w", i+1, err)
+			}
+		}
+	}
+	if _, ok := w.ports[messages.MasterHub]; !ok {
+		return w, fmt.Errorf("no [[cable]] comes from the master hub, %v", messages.MasterHub)
+	}
+	return w, nil
+}
+
+func (w *wiring) enrol(address messages.Address) error {
+	if _, known := w.ports[address]; known {
+		return nil
+	}
+	if !address.IsDevice() || siteDevices[address.Class()] == nil && address.Class() != messages.ClassHub {
+		return fmt.Errorf("%v is not the address of a device that can be simulated", address)
+	}
+	if len(w.nodes) == maxSiteDevices {
+		return fmt.Errorf("too many devices: the limit is %d", maxSiteDevices)
+	}
+	w.nodes, w.ports[address] = append(w.nodes, address), nil
+	return nil
+}
+
+func (w *wiring) claimPorts(entry cableEntry) error {
+	cables := entry.From.count() * entry.Ports.count()
+	if cables == 0 || entry.To.count() == 0 {
+		return errors.New(`it needs "from", "ports" and "to"`)
+	}
+	if devices := entry.To.count(); devices%cables != 0 {
+		return fmt.Errorf("%d devices cannot be shared evenly among %d ports", devices, cables)
+	}
+	for from := range entry.From.all() {
+		if err := from.Check(messages.ClassHub); err != nil {
+			return err
+		}
+		if err := w.enrol(from); err != nil {
+			return err
+		}
+		for port := range entry.Ports.all() {
+			if !slices.Contains(w.ports[from], port) {
+				w.ports[from], w.cables = append(w.ports[from], port), append(w.cables, portName{from, port})
+			}
+		}
+	}
+	return nil
+}
+
+func (w *wiring) deal(entry cableEntry) error {
+	devices := slices.Collect(entry.To.all())
+	share := len(devices) / (entry.From.count() * entry.Ports.count())
+	for from := range entry.From.all() {
+		for port := range entry.Ports.all() {
+			for _, device := range devices[:share] {
+				if err := w.plug(portName{from, port}, device); err != nil {
+					return err
+				}
+			}
+			devices = devices[share:]
+		}
+	}
+	return nil
+}
+
+// plug puts a device on a cable by its lowest free port.
+func (w *wiring) plug(cable portName, device messages.Address) error {
+	if err := w.enrol(device); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(w.drops[cable], func(p portName) bool { return p.node == device }) {
+		return fmt.Errorf("%s is on port %d of hub %v twice", device.Describe(), cable.port, cable.node)
+	}
+	port, limit := 0, devicePorts
+	for slices.Contains(w.ports[device], port) {
+		port++
+	}
+	if class := device.Class(); class == messages.ClassHub {
+		limit = hub.MaxPorts
+	} else if class == messages.ClassDisplay {
+		limit = 1
+	}
+	if port >= limit {
+		return fmt.Errorf("%s is on more cables than it has ports (%d)", device.Describe(), limit)
+	}
+	w.ports[device], w.drops[cable] = append(w.ports[device], port), append(w.drops[cable], portName{device, port})
+	return nil
+}
+
+var siteDevices = map[messages.Class]func(*Network, messages.Address){
+	messages.ClassCamera:  func(n *Network, a messages.Address) { n.AddCamera(a) },
+	messages.ClassDisplay: func(n *Network, a messages.Address) { n.AddDisplay(a) },
+}
+
+func (w *wiring) build(seed uint64) *Network {
+	n := New(seed)
+	for _, address := range w.nodes {
+		if address.Class() != messages.ClassHub {
+			siteDevices[address.Class()](n, address)
+			continue
+		}
+		config := w.hubs
+		config.Address, config.Ports = address, make([]bus.Timing, max(leastHubPorts, slices.Max(w.ports[address])+1))
+		n.AddHubWith(config)
+	}
+	for _, name := range w.cables {
+		cable := n.Connect(n.Node(name.node).Port(name.port))
+		for _, drop := range w.drops[name] {
+			cable.Plug(n.Node(drop.node).Port(drop.port))
+		}
+	}
+	return n
+}

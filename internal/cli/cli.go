@@ -1,0 +1,104 @@
+// Package cli is hubd's command line.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/text"
+)
+
+// Exit codes.
+const (
+	exitOK = iota
+	exitFailure
+	exitUsage
+)
+
+// usageError is a mistake on the command line that only the command itself can see.
+type usageError struct{ error }
+
+// failure is any other error of a command that was called rightly.
+type failure struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// Main runs hubd as a process and returns its exit code.
+func Main() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal kills at once
+	return Run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
+}
+
+// Run runs one command until it is done or ctx is, and returns its exit code.
+func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := newRoot()
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	command, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return exitOK
+	case errors.As(err, &failure{}):
+		fmt.Fprintf(stderr, "hubd: %s\n", text.OneLine(err.Error()))
+		return exitFailure
+	}
+	fmt.Fprintf(stderr, "hubd: %s (see '%s --help')\n", text.OneLine(err.Error()), command.CommandPath())
+	return exitUsage
+}
+
+// action marks a command's errors, to tell them from those of parsing its arguments.
+func action(run func(*cobra.Command, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		err := run(cmd, args)
+		if err == nil || errors.As(err, &usageError{}) {
+			return err
+		}
+		return failure{err}
+	}
+}
+
+// chooser makes a command that only holds others refuse a wrong or missing choice.
+func chooser(cmd *cobra.Command) *cobra.Command {
+	cmd.Args = cobra.ArbitraryArgs
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			cmd.SetOut(cmd.ErrOrStderr())
+			_ = cmd.Help()
+			return errors.New("name a command")
+		}
+		var names []string
+		for _, sub := range cmd.Commands() {
+			names = append(names, sub.Name())
+		}
+		if near, ok := text.Nearest(args[0], names); ok {
+			return fmt.Errorf("unknown command %.40q; did you mean %q?", args[0], near)
+		}
+		return fmt.Errorf("unknown command %.40q", args[0])
+	}
+	return cmd
+}
+
+func newRoot() *cobra.Command {
+	root := chooser(&cobra.Command{
+		Use:   "hubd",
+		Short: "An open hub, device emulator and simulator for the MEL Comm485 fieldbus",
+		Long: `An open hub, device emulator and simulator for the MEL Comm485 fieldbus.
+It is not certified for fire detection, and has not been tried with MEL hardware.`,
+		Example:       "  hubd sim\n  hubd run /dev/ttyUSB0 /dev/ttyUSB1",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	})
+	root.AddCommand(newRunCommand(), newEmulateCommand(), newSimCommand())
+	return root
+}

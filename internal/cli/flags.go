@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"encoding"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/link"
+)
+
+// textFlag is a flag that reads its value as the configuration file does.
+type textFlag struct {
+	value    encoding.TextUnmarshaler
+	typeName string
+}
+
+func (f textFlag) Set(s string) error { return f.value.UnmarshalText([]byte(s)) }
+func (f textFlag) String() string     { return "" }
+func (f textFlag) Type() string       { return f.typeName }
+
+// networkList is an allow-list that grows with each use of its flag.
+type networkList []config.Network
+
+func (l *networkList) UnmarshalText(text []byte) error {
+	for part := range strings.SplitSeq(string(text), ",") {
+		var network config.Network
+		if err := network.UnmarshalText([]byte(part)); err != nil {
+			return err
+		}
+		*l = append(*l, network)
+	}
+	return nil
+}
+
+// lineFlags are the flags of every command that opens ports.
+type lineFlags struct {
+	path  string
+	baud  int
+	allow networkList
+}
+
+func (f *lineFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringVarP(&f.path, "config", "c", "", "read settings from this TOML `file`")
+	cmd.Flags().IntVar(&f.baud, "baud", bus.DefaultBaud, "baud `rate` of every port that the file gives none")
+	cmd.Flags().Var(textFlag{&f.allow, "addresses"}, "allow", "let only these IP addresses or ranges connect to listen:// ports")
+}
+
+// load returns the configuration, and the lines of its ports and of those named.
+func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
+	file, err := config.Load(f.path)
+	if err != nil {
+		return nil, nil, err
+	}
+	file.PutFirst(paths)
+	if len(file.Ports) == 0 {
+		return nil, nil, usagef("name at least one port, such as /dev/ttyUSB0")
+	}
+	listens := false
+	for i := range file.Ports {
+		port := &file.Ports[i]
+		if port.Baud == nil {
+			port.Baud = &f.baud
+		}
+		if strings.HasPrefix(strings.ToLower(port.Path), "listen://") {
+			port.Allow, listens = append(port.Allow, f.allow...), true
+		}
+	}
+	if len(f.allow) > 0 && !listens {
+		return nil, nil, usagef("--allow is for listen:// ports, and there is none")
+	}
+	lines, err := file.Lines()
+	if err != nil {
+		return nil, nil, usageError{err}
+	}
+	return file, lines, nil
+}
+
+func timingsOf(lines []*link.Line) []bus.Timing {
+	timings := make([]bus.Timing, len(lines))
+	for i, line := range lines {
+		timings[i] = line.Timing()
+	}
+	return timings
+}

@@ -1,0 +1,65 @@
+package cli
+
+import (
+	"cmp"
+	"math/rand/v2"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/link"
+)
+
+type runFlags struct {
+	lines lineFlags
+	// given has the settings that flags override.
+	given config.File
+}
+
+func newRunCommand() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:   "run [flags] PORT...",
+		Short: "Be a hub on real ports",
+		Long: `Be a hub on real ports, and log each change of status until stopped.
+
+The address $6001 makes it the master hub. With any other it is a slave hub,
+which is silent until its parent speaks.
+
+A PORT is a device path, tcp://host:port or listen://host:port. Ports are
+numbered from 0. The two network kinds have no authentication.`,
+		Example: `  hubd run /dev/ttyUSB0 /dev/ttyUSB1
+  hubd run --address 6002 --allow 10.0.0.5 listen://:4850 /dev/ttyUSB0
+  hubd run -c hubd.toml`,
+		RunE: action(f.run),
+	}
+	f.lines.add(cmd)
+	cmd.Flags().Var(textFlag{&f.given.Address, "hex"}, "address", "the hub's address (default 0x6001, the master)")
+	cmd.Flags().Var(textFlag{&f.given.PollInterval, "time"}, "poll-interval", "how often each device is polled (default 100ms)")
+	cmd.Flags().Var(textFlag{&f.given.RescanInterval, "time"}, "rescan-interval", "how often new devices are looked for; 0 is never (default 30s)")
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command, args []string) error {
+	file, lines, err := f.lines.load(args)
+	if err != nil {
+		return err
+	}
+	file.Address = cmp.Or(f.given.Address, file.Address)
+	file.PollInterval = cmp.Or(f.given.PollInterval, file.PollInterval)
+	file.RescanInterval = cmp.Or(f.given.RescanInterval, file.RescanInterval)
+	settings := file.Hub(timingsOf(lines))
+	settings.Seed = rand.Uint64()
+	h, err := hub.New(settings)
+	if err != nil {
+		return usageError{err}
+	}
+	surviveTerminal()
+	log := newLogger(cmd.ErrOrStderr())
+	if err := link.NewDriver(h, logEvents(log), lines...).Run(cmd.Context()); err != nil {
+		return err
+	}
+	log.Info("stopped")
+	return nil
+}

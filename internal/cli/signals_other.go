@@ -1,0 +1,11 @@
+//go:build !unix
+
+package cli
+
+import "os"
+
+var raiseSignal os.Signal
+
+func surviveTerminal() {}
+
+func notifyAlarmSignals(chan<- os.Signal) {}

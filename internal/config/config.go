@@ -1,0 +1,133 @@
+// Package config is hubd's configuration file. docs/configuration.md gives its format.
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/tomlfile"
+	"github.com/comm485/comm485/link"
+)
+
+const version = 1
+
+// File is a configuration file. The zero value has every default.
+type File struct {
+	Version        int               `toml:"version"`
+	Address        tomlfile.Address  `toml:"address"`
+	PollInterval   tomlfile.Interval `toml:"poll_interval"`
+	RescanInterval tomlfile.Duration `toml:"rescan_interval"`
+	Ports          []Port            `toml:"port"`
+}
+
+// Port is one [[port]] table.
+type Port struct {
+	Path    string            `toml:"path"`
+	Baud    *int              `toml:"baud"`
+	Latency tomlfile.Duration `toml:"latency"`
+	Allow   []Network         `toml:"allow"`
+}
+
+// Network is an IP address, or a range of them such as 10.1.0.0/16.
+type Network struct{ netip.Prefix }
+
+// UnmarshalText reads either form.
+func (n *Network) UnmarshalText(text []byte) (err error) {
+	trimmed := strings.TrimSpace(string(text))
+	if address, err := netip.ParseAddr(trimmed); err == nil {
+		n.Prefix = netip.PrefixFrom(address.Unmap(), address.Unmap().BitLen())
+		return nil
+	}
+	if n.Prefix, err = netip.ParsePrefix(trimmed); err != nil {
+		return fmt.Errorf("%.60q is neither an IP address nor a range such as 10.1.0.0/16", text)
+	}
+	return nil
+}
+
+// Load reads and checks a file. An empty path gives the defaults.
+func Load(path string) (*File, error) {
+	if path == "" {
+		return &File{}, nil
+	}
+	return tomlfile.Load(path, Read)
+}
+
+// Read reads and checks a configuration.
+func Read(r io.Reader) (*File, error) {
+	f := &File{}
+	if err := tomlfile.Decode(r, version, f); err != nil {
+		return nil, err
+	}
+	if _, err := f.Lines(); err != nil {
+		return nil, err
+	}
+	return f, f.Hub(make([]bus.Timing, max(len(f.Ports), 1))).Check()
+}
+
+// Hub returns the settings of a hub with these ports.
+func (f *File) Hub(ports []bus.Timing) hub.Config {
+	return hub.Config{
+		Address: f.Address.Address, Ports: ports,
+		PollInterval: f.PollInterval.Duration, RescanInterval: f.RescanInterval.ZeroAs(hub.NoRescan),
+	}
+}
+
+// PutFirst numbers the named ports from 0, each with its settings from the file, ahead of the file's others.
+func (f *File) PutFirst(paths []string) {
+	var first []Port
+	for _, path := range paths {
+		port := Port{Path: path}
+		if i := slices.IndexFunc(f.Ports, func(p Port) bool { return p.Path == path }); i >= 0 {
+			port = f.Ports[i]
+			f.Ports = slices.Delete(f.Ports, i, i+1)
+		}
+		first = append(first, port)
+	}
+	f.Ports = append(first, f.Ports...)
+}
+
+// Lines returns the line of each port, none of them open yet.
+func (f *File) Lines() ([]*link.Line, error) {
+	if len(f.Ports) > hub.MaxPorts {
+		return nil, fmt.Errorf("there are %d ports: the limit is %d", len(f.Ports), hub.MaxPorts)
+	}
+	lines := make([]*link.Line, len(f.Ports))
+	for i, port := range f.Ports {
+		var err error
+		lines[i], err = port.line()
+		if twin := slices.IndexFunc(f.Ports[:i], func(p Port) bool { return p.Path == port.Path }); twin >= 0 {
+			err = cmp.Or(err, fmt.Errorf("%s is already port %d", port.Path, twin))
+		}
+		if err != nil {
+			return nil, fmt.Errorf("port %d: %w", i, err)
+		}
+	}
+	return lines, nil
+}
+
+func (p Port) line() (*link.Line, error) {
+	if p.Path == "" {
+		return nil, errors.New(`it needs a "path"`)
+	}
+	options := link.Options{Timing: bus.Timing{Latency: p.Latency.ZeroAs(time.Nanosecond)}}
+	if p.Baud != nil {
+		if options.Timing.Baud = *p.Baud; *p.Baud == 0 {
+			return nil, errors.New("the baud rate cannot be 0")
+		}
+	}
+	if p.Allow != nil && len(p.Allow) == 0 {
+		return nil, errors.New(`"allow" is empty: name who may connect, or leave it out to allow anyone`)
+	}
+	for _, network := range p.Allow {
+		options.Allow = append(options.Allow, network.Prefix)
+	}
+	return link.NewLine(p.Path, options)
+}

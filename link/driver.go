@@ -1,0 +1,154 @@
+// Package link drives a [bus.Node] in real time, on serial ports, TCP
+// connections and lines in memory.
+package link
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+const (
+	// A deadline missed by stalled means that the process did not run. Input
+	// then gets stallGrace to be read, so that no device is blamed for it.
+	stalled    = 5 * time.Millisecond
+	stallGrace = 2 * time.Millisecond
+)
+
+// ErrStopped is the error of [Driver.Do] after Run has returned.
+var ErrStopped = errors.New("the driver has stopped")
+
+// Driver runs one node. Whichever goroutine has input or a deadline calls the
+// node itself, under one lock, so that a routed byte waits for no hand-over.
+type Driver struct {
+	node    bus.Node
+	ports   []*port
+	events  *eventQueue
+	started chan struct{}
+
+	mu      sync.Mutex
+	epoch   time.Time
+	timer   *time.Timer
+	armed   bus.Time
+	graced  bool
+	stopped bool
+}
+
+// NewDriver returns a driver with one line for each port of the node.
+//
+// report gets the node's events and [LineChanged], in order, from a goroutine
+// of its own. A slow one never holds up the node: see [EventsLost].
+func NewDriver(node bus.Node, report func(bus.Event), lines ...*Line) *Driver {
+	d := &Driver{node: node, events: newEventQueue(report), started: make(chan struct{}), armed: bus.Never}
+	for i, line := range lines {
+		d.ports = append(d.ports, &port{driver: d, number: i, line: line})
+	}
+	return d
+}
+
+// Run starts the node and drives it until ctx is done. It fails only if no
+// line at all can be had at the start; any other is retried. Call it once.
+func (d *Driver) Run(ctx context.Context) error {
+	if err := d.acquire(); err != nil {
+		d.stopped = true
+		close(d.started)
+		return err
+	}
+	defer d.events.run()()
+
+	d.mu.Lock()
+	d.epoch, d.timer = time.Now(), time.AfterFunc(time.Hour, d.wake)
+	d.node.Start(0, (*output)(d))
+	d.settle(0)
+	d.mu.Unlock()
+	close(d.started)
+
+	var ports sync.WaitGroup
+	for _, p := range d.ports {
+		ports.Go(func() { p.run(ctx) })
+	}
+	<-ctx.Done()
+	d.mu.Lock()
+	d.stopped = true
+	d.timer.Stop()
+	d.mu.Unlock()
+	ports.Wait()
+	return nil
+}
+
+func (d *Driver) acquire() error {
+	var failures []string
+	for _, p := range d.ports {
+		if err := p.line.transport.acquire(); err != nil {
+			failures = append(failures, fmt.Sprintf("port %d (%v): %v", p.number, p.line, err))
+		}
+	}
+	if len(failures) > 0 && len(failures) == len(d.ports) {
+		return errors.New(strings.Join(failures, "; "))
+	}
+	return nil
+}
+
+// Do calls f while nothing else uses the node, which is the only safe way to
+// call its methods. It waits for Run to start. f must not block.
+func (d *Driver) Do(f func()) error {
+	<-d.started
+	if !d.use(func(bus.Time) { f() }) {
+		return ErrStopped
+	}
+	return nil
+}
+
+func (d *Driver) use(f func(now bus.Time)) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.stopped {
+		return false
+	}
+	now := time.Since(d.epoch)
+	f(now)
+	d.settle(now)
+	return true
+}
+
+func (d *Driver) wake() { d.use(func(bus.Time) {}) }
+
+// settle ticks the node until nothing is due, and sets the timer.
+func (d *Driver) settle(now bus.Time) {
+	if !d.graced && now > d.armed+stalled {
+		d.graced = true
+		d.arm(now, now+stallGrace)
+	}
+	if d.graced && now < d.armed {
+		return
+	}
+	d.graced = false
+	deadline := d.node.Deadline()
+	for ; deadline <= now; deadline = d.node.Deadline() {
+		d.node.Tick(now)
+	}
+	d.arm(now, deadline)
+}
+
+func (d *Driver) arm(now, deadline bus.Time) {
+	if deadline = min(deadline, bus.Never); deadline != d.armed {
+		d.armed = deadline
+		d.timer.Reset(deadline - now)
+	}
+}
+
+// output keeps the methods of [bus.Output] off the exported type.
+type output Driver
+
+func (o *output) Transmit(port int, data []byte) {
+	if port < len(o.ports) {
+		o.ports[port].transmit(data)
+	}
+}
+
+func (o *output) Report(event bus.Event) { o.events.push(event) }

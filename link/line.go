@@ -1,0 +1,93 @@
+package link
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+// DefaultNetworkLatency is the allowance for a line that crosses a network.
+const DefaultNetworkLatency = 50 * time.Millisecond
+
+// transport is one way to carry a line's bytes.
+type transport interface {
+	// acquire takes what is local, a device or a socket, without waiting. It may be called again.
+	acquire() error
+	// connect waits for the other end. It is called after acquire, for each connection.
+	connect(ctx context.Context, refuse func(reason error)) (io.ReadWriteCloser, error)
+	release()
+}
+
+// Options are the settings of a line. The zero value suits MEL equipment.
+type Options struct {
+	// Timing has the baud rate. On a network line a zero Latency means DefaultNetworkLatency.
+	Timing bus.Timing
+	// Allow limits who may connect to a listen:// line. Empty allows anyone.
+	Allow []netip.Prefix
+}
+
+// Line is a way to an RS485 line, which a [Driver] opens, and reopens when it breaks.
+type Line struct {
+	name      string
+	timing    bus.Timing
+	transport transport
+}
+
+// NewLine returns the line of a name, without opening it. The name is a device
+// path, tcp://host:port to call a serial server or another hubd, or
+// listen://host:port to be called. Neither has any authentication.
+func NewLine(name string, options Options) (*Line, error) {
+	line := &Line{name: name, timing: options.Timing}
+	scheme, address, isNetwork := strings.Cut(name, "://")
+	if isNetwork {
+		line.timing.Latency = cmp.Or(line.timing.Latency, DefaultNetworkLatency)
+	}
+	var err error
+	switch scheme = strings.ToLower(scheme); {
+	case name == "":
+		return nil, errors.New("a port's name is empty")
+	case len(options.Allow) > 0 && (!isNetwork || scheme != "listen"):
+		err = errors.New("only a listen:// port takes an allow-list")
+	case !isNetwork:
+		line.transport = &serialPort{path: name, baud: line.timing.BaudRate()}
+	case scheme == "tcp":
+		line.transport, err = &dialer{address: address}, checkHostPort(address, true)
+	case scheme == "listen":
+		line.transport, err = &listener{address: address, allow: options.Allow}, checkHostPort(address, false)
+	default:
+		err = errors.New("a port is a device path, tcp://host:port or listen://host:port")
+	}
+	if err = cmp.Or(err, line.timing.Check()); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return line, nil
+}
+
+// NewCustomLine returns a line over any byte stream. open is called again
+// whenever the stream fails, and closing the stream must end its reads and writes.
+func NewCustomLine(name string, timing bus.Timing, open func(context.Context) (io.ReadWriteCloser, error)) *Line {
+	return &Line{name: name, timing: timing, transport: opener(open)}
+}
+
+// String returns the line's name.
+func (l *Line) String() string { return l.name }
+
+// Timing returns what to configure the node's port with.
+func (l *Line) Timing() bus.Timing { return l.timing }
+
+type opener func(context.Context) (io.ReadWriteCloser, error)
+
+func (opener) acquire() error { return nil }
+
+func (o opener) connect(ctx context.Context, _ func(error)) (io.ReadWriteCloser, error) {
+	return o(ctx)
+}
+
+func (opener) release() {}

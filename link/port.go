@@ -1,0 +1,211 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+const (
+	firstRetry   = 100 * time.Millisecond
+	longestRetry = 2 * time.Second
+	// steady is how long a line that keeps breaking must last to be reported as up.
+	steady = 5 * time.Second
+	// refusalRepeat is the least time between reports of refused callers.
+	refusalRepeat = time.Minute
+
+	readSize = 4096
+	// maxUnsent is some three seconds of a line. One that falls so far behind is reopened.
+	maxUnsent = 16 << 10
+)
+
+var (
+	errStuck  = errors.New("it has stopped taking data")
+	errClosed = errors.New("the other end has closed, or the adapter is unplugged")
+)
+
+// port keeps one line connected to the node.
+type port struct {
+	driver *Driver
+	number int
+	line   *Line
+
+	// Under the driver's lock:
+	session *session
+	down    error // as last reported
+
+	lastRefusal time.Time // the listener's goroutine alone uses it
+}
+
+// session is one connection of a line.
+type session struct {
+	conn io.ReadWriteCloser
+	end  context.CancelCauseFunc
+
+	mu      sync.Mutex
+	unsent  []byte
+	pending chan struct{}
+}
+
+func (p *port) run(ctx context.Context) {
+	defer p.line.transport.release()
+	retry, flapping := firstRetry, false
+	for ctx.Err() == nil {
+		conn, err := p.connect(ctx)
+		if err == nil {
+			began := time.Now()
+			err = p.serve(ctx, conn, flapping)
+			if flapping = time.Since(began) < steady; !flapping {
+				retry = firstRetry
+			}
+		}
+		if ctx.Err() == nil {
+			p.driver.use(func(bus.Time) { p.report(err) })
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(retry):
+		}
+		retry = min(2*retry, longestRetry)
+	}
+}
+
+func (p *port) connect(ctx context.Context) (io.ReadWriteCloser, error) {
+	if err := p.line.transport.acquire(); err != nil {
+		return nil, err
+	}
+	return p.line.transport.connect(ctx, p.refused)
+}
+
+// report tells of a change, and is silent about more of the same.
+func (p *port) report(err error) {
+	if err == nil || p.down == nil || err.Error() != p.down.Error() && !isHangUp(err) {
+		p.down = err
+		p.driver.events.push(LineChanged{Port: p.number, Line: p.line.name, Err: err})
+	}
+}
+
+func isHangUp(err error) bool { return errors.Is(err, errClosed) }
+
+func (p *port) refused(reason error) {
+	if time.Since(p.lastRefusal) >= refusalRepeat {
+		p.lastRefusal = time.Now()
+		p.driver.events.push(CallerRefused{Port: p.number, Line: p.line.name, Reason: reason})
+	}
+}
+
+// serve carries bytes until the connection fails, and returns why.
+func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool) error {
+	ctx, end := context.WithCancelCause(ctx)
+	s := &session{conn: conn, end: end, pending: make(chan struct{}, 1)}
+	announce := func(bus.Time) {
+		if p.session == s {
+			p.report(nil)
+		}
+	}
+	p.driver.use(func(now bus.Time) {
+		p.session = s
+		if !flapping {
+			announce(now)
+		}
+		if watcher, ok := p.driver.node.(bus.LineWatcher); ok {
+			watcher.Reconnected(now, p.number)
+		}
+	})
+	if flapping {
+		defer time.AfterFunc(steady, func() { p.driver.use(announce) }).Stop()
+	}
+	var workers sync.WaitGroup
+	workers.Go(func() { end(s.write(ctx)) })
+	workers.Go(func() { end(p.read(conn)) })
+	<-ctx.Done()
+	p.driver.use(func(bus.Time) { p.session = nil })
+	_ = conn.Close() // which ends both workers
+	workers.Wait()
+	return context.Cause(ctx)
+}
+
+// framingCounter is a connection whose UART counts bad bytes.
+type framingCounter interface{ framingErrors() (int, error) }
+
+func (p *port) read(conn io.Reader) error {
+	buffer := make([]byte, readSize)
+	newFramingErrors := countFramingErrors(conn)
+	watcher, watching := p.driver.node.(bus.LineWatcher)
+	for {
+		n, err := conn.Read(buffer)
+		if n > 0 {
+			bad := newFramingErrors()
+			p.driver.use(func(now bus.Time) {
+				if bad > 0 && watching {
+					watcher.FramingErrors(p.number, bad)
+				}
+				p.driver.node.Receive(now, p.number, buffer[:n])
+			})
+		}
+		if err != nil {
+			return errClosed
+		}
+	}
+}
+
+// countFramingErrors returns a function that tells how many there have been since its last call.
+func countFramingErrors(conn io.Reader) func() int {
+	counter, counts := conn.(framingCounter)
+	last := 0
+	news := func() int {
+		if !counts {
+			return 0
+		}
+		total, err := counter.framingErrors()
+		n := total - last
+		last, counts = total, err == nil
+		return n
+	}
+	news()
+	return news
+}
+
+// transmit never blocks. While the line is down its bytes go nowhere, as on a cut cable.
+func (p *port) transmit(data []byte) {
+	s := p.session
+	if s == nil {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.unsent)+len(data) > maxUnsent {
+		s.end(errStuck)
+		return
+	}
+	s.unsent = append(s.unsent, data...)
+	select {
+	case s.pending <- struct{}{}:
+	default:
+	}
+}
+
+func (s *session) write(ctx context.Context) error {
+	var data []byte
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-s.pending:
+		}
+		s.mu.Lock()
+		data, s.unsent = s.unsent, data[:0]
+		s.mu.Unlock()
+		for rest := data; len(rest) > 0; {
+			n, err := s.conn.Write(rest)
+			if err != nil {
+				return errClosed
+			}
+			rest = rest[n:]
+		}
+	}
+}

@@ -1,0 +1,41 @@
+package link
+
+import (
+	"context"
+	"io"
+
+	"go.bug.st/serial"
+)
+
+// serialPort is a line on a serial device.
+type serialPort struct {
+	path string
+	baud int
+	// opened is the device between acquire and connect.
+	opened io.ReadWriteCloser
+}
+
+// mode is 8N2 (§2.1).
+func (s *serialPort) mode() *serial.Mode {
+	return &serial.Mode{BaudRate: s.baud, DataBits: 8, Parity: serial.NoParity, StopBits: serial.TwoStopBits}
+}
+
+func (s *serialPort) acquire() (err error) {
+	if s.opened == nil {
+		s.opened, err = s.open()
+	}
+	return err
+}
+
+func (s *serialPort) connect(context.Context, func(error)) (io.ReadWriteCloser, error) {
+	conn := s.opened
+	s.opened = nil
+	return conn, nil
+}
+
+func (s *serialPort) release() {
+	if s.opened != nil {
+		_ = s.opened.Close()
+		s.opened = nil
+	}
+}

@@ -1,0 +1,107 @@
+package link
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"unsafe"
+
+	"go.bug.st/serial"
+	"golang.org/x/sys/unix"
+)
+
+// The major numbers of the far ends of ptys.
+const firstPtyMajor, lastPtyMajor = 136, 143
+
+// tty is an open serial device. It does its own I/O, because the library's
+// writes can be short, and can outlive Close.
+type tty struct{ *os.File }
+
+func (s *serialPort) open() (io.ReadWriteCloser, error) {
+	if info, err := os.Stat(s.path); err == nil && info.Mode()&os.ModeCharDevice == 0 {
+		return nil, errNotSerial
+	}
+	file, err := os.OpenFile(s.path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, explainOpen(s.path, err)
+	}
+	t := tty{file}
+	if err := t.control(func(fd int) error { return s.configure(fd) }); err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (s *serialPort) configure(fd int) error {
+	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
+		return errNotSerial
+	}
+	// TIOCEXCL does not stop root, so take a lock too.
+	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return explainBusy(s.path)
+	}
+	port, err := serial.Open(s.path, s.mode())
+	if err != nil {
+		return fmt.Errorf("cannot set %d baud, 8N2: %w", s.baud, err)
+	}
+	_ = port.Close() // the settings last while our own descriptor is open
+	if !isPty(fd) {
+		// On a pty this would outlive a killed process, and lock out the next.
+		_ = unix.IoctlSetInt(fd, unix.TIOCEXCL, 0)
+	}
+	return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCIFLUSH)
+}
+
+func isPty(fd int) bool {
+	var stat unix.Stat_t
+	if unix.Fstat(fd, &stat) != nil {
+		return false
+	}
+	major := unix.Major(stat.Rdev)
+	return major >= firstPtyMajor && major <= lastPtyMajor
+}
+
+// control runs f on the descriptor, which cannot be closed meanwhile.
+func (t tty) control(f func(fd int) error) (err error) {
+	raw, err := t.SyscallConn()
+	if err != nil {
+		return err
+	}
+	if closed := raw.Control(func(fd uintptr) { err = f(int(fd)) }); closed != nil {
+		return closed
+	}
+	return err
+}
+
+// Close drops unsent bytes, for which the kernel would wait half a minute on a stuck port.
+func (t tty) Close() error {
+	_ = t.control(func(fd int) error {
+		_ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0)
+		if isPty(fd) {
+			return nil
+		}
+		return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCOFLUSH)
+	})
+	return t.File.Close()
+}
+
+// interruptCounts is the kernel's serial_icounter_struct.
+type interruptCounts struct {
+	_                                  [6]int32
+	frame, overrun, parity, brk, spill int32
+	_                                  [9]int32
+}
+
+func (t tty) framingErrors() (count int, err error) {
+	err = t.control(func(fd int) error {
+		var c interruptCounts
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.TIOCGICOUNT, uintptr(unsafe.Pointer(&c))); errno != 0 {
+			return errno
+		}
+		count = int(c.frame + c.overrun + c.parity + c.brk + c.spill)
+		return nil
+	})
+	return count, err
+}

@@ -60,6 +60,7 @@ type port struct {
 	forwarding
 	uplink
 	rivalry
+	echoes
 }
 
 func newPort(h *Hub, number int, timing bus.Timing) *port {
@@ -71,7 +72,7 @@ func newPort(h *Hub, number int, timing bus.Timing) *port {
 // halt drops all work, except a reply that is owed and a frame half sent.
 func (p *port) halt() {
 	p.waiting, p.owed = false, 0
-	p.yieldedUntil, p.contestedUntil = 0, 0
+	p.yieldedUntil, p.contestedUntil = p.mutedUntil, p.mutedUntil
 	p.scanner.stop()
 	p.errands.cancel()
 	for p.queue.Peek(p.hub.now) != nil {
@@ -116,7 +117,7 @@ func (p *port) workDue() bus.Time {
 	case p.upstream:
 		return p.grantedDue()
 	case p.scanner.full:
-		return p.scanner.due()
+		return min(p.scanner.due(), p.errands.due())
 	case p.queue.Peek(p.hub.now) != nil || p.errands.due() == 0:
 		return p.yieldedUntil
 	}
@@ -170,6 +171,8 @@ func (p *port) startWork() {
 	switch {
 	case p.upstream:
 		p.sendGranted()
+	case p.scanner.full && p.errands.due() <= now:
+		p.begin(&p.errands)
 	case p.scanner.full:
 		p.begin(&p.scanner)
 	case due <= now && (p.owed > 0 || transit == nil && p.errands.due() > now):

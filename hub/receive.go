@@ -63,6 +63,8 @@ func (p *port) hearFrame(f frame.Frame) {
 	case packet.From == h.Address():
 		p.hearOwnAddress(packet)
 		return
+	case h.now < p.mutedUntil:
+		return
 	case p.upstream:
 		p.hearUpstream(packet, forwarded)
 	case takesCharge(packet):

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -17,41 +18,16 @@ type rivalry struct {
 	yieldedUntil bus.Time
 	// contestedUntil: frames from the port are routed only if they were asked for.
 	contestedUntil bus.Time
-
-	lastSent [4]sentFrame
+	// hesitateUntil delays a reply.
+	hesitateUntil bus.Time
 }
 
-type sentFrame struct {
-	header    messages.Header
-	echoUntil bus.Time
-}
-
-func (p *port) noteSent(header messages.Header) {
-	copy(p.lastSent[1:], p.lastSent[:])
-	p.lastSent[0] = sentFrame{header, p.line.SentUntil() + p.timing.Gap()}
-}
-
-func (p *port) justSent(header messages.Header) bool {
-	return slices.ContainsFunc(p.lastSent[:], func(s sentFrame) bool { return s.header == header && p.hub.now <= s.echoUntil })
-}
-
-// isEcho reports whether a frame is one that the port has just sent.
-func (p *port) isEcho(header messages.Header) bool {
-	echo := p.justSent(header)
-	p.scanner.suspect = p.scanner.suspect || echo // or another port sent the same
-	return echo
-}
-
-func (p *port) mayEcho(to messages.Address) bool {
-	return p.sending != nil ||
-		slices.ContainsFunc(p.lastSent[:], func(s sentFrame) bool { return s.header.To == to && p.hub.now <= s.echoUntil })
-}
-
-// takesCharge reports whether a packet is one that only the owner of a line sends.
+// takesCharge reports whether a packet is one that only the owner of a line sends, and that is never routed.
 func takesCharge(packet messages.Packet) bool {
 	switch packet.Message.Type() {
-	case messages.TypeControllerReset, messages.TypeControllerActive, messages.TypeRUThere, messages.TypeURFound,
-		messages.TypeStatusRequest, messages.TypeInitRequest, messages.TypeHubDevListRequest, messages.TypeHubChangesRequest:
+	case messages.TypeControllerReset, messages.TypeRUThere, messages.TypeURFound:
+		return packet.From.Class() == messages.ClassHub && !packet.Flags.Has(frame.Active)
+	case messages.TypeStatusRequest, messages.TypeInitRequest, messages.TypeHubDevListRequest, messages.TypeHubChangesRequest:
 		return packet.From.Class() == messages.ClassHub
 	}
 	return false
@@ -60,38 +36,38 @@ func takesCharge(packet messages.Packet) bool {
 // hearOwnAddress tells two of our ports that are wired together from another hub with our address.
 func (p *port) hearOwnAddress(packet messages.Packet) {
 	h := p.hub
-	looped := slices.ContainsFunc(h.ports, func(other *port) bool { return other != p && other.justSent(packet.Header()) })
 	switch {
-	case p.upstream || h.phase == dormant:
-		return // the parent sees what is wrong here
-	case looped:
-		h.fault(Fault{Kind: Loop, Port: p.number, Device: h.Address()})
-	case !takesCharge(packet):
+	case p.breakLoop(packet.Header()) || p.upstream || h.phase == dormant || !takesCharge(packet):
 		return
 	case h.isMaster():
 		h.fault(Fault{Kind: SecondMaster, Port: p.number, Device: h.Address()})
 	default:
 		h.conflict(Conflict{Device: h.Address(), Ports: [2]int{p.number, p.number}})
 	}
-	p.contest(looped || !p.hasLiving())
+	p.contest(!p.hasLiving())
 }
 
 // hearRival deals with another hub taking charge of a port that is not
 // upstream. It reports whether that hub is to be answered.
 func (p *port) hearRival(packet messages.Packet) bool {
 	h, rival := p.hub, packet.From
-	p.owner, p.ownerHeard = rival, h.now
+	p.noteOwner(rival)
 	if h.phase == dormant {
 		return true
 	}
 	if below := h.byAddr[rival]; h.isMaster() || below != nil && below.alive() {
 		// Once it hears us here, it takes the port as upstream or leaves it to us.
-		p.probe(rival)
+		// If it does neither, it has devices of its own on the line.
+		p.probeElse(rival, func() {
+			h.fault(Fault{Kind: Loop, Port: p.number, Device: rival})
+			p.contest(!p.hasLiving())
+		})
 		if !p.hasLiving() || p.child(rival) != nil {
 			return false
 		}
 	} else if rival == h.parent.address && !p.hasLiving() && p.promote() {
-		p.hearUpstream(packet, false)
+		// Answering late lets the port hear our other uplink, should the two share a line.
+		p.hesitateUntil = h.now + bus.Turnaround
 		return true
 	} else if !p.hasLiving() {
 		p.contest(true)

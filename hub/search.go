@@ -1,6 +1,8 @@
 package hub
 
 import (
+	"errors"
+
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/messages"
 )
@@ -31,7 +33,9 @@ func (h *Hub) search(address messages.Address) {
 }
 
 // probe adopts the device if it answers on this port.
-func (p *port) probe(address messages.Address) {
+func (p *port) probe(address messages.Address) { p.probeElse(address, func() {}) }
+
+func (p *port) probeElse(address messages.Address, silent func()) {
 	if p.errands.has(address, messages.URFound) {
 		return
 	}
@@ -40,6 +44,8 @@ func (p *port) probe(address messages.Address) {
 		Done: func(reply messages.Packet, err error) {
 			if err == nil {
 				p.adopt(address, reply.Flags)
+			} else if errors.Is(err, bus.ErrNoReply) {
+				silent()
 			}
 		},
 	}})

@@ -28,7 +28,7 @@ func (p *port) serve(request messages.Packet) {
 	if reply, ok := bus.ReplyTo(request, h.Address(), h.flags(), answer); ok && slot > 0 {
 		p.reply.InSlot(h.now+slot, reply)
 	} else if ok {
-		p.reply.AfterTurnaround(h.now, reply)
+		p.reply.AfterTurnaround(max(h.now, p.hesitateUntil), reply)
 	}
 	if request.Message == messages.ResetDevice && request.To != messages.DisplayServer {
 		p.resetAfterForwarding(request)

@@ -69,7 +69,7 @@ func (h *Hub) discover(delay time.Duration) {
 	h.out.Report(Discovering{Parent: h.parent.address})
 	longest := longestStart
 	for _, p := range h.ports {
-		if !p.upstream {
+		if p.owned() {
 			p.scanner.startFull(h.now + delay + time.Duration(p.number)*portStagger + h.jitter(startJitter))
 			longest = max(longest, p.timing.Scale(longestStart))
 		}
@@ -130,7 +130,7 @@ func (h *Hub) Reconnected(now bus.Time, number int) {
 	if h.phase == dormant || p.upstream {
 		return
 	}
-	p.yieldedUntil = 0
+	p.yieldedUntil, p.mutedUntil = 0, 0
 	if len(p.children) == 0 || p.scanner.full {
 		p.scanner.startFull(now + h.jitter(startJitter))
 		return

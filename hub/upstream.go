@@ -16,10 +16,6 @@ const (
 	uplinkForgotten = time.Minute
 	// grantMargin ends a grant before the parent stops waiting.
 	grantMargin = 10 * time.Millisecond
-
-	// When the reading of changes moves between ports so often, each has a master of its own.
-	flipsOfTwoMasters = 6
-	flipsForgotten    = 10 * time.Second
 )
 
 // parentLink is what a slave hub knows of its parent.
@@ -41,6 +37,8 @@ type parentLink struct {
 type uplink struct {
 	upstream bool
 	inited   bool
+	// since is when the parent was first heard here, in an unbroken run.
+	since bus.Time
 	// owner is the last hub heard to take charge of the line.
 	owner      messages.Address
 	ownerHeard bus.Time
@@ -71,13 +69,21 @@ func (p *port) hearUpstream(packet messages.Packet, forwarded bool) {
 	}
 	// UR_FOUND may have been routed from afar.
 	if packet.To == h.Address() && packet.Message != messages.URFound {
-		p.owner, p.ownerHeard = packet.From, h.now
+		p.noteOwner(packet.From)
 		h.parent.heard = h.now
 		if h.parent.lost {
 			h.parent.lost = false
 			h.out.Report(PathChanged{Device: packet.From, Port: p.number, Up: true})
 		}
 	}
+}
+
+func (p *port) noteOwner(owner messages.Address) {
+	now := p.hub.now
+	if owner != p.owner || now >= p.ownerHeard+orphanAfter {
+		p.since = now
+	}
+	p.owner, p.ownerHeard = owner, now
 }
 
 // grantFor returns the upstream port on which a reply to requester is awaited, or nil.
@@ -121,7 +127,7 @@ func (p *port) takeInit(from messages.Address) bool {
 	switch {
 	case h.isMaster() || from.Class() != messages.ClassHub:
 		return false
-	case isParent && (!p.upstream || h.parent.shutsOut(p, h.now)):
+	case isParent && (!p.upstream || p.hasSecondMaster()):
 		return false
 	case !isParent && h.phase != dormant && h.now < h.parent.heard+orphanAfter:
 		h.fault(Fault{Kind: Loop, Port: p.number, Device: from})
@@ -138,7 +144,7 @@ func (p *port) startUnder(parent messages.Address) {
 	h := p.hub
 	h.halt()
 	h.parent = parentLink{address: parent, heard: h.now}
-	p.owner, p.ownerHeard = parent, h.now
+	p.noteOwner(parent)
 	for _, other := range h.ports {
 		other.upstream, other.inited, other.grant = false, false, grant{}
 	}
@@ -183,40 +189,4 @@ func (h *Hub) watchUplinks() {
 			p.uplink = uplink{}
 		}
 	}
-}
-
-// shutsOut reports whether the port has a second master, which must not take changes from the first.
-func (l *parentLink) shutsOut(p *port, now bus.Time) bool {
-	return l.flips >= flipsOfTwoMasters && p != l.listPort && now < l.listPort.ownerHeard+orphanAfter
-}
-
-// listPage returns a page of a list, or false if the requester may not have it.
-func (p *port) listPage(from messages.Address, list routing.List, start uint16) (messages.ListPage, bool) {
-	h := p.hub
-	switch {
-	case h.phase != active:
-		return messages.ListPage{}, false
-	case from.Class() != messages.ClassHub:
-		return h.feed.ForReader(from, list, start), true
-	case from != h.parent.address || !p.upstream || h.parent.shutsOut(p, h.now):
-		return messages.ListPage{}, false
-	}
-	if h.parent.listPort != p {
-		p.takeOverLists(list)
-	}
-	return h.feed.ForParent(list, start), true
-}
-
-func (p *port) takeOverLists(list routing.List) {
-	h, link := p.hub, &p.hub.parent
-	if list == routing.Changes {
-		h.feed.Retell() // whoever asks here may have missed what was told there
-		if h.now > link.flippedAt+flipsForgotten {
-			link.flips = 0
-		}
-		if link.flips, link.flippedAt = link.flips+1, h.now; link.flips == flipsOfTwoMasters {
-			h.fault(Fault{Kind: SecondMaster, Port: link.listPort.number, Device: link.address})
-		}
-	}
-	link.listPort = p
 }

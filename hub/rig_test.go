@@ -1,0 +1,223 @@
+package hub_test
+
+import (
+	"flag"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
+)
+
+const (
+	ms      = time.Millisecond
+	second  = time.Second
+	healthy = testkit.Healthy
+
+	normal   = messages.Normal
+	failure  = messages.Failure
+	inactive = messages.Inactive
+	alarm    = messages.AlarmNotAck
+	alarmAck = messages.AlarmAck
+)
+
+var moreSeeds = flag.Int("seeds", 0, "run each test that loops over seeds with this many")
+
+// seeds is how many seeds a test tries.
+func seeds(usual int) uint64 {
+	if *moreSeeds > 0 {
+		return uint64(*moreSeeds)
+	} else if testing.Short() {
+		return uint64(max(usual/10, 1))
+	}
+	return uint64(usual)
+}
+
+// rig is a network with a master, a display on its port 0, and a record of events.
+type rig struct {
+	*sim.Network
+	t       *testing.T
+	master  sim.Hub
+	display sim.Display
+	events  []sim.Event
+}
+
+func observe(t *testing.T, network *sim.Network) *rig {
+	r := &rig{Network: network, t: t}
+	network.Observe(func(e sim.Event) { r.events = append(r.events, e) })
+	return r
+}
+
+func newRig(t *testing.T, seed uint64) *rig { return newRigWith(t, seed, hub.Config{}) }
+
+func newRigWith(t *testing.T, seed uint64, config hub.Config) *rig {
+	r := observe(t, sim.New(seed))
+	config.Ports = make([]bus.Timing, 8)
+	r.master, r.display = r.AddHubWith(config), r.AddDisplay(0x3001)
+	r.Connect(r.master.Port(0), r.display.Port(0))
+	return r
+}
+
+// join puts two ports on one cable.
+func (r *rig) join(upper, lower *sim.Port) {
+	if upper.Cable() == nil {
+		r.Connect(upper)
+	}
+	upper.Cable().Plug(lower)
+}
+
+func (r *rig) camera(address messages.Address, on *sim.Port) sim.Camera {
+	camera := r.AddCamera(address)
+	r.join(on, camera.Port(0))
+	return camera
+}
+
+func (r *rig) slave(address messages.Address, on *sim.Port) sim.Hub {
+	slave := r.AddHub(address, 8)
+	r.join(on, slave.Port(0))
+	return slave
+}
+
+func (r *rig) peer(address messages.Address, on *sim.Port) *testkit.Peer {
+	peer := &testkit.Peer{}
+	r.join(on, r.Add(address, peer, bus.Timing{}).Port(0))
+	return peer
+}
+
+// start runs until the display is online and has settled.
+func (r *rig) start() {
+	r.t.Helper()
+	require.True(r.t, r.RunUntil(30*second, r.master.Active), "the master never went active")
+	r.Run(2 * second)
+}
+
+func (r *rig) shown(device messages.Address) messages.Status {
+	status, _ := r.display.Status(device)
+	return status
+}
+
+// await runs until the display shows a status.
+func (r *rig) await(device messages.Address, want messages.Status, limit time.Duration) {
+	r.t.Helper()
+	r.RunUntil(limit, func() bool { status, known := r.display.Status(device); return known && status == want })
+	require.Equal(r.t, want.String(), r.shown(device).String(), "%v at %v", device, r.Now())
+}
+
+// story returns every status that a display has been told for a device.
+func (r *rig) story(display, device messages.Address) (statuses []messages.Status) {
+	for _, e := range r.events {
+		if alert, ok := e.Event.(devices.Alert); ok && e.Source == display && alert.Device == device {
+			statuses = append(statuses, alert.Status)
+		}
+	}
+	return statuses
+}
+
+func (r *rig) requireNoFailure() {
+	r.t.Helper()
+	for _, changed := range eventsOf[hub.StatusChanged](r, messages.MasterHub) {
+		require.NotEqual(r.t, failure, changed.Status.Base(), "%v", changed)
+	}
+}
+
+// ask makes a request from the display and returns the reply.
+func (r *rig) ask(to messages.Address, request messages.Message) (reply messages.Message, err error) {
+	r.t.Helper()
+	done := false
+	r.display.Call(bus.Call{To: to, Message: request, Done: func(p messages.Packet, e error) { reply, err, done = p.Message, e, true }})
+	require.True(r.t, r.RunUntil(30*second, func() bool { return done }))
+	return reply, err
+}
+
+func (r *rig) mustAsk(to messages.Address, request messages.Message) messages.Message {
+	r.t.Helper()
+	reply, err := r.ask(to, request)
+	require.NoError(r.t, err)
+	return reply
+}
+
+func (r *rig) warning(of messages.Address) messages.Warning {
+	r.t.Helper()
+	ack, _ := r.mustAsk(of, messages.WarningRequest).(messages.Ack)
+	return messages.Warning(ack.Info)
+}
+
+// record collects the frames that are sent from now on.
+func (r *rig) record() *[]sim.Frame {
+	var frames []sim.Frame
+	r.Watch(func(f sim.Frame) { frames = append(frames, f) })
+	return &frames
+}
+
+func framesOf(frames *[]sim.Frame, from *sim.Port, kind messages.Type) []sim.Frame {
+	return slices.DeleteFunc(slices.Clone(*frames), func(f sim.Frame) bool {
+		return from != nil && f.Port != from || f.Packet.Message.Type() != kind
+	})
+}
+
+// eventsOf returns the events of one type from a source, or from all if that is zero.
+func eventsOf[E bus.Event](r *rig, source messages.Address) (events []E) {
+	for _, e := range r.events {
+		if event, ok := e.Event.(E); ok && (source == 0 || e.Source == source) {
+			events = append(events, event)
+		}
+	}
+	return events
+}
+
+// strayCollisions counts collisions outside discovery windows, on lines other than displays'.
+func (r *rig) strayCollisions() *[]sim.Event {
+	var stray []sim.Event
+	windowUntil, ofDisplay := map[*sim.Cable]time.Duration{}, map[*sim.Cable]bool{}
+	for _, node := range r.Nodes() {
+		if node.Name().Class() == messages.ClassDisplay {
+			ofDisplay[node.Port(0).Cable()] = true
+		}
+	}
+	r.Watch(func(f sim.Frame) {
+		if f.Packet.Message == messages.RUThere {
+			windowUntil[f.Port.Cable()] = f.End + 165*ms
+		}
+	})
+	r.Observe(func(e sim.Event) {
+		if c, ok := e.Event.(sim.Collision); ok && e.At > windowUntil[c.Cable] && !ofDisplay[c.Cable] {
+			stray = append(stray, e)
+		}
+	})
+	return &stray
+}
+
+// loseNext loses the next so many frames that pick chooses.
+func loseNext(cable *sim.Cable, count int, pick func(messages.Packet) bool) (left *int) {
+	cable.Lose(func(p messages.Packet) bool {
+		if count == 0 || !pick(p) {
+			return false
+		}
+		count--
+		return true
+	})
+	return &count
+}
+
+func ofType(kind messages.Type) func(messages.Packet) bool {
+	return func(p messages.Packet) bool { return p.Message.Type() == kind }
+}
+
+// flicker raises an alarm that the camera shows in a single poll.
+func flicker(camera sim.Camera) {
+	camera.SetFlame(true)
+	camera.SetFlame(false)
+	camera.ClearLatch()
+}
+
+func powerCycle(node *sim.Node) {
+	node.PowerOff()
+	node.PowerOn()
+}

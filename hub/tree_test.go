@@ -1,0 +1,215 @@
+package hub_test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
+)
+
+func TestSlaveHubOnTheWireFollowsSection4_2_39(t *testing.T) {
+	r := observe(t, sim.New(1))
+	slave := r.AddHub(0x6002, 3)
+	camera := r.camera(0x1201, slave.Port(0))
+	parent := r.peer(0x6001, slave.Port(2))
+	frames := r.record()
+	r.Run(60 * second)
+	require.Empty(t, *frames, "it is silent until spoken to")
+
+	exchange := func(request string, flags frame.Flags, reply string) {
+		t.Helper()
+		parent.Forget()
+		parent.Send(testkit.Framed(frame.Ready, "0260 0160"+request))
+		r.Run(200 * ms)
+		require.Len(t, parent.Heard, 1)
+		assert.Equal(t, testkit.Hex("0160 0260"+reply), parent.Heard[0].Body)
+		assert.Equal(t, flags, parent.Heard[0].Flags)
+	}
+	exchange("0100", frame.Ready, "0300")
+	exchange("2600", frame.Ready, "0600 2600 0000")
+	exchange("2600", frame.Ready, "0600 2600 0000")
+	exchange("2700 0000", frame.Ready, "1a00 2700 0000")
+	r.Run(second)
+	exchange("0100", healthy, "0300")
+	exchange("2700 0000", healthy, "2800 0000 0100 0112 0260 0500")
+	exchange("2900 0000", healthy, "2a00 0000 0000")
+	camera.SetFlame(true)
+	r.Run(200 * ms)
+	exchange("2900 0000", healthy, "2a00 0000 0100 0112 0260 1500")
+	exchange("2900 0000", healthy, "2a00 0000 0000")
+	camera.PowerOff()
+	r.Run(second)
+	exchange("2900 0000", healthy, "2a00 0000 0100 0112 0260 0400")
+
+	assert.Empty(t, framesOf(frames, slave.Port(2), messages.TypeRUThere), "no discovery upstream")
+	assert.Len(t, eventsOf[hub.Discovering](r, 0x6002), 1, "a repeated INIT_REQUEST does not restart it")
+	assert.True(t, slave.Ports()[2].Upstream)
+}
+
+// forgetfulHub is a slave hub as §4.2.43 has it: a change is told once, and lists are padded.
+func forgetfulHub(r *rig, on *sim.Port, flags *frame.Flags) {
+	told, found, hubFlags := *flags, false, frame.Ready
+	page := func(kind, count string) []byte {
+		body := append(testkit.Hex("0160 0260"+kind+"0000"+count+"0112 0260"), byte(*flags), 0)
+		told = *flags
+		wire, _ := frame.Append(nil, frame.Frame{Flags: hubFlags, Body: append(body, make([]byte, 168*6)...)})
+		return wire
+	}
+	r.peer(0x6002, on).Respond = func(p messages.Packet) []byte {
+		switch kind := p.Message.Type(); {
+		case kind == messages.TypeRUThere && !found, kind == messages.TypeStatusRequest:
+			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.StatusReply)
+		case kind == messages.TypeURFound, kind == messages.TypeInitRequest:
+			if found = true; kind == messages.TypeInitRequest {
+				hubFlags = healthy
+			}
+			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.Ack{Of: kind})
+		case kind == messages.TypeHubDevListRequest:
+			return page("2800", "0100")
+		case kind == messages.TypeHubChangesRequest && told != *flags:
+			return page("2a00", "0100")
+		case kind == messages.TypeHubChangesRequest:
+			return page("2a00", "0000")
+		}
+		return nil
+	}
+}
+
+func carriesAlarm(p messages.Packet) bool {
+	var entries []messages.ListEntry
+	switch m := p.Message.(type) {
+	case messages.HubChanges:
+		entries = m.Entries
+	case messages.HubDevList:
+		entries = m.Entries
+	}
+	return slices.ContainsFunc(entries, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
+}
+
+func TestLostChangeOfAForgetfulHubIsRereadFromItsList(t *testing.T) {
+	r := newRig(t, 1)
+	flags := healthy
+	forgetfulHub(r, r.master.Port(1), &flags)
+	r.start()
+	require.Equal(t, normal, r.shown(0x1201))
+	left := loseNext(r.master.Port(1).Cable(), 1, carriesAlarm)
+	flags |= frame.Alarm
+	r.await(0x1201, alarm, second)
+	assert.Zero(t, *left)
+	assert.Len(t, r.master.Devices(), 3, "padding is no device")
+}
+
+func TestAlarmOfASinglePollSurvivesLostRepliesAtEveryLevel(t *testing.T) {
+	for lost := range 6 {
+		r := newRig(t, 1)
+		middle := r.slave(0x6002, r.master.Port(1))
+		camera := r.camera(0x1201, r.slave(0x6003, middle.Port(1)).Port(1))
+		r.start()
+		upper, lower := loseNext(r.master.Port(1).Cable(), lost, carriesAlarm), loseNext(middle.Port(1).Cable(), lost, carriesAlarm)
+		flicker(camera)
+		r.Run(40 * second)
+		assert.Contains(t, r.story(0x3001, 0x1201), alarm, "%d lost", lost)
+		assert.Zero(t, *upper+*lower)
+	}
+}
+
+func TestAlarmWhileTheTrunkIsCutArrivesWhenItIsMended(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
+	r.start()
+	r.master.Port(1).Cable().Cut()
+	r.await(0x1201, failure, second)
+	assert.Equal(t, failure, r.shown(0x6002))
+	flicker(camera)
+	r.Run(120 * second)
+	r.master.Port(1).Cable().Mend()
+	r.await(0x1201, normal, 6*second)
+	assert.Equal(t, []messages.Status{failure, alarm, normal}, r.story(0x3001, 0x1201))
+	assert.Equal(t, []hub.Fault{{Kind: hub.ParentLost, Device: 0x6001}}, eventsOf[hub.Fault](r, 0x6002))
+}
+
+func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
+	for _, restarted := range []messages.Address{0x6001, 0x6002} {
+		r := newRig(t, 1)
+		camera := r.camera(0x1201, r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1)).Port(1))
+		r.start()
+		r.Node(restarted).PowerOff()
+		flicker(camera)
+		r.Run(3 * second)
+		r.Node(restarted).PowerOn()
+		r.Run(10 * second)
+		assert.Contains(t, r.story(0x3001, 0x1201), alarm, "%v restarted", restarted)
+		assert.Equal(t, normal, r.shown(0x1201))
+	}
+}
+
+func TestRestartedSlaveHubIsStartedAgain(t *testing.T) {
+	for name, restart := range map[string]func(*rig, sim.Hub){
+		"power cycle":  func(_ *rig, slave sim.Hub) { powerCycle(slave.Node) },
+		"RESET_DEVICE": func(r *rig, _ sim.Hub) { r.mustAsk(0x6002, messages.ResetDevice) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, 1)
+			slave := r.slave(0x6002, r.master.Port(1))
+			burning, dead := r.camera(0x1201, slave.Port(1)), r.camera(0x1202, slave.Port(1))
+			r.camera(0x1203, slave.Port(1))
+			r.start()
+			restart(r, slave)
+			burning.SetFlame(true)
+			dead.PowerOff()
+			r.await(0x1201, alarm, 2*second)
+			r.await(0x1202, failure, second)
+			assert.Empty(t, r.story(0x3001, 0x1203))
+		})
+	}
+}
+
+func TestDevicesBehindAHubThatGivesNoListFail(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
+	r.start()
+	powerCycle(r.Node(0x6002))
+	r.master.Port(1).Cable().Lose(ofType(messages.TypeInitRequest))
+	r.await(0x1201, failure, 9*second)
+}
+
+func TestResettingTheMasterResetsTheNetwork(t *testing.T) {
+	r := newRig(t, 1)
+	leaf := r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1))
+	gone := r.camera(0x1201, leaf.Port(1))
+	r.start()
+	gone.PowerOff()
+	r.await(0x1201, failure, second)
+	r.display.Acknowledge()
+	r.camera(0x1202, leaf.Port(2))
+	r.mustAsk(0x6001, messages.ResetDevice)
+	r.start()
+	assert.Len(t, eventsOf[hub.Discovering](r, 0x6003), 2)
+	assert.Equal(t, normal, r.shown(0x1202))
+	_, listed := r.master.Status(0x1201)
+	assert.False(t, listed, "an acknowledged absence is forgotten")
+	assert.Equal(t, inactive, r.shown(0x1201))
+}
+
+func TestDeepTree(t *testing.T) {
+	r := newRig(t, 1)
+	port := r.master.Port(1)
+	for i := range messages.Address(20) {
+		port = r.slave(0x6002+i, port).Port(3)
+	}
+	camera := r.camera(0x1201, port)
+	stray := r.strayCollisions()
+	r.await(0x1201, normal, 30*second)
+	flicker(camera)
+	r.await(0x1201, alarm, 4*second)
+	assert.Len(t, r.mustAsk(0x1201, messages.PingRequest{Length: 64}), 1024)
+	assert.Empty(t, *stray)
+	r.requireNoFailure()
+}

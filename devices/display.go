@@ -36,6 +36,7 @@ type Display struct {
 	nextAsk  bus.Time
 	asking   bool
 	reading  bool
+	online   bool     // as reported
 	readAt   bus.Time // when to start reading the list
 	settle   bus.Time
 }
@@ -128,7 +129,7 @@ func (d *Display) followHub(p messages.Packet) {
 
 func (d *Display) goOffline(reason string) {
 	wasOnline := d.hub != 0
-	d.hub, d.readAt, d.settle = 0, bus.Never, bus.Never
+	d.hub, d.online, d.readAt, d.settle = 0, false, bus.Never, bus.Never
 	d.forget()
 	if d.caller != nil {
 		d.caller.Cancel()
@@ -222,6 +223,9 @@ func (d *Display) readList(start uint16) {
 		}
 		d.takeList([]messages.ListEntry{{Device: reply.From, Flags: reply.Flags}})
 		d.reading, d.settle = false, d.now+alertsSettle
-		d.out.Report(Online{Hub: reply.From, Devices: int(page.Total)})
+		if !d.online {
+			d.online = true
+			d.out.Report(Online{Hub: reply.From, Devices: int(page.Total)})
+		}
 	}})
 }

@@ -144,7 +144,7 @@ func TestTwinHidesNeitherAnAlarmNorADeath(t *testing.T) {
 	r.Run(second)
 	first.PowerOff()
 	r.await(0x1201, failure, second)
-	assert.Equal(t, []messages.Status{alarm, normal, failure}, r.story(0x3001, 0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal, failure}, r.story(0x1201))
 }
 
 func TestRescanFindsNewDevicesWithoutAReset(t *testing.T) {
@@ -159,9 +159,9 @@ func TestRescanFindsNewDevicesWithoutAReset(t *testing.T) {
 	r.camera(0x1204, late.Port(2)).SetFlame(true)
 	r.Run(33 * second)
 
-	assert.Equal(t, []messages.Status{normal}, r.story(0x3001, 0x1202))
-	assert.Equal(t, []messages.Status{normal}, r.story(0x3001, 0x1203))
-	assert.Equal(t, []messages.Status{alarm}, r.story(0x3001, 0x1204))
+	assert.Equal(t, []messages.Status{normal}, r.story(0x1202))
+	assert.Equal(t, []messages.Status{normal}, r.story(0x1203))
+	assert.Equal(t, []messages.Status{alarm}, r.story(0x1204))
 	assert.Empty(t, framesOf(frames, r.master.Port(1), messages.TypeControllerReset))
 	assert.Empty(t, framesOf(frames, slave.Port(1), messages.TypeControllerReset))
 	assert.Empty(t, framesOf(frames, r.master.Port(0), messages.TypeRUThere), "a display owns its port")
@@ -208,7 +208,7 @@ func TestMovedHubTakesItsDevicesWithIt(t *testing.T) {
 	flicker(camera)
 	r.join(left.Port(3), moved.Port(0))
 	r.await(0x1201, normal, 40*second)
-	assert.Equal(t, []messages.Status{failure, inactive, alarm, normal}, r.story(0x3001, 0x1201))
+	assert.Equal(t, []messages.Status{failure, inactive, alarm, normal}, r.story(0x1201))
 	assert.Equal(t, messages.StatusReply, r.mustAsk(0x1201, messages.StatusRequest))
 }
 

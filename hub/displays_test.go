@@ -66,7 +66,7 @@ func TestAlertIsRepeatedUntilAcknowledged(t *testing.T) {
 	for _, heard := range display.Heard {
 		assert.Equal(t, testkit.Hex("0230 0160 1100 0112 0300"), heard.Body)
 	}
-	assert.Equal(t, []messages.Status{alarm}, r.story(0x3001, 0x1201), "the other display is not held up")
+	assert.Equal(t, []messages.Status{alarm}, r.story(0x1201), "the other display is not held up")
 
 	display.Respond = ackAlerts
 	r.Run(2 * second)
@@ -112,7 +112,7 @@ func TestDisplayThatWasCutOffIsToldEverythingInOrder(t *testing.T) {
 		}
 		r.display.Port(0).Cable().Mend()
 		r.Run(5 * second)
-		assert.Equal(t, []messages.Status{alarm, normal, alarm, normal, failure}, r.story(0x3001, 0x1201), "away %d s", away)
+		assert.Equal(t, []messages.Status{alarm, normal, alarm, normal, failure}, r.story(0x1201), "away %d s", away)
 	}
 }
 
@@ -143,7 +143,7 @@ func TestAlarmWithNoDisplayAboutWaitsForTheFirst(t *testing.T) {
 	r.Run(600 * second)
 	r.display.PowerOn()
 	r.Run(2 * second)
-	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x3001, 0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1201))
 }
 
 func TestRestartedDisplayLearnsOfAStandingAlarm(t *testing.T) {
@@ -183,7 +183,7 @@ func TestDisconnectRaisesNoFailure(t *testing.T) {
 	r.Run(60 * second)
 	require.Len(t, display.Heard, 2)
 	assert.Equal(t, testkit.Hex("0230 0160 0600 0d00 0000"), display.Heard[1].Body)
-	assert.Equal(t, []messages.Status{normal, inactive}, r.story(0x3001, 0x3002))
+	assert.Equal(t, []messages.Status{normal, inactive}, r.story(0x3002))
 
 	display.Send(testkit.Framed(healthy, "0140 0230 0100"))
 	r.await(0x3002, normal, 100*ms)
@@ -242,8 +242,8 @@ func TestBacklogOfADeafDisplayIsBoundedAndKeepsAlarms(t *testing.T) {
 	}
 	r.display.Port(0).Cable().Mend()
 	r.Run(20 * second)
-	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x3001, 0x1202))
-	assert.Less(t, len(r.story(0x3001, 0x1201)), 4200)
+	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1202))
+	assert.Less(t, len(r.story(0x1201)), 4200)
 	assert.Equal(t, normal, r.shown(0x1201))
 	assert.Contains(t, eventsOf[hub.Fault](r, 0), hub.Fault{Kind: hub.DisplayBehind, Device: 0x3001})
 }

@@ -110,10 +110,10 @@ func (r *rig) await(device messages.Address, want messages.Status, limit time.Du
 	require.Equal(r.t, want.String(), r.shown(device).String(), "%v at %v", device, r.Now())
 }
 
-// story returns every status that a display has been told for a device.
-func (r *rig) story(display, device messages.Address) (statuses []messages.Status) {
+// story returns every status that the display has been told for a device.
+func (r *rig) story(device messages.Address) (statuses []messages.Status) {
 	for _, e := range r.events {
-		if alert, ok := e.Event.(devices.Alert); ok && e.Source == display && alert.Device == device {
+		if alert, ok := e.Event.(devices.Alert); ok && e.Source == r.display.Address() && alert.Device == device {
 			statuses = append(statuses, alert.Status)
 		}
 	}

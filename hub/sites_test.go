@@ -78,11 +78,10 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 
 func TestEveryCameraAlarmingForOnePollReachesEveryDisplay(t *testing.T) {
 	t.Parallel()
-	t.Parallel()
 	r, cameras := loadSite(t, "refinery", 1)
 	r.RunUntil(4*second, r.master.Active)
 	frames := 0
-	r.master.Port(5).Cable().Lose(func(p messages.Packet) bool { frames++; return frames%7 == 0 })
+	r.master.Port(5).Cable().Lose(func(messages.Packet) bool { frames++; return frames%7 == 0 })
 	for _, camera := range cameras {
 		flicker(camera)
 	}

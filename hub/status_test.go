@@ -71,7 +71,7 @@ func TestFailureStaysUntilAcknowledgedThenRecovers(t *testing.T) {
 }
 
 func TestAlarmIsNotHiddenByAnUnacknowledgedFailure(t *testing.T) {
-	atEachDepth(t, func(t *testing.T, r *rig, camera sim.Camera) {
+	atEachDepth(t, func(_ *testing.T, r *rig, camera sim.Camera) {
 		camera.PowerOff()
 		r.await(0x1201, failure, second)
 		camera.PowerOn()
@@ -111,7 +111,7 @@ func TestInhibitSilencesAndLiftingItTellsTheTruth(t *testing.T) {
 		r.Run(2 * second)
 		r.display.Inhibit(0x1201, false)
 		r.await(0x1201, failure, 50*ms)
-		assert.Equal(t, []messages.Status{0x11, alarm, 0x11, 0x10, failure}, r.story(0x3001, 0x1201))
+		assert.Equal(t, []messages.Status{0x11, alarm, 0x11, 0x10, failure}, r.story(0x1201))
 	})
 }
 
@@ -121,12 +121,12 @@ func TestSuppressCannotMakeADeadDeviceLookHealthy(t *testing.T) {
 		r.await(0x1201, failure, second)
 		r.mustAsk(0x6001, messages.Suppress{Device: 0x1201, Status: normal})
 		r.Run(second)
-		assert.Equal(t, []messages.Status{failure}, r.story(0x3001, 0x1201))
+		assert.Equal(t, []messages.Status{failure}, r.story(0x1201))
 	})
 }
 
 func TestMaskAndFlareMonitorAreModifiers(t *testing.T) {
-	atEachDepth(t, func(t *testing.T, r *rig, camera sim.Camera) {
+	atEachDepth(t, func(_ *testing.T, r *rig, camera sim.Camera) {
 		camera.SetMasked(true)
 		r.await(0x1201, 0x0021, second)
 		camera.SetFlareMonitor(true)
@@ -160,7 +160,7 @@ func TestPingDoesNotClearAnAlarm(t *testing.T) {
 		r.await(0x1201, alarm, second)
 		r.mustAsk(0x1201, messages.PingRequest{Length: 1})
 		r.Run(second)
-		assert.Equal(t, []messages.Status{alarm}, r.story(0x3001, 0x1201))
+		assert.Equal(t, []messages.Status{alarm}, r.story(0x1201))
 	})
 }
 
@@ -171,7 +171,7 @@ func TestThreeMissesInARowAreAFailureAndTwoAreNot(t *testing.T) {
 		r.start()
 		loseNext(camera.Port(0).Cable(), misses, ofType(messages.TypeStatus))
 		r.Run(second)
-		assert.Equal(t, want, r.story(0x3001, 0x1201))
+		assert.Equal(t, want, r.story(0x1201))
 	}
 }
 

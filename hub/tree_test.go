@@ -115,7 +115,7 @@ func TestAlarmOfASinglePollSurvivesLostRepliesAtEveryLevel(t *testing.T) {
 		upper, lower := loseNext(r.master.Port(1).Cable(), lost, carriesAlarm), loseNext(middle.Port(1).Cable(), lost, carriesAlarm)
 		flicker(camera)
 		r.Run(40 * second)
-		assert.Contains(t, r.story(0x3001, 0x1201), alarm, "%d lost", lost)
+		assert.Contains(t, r.story(0x1201), alarm, "%d lost", lost)
 		assert.Zero(t, *upper+*lower)
 	}
 }
@@ -131,7 +131,7 @@ func TestAlarmWhileTheTrunkIsCutArrivesWhenItIsMended(t *testing.T) {
 	r.Run(120 * second)
 	r.master.Port(1).Cable().Mend()
 	r.await(0x1201, normal, 6*second)
-	assert.Equal(t, []messages.Status{failure, alarm, normal}, r.story(0x3001, 0x1201))
+	assert.Equal(t, []messages.Status{failure, alarm, normal}, r.story(0x1201))
 	assert.Equal(t, []hub.Fault{{Kind: hub.ParentLost, Device: 0x6001}}, eventsOf[hub.Fault](r, 0x6002))
 }
 
@@ -145,7 +145,7 @@ func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
 		r.Run(3 * second)
 		r.Node(restarted).PowerOn()
 		r.Run(10 * second)
-		assert.Contains(t, r.story(0x3001, 0x1201), alarm, "%v restarted", restarted)
+		assert.Contains(t, r.story(0x1201), alarm, "%v restarted", restarted)
 		assert.Equal(t, normal, r.shown(0x1201))
 	}
 }
@@ -166,7 +166,7 @@ func TestRestartedSlaveHubIsStartedAgain(t *testing.T) {
 			dead.PowerOff()
 			r.await(0x1201, alarm, 2*second)
 			r.await(0x1202, failure, second)
-			assert.Empty(t, r.story(0x3001, 0x1203))
+			assert.Empty(t, r.story(0x1203))
 		})
 	}
 }

@@ -54,7 +54,7 @@ func TestRedundantPathFailsOverAndBothAreSupervised(t *testing.T) {
 					cable.Mend()
 					r.Run(8 * second)
 				}
-				require.NotContains(t, r.story(0x3001, 0x1201), failure, "seed %d", seed)
+				require.NotContains(t, r.story(0x1201), failure, "seed %d", seed)
 				require.Empty(t, eventsOf[hub.Conflict](r, 0))
 				require.Empty(t, *stray)
 			}

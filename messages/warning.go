@@ -14,8 +14,8 @@ const (
 	WarnPortErrors       Warning = 0x200
 )
 
-// WarnWiring, with the port number added, is this implementation's own code for
-// an address conflict, a loop, a second master or a line full of noise.
+// WarnWiring is this implementation's own code for an address conflict, a loop,
+// a second master or a line full of noise. It has the port number added.
 const WarnWiring Warning = 0x8100
 
 // String explains the code.

@@ -78,6 +78,8 @@ func explain(err error, data []byte, into reflect.Type) error {
 	if lines := bytes.Split(data, []byte("\n")); line >= 1 && line <= len(lines) {
 		if bytes.ContainsAny(lines[line-1], "“”‘’") {
 			reason = "the quotes are curly, and TOML needs straight ones"
+		} else if bytes.ContainsRune(lines[line-1], '\u00A0') {
+			reason = "the line has a no-break space, and TOML needs a plain one"
 		}
 		key, _, isPair := bytes.Cut(lines[line-1], []byte("="))
 		if isPair || bytes.HasPrefix(bytes.TrimSpace(key), []byte("[")) {

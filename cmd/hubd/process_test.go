@@ -1,0 +1,141 @@
+//go:build unix
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
+)
+
+var binary string
+
+func TestMain(m *testing.M) {
+	folder, err := os.MkdirTemp("", "hubd")
+	if err != nil {
+		panic(err)
+	}
+	binary = filepath.Join(folder, "hubd")
+	code := 1
+	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, ".").CombinedOutput(); err != nil {
+		fmt.Fprintf(os.Stderr, "%v\n%s", err, out)
+	} else {
+		code = m.Run()
+	}
+	_ = os.RemoveAll(folder)
+	os.Exit(code)
+}
+
+// process is the built hubd, running.
+type process struct {
+	t     *testing.T
+	cmd   *exec.Cmd
+	stdin io.WriteCloser
+	testkit.Log
+}
+
+func start(t *testing.T, args ...string) *process {
+	t.Helper()
+	p := &process{t: t, cmd: exec.Command(binary, args...)}
+	p.cmd.Stdout, p.cmd.Stderr = p, p
+	p.cmd.Env = append(os.Environ(), "STATE_DIRECTORY="+t.TempDir())
+	var err error
+	p.stdin, err = p.cmd.StdinPipe()
+	require.NoError(t, err)
+	require.NoError(t, p.cmd.Start())
+	t.Cleanup(func() {
+		if p.kill(); t.Failed() {
+			t.Logf("hubd %v:\n%s", args, p)
+		}
+	})
+	return p
+}
+
+func (p *process) await(text string) {
+	p.t.Helper()
+	p.Await(p.t, text)
+}
+
+func (p *process) kill() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() }
+
+func (p *process) signal(s os.Signal) { require.NoError(p.t, p.cmd.Process.Signal(s)) }
+
+func (p *process) stop(s os.Signal) {
+	p.t.Helper()
+	p.signal(s)
+	require.NoError(p.t, p.cmd.Wait())
+	p.await("stopped")
+}
+
+func (p *process) typeLine(line string) {
+	_, err := fmt.Fprintln(p.stdin, line)
+	require.NoError(p.t, err)
+}
+
+// operator is a display in the test's own process.
+type operator struct {
+	t       *testing.T
+	driver  *link.Driver
+	display *devices.Display
+}
+
+func newOperator(t *testing.T, path string) operator {
+	t.Helper()
+	line, err := link.NewLine(path, link.Options{})
+	require.NoError(t, err)
+	display, err := devices.NewDisplay(devices.Config{Address: 0x3001})
+	require.NoError(t, err)
+	o := operator{t, link.NewDriver(display, nil, line), display}
+	ctx, stop := context.WithCancel(t.Context())
+	done := make(chan error)
+	go func() { done <- o.driver.Run(ctx) }()
+	t.Cleanup(func() {
+		stop()
+		require.NoError(t, <-done)
+	})
+	return o
+}
+
+func (o operator) do(f func(*devices.Display)) {
+	require.NoError(o.t, o.driver.Do(func() { f(o.display) }))
+}
+
+// sees waits for a status. On the way to a healthy one it acknowledges
+// failures, which a starved test machine can cause at any time.
+func (o operator) sees(device messages.Address, want messages.Status) {
+	o.t.Helper()
+	var last messages.Status
+	testkit.Await(o.t, fmt.Sprintf("%v to be %v", device, want), func() (done bool) {
+		o.do(func(d *devices.Display) {
+			status, known := d.Status(device)
+			if status == messages.Failure && want == messages.Normal && last != status {
+				d.Acknowledge(device)
+			}
+			last, done = status, known && status == want
+		})
+		return done
+	})
+}
+
+func (o operator) ask(to messages.Address, request messages.Message) messages.Message {
+	o.t.Helper()
+	var reply messages.Packet
+	done := make(chan error, 1)
+	o.do(func(d *devices.Display) {
+		d.Call(bus.Call{To: to, Message: request, Done: func(p messages.Packet, err error) { reply = p; done <- err }})
+	})
+	require.NoError(o.t, <-done)
+	return reply.Message
+}

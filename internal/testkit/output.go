@@ -1,0 +1,42 @@
+package testkit
+
+import (
+	"flag"
+	"os"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/bus"
+)
+
+// Output is a [bus.Output] that keeps what it is given.
+type Output struct {
+	Sent   []byte
+	Events []bus.Event
+}
+
+// Transmit implements [bus.Output].
+func (o *Output) Transmit(_ int, data []byte) { o.Sent = append(o.Sent, data...) }
+
+// Report implements [bus.Output].
+func (o *Output) Report(event bus.Event) { o.Events = append(o.Events, event) }
+
+// Take returns what was sent, and forgets it.
+func (o *Output) Take() (sent []byte) {
+	sent, o.Sent = o.Sent, nil
+	return sent
+}
+
+var update = flag.Bool("update", false, "rewrite the expected transcripts")
+
+// Transcript compares text with a file, or rewrites that under -update.
+func Transcript(t testing.TB, path, text string) {
+	t.Helper()
+	if *update {
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	}
+	want, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.Equal(t, string(want), text, "if the change is right, run with -update and review the diff")
+}

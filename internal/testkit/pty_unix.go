@@ -1,0 +1,46 @@
+//go:build unix
+
+package testkit
+
+import (
+	"io"
+	"os"
+	"sync"
+	"syscall"
+	"testing"
+
+	"github.com/creack/pty"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/term"
+)
+
+// Pty makes a pty, and returns its near end and the path that a program opens as a serial port.
+func Pty(t testing.TB) (near *os.File, path string) {
+	t.Helper()
+	blocking, far, err := pty.Open()
+	require.NoError(t, err)
+	_, err = term.MakeRaw(int(far.Fd()))
+	require.NoError(t, err)
+	// Only a descriptor that does not block lets Close end a Read.
+	fd, err := syscall.Dup(int(blocking.Fd()))
+	require.NoError(t, err)
+	syscall.CloseOnExec(fd)
+	require.NoError(t, syscall.SetNonblock(fd, true))
+	require.NoError(t, blocking.Close())
+	near = os.NewFile(uintptr(fd), "pty")
+	// Keeping the far end open lets a program be killed and started again.
+	t.Cleanup(func() { _, _ = near.Close(), far.Close() })
+	return near, far.Name()
+}
+
+// Cable returns the paths of two ptys that are joined like the ends of a serial cable.
+func Cable(t testing.TB) (a, b string) {
+	t.Helper()
+	var copying sync.WaitGroup
+	t.Cleanup(copying.Wait)
+	nearA, a := Pty(t)
+	nearB, b := Pty(t)
+	copying.Go(func() { _, _ = io.Copy(nearA, nearB) })
+	copying.Go(func() { _, _ = io.Copy(nearB, nearA) })
+	return a, b
+}

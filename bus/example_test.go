@@ -7,10 +7,9 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-type silentLine struct{}
+type silentLine struct{ bus.Output }
 
 func (silentLine) Transmit(_ int, data []byte) { fmt.Println("sent", len(data), "bytes") }
-func (silentLine) Report(bus.Event)            {}
 
 // A request that nobody answers is sent three times. No real time passes.
 func ExampleCaller() {

@@ -31,12 +31,15 @@ type Node interface {
 	Deadline() Time
 }
 
-// Output takes what a node produces. It neither blocks nor calls the node.
+// Output takes what a node produces. Its methods neither block nor call the node.
 type Output interface {
 	// Transmit sends bytes after any that are still going out. It must not keep data.
 	Transmit(port int, data []byte)
 	// Report passes on something that a person or program may want to know.
 	Report(Event)
+	// Go runs slow work, which must not touch the node, while the node goes on.
+	// Then done is called as the node's methods are, unless power was lost.
+	Go(work func(), done func(now Time))
 }
 
 // Event is something that a node reports.

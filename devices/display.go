@@ -7,6 +7,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
 )
 
 const (
@@ -28,17 +29,18 @@ type Display struct {
 	slave
 	mirror
 
-	caller   *bus.Caller
-	now      bus.Time
-	hub      messages.Address // zero while offline
-	wrongHub messages.Address // a slave hub that answered in the master's place
-	heard    bus.Time         // the last frame that proved the hub alive
-	nextAsk  bus.Time
-	asking   bool
-	reading  bool
-	online   bool     // as reported
-	readAt   bus.Time // when to start reading the list
-	settle   bus.Time
+	caller    *bus.Caller
+	transfers *transfer.Client
+	now       bus.Time
+	hub       messages.Address // zero while offline
+	wrongHub  messages.Address // a slave hub that answered in the master's place
+	heard     bus.Time         // the last frame that proved the hub alive
+	nextAsk   bus.Time
+	asking    bool
+	reading   bool
+	online    bool     // as reported
+	readAt    bus.Time // when to start reading the list
+	settle    bus.Time
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -47,6 +49,7 @@ func NewDisplay(config Config) (*Display, error) {
 		return nil, errors.New("a display has one port")
 	}
 	d := &Display{readAt: bus.Never, settle: bus.Never}
+	d.transfers = transfer.NewClient(d.Call, config.Timing)
 	if err := d.init(config, messages.ClassDisplay, d); err != nil {
 		return nil, err
 	}
@@ -72,16 +75,16 @@ func (d *Display) Lookahead(int) int {
 // Hub returns the address of the hub, or false while it is lost or starting.
 func (d *Display) Hub() (messages.Address, bool) { return d.hub, d.hub != 0 }
 
-func (d *Display) reset() {
+func (d *Display) configure(messages.Settings) {}
+
+func (d *Display) reset(bus.Time) {
 	d.goOffline("the display was reset")
 	d.nextAsk = d.now + listenFirst
 }
 
 func (d *Display) flags() frame.Flags { return 0 }
 
-func (d *Display) info() messages.CamInfo {
-	return messages.CamInfo{DeviceType: messages.NewDeviceType("hubd display")}
-}
+func (d *Display) info() messages.CamInfo { return messages.CamInfo{} }
 
 func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, bool) {
 	d.now = now
@@ -156,13 +159,14 @@ func (d *Display) tick(now bus.Time) {
 		d.settle = bus.Never
 		d.settleList(d.out)
 	}
+	d.transfers.Tick(now)
 	if now >= d.callAt() {
 		d.caller.Tick(now)
 	}
 }
 
 func (d *Display) deadline() bus.Time {
-	return min(d.lostAt(), d.askAt(), d.listAt(), d.settle, d.callAt())
+	return min(d.lostAt(), d.askAt(), d.listAt(), d.settle, d.callAt(), d.transfers.Deadline())
 }
 
 func (d *Display) lostAt() bus.Time {
@@ -203,7 +207,12 @@ func (d *Display) askHub() {
 	d.asking = true
 	d.caller.Interject(bus.Call{
 		To: to, Message: messages.StatusRequest, Attempts: 1, Timeout: d.timeoutFor(to),
-		Done: func(messages.Packet, error) { d.asking = false },
+		Done: func(_ messages.Packet, err error) {
+			// Other calls can take seconds each, and must not come before the next try.
+			if d.asking = false; errors.Is(err, bus.ErrNoReply) && d.hub != 0 {
+				d.askHub()
+			}
+		},
 	})
 }
 

@@ -7,7 +7,11 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
 )
+
+// commandAttempts outlasts a hub that waits for a slow disk before it answers.
+const commandAttempts = 16
 
 // Call sends any request. It fails with [bus.ErrCanceled] while the hub is lost or starting.
 func (d *Display) Call(call bus.Call) {
@@ -18,6 +22,12 @@ func (d *Display) Call(call bus.Call) {
 	call.Timeout = cmp.Or(call.Timeout, d.timeoutFor(call.To))
 	d.caller.Add(call)
 }
+
+// Read fetches a picture or a data object from a device.
+func (d *Display) Read(read transfer.Read) *transfer.Job { return d.transfers.Read(read) }
+
+// Write sends firmware or a data object to devices.
+func (d *Display) Write(write transfer.Write) *transfer.Job { return d.transfers.Write(write) }
 
 // timeoutFor allows for an alert ahead of the reply, and for a routed request's wait in the master.
 func (d *Display) timeoutFor(to messages.Address) time.Duration {
@@ -60,7 +70,7 @@ func (d *Display) Inhibit(device messages.Address, on bool) {
 
 // command sends a notice whose only answer is an alert about the device.
 func (d *Display) command(notice messages.Message, device messages.Address) {
-	d.Call(bus.Call{To: d.hub, Message: notice, Done: d.reportFailure, Answer: func(p messages.Packet) bool {
+	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: d.reportFailure, Answer: func(p messages.Packet) bool {
 		alert, _ := p.Message.(messages.DisplayAlert)
 		nak, refused := p.Message.(messages.Nak)
 		return refused && nak.Of == notice.Type() ||

@@ -59,3 +59,60 @@ func (p PingTestDone) String() string { return fmt.Sprintf("has from hub %v: %v"
 
 // Level implements [bus.Event].
 func (PingTestDone) Level() slog.Level { return slog.LevelInfo }
+
+// GrabFailed is the event of a camera getting no picture from its source.
+type GrabFailed struct {
+	Camera messages.Address
+	Err    error
+}
+
+// String implements [bus.Event].
+func (g GrabFailed) String() string {
+	return fmt.Sprintf("%s has no picture: %v", g.Camera.Describe(), g.Err)
+}
+
+// Level implements [bus.Event].
+func (GrabFailed) Level() slog.Level { return slog.LevelWarn }
+
+// Switched is the event of a video switcher routing an input to an output. Input 0 is the loop-through.
+type Switched struct {
+	Switcher      messages.Address
+	Input, Output uint8
+}
+
+// String implements [bus.Event].
+func (s Switched) String() string {
+	if s.Input == 0 {
+		return fmt.Sprintf("%s loops output %d through", s.Switcher.Describe(), s.Output)
+	}
+	return fmt.Sprintf("%s routes input %d to output %d", s.Switcher.Describe(), s.Input, s.Output)
+}
+
+// Level implements [bus.Event].
+func (Switched) Level() slog.Level { return slog.LevelInfo }
+
+// RelayChanged is the event of a relay being energised or released.
+type RelayChanged struct {
+	Card messages.Address
+	// Relay counts from 1.
+	Relay     int
+	Energised bool
+	// Flashing: it is only the next step of a square wave.
+	Flashing bool
+}
+
+// String implements [bus.Event].
+func (r RelayChanged) String() string {
+	if r.Energised {
+		return fmt.Sprintf("%s energises relay %d", r.Card.Describe(), r.Relay)
+	}
+	return fmt.Sprintf("%s releases relay %d", r.Card.Describe(), r.Relay)
+}
+
+// Level implements [bus.Event].
+func (r RelayChanged) Level() slog.Level {
+	if r.Flashing {
+		return slog.LevelDebug
+	}
+	return slog.LevelInfo
+}

@@ -22,6 +22,7 @@ type bench struct {
 	peer    *testkit.Peer
 	node    *sim.Node
 	address messages.Address
+	events  []sim.Event
 }
 
 func newBench[D interface {
@@ -31,6 +32,7 @@ func newBench[D interface {
 	b := &bench{Network: sim.New(1), t: t, peer: &testkit.Peer{}, address: device.Address()}
 	b.node = b.Add(b.address, device, bus.Timing{})
 	b.Connect(b.Add(0x3001, b.peer, bus.Timing{}).Port(0), b.node.Port(0))
+	b.Observe(func(e sim.Event) { b.events = append(b.events, e) })
 	return b
 }
 

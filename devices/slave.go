@@ -14,6 +14,7 @@ import (
 	"github.com/comm485/comm485/discovery"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
 )
 
 // romVersion is what CAM_INFO gives as the firmware version.
@@ -27,12 +28,19 @@ type Config struct {
 	Timing bus.Timing
 	// Seed decides the discovery signature. Give each real device a random one.
 	Seed uint64
+	// Memory keeps the settings and the mask. With none they last as long as the
+	// process. An address that is stored there takes the place of Address.
+	Memory bus.Memory
+	// TakesFirmware makes the device accept an update, which only a simulated one should (§3.1).
+	TakesFirmware bool
 }
 
 // model is what one class of device adds to a slave.
 type model interface {
 	// reset forgets what a firmware reset forgets.
-	reset()
+	reset(now bus.Time)
+	// configure takes new settings, of the model's own class.
+	configure(messages.Settings)
 	flags() frame.Flags
 	info() messages.CamInfo
 	// handle takes a packet meant for the device. If ok is false, the slave answers it.
@@ -46,6 +54,7 @@ type model interface {
 // warnings, reset, and the turnaround before each reply.
 type slave struct {
 	config    Config
+	address   messages.Address
 	model     model
 	random    *rand.Rand
 	out       bus.Output
@@ -53,7 +62,13 @@ type slave struct {
 	responder *discovery.Responder
 	warnings  bus.Warnings
 	// mute is set in a device that has left the network.
-	mute bool
+	mute   bool
+	broken bool
+
+	stored
+	cache *transfer.Cache
+	// cachePort is where the cache's last request came from.
+	cachePort int
 }
 
 type slavePort struct {
@@ -66,36 +81,55 @@ func (s *slave) init(config Config, class messages.Class, m model) error {
 	if config.Ports < 1 || config.Ports > 2 {
 		return fmt.Errorf("a %v has one or two ports, not %d", class, config.Ports)
 	}
-	s.config, s.model = config, m
+	if config.Memory == nil {
+		config.Memory = bus.Records{}
+	}
+	s.config, s.address, s.model = config, config.Address, m
 	s.random = rand.New(rand.NewPCG(config.Seed, uint64(config.Address)))
-	return cmp.Or(config.Address.Check(class), config.Timing.Check())
+	if err := cmp.Or(config.Address.Check(class), config.Timing.Check()); err != nil {
+		return err
+	}
+	s.adopt(messages.DefaultSettings(s.address))
+	return nil
 }
 
-// Address returns the device's address.
-func (s *slave) Address() messages.Address { return s.config.Address }
+// Address returns the address that the device answers to.
+func (s *slave) Address() messages.Address { return s.address }
 
 // Warn queues a warning for a display to read (§4.2.56).
 func (s *slave) Warn(code messages.Warning) { s.warnings.Raise(code) }
 
 // Flags returns what the device now puts in its frames.
 func (s *slave) Flags() frame.Flags {
-	return frame.Ready | frame.Active | s.warnings.Flags() | s.model.flags()
+	flags := frame.Active | s.warnings.Flags() | s.model.flags()
+	if !s.broken {
+		flags |= frame.Ready
+	}
+	return flags
 }
 
+// SetReady says whether the device can do its job. To its hub, one that cannot has failed.
+func (s *slave) SetReady(ready bool) { s.broken = !ready }
+
 // Start implements [bus.Node].
-func (s *slave) Start(_ bus.Time, out bus.Output) {
+func (s *slave) Start(now bus.Time, out bus.Output) {
 	s.out, s.mute = out, false
 	s.ports = make([]slavePort, s.config.Ports)
 	for i := range s.ports {
 		s.ports[i].line = bus.NewLine(out, i, s.config.Timing)
 	}
-	s.reset()
+	s.load()
+	s.reset(now)
 }
 
-func (s *slave) reset() {
-	s.warnings = bus.Warnings{}
-	s.model.reset()
-	s.responder = discovery.NewResponder(s.config.Address, s.config.Ports, s.random)
+func (s *slave) reset(now bus.Time) {
+	s.takeStoredAddress()
+	if s.warnings = (bus.Warnings{}); s.keeper.Failing() {
+		s.Warn(messages.WarnStorage)
+	}
+	s.cache = transfer.NewCache((*holder)(s))
+	s.model.reset(now)
+	s.responder = discovery.NewResponder(s.address, s.config.Ports, s.random)
 }
 
 // Receive implements [bus.Node].
@@ -112,28 +146,34 @@ func (s *slave) Receive(now bus.Time, port int, data []byte) {
 
 func (s *slave) hear(now bus.Time, port int, f frame.Frame) {
 	header, err := messages.ParseHeader(f.Body)
-	if err != nil || header.From == s.config.Address || !header.From.IsDevice() {
+	if err != nil || header.From == s.address || !header.From.IsDevice() {
 		return
 	}
 	pending := &s.ports[port].reply
 	pending.Overhear(header)
-	if !header.To.Reaches(s.config.Address) {
+	if !header.To.Reaches(s.address) {
 		return
 	}
 	request, _ := messages.Parse(f) // a bad body is Opaque, which is refused
 	answer, slot, ok := s.responder.Hear(now, port, s.config.Timing, request)
-	if own, handled := s.model.handle(now, request); !ok && handled {
+	own, handled := s.model.handle(now, request)
+	moved, isTransfer := s.cache.Hear(now, request)
+	switch s.cachePort = port; {
+	case ok:
+	case handled:
 		answer = own
-	} else if !ok {
+	case isTransfer:
+		answer = moved
+	default:
 		answer = s.answer(request.Message)
 	}
-	if reply, ok := bus.ReplyTo(request, s.config.Address, s.Flags(), answer); ok && slot > 0 {
+	if reply, ok := bus.ReplyTo(request, s.address, s.Flags(), answer); ok && slot > 0 {
 		pending.InSlot(now+slot, reply)
 	} else if ok {
 		pending.AfterTurnaround(now, reply)
 	}
 	if request.Message == messages.ResetDevice {
-		s.reset()
+		s.reset(now)
 	}
 }
 
@@ -141,16 +181,25 @@ func (s *slave) answer(request messages.Message) messages.Message {
 	switch request {
 	case messages.CamInfoRequest:
 		info := s.model.info()
-		info.Device, info.ROMVersion = s.config.Address, romVersion
+		info.Device, info.ROMVersion, info.ROMCRC = s.address, romVersion, s.firmwareCRC
+		info.DeviceType = messages.NewDeviceType("hubd " + s.address.Class().String())
 		return info
 	case messages.ResetDevice:
 		return messages.Ack{Of: messages.TypeResetDevice}
+	}
+	if answer, ok := s.answerStored(request); ok {
+		return answer
 	}
 	return bus.Answer(request, &s.warnings)
 }
 
 // Tick implements [bus.Node].
 func (s *slave) Tick(now bus.Time) {
+	s.tickStored(now)
+	if request, answer := s.cache.Tick(now); answer != nil {
+		reply, _ := bus.ReplyTo(request, s.address, s.Flags(), answer)
+		s.ports[s.cachePort].reply.AfterTurnaround(now-bus.Turnaround, reply) // which has mostly passed
+	}
 	for i := range s.ports {
 		p := &s.ports[i]
 		p.line.Decoder().Expire(now)
@@ -164,7 +213,7 @@ func (s *slave) Tick(now bus.Time) {
 
 // Deadline implements [bus.Node].
 func (s *slave) Deadline() bus.Time {
-	at := s.model.deadline()
+	at := min(s.model.deadline(), s.storedDeadline(), s.cache.Deadline())
 	for i := range s.ports {
 		p := &s.ports[i]
 		at = min(at, p.line.GapDeadline(), p.reply.Due(p.line))

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -37,12 +38,20 @@ type Config struct {
 	RescanInterval time.Duration
 	// Seed decides the discovery signature and all jitter. Give each real hub a random one.
 	Seed uint64
+	// Memory keeps the device list, inhibits and settings. With none they last as
+	// long as the process. A slave hub's stored address takes the place of Address.
+	Memory bus.Memory
+	// Watchdog is a relay that its card turns on when this hub falls silent.
+	Watchdog devlist.RelayRoute
 }
 
 func (c Config) withDefaults() Config {
 	c.Address = cmp.Or(c.Address, messages.MasterHub)
 	c.PollInterval = cmp.Or(c.PollInterval, DefaultPollInterval)
 	c.RescanInterval = cmp.Or(c.RescanInterval, DefaultRescanInterval)
+	if c.Memory == nil {
+		c.Memory = bus.Records{}
+	}
 	return c
 }
 
@@ -60,6 +69,9 @@ func (c Config) Check() error {
 	}
 	if r := c.RescanInterval; r != NoRescan && (r < minRescanInterval || r > maxRescanInterval) {
 		return fmt.Errorf("rescan interval %v is out of range: use %v to 24h, or turn it off", r, minRescanInterval)
+	}
+	if err := c.Watchdog.Check(); err != nil {
+		return fmt.Errorf("watchdog relay: %w", err)
 	}
 	for i, timing := range c.Ports {
 		if err := timing.Check(); err != nil {

@@ -29,6 +29,12 @@ type device struct {
 	// conflict: the paths lead to different devices.
 	conflict  bool
 	verifying bool
+
+	// expected: the master device list names it.
+	expected bool
+	// missed: displays have been told that it was not found.
+	missed bool
+	ballot *ballot
 }
 
 // listing is a device as a slave hub lists it.
@@ -43,6 +49,9 @@ func (l *listing) alive() bool { return l.entry.Flags.Has(frame.Ready) }
 func (d *device) address() messages.Address { return d.entry.Device }
 
 func (d *device) alive() bool { return d.entry.Flags.Has(frame.Ready) }
+
+// found is false for a device that is only expected.
+func (d *device) found() bool { return d.entry.Parent != 0 }
 
 // find returns a device below the hub, the hub itself, or nil.
 func (h *Hub) find(address messages.Address) *device {
@@ -62,6 +71,7 @@ func (h *Hub) enrol(address messages.Address, p *port) *device {
 		return nil
 	}
 	d := &device{entry: messages.ListEntry{Device: address}}
+	d.inhibited = h.plan.inhibits[address]
 	h.devices = append(h.devices, d)
 	h.byAddr[address] = d
 	return d
@@ -118,7 +128,7 @@ func (c *child) drop() {
 // forgetAbsent drops, after a reset, the devices that are gone and of which nothing is left to tell.
 func (h *Hub) forgetAbsent() {
 	h.devices = slices.DeleteFunc(h.devices, func(d *device) bool {
-		if d.alive() || d.inhibited || h.isMaster() && d.failed || !h.isMaster() && h.feed.HoldsAlarm(d.address()) {
+		if d.alive() || d.inhibited || d.expected || h.isMaster() && d.failed || !h.isMaster() && h.feed.HoldsAlarm(d.address()) {
 			return false
 		}
 		for len(d.direct) > 0 {

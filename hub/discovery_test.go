@@ -34,6 +34,11 @@ func TestNoDeviceIsMissedAmongRandomAddresses(t *testing.T) {
 	t.Parallel()
 	adders := []func(*sim.Network, messages.Address) *sim.Node{
 		func(n *sim.Network, number messages.Address) *sim.Node { return n.AddCamera(0x1000 | number).Node },
+		func(n *sim.Network, number messages.Address) *sim.Node { return n.AddSwitcher(0x5000 | number).Node },
+		func(n *sim.Network, number messages.Address) *sim.Node { return n.AddRelayCard(0x7000 | number).Node },
+		func(n *sim.Network, number messages.Address) *sim.Node {
+			return n.AddMotionSensor(0x8000 | number).Node
+		},
 		func(n *sim.Network, number messages.Address) *sim.Node { return n.AddHub(0x6000|number, 2).Node },
 	}
 	for seed := range seeds(1000) {

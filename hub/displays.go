@@ -121,7 +121,7 @@ func (h *Hub) welcome(display *child) {
 func (h *Hub) brief(display *child) {
 	for _, alarms := range []bool{true, false} {
 		for _, d := range append([]*device{h.self}, h.devices...) {
-			if d.status != messages.Normal && d.status.IsAlarm() == alarms {
+			if d.status != messages.Normal && d.status.IsAlarm() == alarms && (d == h.self || d.found() || d.missed) {
 				display.outbox.push(d.alert())
 			}
 		}

@@ -83,7 +83,7 @@ func TestAlertIsRepeatedUntilAcknowledged(t *testing.T) {
 func TestSecondAckOfARepeatedAlertDoesNotCountForTheNext(t *testing.T) {
 	r, camera, display := quietRig(t)
 	display.Respond = nil
-	camera.SetMasked(true)
+	mask(t, camera)
 	r.RunUntil(second, func() bool { return len(display.Heard) == 2 })
 	camera.SetFlame(true)
 	for range 2 {
@@ -123,7 +123,7 @@ func TestJoiningDisplayGetsEveryStatusOtherThanNormal(t *testing.T) {
 	r.camera(0x1204, r.master.Port(1))
 	r.start()
 	dead.PowerOff()
-	masked.SetMasked(true)
+	mask(t, masked)
 	burning.SetFlame(true)
 	r.Run(2 * second)
 	display := r.peer(0x3002, r.master.Port(7))
@@ -237,7 +237,7 @@ func TestBacklogOfADeafDisplayIsBoundedAndKeepsAlarms(t *testing.T) {
 	r.display.Port(0).Cable().Cut()
 	flicker(burning)
 	for i := range 10_000 {
-		flapping.SetMasked(i%2 == 0)
+		flapping.SetFlareMonitor(i%2 == 0)
 		r.Run(20 * ms)
 	}
 	r.display.Port(0).Cable().Mend()

@@ -70,3 +70,12 @@ func (t *errands) end(reply messages.Packet) {
 		e.Finish(reply, bus.ErrNoReply)
 	}
 }
+
+// call sends a request of the hub's own to a device anywhere below it.
+func (h *Hub) call(call bus.Call) {
+	if d := h.byAddr[call.To]; d != nil && d.route() != nil {
+		d.route().port.errands.add(errand{Call: call})
+	} else {
+		call.Finish(messages.Packet{}, bus.ErrNoReply)
+	}
+}

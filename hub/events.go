@@ -3,7 +3,9 @@ package hub
 import (
 	"fmt"
 	"log/slog"
+	"strings"
 
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -59,10 +61,14 @@ type Activated struct{ Devices int }
 
 // String implements [bus.Event].
 func (e Activated) String() string {
-	if e.Devices == 1 {
-		return "active with 1 device"
+	return "active with " + countDevices(e.Devices)
+}
+
+func countDevices(n int) string {
+	if n == 1 {
+		return "1 device"
 	}
-	return fmt.Sprintf("active with %d devices", e.Devices)
+	return fmt.Sprintf("%d devices", n)
 }
 
 // Level implements [bus.Event].
@@ -120,3 +126,61 @@ func (e Conflict) String() string {
 
 // Level implements [bus.Event].
 func (Conflict) Level() slog.Level { return slog.LevelWarn }
+
+// ListLoaded is the event of the master hub taking up a master device list.
+type ListLoaded struct {
+	Devices int
+	Made    messages.DOSTime
+}
+
+// String implements [bus.Event].
+func (e ListLoaded) String() string { return "has a device list of " + countDevices(e.Devices) }
+
+// Level implements [bus.Event].
+func (ListLoaded) Level() slog.Level { return slog.LevelInfo }
+
+// Missing is the event of listed devices not having been found. It also raises [messages.WarnMissing].
+type Missing []messages.Address
+
+// String implements [bus.Event].
+func (e Missing) String() string {
+	const shown = 20
+	var names []string
+	for _, address := range e[:min(len(e), shown)] {
+		names = append(names, address.Describe())
+	}
+	if len(e) > shown {
+		names = append(names, fmt.Sprintf("and %d more", len(e)-shown))
+	}
+	return "listed but missing: " + strings.Join(names, ", ")
+}
+
+// Level implements [bus.Event].
+func (Missing) Level() slog.Level { return slog.LevelWarn }
+
+// VideoRouted is the event of the hub switching a camera's video, or failing to.
+type VideoRouted struct {
+	Camera messages.Address
+	To     devlist.VideoRoute
+	Err    error
+}
+
+// String implements [bus.Event].
+func (e VideoRouted) String() string {
+	to := "the VCR"
+	if e.To != devlist.VCR {
+		to = e.To.To().Describe()
+	}
+	if e.Err != nil {
+		return fmt.Sprintf("cannot route the video of %s to %s: %v", e.Camera.Describe(), to, e.Err)
+	}
+	return fmt.Sprintf("routes the video of %s to %s", e.Camera.Describe(), to)
+}
+
+// Level implements [bus.Event].
+func (e VideoRouted) Level() slog.Level {
+	if e.Err != nil {
+		return slog.LevelWarn
+	}
+	return slog.LevelInfo
+}

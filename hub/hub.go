@@ -21,10 +21,12 @@ import (
 // and tells displays or its parent hub of every change.
 //
 // It reports [StatusChanged], [Discovering], [Activated], [Returned],
-// [PathChanged], [Conflict] and [Fault].
+// [PathChanged], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
+// [bus.Readdressed] and [bus.StorageFailed].
 type Hub struct {
-	config Config
-	random *rand.Rand
+	config  Config
+	address messages.Address
+	random  *rand.Rand
 	state
 }
 
@@ -50,6 +52,11 @@ type state struct {
 	unseen   unseenAlerts
 	parent   parentLink
 	pingTest *pingTest
+
+	stored
+	plan  plan
+	cards []*card
+	video video
 }
 
 // New returns a hub that waits to be started.
@@ -59,11 +66,11 @@ func New(config Config) (*Hub, error) {
 	}
 	config = config.withDefaults()
 	config.Ports = slices.Clone(config.Ports)
-	return &Hub{config: config, random: rand.New(rand.NewPCG(config.Seed, uint64(config.Address)))}, nil
+	return &Hub{config: config, address: config.Address, random: rand.New(rand.NewPCG(config.Seed, uint64(config.Address)))}, nil
 }
 
 // Address returns the hub's address.
-func (h *Hub) Address() messages.Address { return h.config.Address }
+func (h *Hub) Address() messages.Address { return h.address }
 
 // Active reports whether the hub has finished discovery.
 func (h *Hub) Active() bool { return h.phase == active }
@@ -77,11 +84,12 @@ func (h *Hub) Status(address messages.Address) (messages.Status, bool) {
 	return messages.Inactive, false
 }
 
-// Devices returns every device below the hub, in the order found.
-func (h *Hub) Devices() []messages.ListEntry {
-	entries := make([]messages.ListEntry, len(h.devices))
-	for i, d := range h.devices {
-		entries[i] = d.entry
+// Devices returns every device that the hub has found below it.
+func (h *Hub) Devices() (entries []messages.ListEntry) {
+	for _, d := range h.devices {
+		if d.found() {
+			entries = append(entries, d.entry)
+		}
 	}
 	return entries
 }
@@ -93,6 +101,7 @@ func (h *Hub) Start(now bus.Time, out bus.Output) {
 	for i, timing := range h.config.Ports {
 		h.ports = append(h.ports, newPort(h, i, timing))
 	}
+	h.load()
 	h.reset()
 }
 
@@ -100,6 +109,7 @@ func (h *Hub) Start(now bus.Time, out bus.Output) {
 func (h *Hub) Tick(now bus.Time) {
 	h.now = now
 	h.timers.run(now)
+	h.tickStored()
 	for _, p := range h.ports {
 		if now >= p.deadline() {
 			p.tick()
@@ -115,7 +125,7 @@ func (h *Hub) Deadline() bus.Time {
 	if h.phase == discovering && h.discovered() {
 		return h.now
 	}
-	at := h.timers.next()
+	at := min(h.timers.next(), h.keeper.Deadline(), h.cache.Deadline())
 	for _, p := range h.ports {
 		at = min(at, p.deadline())
 	}

@@ -9,8 +9,9 @@ import (
 	"github.com/comm485/comm485/routing"
 )
 
-// busyRound is the longest that routed traffic may stretch a round of polls.
-const busyRound = 2200 * time.Millisecond
+// busyRound is how much routed traffic may pass in one round of polls. On a
+// full multidrop that keeps an alarm within three seconds.
+const busyRound = 2080 * time.Millisecond
 
 // task is work that takes turns on a port, one exchange at a time.
 type task interface {
@@ -54,7 +55,9 @@ type port struct {
 
 	queue routing.Queue
 	// owed is how many turns tasks get before the next routed frame or errand.
-	owed        int
+	owed int
+	// debt is the part of a turn that is left over, with busyRound for a whole one.
+	debt        time.Duration
 	urgentSince bus.Time
 
 	forwarding
@@ -224,8 +227,12 @@ func (p *port) finish(reply messages.Packet) {
 		}
 	}
 	if e.task == nil || e.task == task(&p.errands) {
-		held := p.hub.now - p.urgentSince
-		p.owed = 1 + int(time.Duration(p.poller.living)*held/p.timing.Scale(busyRound))
+		if _, isPage := reply.Message.(messages.Data); isPage {
+			p.scanner.quietAt = p.hub.now + p.timing.Scale(transferLull)
+		}
+		round := p.timing.Scale(busyRound)
+		debt := max(p.debt+time.Duration(p.poller.living)*(p.hub.now-p.urgentSince), round)
+		p.owed, p.debt = int(debt/round), debt%round
 	}
 	if e.task != nil {
 		e.task.end(reply)

@@ -2,6 +2,7 @@ package hub_test
 
 import (
 	"flag"
+	"image"
 	"slices"
 	"testing"
 	"time"
@@ -10,10 +11,12 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/transfer"
 )
 
 const (
@@ -220,4 +223,53 @@ func flicker(camera sim.Camera) {
 func powerCycle(node *sim.Node) {
 	node.PowerOff()
 	node.PowerOn()
+}
+
+// read runs a transfer from a device to its end.
+func (r *rig) read(from messages.Address, subtype messages.Subtype) (data []byte, err error) {
+	r.t.Helper()
+	done := false
+	r.display.Read(transfer.Read{From: from, Subtype: subtype, Done: func(d []byte, e error) { data, err, done = d, e, true }})
+	require.True(r.t, r.RunUntil(5*time.Minute, func() bool { return done }))
+	return data, err
+}
+
+// write runs a transfer to one device to its end.
+func (r *rig) write(to messages.Address, purpose messages.Purpose, data []byte) error {
+	r.t.Helper()
+	return r.writeAll(purpose, data, to)[0].Err
+}
+
+func (r *rig) writeAll(purpose messages.Purpose, data []byte, to ...messages.Address) (results []transfer.Result) {
+	r.t.Helper()
+	r.display.Write(transfer.Write{To: to, Purpose: purpose, Data: data, Done: func(all []transfer.Result) { results = all }})
+	require.True(r.t, r.RunUntil(time.Hour, func() bool { return results != nil }))
+	return results
+}
+
+// configure changes settings as a display would, by pairs of name and value.
+func (r *rig) configure(device messages.Address, pairs ...string) {
+	r.t.Helper()
+	thresh, _ := r.mustAsk(device, messages.CamThreshRequest).(messages.CamThresh)
+	settings, err := thresh.Settings()
+	require.NoError(r.t, err)
+	for pair := range slices.Chunk(pairs, 2) {
+		require.NoError(r.t, messages.SetField(settings, pair[0], pair[1]))
+	}
+	r.mustAsk(device, messages.EncodeSettings(settings))
+	r.Run(200 * ms)
+}
+
+func (r *rig) list(devices ...devlist.Device) []byte {
+	r.t.Helper()
+	data, err := devlist.New(0, devices...).Bytes()
+	require.NoError(r.t, err)
+	require.NoError(r.t, r.write(0x6001, messages.PurposeDeviceList, data))
+	return data
+}
+
+func mask(t *testing.T, camera sim.Camera) {
+	corner := image.NewGray(image.Rect(0, 0, 352, 288))
+	corner.Pix[0] = 0xFF
+	require.NoError(t, camera.SetMask(corner))
 }

@@ -9,8 +9,12 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// recheckWithin is how soon a port is scanned again when its first scan may have met a loop.
-const recheckWithin = time.Second
+const (
+	// recheckWithin is how soon a port is scanned again when its first scan may have met a loop.
+	recheckWithin = time.Second
+	// transferLull is how long after a page a transfer counts as over.
+	transferLull = time.Second
+)
 
 // scanner is the task of discovery on one port.
 type scanner struct {
@@ -20,7 +24,9 @@ type scanner struct {
 	full     bool
 	stepAt   bus.Time
 	rescanAt bus.Time
-	before   frame.Counters
+	// quietAt: until then a transfer is under way, and a rescan is put off, by one interval at most.
+	quietAt bus.Time
+	before  frame.Counters
 	// suspect: the port heard the hub's own frames, or would not fall silent.
 	suspect bool
 }
@@ -58,7 +64,7 @@ func (s *scanner) due() bus.Time {
 		// A display owns its port. An orphan keeps quiet, to hear a new parent.
 		return bus.Never
 	}
-	return s.rescanAt
+	return max(s.rescanAt, min(s.quietAt, s.rescanAt+h.config.RescanInterval))
 }
 
 func (s *scanner) begin() exchange {

@@ -7,11 +7,8 @@ import (
 	"github.com/comm485/comm485/routing"
 )
 
-// What CAM_INFO says of a hub (§4.2.25).
-const (
-	romVersion = 0x0100
-	roleMaster = 0b10
-)
+// romVersion is what CAM_INFO gives as the firmware version.
+const romVersion = 0x0100
 
 // serve answers a packet that is meant for the hub itself.
 func (p *port) serve(request messages.Packet) {
@@ -49,7 +46,15 @@ func (p *port) answer(request messages.Packet) messages.Message {
 	if request.To == messages.DisplayServer && kind != messages.TypeStatusRequest && kind.Role() == messages.Request {
 		return messages.Nak{Of: kind}
 	}
+	if answer, ok := p.answerStored(request); ok {
+		return answer
+	}
 	switch m := request.Message.(type) {
+	case messages.SelectVideo:
+		if h.isMaster() && !request.To.IsBroadcast() {
+			h.selectForDisplay(messages.Address(m.Source), request.From)
+			return nil
+		}
 	case messages.Signal:
 		return p.answerSignal(request.From, m)
 	case messages.HubDevListRequest:
@@ -106,10 +111,8 @@ func ackOrNak(ok bool, kind messages.Type) messages.Message {
 }
 
 func (h *Hub) info() messages.CamInfo {
-	info := messages.CamInfo{Device: h.Address(), ROMVersion: romVersion, DeviceType: messages.NewDeviceType("hubd hub")}
-	if h.isMaster() {
-		info.Intensity = roleMaster
-	}
+	info := messages.HubInfo{Role: h.settings.Role}.CamInfo()
+	info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, messages.NewDeviceType("hubd hub")
 	return info
 }
 
@@ -130,7 +133,7 @@ func (p *port) obey(command messages.Packet) (known bool) {
 		}
 	case messages.Suppress:
 		if d := h.find(m.Device); d != nil {
-			h.inhibit(d, m.Status.Has(messages.Inhibited))
+			h.storeInhibit(d, m.Status.Has(messages.Inhibited))
 			return true
 		}
 	case messages.Connect:

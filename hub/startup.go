@@ -30,6 +30,7 @@ const (
 
 // reset is RESET_DEVICE, and the last step of powering on.
 func (h *Hub) reset() {
+	h.resetStored()
 	h.responder = discovery.NewResponder(h.Address(), len(h.ports), h.random)
 	h.parent = parentLink{}
 	for _, p := range h.ports {
@@ -50,6 +51,7 @@ func (h *Hub) halt() {
 	h.phase, h.pingTest, h.reported = dormant, nil, nil
 	h.epoch++
 	h.unseen.expiring = false
+	h.video.forget()
 	h.clearWarnings()
 	for _, p := range h.ports {
 		p.halt()
@@ -67,6 +69,8 @@ func (h *Hub) halt() {
 func (h *Hub) discover(delay time.Duration) {
 	h.phase = discovering
 	h.out.Report(Discovering{Parent: h.parent.address})
+	h.refreshVotes()
+	h.feedWatchdog()
 	longest := longestStart
 	for _, p := range h.ports {
 		if p.owned() {
@@ -99,7 +103,11 @@ func (h *Hub) discovered() bool {
 func (h *Hub) activate() {
 	h.phase = active
 	h.forgetAbsent()
-	h.out.Report(Activated{Devices: len(h.devices)})
+	h.out.Report(Activated{Devices: len(h.Devices())})
+	h.reportMissing()
+	for _, c := range h.cards {
+		c.repeatAll()
+	}
 	if h.isMaster() {
 		for _, p := range h.ports {
 			p.announceActive()
@@ -113,6 +121,7 @@ func (h *Hub) activate() {
 	}
 	for _, d := range h.devices {
 		h.verifyPaths(d)
+		h.record(d)
 	}
 }
 

@@ -22,7 +22,7 @@ type operatorState struct {
 
 // setEntry takes a device's new flags through the status machine.
 func (h *Hub) setEntry(d *device, entry messages.ListEntry) {
-	was, first := d.entry, d.entry.Parent == 0 && d != h.self
+	was, first := d.entry, !d.found() && d != h.self
 	if entry == was {
 		return
 	}
@@ -46,6 +46,10 @@ func (h *Hub) setEntry(d *device, entry messages.ListEntry) {
 		h.out.Report(Returned{Device: d.address()})
 	}
 	h.publish(d, first)
+	if rose.Has(frame.Ready) {
+		h.restoreVotes(d.address())
+		h.restoreVideo(d.address())
+	}
 }
 
 func (d *device) deriveStatus() messages.Status {
@@ -73,13 +77,17 @@ func (d *device) deriveStatus() messages.Status {
 // publish reports the device's status if it has changed, and says whether it has.
 func (h *Hub) publish(d *device, first bool) bool {
 	was := d.status
+	d.vote()
 	if d.status = d.deriveStatus(); d.status == was {
 		return false
 	}
 	h.out.Report(StatusChanged{Device: d.address(), Status: d.status, Was: was, Parent: d.entry.Parent, Found: first})
 	// Displays read the list when the hub goes active, and need no alert for each healthy device.
-	if !first || h.phase == active || d.status != messages.Normal {
+	if !first || h.phase == active || d.missed || d.status != messages.Normal {
 		h.alertAll(d)
+	}
+	if !was.IsAlarm() {
+		h.record(d)
 	}
 	return true
 }
@@ -134,7 +142,9 @@ func (h *Hub) warn(code messages.Warning) {
 }
 
 func (h *Hub) clearWarnings() {
-	h.warnings = bus.Warnings{}
+	if h.warnings = (bus.Warnings{}); h.keeper.Failing() {
+		h.warnings.Raise(messages.WarnStorage)
+	}
 	h.showWarnings()
 }
 

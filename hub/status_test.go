@@ -126,8 +126,8 @@ func TestSuppressCannotMakeADeadDeviceLookHealthy(t *testing.T) {
 }
 
 func TestMaskAndFlareMonitorAreModifiers(t *testing.T) {
-	atEachDepth(t, func(_ *testing.T, r *rig, camera sim.Camera) {
-		camera.SetMasked(true)
+	atEachDepth(t, func(t *testing.T, r *rig, camera sim.Camera) {
+		mask(t, camera)
 		r.await(0x1201, 0x0021, second)
 		camera.SetFlareMonitor(true)
 		camera.SetFlame(true)

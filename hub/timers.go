@@ -30,16 +30,20 @@ func (t *timers) run(now bus.Time) {
 	}
 }
 
-// after defers an action, which a reset of the hub cancels.
-func (h *Hub) after(delay time.Duration, do func()) {
-	at, epoch := h.now+delay, h.epoch
-	i := len(h.timers)
-	for i > 0 && h.timers[i-1].at > at {
+func (t *timers) add(at bus.Time, do func()) {
+	i := len(*t)
+	for i > 0 && (*t)[i-1].at > at {
 		i--
 	}
-	h.timers = slices.Insert(h.timers, i, timer{at, func() {
+	*t = slices.Insert(*t, i, timer{at, do})
+}
+
+// after defers an action, which a reset of the hub cancels.
+func (h *Hub) after(delay time.Duration, do func()) {
+	epoch := h.epoch
+	h.timers.add(h.now+delay, func() {
 		if h.epoch == epoch {
 			do()
 		}
-	}})
+	})
 }

@@ -152,3 +152,11 @@ func (o *output) Transmit(port int, data []byte) {
 }
 
 func (o *output) Report(event bus.Event) { o.events.push(event) }
+
+// Go leaves work that is stuck to end with the process, so that no disk can delay a stop.
+func (o *output) Go(work func(), done func(bus.Time)) {
+	go func() {
+		work()
+		(*Driver)(o).use(done)
+	}()
+}

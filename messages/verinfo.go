@@ -1,7 +1,6 @@
 package messages
 
 import (
-	"bytes"
 	"fmt"
 	"time"
 )
@@ -41,6 +40,19 @@ func (m VerInfoRequest) String() string { return line(m, "object=%#x", m.Object)
 
 func (m VerInfoRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
+// Subtype returns the subtype of the object. It takes the whole subtype for its low byte too.
+func (m VerInfoRequest) Subtype() Subtype { return Subtype(m.Object) | 0x100 }
+
+// Reply returns the header of a stored object, or NAK if there is none.
+func (m VerInfoRequest) Reply(stored []byte) Message {
+	object, err := ParseObject(stored)
+	if err != nil {
+		return Nak{Of: m.Type()}
+	}
+	object.Header.Extra = nil
+	return object.Header
+}
+
 // VerInfo is S_VERINFO, the header of a data object (§4.2.32). Its layout is assumed.
 type VerInfo struct {
 	// ExtraLen is the number of bytes between the header and the object.
@@ -53,6 +65,11 @@ type VerInfo struct {
 	CRC       uint32
 	// Extra holds those bytes. A VERINFO message may leave them out.
 	Extra []byte
+}
+
+// NewVerInfo returns the header of a new data object. Its format number, 0x0100, is assumed.
+func NewVerInfo(subtype Subtype, made DOSTime) VerInfo {
+	return VerInfo{Object: uint16(subtype & 0xFF), Format: 0x0100, TimeStamp: made}
 }
 
 // Type returns TypeVerInfo.
@@ -74,11 +91,41 @@ type verInfoHead struct {
 	CRC                               uint32
 }
 
+// MaxObject is the most bytes of a data object with its header, whose size must fit a word (§4.2.5).
+const MaxObject = 0xFFFF
+
+// Object is a data object as it is stored and transferred (§4.2.5).
+type Object struct {
+	Header VerInfo
+	Data   []byte
+}
+
+// ParseObject splits an object from its header. Data shares memory with data.
+func ParseObject(data []byte) (Object, error) {
+	head, rest, err := parseHead[verInfoHead](data)
+	if err == nil {
+		err = checkSizeWithin(rest, int(head.ExtraLen), len(rest))
+	}
+	if err != nil {
+		return Object{}, fmt.Errorf("version header: %w", err)
+	}
+	return Object{head.with(rest[:head.ExtraLen]), rest[head.ExtraLen:]}, nil
+}
+
+// Bytes returns the header and the object. ExtraLen is taken from Extra.
+func (o Object) Bytes() []byte {
+	o.Header.ExtraLen = uint16(len(o.Header.Extra))
+	return append(o.Header.appendBody(nil), o.Data...)
+}
+
+func (h verInfoHead) with(extra []byte) VerInfo {
+	return VerInfo{h.ExtraLen, h.Object, h.Project, h.Format, h.TimeStamp, h.CRC, append([]byte(nil), extra...)}
+}
+
 func parseVerInfo(_ Type, body []byte) (Message, error) {
 	head, extra, err := parseHead[verInfoHead](body)
-	m := VerInfo{head.ExtraLen, head.Object, head.Project, head.Format, head.TimeStamp, head.CRC, nil}
 	if len(extra) > 0 {
-		m.Extra, err = bytes.Clone(extra), checkSize(extra, int(head.ExtraLen))
+		err = checkSize(extra, int(head.ExtraLen))
 	}
-	return m, err
+	return head.with(extra), err
 }

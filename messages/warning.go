@@ -14,9 +14,16 @@ const (
 	WarnPortErrors       Warning = 0x200
 )
 
-// WarnWiring is this implementation's own code for an address conflict, a loop,
-// a second master or a line full of noise. It has the port number added.
-const WarnWiring Warning = 0x8100
+// This implementation's own codes.
+const (
+	// WarnStorage: the device cannot read or write its stored data.
+	WarnStorage Warning = 0x8001
+	// WarnMissing: a device in the master device list was not found.
+	WarnMissing Warning = 0x8002
+	// WarnWiring is an address conflict, a loop, a second master or a line
+	// full of noise. It has the port number added.
+	WarnWiring Warning = 0x8100
+)
 
 // String explains the code.
 func (w Warning) String() string {
@@ -30,6 +37,10 @@ func (w Warning) String() string {
 		return "the standby half of a dual hub failed"
 	case w == WarnFileCRC:
 		return "a transfer failed its file CRC"
+	case w == WarnStorage:
+		return "stored data cannot be read or written"
+	case w == WarnMissing:
+		return "a listed device is missing"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

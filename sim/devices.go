@@ -16,9 +16,21 @@ type Hub struct {
 	*Node
 }
 
-// Camera is a camera in a network. It has two ports.
+// Camera is a camera or a motion sensor in a network. It has two ports.
 type Camera struct {
 	*devices.Camera
+	*Node
+}
+
+// Switcher is a video switcher in a network. It has two ports.
+type Switcher struct {
+	*devices.Switcher
+	*Node
+}
+
+// RelayCard is a relay card in a network. It has two ports.
+type RelayCard struct {
+	*devices.RelayCard
 	*Node
 }
 
@@ -42,18 +54,41 @@ func (n *Network) AddHubWith(config hub.Config) Hub {
 
 // AddCamera adds a camera.
 func (n *Network) AddCamera(address messages.Address) Camera {
-	camera := must(devices.NewCamera(n.deviceConfig(address, devicePorts)))
-	return Camera{camera, n.Add(address, camera, make([]bus.Timing, devicePorts)...)}
+	camera, node := add(n, address, devices.NewCamera)
+	return Camera{camera, node}
+}
+
+// AddMotionSensor adds a motion sensor.
+func (n *Network) AddMotionSensor(address messages.Address) Camera {
+	sensor, node := add(n, address, devices.NewMotionSensor)
+	return Camera{sensor, node}
+}
+
+// AddSwitcher adds a video switcher.
+func (n *Network) AddSwitcher(address messages.Address) Switcher {
+	switcher, node := add(n, address, devices.NewSwitcher)
+	return Switcher{switcher, node}
+}
+
+// AddRelayCard adds a relay card.
+func (n *Network) AddRelayCard(address messages.Address) RelayCard {
+	card, node := add(n, address, devices.NewRelayCard)
+	return RelayCard{card, node}
 }
 
 // AddDisplay adds a display.
 func (n *Network) AddDisplay(address messages.Address) Display {
-	display := must(devices.NewDisplay(n.deviceConfig(address, 1)))
-	return Display{display, n.Add(address, display, bus.Timing{})}
+	display, node := add(n, address, devices.NewDisplay)
+	return Display{display, node}
 }
 
-func (n *Network) deviceConfig(address messages.Address, ports int) devices.Config {
-	return devices.Config{Address: address, Ports: ports, Seed: n.random.Uint64()}
+func add[T bus.Node](n *Network, address messages.Address, newDevice func(devices.Config) (T, error)) (T, *Node) {
+	config := devices.Config{Address: address, Ports: devicePorts, Seed: n.random.Uint64(), TakesFirmware: true}
+	if address.Class() == messages.ClassDisplay {
+		config.Ports, config.TakesFirmware = 1, false
+	}
+	device := must(newDevice(config))
+	return device, n.Add(address, device, make([]bus.Timing, config.Ports)...)
 }
 
 // Hub returns the hub with the address. It panics if there is none.
@@ -62,10 +97,22 @@ func (n *Network) Hub(address messages.Address) Hub {
 	return Hub{machine, node}
 }
 
-// Camera returns the camera with the address. It panics if there is none.
+// Camera returns the camera or motion sensor with the address. It panics if there is none.
 func (n *Network) Camera(address messages.Address) Camera {
 	machine, node := lookUp[*devices.Camera](n, address)
 	return Camera{machine, node}
+}
+
+// Switcher returns the video switcher with the address. It panics if there is none.
+func (n *Network) Switcher(address messages.Address) Switcher {
+	machine, node := lookUp[*devices.Switcher](n, address)
+	return Switcher{machine, node}
+}
+
+// RelayCard returns the relay card with the address. It panics if there is none.
+func (n *Network) RelayCard(address messages.Address) RelayCard {
+	machine, node := lookUp[*devices.RelayCard](n, address)
+	return RelayCard{machine, node}
 }
 
 // Display returns the display with the address. It panics if there is none.

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/messages"
@@ -12,13 +13,15 @@ const maxSpins = 100_000
 
 // Node is a state machine in a network, with its power switch and its ports.
 type Node struct {
-	network *Network
-	address messages.Address
-	machine bus.Node
-	eager   bus.Eager
-	ports   []*Port
-	item    *item
-	off     bool
+	network  *Network
+	address  messages.Address
+	machine  bus.Node
+	eager    bus.Eager
+	ports    []*Port
+	item     *item
+	off      bool
+	lives    int
+	workTime time.Duration
 
 	spins    int
 	spinning bus.Time
@@ -68,10 +71,14 @@ func (n *Node) PowerOff() {
 func (n *Node) PowerOn() {
 	if n.off {
 		n.off = false
+		n.lives++
 		n.machine.Start(n.network.now, (*output)(n))
 		n.reschedule()
 	}
 }
+
+// SetWorkTime says how long the node takes to write to its disk, or to take a picture. At first it takes none.
+func (n *Node) SetWorkTime(d time.Duration) { n.workTime = d }
 
 func (n *Node) reschedule() {
 	at := bus.Never
@@ -103,3 +110,14 @@ func (o *output) Transmit(port int, data []byte) {
 }
 
 func (o *output) Report(event bus.Event) { o.network.report(o.address, event) }
+
+func (o *output) Go(work func(), done func(bus.Time)) {
+	n, life := (*Node)(o), o.lives
+	n.network.later(n.workTime, func() {
+		if !n.off && n.lives == life {
+			work()
+			done(n.network.now)
+			n.reschedule()
+		}
+	})
+}

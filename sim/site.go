@@ -6,6 +6,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/internal/tomlfile"
 )
 
@@ -21,18 +22,20 @@ type Site struct {
 }
 
 type siteFile struct {
-	Version        int               `toml:"version"`
-	PollInterval   tomlfile.Interval `toml:"poll_interval"`
-	RescanInterval tomlfile.Duration `toml:"rescan_interval"`
-	Cables         []cableEntry      `toml:"cable"`
-	Events         []eventEntry      `toml:"event"`
+	Version        int                `toml:"version"`
+	PollInterval   tomlfile.Interval  `toml:"poll_interval"`
+	RescanInterval tomlfile.Duration  `toml:"rescan_interval"`
+	WatchdogRelay  devlist.RelayRoute `toml:"watchdog_relay"`
+	Devices        []deviceEntry      `toml:"device"`
+	Cables         []cableEntry       `toml:"cable"`
+	Events         []eventEntry       `toml:"event"`
 }
 
 type eventEntry struct {
-	At      tomlfile.Duration `toml:"at"`
-	Do      string            `toml:"do"`
-	Devices addressList       `toml:"device"`
-	Rate    float64           `toml:"rate"`
+	At      tomlfile.Duration  `toml:"at"`
+	Do      string             `toml:"do"`
+	Devices tomlfile.Addresses `toml:"device"`
+	Rate    float64            `toml:"rate"`
 }
 
 // LoadSite reads a site file.
@@ -54,6 +57,9 @@ func ReadSite(r io.Reader) (*Site, error) {
 		return nil, fmt.Errorf("there are %d events: the limit is %d", len(s.file.Events), maxEvents)
 	}
 	trial := s.wiring.build(0)
+	if err := trial.describe(s.file.Devices); err != nil {
+		return nil, err
+	}
 	for i, event := range s.file.Events {
 		if err := event.check(trial); err != nil {
 			return nil, fmt.Errorf("event %d: %w", i+1, err)
@@ -63,14 +69,14 @@ func ReadSite(r io.Reader) (*Site, error) {
 }
 
 func (e eventEntry) actions() (actions []Action) {
-	for device := range e.Devices.all() {
+	for device := range e.Devices.All() {
 		actions = append(actions, Action{Verb: Verb(strings.ToLower(strings.TrimSpace(e.Do))), Device: device, Rate: e.Rate})
 	}
 	return actions
 }
 
 func (e eventEntry) check(n *Network) error {
-	if !e.At.Set || e.Do == "" || e.Devices.count() == 0 {
+	if !e.At.Set || e.Do == "" || e.Devices.Count() == 0 {
 		return errors.New(`it needs "at", "do" and "device"`)
 	}
 	for _, action := range e.actions() {
@@ -87,6 +93,7 @@ func (e eventEntry) check(n *Network) error {
 // Build returns a new network, just powered on, in which the site's events will happen.
 func (s *Site) Build(seed uint64) *Network {
 	n := s.wiring.build(seed)
+	_ = n.describe(s.file.Devices) // ReadSite has checked them
 	for _, event := range s.file.Events {
 		n.After(event.At.Duration, func() {
 			for _, action := range event.actions() {

@@ -6,7 +6,9 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -17,9 +19,9 @@ const (
 
 // cableEntry deals devices out evenly over every named port of every named hub.
 type cableEntry struct {
-	From  addressList `toml:"from"`
-	Ports portList    `toml:"ports"`
-	To    addressList `toml:"to"`
+	From  tomlfile.Addresses `toml:"from"`
+	Ports tomlfile.Ports     `toml:"ports"`
+	To    tomlfile.Addresses `toml:"to"`
 }
 
 type portName struct {
@@ -39,6 +41,7 @@ type wiring struct {
 func planWiring(file siteFile) (wiring, error) {
 	w := wiring{ports: map[messages.Address][]int{}, drops: map[portName][]portName{}}
 	w.hubs = hub.Config{
+		Watchdog:       file.WatchdogRelay,
 		Ports:          make([]bus.Timing, 1),
 		PollInterval:   file.PollInterval.Duration,
 		RescanInterval: file.RescanInterval.ZeroAs(hub.NoRescan),
@@ -75,21 +78,21 @@ func (w *wiring) enrol(address messages.Address) error {
 }
 
 func (w *wiring) claimPorts(entry cableEntry) error {
-	cables := entry.From.count() * entry.Ports.count()
-	if cables == 0 || entry.To.count() == 0 {
+	cables := entry.From.Count() * entry.Ports.Count()
+	if cables == 0 || entry.To.Count() == 0 {
 		return errors.New(`it needs "from", "ports" and "to"`)
 	}
-	if devices := entry.To.count(); devices%cables != 0 {
+	if devices := entry.To.Count(); devices%cables != 0 {
 		return fmt.Errorf("%d devices cannot be shared evenly among %d ports", devices, cables)
 	}
-	for from := range entry.From.all() {
+	for from := range entry.From.All() {
 		if err := from.Check(messages.ClassHub); err != nil {
 			return err
 		}
 		if err := w.enrol(from); err != nil {
 			return err
 		}
-		for port := range entry.Ports.all() {
+		for port := range entry.Ports.All() {
 			if !slices.Contains(w.ports[from], port) {
 				w.ports[from], w.cables = append(w.ports[from], port), append(w.cables, portName{from, port})
 			}
@@ -99,10 +102,10 @@ func (w *wiring) claimPorts(entry cableEntry) error {
 }
 
 func (w *wiring) deal(entry cableEntry) error {
-	devices := slices.Collect(entry.To.all())
-	share := len(devices) / (entry.From.count() * entry.Ports.count())
-	for from := range entry.From.all() {
-		for port := range entry.Ports.all() {
+	devices := slices.Collect(entry.To.All())
+	share := len(devices) / (entry.From.Count() * entry.Ports.Count())
+	for from := range entry.From.All() {
+		for port := range entry.Ports.All() {
 			for _, device := range devices[:share] {
 				if err := w.plug(portName{from, port}, device); err != nil {
 					return err
@@ -139,8 +142,11 @@ func (w *wiring) plug(cable portName, device messages.Address) error {
 }
 
 var siteDevices = map[messages.Class]func(*Network, messages.Address){
-	messages.ClassCamera:  func(n *Network, a messages.Address) { n.AddCamera(a) },
-	messages.ClassDisplay: func(n *Network, a messages.Address) { n.AddDisplay(a) },
+	messages.ClassCamera:   func(n *Network, a messages.Address) { n.AddCamera(a) },
+	messages.ClassMotion:   func(n *Network, a messages.Address) { n.AddMotionSensor(a) },
+	messages.ClassSwitcher: func(n *Network, a messages.Address) { n.AddSwitcher(a) },
+	messages.ClassRelay:    func(n *Network, a messages.Address) { n.AddRelayCard(a) },
+	messages.ClassDisplay:  func(n *Network, a messages.Address) { n.AddDisplay(a) },
 }
 
 func (w *wiring) build(seed uint64) *Network {
@@ -152,6 +158,9 @@ func (w *wiring) build(seed uint64) *Network {
 		}
 		config := w.hubs
 		config.Address, config.Ports = address, make([]bus.Timing, max(leastHubPorts, slices.Max(w.ports[address])+1))
+		if address != messages.MasterHub {
+			config.Watchdog = devlist.RelayRoute{}
+		}
 		n.AddHubWith(config)
 	}
 	for _, name := range w.cables {

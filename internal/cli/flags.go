@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"bytes"
+	"cmp"
 	"encoding"
 	"strings"
 
@@ -8,6 +10,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
 )
 
@@ -21,31 +24,40 @@ func (f textFlag) Set(s string) error { return f.value.UnmarshalText([]byte(s)) 
 func (f textFlag) String() string     { return "" }
 func (f textFlag) Type() string       { return f.typeName }
 
-// networkList is an allow-list that grows with each use of its flag.
-type networkList []config.Network
-
-func (l *networkList) UnmarshalText(text []byte) error {
-	for part := range strings.SplitSeq(string(text), ",") {
-		var network config.Network
-		if err := network.UnmarshalText([]byte(part)); err != nil {
-			return err
+// listFlag is a flag that takes values with commas between, and may be repeated.
+func listFlag[T any, P interface {
+	*T
+	encoding.TextUnmarshaler
+}](list *[]T, typeName string) textFlag {
+	return textFlag{textFunc(func(text []byte) error {
+		for part := range bytes.SplitSeq(text, []byte(",")) {
+			var value T
+			if err := P(&value).UnmarshalText(part); err != nil {
+				return err
+			}
+			*list = append(*list, value)
 		}
-		*l = append(*l, network)
-	}
-	return nil
+		return nil
+	}), typeName}
 }
+
+type textFunc func([]byte) error
+
+func (f textFunc) UnmarshalText(text []byte) error { return f(text) }
 
 // lineFlags are the flags of every command that opens ports.
 type lineFlags struct {
-	path  string
-	baud  int
-	allow networkList
+	path     string
+	stateDir string
+	baud     int
+	allow    []config.Network
 }
 
 func (f *lineFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVarP(&f.path, "config", "c", "", "read settings from this TOML `file`")
+	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "keep what must outlast a restart in this `folder` (default systemd's, else ~/.local/state/hubd)")
 	cmd.Flags().IntVar(&f.baud, "baud", bus.DefaultBaud, "baud `rate` of every port that the file gives none")
-	cmd.Flags().Var(textFlag{&f.allow, "addresses"}, "allow", "let only these IP addresses or ranges connect to listen:// ports")
+	cmd.Flags().Var(listFlag(&f.allow, "addresses"), "allow", "let only these IP addresses or ranges connect to listen:// ports")
 }
 
 // load returns the configuration, and the lines of its ports and of those named.
@@ -54,6 +66,7 @@ func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	file.StateDir = cmp.Or(f.stateDir, file.StateDir, store.DefaultFolder())
 	file.PutFirst(paths)
 	if len(file.Ports) == 0 {
 		return nil, nil, usagef("name at least one port, such as /dev/ttyUSB0")

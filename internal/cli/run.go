@@ -8,7 +8,9 @@ import (
 
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
 )
 
 type runFlags struct {
@@ -38,6 +40,7 @@ numbered from 0. The two network kinds have no authentication.`,
 	cmd.Flags().Var(textFlag{&f.given.Address, "hex"}, "address", "the hub's address (default 0x6001, the master)")
 	cmd.Flags().Var(textFlag{&f.given.PollInterval, "time"}, "poll-interval", "how often each device is polled (default 100ms)")
 	cmd.Flags().Var(textFlag{&f.given.RescanInterval, "time"}, "rescan-interval", "how often new devices are looked for; 0 is never (default 30s)")
+	cmd.Flags().Var(textFlag{&f.given.WatchdogRelay, "relay"}, "watchdog-relay", "a relay, such as 7001:16, that turns on when this hub falls silent")
 	return cmd
 }
 
@@ -49,11 +52,18 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	file.Address = cmp.Or(f.given.Address, file.Address)
 	file.PollInterval = cmp.Or(f.given.PollInterval, file.PollInterval)
 	file.RescanInterval = cmp.Or(f.given.RescanInterval, file.RescanInterval)
+	file.WatchdogRelay = cmp.Or(f.given.WatchdogRelay, file.WatchdogRelay)
 	settings := file.Hub(timingsOf(lines))
 	settings.Seed = rand.Uint64()
+	if err := settings.Check(); err != nil {
+		return usageError{err}
+	}
+	memory := store.OpenMemory(file.StateDir, cmp.Or(settings.Address, messages.MasterHub))
+	defer memory.Close()
+	settings.Memory = memory
 	h, err := hub.New(settings)
 	if err != nil {
-		return usageError{err}
+		return err
 	}
 	surviveTerminal()
 	log := newLogger(cmd.ErrOrStderr())

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/link"
@@ -21,11 +22,13 @@ const version = 1
 
 // File is a configuration file. The zero value has every default.
 type File struct {
-	Version        int               `toml:"version"`
-	Address        tomlfile.Address  `toml:"address"`
-	PollInterval   tomlfile.Interval `toml:"poll_interval"`
-	RescanInterval tomlfile.Duration `toml:"rescan_interval"`
-	Ports          []Port            `toml:"port"`
+	Version        int                `toml:"version"`
+	Address        tomlfile.Address   `toml:"address"`
+	PollInterval   tomlfile.Interval  `toml:"poll_interval"`
+	RescanInterval tomlfile.Duration  `toml:"rescan_interval"`
+	StateDir       string             `toml:"state_dir"`
+	WatchdogRelay  devlist.RelayRoute `toml:"watchdog_relay"`
+	Ports          []Port             `toml:"port"`
 }
 
 // Port is one [[port]] table.
@@ -75,7 +78,7 @@ func Read(r io.Reader) (*File, error) {
 // Hub returns the settings of a hub with these ports.
 func (f *File) Hub(ports []bus.Timing) hub.Config {
 	return hub.Config{
-		Address: f.Address.Address, Ports: ports,
+		Address: f.Address.Address, Ports: ports, Watchdog: f.WatchdogRelay,
 		PollInterval: f.PollInterval.Duration, RescanInterval: f.RescanInterval.ZeroAs(hub.NoRescan),
 	}
 }

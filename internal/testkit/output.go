@@ -14,6 +14,7 @@ import (
 type Output struct {
 	Sent   []byte
 	Events []bus.Event
+	work   []func(bus.Time)
 }
 
 // Transmit implements [bus.Output].
@@ -22,10 +23,18 @@ func (o *Output) Transmit(_ int, data []byte) { o.Sent = append(o.Sent, data...)
 // Report implements [bus.Output].
 func (o *Output) Report(event bus.Event) { o.Events = append(o.Events, event) }
 
-// Take returns what was sent, and forgets it.
-func (o *Output) Take() (sent []byte) {
-	sent, o.Sent = o.Sent, nil
-	return sent
+// Go implements [bus.Output]. The work waits for Work.
+func (o *Output) Go(work func(), done func(bus.Time)) {
+	o.work = append(o.work, func(now bus.Time) { work(); done(now) })
+}
+
+// Work finishes all work, also what that gives rise to.
+func (o *Output) Work(now bus.Time) {
+	for len(o.work) > 0 {
+		next := o.work[0]
+		o.work = o.work[1:]
+		next(now)
+	}
 }
 
 var update = flag.Bool("update", false, "rewrite the expected transcripts")

@@ -65,3 +65,12 @@ func (i *Interval) UnmarshalText(text []byte) error {
 	}
 	return nil
 }
+
+// Text is a string, a number or a boolean, as it was written.
+type Text struct{ Value string }
+
+// UnmarshalText keeps the text.
+func (t *Text) UnmarshalText(text []byte) error {
+	t.Value = string(text)
+	return nil
+}

@@ -1,4 +1,4 @@
-package sim
+package tomlfile
 
 import (
 	"fmt"
@@ -10,13 +10,16 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// ranges is a list such as "1, 4-7".
-type ranges[T ~uint16 | ~int] struct{ spans [][2]T }
+// MaxListed is the most values in one list.
+const MaxListed = 16384
+
+// Ranges is a list such as "1, 4-7".
+type Ranges[T ~uint16 | ~int] struct{ spans [][2]T }
 
 // dashes are what word processors make of a hyphen.
 var dashes = strings.NewReplacer("–", "-", "—", "-", "−", "-")
 
-func (r *ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
+func (r *Ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
 	for part := range strings.SplitSeq(dashes.Replace(string(text)), ",") {
 		low, high, isRange := strings.Cut(part, "-")
 		if !isRange {
@@ -33,21 +36,23 @@ func (r *ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
 		if last < first {
 			return fmt.Errorf("the range %.20q runs backwards", strings.TrimSpace(part))
 		}
-		if r.spans = append(r.spans, [2]T{first, last}); r.count() > maxSiteDevices {
-			return fmt.Errorf("the list is too long: the limit is %d", maxSiteDevices)
+		if r.spans = append(r.spans, [2]T{first, last}); r.Count() > MaxListed {
+			return fmt.Errorf("the list is too long: the limit is %d", MaxListed)
 		}
 	}
 	return nil
 }
 
-func (r ranges[T]) count() (n int) {
+// Count returns how many values there are.
+func (r Ranges[T]) Count() (n int) {
 	for _, span := range r.spans {
 		n += int(span[1]-span[0]) + 1
 	}
 	return n
 }
 
-func (r ranges[T]) all() iter.Seq[T] {
+// All gives each value in order.
+func (r Ranges[T]) All() iter.Seq[T] {
 	return func(yield func(T) bool) {
 		for _, span := range r.spans {
 			for i := int(span[0]); i <= int(span[1]); i++ {
@@ -59,13 +64,17 @@ func (r ranges[T]) all() iter.Seq[T] {
 	}
 }
 
-type addressList struct{ ranges[messages.Address] }
+// Addresses is a list such as "1201-1204, 3001".
+type Addresses struct{ Ranges[messages.Address] }
 
-func (l *addressList) UnmarshalText(text []byte) error { return l.parse(text, messages.ParseAddress) }
+// UnmarshalText adds to the list.
+func (l *Addresses) UnmarshalText(text []byte) error { return l.parse(text, messages.ParseAddress) }
 
-type portList struct{ ranges[int] }
+// Ports is a list of port numbers.
+type Ports struct{ Ranges[int] }
 
-func (l *portList) UnmarshalText(text []byte) error {
+// UnmarshalText adds to the list.
+func (l *Ports) UnmarshalText(text []byte) error {
 	return l.parse(text, func(s string) (int, error) {
 		port, err := strconv.Atoi(s)
 		if err != nil || port < 0 || port >= hub.MaxPorts {

@@ -1,0 +1,190 @@
+package devices
+
+import (
+	"image"
+	"slices"
+
+	"golang.org/x/image/draw"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/rle"
+	"github.com/comm485/comm485/transfer"
+)
+
+// The size of a camera's frame. A JPEG and a mask lack its last row (§4.2.5).
+const (
+	FrameWidth  = 352
+	FrameHeight = 289
+)
+
+const (
+	maskRecord = "mask"
+	// maxGrabs bounds the pictures that a slow source is asked for at once.
+	maxGrabs = 4
+)
+
+// pictures is a camera's grabs and its mask.
+type pictures struct {
+	source    func() (image.Image, error)
+	grabbing  int
+	frames    uint8
+	intensity uint16
+
+	maskObject []byte
+	// mask is nil if no pixel is masked. It is replaced, never changed.
+	mask *image.Gray
+}
+
+// SetPictureSource has take called for each grab, away from the bus, so it may
+// be slow. With no source the camera draws a test scene, with a flame while it is in alarm.
+func (c *Camera) SetPictureSource(take func() (image.Image, error)) { c.source = take }
+
+// Frame stretches any picture to the size of a camera's, in gray.
+func Frame(picture image.Image) *image.Gray {
+	gray := image.NewGray(image.Rect(0, 0, FrameWidth, FrameHeight))
+	if picture.Bounds().Size() != gray.Rect.Size() {
+		scaled := image.NewRGBA(gray.Rect) // for which the scaler is many times faster
+		draw.BiLinear.Scale(scaled, scaled.Rect, picture, picture.Bounds(), draw.Src, nil)
+		picture = scaled
+	}
+	draw.Draw(gray, gray.Rect, picture, picture.Bounds().Min, draw.Src)
+	return gray
+}
+
+// BrightPixels counts the pixels of a [Frame] that reach the camera's threshold and are not masked.
+func (c *Camera) BrightPixels(frame *image.Gray) (count int) {
+	for _, pixel := range threshold(frame, c.settings.Threshold, c.mask).Pix {
+		count += int(pixel & 1)
+	}
+	return count
+}
+
+func threshold(frame *image.Gray, least uint32, mask *image.Gray) *image.Gray {
+	white := image.NewGray(frame.Rect)
+	for i, pixel := range frame.Pix[:len(white.Pix)] {
+		// The row that a mask lacks goes by the one above it.
+		if uint32(pixel) >= least && (mask == nil || mask.GrayAt(i%FrameWidth, min(i/FrameWidth, transfer.MaskHeight-1)).Y == 0) {
+			white.Pix[i] = 0xFF
+		}
+	}
+	return white
+}
+
+// SetMask replaces the mask, and stores it. White is what the camera is to ignore.
+func (c *Camera) SetMask(mask image.Image) error {
+	object, err := transfer.EncodeMask(mask, 0)
+	if err == nil {
+		c.useMask(object)
+		c.save(bus.Records{maskRecord: object})
+	}
+	return err
+}
+
+func decodeMask(data []byte) (mask *image.Gray, ok bool) {
+	object, err := messages.ParseObject(data)
+	if err == nil {
+		mask, err = rle.Decode(object.Data)
+	}
+	return mask, err == nil && mask.Rect.Size() == image.Pt(transfer.MaskWidth, transfer.MaskHeight)
+}
+
+func (c *Camera) useMask(object []byte) {
+	c.maskObject, c.mask = object, nil
+	if mask, ok := decodeMask(object); ok && slices.Contains(mask.Pix, 0xFF) {
+		c.mask = mask
+	}
+}
+
+func (c *Camera) load() {
+	if c.grabbing = 0; c.unsaved[maskRecord] == nil {
+		c.useMask(c.keeper.Get(maskRecord))
+	}
+}
+
+func (c *Camera) object(subtype messages.Subtype) []byte {
+	if subtype == messages.SubtypeMask {
+		return c.maskObject
+	}
+	return nil
+}
+
+func (c *Camera) room(purpose messages.Purpose) int {
+	if purpose == messages.PurposeMask || purpose == messages.PurposeBareMask {
+		return messages.MaxObject
+	}
+	return 0
+}
+
+func (c *Camera) commit(now bus.Time, purpose messages.Purpose, data []byte, done func(bool)) {
+	if purpose == messages.PurposeBareMask {
+		data = messages.Object{Header: messages.NewVerInfo(messages.SubtypeMask, 0), Data: data}.Bytes()
+	}
+	if _, ok := decodeMask(data); !ok || len(data) > messages.MaxObject {
+		done(false)
+		return
+	}
+	c.keeper.Store(now, bus.Records{maskRecord: data}, func(_ bus.Time, err error) {
+		if err == nil {
+			c.useMask(data)
+		}
+		done(err == nil)
+	})
+}
+
+func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
+	isGrab := subtype == messages.SubtypeRawCapture || subtype == messages.SubtypeJPEG || subtype == messages.SubtypeThresholded
+	if !isGrab || c.grabbing == maxGrabs {
+		done(c.object(subtype))
+		return
+	}
+	c.grabbing++
+	c.frames++
+	g := &grab{subtype: subtype, source: c.source, scene: scene{c.address, c.latched, c.frames}, threshold: c.settings.Threshold, mask: c.mask}
+	c.out.Go(g.take, func(bus.Time) {
+		if c.grabbing--; g.err != nil {
+			c.out.Report(GrabFailed{Camera: c.address, Err: g.err})
+			done(nil)
+			return
+		}
+		c.intensity = g.intensity
+		done(g.data)
+	})
+}
+
+// grab has all that is needed to take a picture without touching the camera.
+type grab struct {
+	subtype   messages.Subtype
+	source    func() (image.Image, error)
+	scene     scene
+	threshold uint32
+	mask      *image.Gray
+
+	data      []byte
+	intensity uint16
+	err       error
+}
+
+func (g *grab) take() {
+	var frame *image.Gray
+	if g.source == nil {
+		frame = g.scene.draw()
+	} else if picture, err := g.source(); err != nil {
+		g.err = err
+		return
+	} else {
+		frame = Frame(picture)
+	}
+	sum := 0
+	for _, pixel := range frame.Pix {
+		sum += int(pixel)
+	}
+	g.intensity = uint16(sum / len(frame.Pix))
+	switch g.subtype {
+	case messages.SubtypeJPEG:
+		frame.Rect.Max.Y--
+	case messages.SubtypeThresholded:
+		frame = threshold(frame, g.threshold, g.mask)
+	}
+	g.data, g.err = transfer.EncodePicture(g.subtype, frame)
+}

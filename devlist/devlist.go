@@ -1,0 +1,71 @@
+// Package devlist is the master device list: the devices that a site should
+// have, with their names and their video and relay routes (§4.2.5, appendix C).
+package devlist
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/comm485/comm485/messages"
+)
+
+// MaxName is the most bytes in a name that Check lets pass.
+const MaxName = 255
+
+// List is a master device list.
+type List struct {
+	Header  messages.VerInfo
+	Devices []Device
+}
+
+// Device is one entry of a [List].
+type Device struct {
+	Address messages.Address
+	// Name is for people. Mimic names the plan that a MEL display shows the device on.
+	Name, Mimic string
+	// Subnet has the hardware revision in its top four bits.
+	Subnet uint16
+	// Video has a route for each output: four for a video switcher, and otherwise only the first.
+	Video [messages.VideoOutputs]VideoRoute
+	// Relay is what the device votes for while it is in alarm.
+	Relay     RelayRoute
+	Inhibited bool
+}
+
+// New returns a list with a header of that date.
+func New(made messages.DOSTime, devices ...Device) *List {
+	return &List{Header: messages.NewVerInfo(messages.SubtypeDeviceList, made), Devices: devices}
+}
+
+// Check returns an error for the first entry that is illegal or repeats an address.
+func (l *List) Check() error {
+	seen := map[messages.Address]bool{}
+	for _, d := range l.Devices {
+		if err := d.Check(); err != nil {
+			return fmt.Errorf("%v: %w", d.Address, err)
+		} else if seen[d.Address] {
+			return fmt.Errorf("%v is listed twice", d.Address)
+		}
+		seen[d.Address] = true
+	}
+	return nil
+}
+
+// Check returns an error if the entry cannot be stored or acted on.
+func (d Device) Check() error {
+	for _, name := range []string{d.Name, d.Mimic} {
+		if len(name) > MaxName || strings.ContainsFunc(name, unicode.IsControl) {
+			return fmt.Errorf("%.40q is no name: the limit is %d bytes, on one line", name, MaxName)
+		}
+	}
+	switch {
+	case !d.Address.IsDevice():
+		return fmt.Errorf("%v is not the address of one device", d.Address)
+	case !d.isSwitcher() && d.Video != [messages.VideoOutputs]VideoRoute{d.Video[0]}:
+		return fmt.Errorf("a %v has no more than one video output", d.Address.Class())
+	}
+	return d.Relay.Check()
+}
+
+func (d Device) isSwitcher() bool { return d.Address.Class() == messages.ClassSwitcher }

@@ -1,0 +1,119 @@
+package emulate
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/picture"
+)
+
+const (
+	commandPatience = 20 * time.Second
+	// A file that is being rewritten is read again so soon.
+	rereadAfter = 200 * time.Millisecond
+
+	detectInterval = time.Second
+	// leastBright is how many bright pixels raise the alarm, so that a few hot ones do not.
+	leastBright = 16
+	// failuresToDie is how many pictures in a row may fail before the cameras show as failed.
+	failuresToDie = 3
+)
+
+// Source takes a picture.
+type Source func(context.Context) (image.Image, error)
+
+// File returns a source that reads a JPEG or PNG file each time.
+func File(path string) Source {
+	return oneAtATime(func(context.Context) (image.Image, error) {
+		img, err := picture.Load(path)
+		if err != nil && !errors.Is(err, os.ErrPermission) {
+			time.Sleep(rereadAfter)
+			return picture.Load(path)
+		}
+		return img, err
+	})
+}
+
+// Command returns a source that runs a shell command, which writes a JPEG or PNG to stdout.
+func Command(line string) Source {
+	return oneAtATime(func(ctx context.Context) (image.Image, error) {
+		cmd := shell(ctx, line)
+		stdout, stderr := &limited{room: picture.MaxBytes + 1}, &limited{room: 1 << 16}
+		cmd.Stdout, cmd.Stderr, cmd.WaitDelay = stdout, stderr, time.Second
+		if err := cmd.Run(); err != nil {
+			lines := strings.Split(strings.TrimSpace(stderr.kept.String()), "\n")
+			return nil, fmt.Errorf("the picture command failed (%w): %.200s", err, lines[len(lines)-1])
+		}
+		img, err := picture.Decode(&stdout.kept)
+		if err != nil {
+			return nil, fmt.Errorf("the output of the picture command: %w", err)
+		}
+		return img, nil
+	})
+}
+
+// limited keeps what it has room for, and drops the rest.
+type limited struct {
+	kept bytes.Buffer
+	room int
+}
+
+func (l *limited) Write(p []byte) (int, error) {
+	l.kept.Write(p[:min(len(p), l.room-l.kept.Len())])
+	return len(p), nil
+}
+
+// oneAtATime is needed because a camera module has one user, and gives up on a source that hangs.
+func oneAtATime(take Source) Source {
+	type outcome struct {
+		img image.Image
+		err error
+	}
+	turn := make(chan struct{}, 1)
+	return func(ctx context.Context) (image.Image, error) {
+		ctx, cancel := context.WithTimeoutCause(ctx, commandPatience, fmt.Errorf("the picture took more than %v", commandPatience))
+		defer cancel()
+		done := make(chan outcome, 1)
+		select {
+		case turn <- struct{}{}:
+			go func() {
+				img, err := take(ctx)
+				<-turn
+				done <- outcome{img, err}
+			}()
+		case <-ctx.Done():
+		}
+		select {
+		case o := <-done:
+			return o.img, o.err
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+}
+
+func (e *emulator) watchPictures(ctx context.Context) {
+	for failures := 0; ctx.Err() == nil; {
+		img, err := e.Picture(ctx)
+		var frame *image.Gray
+		if failures++; err == nil {
+			frame, failures = devices.Frame(img), 0
+		}
+		for _, c := range e.cameras {
+			if ctx.Err() == nil && (err == nil || failures >= failuresToDie) {
+				e.observe(c, byPicture, "picture", func() bool { return c.BrightPixels(frame) >= leastBright }, err)
+			}
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(detectInterval):
+		}
+	}
+}

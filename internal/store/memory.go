@@ -1,0 +1,87 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"strings"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+var digestKey = []byte("digest")
+
+// Memory is the [bus.Memory] of one hub or device.
+type Memory struct {
+	file
+	records bus.Records
+	openErr error
+}
+
+// OpenMemory reads the file of the device that was started with an address. Whatever goes wrong is left for Load to tell.
+func OpenMemory(folder string, device messages.Address) *Memory {
+	name := fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device))
+	m := &Memory{file: file{path: filepath.Join(folder, name)}}
+	loaded := make(chan bus.Records, 1)
+	err := patiently(func() error {
+		return m.open(func(tx *bolt.Tx) error {
+			records, digest := readRecords(tx)
+			if !bytes.Equal(digest, tx.Bucket(metaBucket).Get(digestKey)) {
+				return errors.New("its checksum is wrong")
+			}
+			loaded <- records
+			return nil
+		})
+	})
+	if m.openErr = err; errors.Is(err, errStuck) {
+		m.openErr = fmt.Errorf("%s: %w", m.path, err)
+	} else if len(loaded) > 0 {
+		m.records = <-loaded
+	}
+	return m
+}
+
+// readRecords also returns their digest, which is nil if there are none. bbolt has no checksum for data.
+func readRecords(tx *bolt.Tx) (bus.Records, []byte) {
+	const largest = 1 << 20
+	records, digest := bus.Records{}, sha256.New()
+	cursor := tx.Bucket(dataBucket).Cursor()
+	for name, value := cursor.First(); name != nil; name, value = cursor.Next() {
+		if _, twice := records[string(name[:min(len(name), largest)])]; twice || len(name)+len(value) > largest {
+			return nil, []byte("damaged")
+		}
+		records[string(name)] = append([]byte{}, value...)
+		fmt.Fprintf(digest, "%q %x\n", name, value)
+	}
+	if len(records) == 0 {
+		return records, nil
+	}
+	return records, digest.Sum(nil)
+}
+
+// Load implements [bus.Memory]. It returns what was in the file when it was opened.
+func (m *Memory) Load() (bus.Records, error) { return maps.Clone(m.records), m.openErr }
+
+// Store implements [bus.Memory].
+func (m *Memory) Store(records bus.Records) error {
+	if errors.Is(m.openErr, errStuck) {
+		return m.openErr // what it holds was never read
+	}
+	return m.update(func(tx *bolt.Tx) (err error) {
+		for name, value := range records {
+			if value == nil {
+				err = errors.Join(err, tx.Bucket(dataBucket).Delete([]byte(name)))
+			} else {
+				err = errors.Join(err, tx.Bucket(dataBucket).Put([]byte(name), value))
+			}
+		}
+		_, digest := readRecords(tx)
+		return errors.Join(err, tx.Bucket(metaBucket).Put(digestKey, digest))
+	})
+}

@@ -1,0 +1,82 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/tomlfile"
+	"github.com/comm485/comm485/messages"
+)
+
+// deviceEntry is a row of the master's device list, with the device's own settings.
+type deviceEntry struct {
+	Address  tomlfile.Address         `toml:"address"`
+	Name     string                   `toml:"name"`
+	Video    string                   `toml:"video"`
+	Relay    devlist.RelayRoute       `toml:"relay"`
+	Settings map[string]tomlfile.Text `toml:"settings"`
+}
+
+type configurable interface {
+	Settings() messages.Settings
+	Configure(messages.Settings) error
+}
+
+// describe gives the master its list, and devices their settings.
+func (n *Network) describe(entries []deviceEntry) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	list := devlist.New(0)
+	for i, entry := range entries {
+		device, err := entry.listed()
+		if err == nil {
+			err = entry.configure(n)
+		}
+		if err != nil {
+			return fmt.Errorf("device %d: %w", i+1, err)
+		}
+		list.Devices = append(list.Devices, device)
+	}
+	return errors.Join(list.CheckVideo(), n.Hub(messages.MasterHub).SetDeviceList(list))
+}
+
+func (e deviceEntry) listed() (devlist.Device, error) {
+	d := devlist.Device{Address: e.Address.Address, Name: e.Name, Relay: e.Relay}
+	routes := strings.Split(e.Video, ",")
+	if d.Address == 0 {
+		return d, errors.New(`it needs an "address"`)
+	} else if len(routes) > len(d.Video) {
+		return d, fmt.Errorf("it has %d video routes: the limit is %d", len(routes), len(d.Video))
+	}
+	for output, route := range routes {
+		if err := d.Video[output].UnmarshalText([]byte(route)); err != nil {
+			return d, err
+		}
+	}
+	return d, d.Check()
+}
+
+func (e deviceEntry) configure(n *Network) error {
+	if len(e.Settings) == 0 {
+		return nil
+	}
+	var device configurable
+	if node := n.Node(e.Address.Address); node != nil {
+		device, _ = node.machine.(configurable)
+	}
+	if device == nil || device.Settings() == nil {
+		return fmt.Errorf("%s is on no cable, or takes no settings", e.Address.Describe())
+	}
+	settings := device.Settings()
+	for _, name := range slices.Sorted(maps.Keys(e.Settings)) {
+		if err := messages.SetField(settings, name, e.Settings[name].Value); err != nil {
+			return err
+		}
+	}
+	return device.Configure(settings)
+}

@@ -1,0 +1,132 @@
+package transfer
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// Ways in which a transfer fails, besides those of a [bus.Call].
+var (
+	ErrCanceled    = errors.New("the transfer was canceled")
+	ErrDisturbed   = errors.New("the data changed while it was read: someone else is using the device")
+	ErrCorrupt     = errors.New("the data failed its CRC at the device, which stored nothing")
+	ErrUnconfirmed = errors.New("the device took the data, but its warnings hide whether it passed the CRC: clear them, and send it again")
+)
+
+const (
+	maxJobs = 256
+	// attempts is more than §2.4 suggests, since one failure wastes the whole transfer.
+	attempts = 8
+)
+
+// Progress is how far a transfer has got, in bytes. Total is zero while it is unknown.
+type Progress struct{ Done, Total int }
+
+// Client makes transfers through a display. Those that would disturb each other take turns.
+type Client struct {
+	call   func(bus.Call)
+	timing bus.Timing
+	now    bus.Time
+	jobs   []*Job
+}
+
+// Job is a transfer that waits or is under way.
+type Job struct {
+	client  *Client
+	devices []messages.Address
+	writes  bool
+	started bool
+	ended   bool
+	fail    func(error)
+
+	// next is the step to take at the next Tick from at on.
+	next func()
+	at   bus.Time
+}
+
+// NewClient returns a client that sends through call, on a line with that timing.
+func NewClient(call func(bus.Call), timing bus.Timing) *Client {
+	return &Client{call: call, timing: timing}
+}
+
+func (c *Client) add(job *Job) *Job {
+	if job.client = c; len(c.jobs) == maxJobs {
+		job.abort(bus.ErrBusy)
+		return job
+	}
+	c.jobs = append(c.jobs, job)
+	c.admit()
+	return job
+}
+
+// admit starts each job that clashes with no older one.
+func (c *Client) admit() {
+	for i, job := range c.jobs {
+		job.started = job.started || !slices.ContainsFunc(c.jobs[:i], job.clashes)
+	}
+}
+
+// clashes is also true of two writes if one is broadcast, since a page does not say which it belongs to.
+func (j *Job) clashes(other *Job) bool {
+	return j.writes && other.writes && len(j.devices)+len(other.devices) > 2 ||
+		slices.ContainsFunc(j.devices, func(a messages.Address) bool { return slices.Contains(other.devices, a) })
+}
+
+// Deadline is when Tick is next needed.
+func (c *Client) Deadline() bus.Time {
+	at := bus.Never
+	for _, job := range c.jobs {
+		at = min(at, job.due())
+	}
+	return at
+}
+
+func (j *Job) due() bus.Time {
+	if !j.started || j.next == nil {
+		return bus.Never
+	}
+	return j.at
+}
+
+// Tick takes the steps that are due.
+func (c *Client) Tick(now bus.Time) {
+	c.now = now
+	for _, job := range slices.Clone(c.jobs) {
+		if step := job.next; now >= job.due() {
+			job.next = nil
+			step()
+		}
+	}
+}
+
+// Cancel ends the job with ErrCanceled, unless it has ended.
+func (j *Job) Cancel() { j.abort(ErrCanceled) }
+
+func (j *Job) abort(err error) {
+	if !j.ended {
+		j.end()
+		j.fail(err)
+	}
+}
+
+func (j *Job) end() {
+	c := j.client
+	j.ended, j.next = true, nil
+	c.jobs = slices.DeleteFunc(c.jobs, func(other *Job) bool { return other == j })
+	c.admit()
+}
+
+func (j *Job) after(delay time.Duration, step func()) { j.next, j.at = step, j.client.now+delay }
+
+// ask makes a call. Its outcome is the job's next step, so that the time is known then.
+func (j *Job) ask(to messages.Address, request messages.Message, then func(messages.Packet, error)) {
+	j.client.call(bus.Call{To: to, Message: request, Attempts: attempts, Done: func(reply messages.Packet, err error) {
+		if !j.ended {
+			j.after(0, func() { then(reply, err) })
+		}
+	}})
+}

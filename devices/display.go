@@ -24,7 +24,7 @@ const (
 // Display is a display terminal (§3.3). It joins the master hub, keeps a mirror
 // of every device's status, and makes requests. It has one port.
 //
-// It reports [Alert], [Online] and [Offline].
+// It reports [Alert], [Listed], [Online] and [Offline].
 type Display struct {
 	slave
 	mirror
@@ -38,9 +38,11 @@ type Display struct {
 	nextAsk   bus.Time
 	asking    bool
 	reading   bool
-	online    bool     // as reported
-	readAt    bus.Time // when to start reading the list
-	settle    bus.Time
+	online    bool // as reported
+	// refreshing: the next reading is only to check the mirror.
+	refreshing bool
+	readAt     bus.Time // when to start reading the list
+	settle     bus.Time
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -74,6 +76,13 @@ func (d *Display) Lookahead(int) int {
 
 // Hub returns the address of the hub, or false while it is lost or starting.
 func (d *Display) Hub() (messages.Address, bool) { return d.hub, d.hub != 0 }
+
+// Refresh reads the hub's list again, to learn where new devices are, and to correct any status that the list contradicts.
+func (d *Display) Refresh() {
+	if d.online && !d.reading && d.readAt == bus.Never && d.settle == bus.Never {
+		d.readAt, d.refreshing = d.now, true
+	}
+}
 
 func (d *Display) configure(messages.Settings) {}
 
@@ -124,7 +133,7 @@ func (d *Display) followHub(p messages.Packet) {
 		d.nextAsk = d.now + keepAlive
 	default:
 		if d.hub == 0 || kind == messages.TypeControllerActive {
-			d.readAt = d.now
+			d.readAt, d.refreshing = d.now, false
 		}
 		d.hub, d.heard, d.nextAsk = p.From, d.now, d.now+keepAlive
 	}
@@ -152,12 +161,13 @@ func (d *Display) tick(now bus.Time) {
 	}
 	if now >= d.listAt() {
 		d.readAt, d.settle, d.reading = bus.Never, bus.Never, true
-		d.beginList()
+		d.beginList(d.refreshing)
 		d.readList(0)
 	}
 	if now >= d.settle {
 		d.settle = bus.Never
 		d.settleList(d.out)
+		d.out.Report(Listed{Settled: true})
 	}
 	d.transfers.Tick(now)
 	if now >= d.callAt() {
@@ -232,6 +242,7 @@ func (d *Display) readList(start uint16) {
 		}
 		d.takeList([]messages.ListEntry{{Device: reply.From, Flags: reply.Flags}})
 		d.reading, d.settle = false, d.now+alertsSettle
+		d.out.Report(Listed{})
 		if !d.online {
 			d.online = true
 			d.out.Report(Online{Hub: reply.From, Devices: int(page.Total)})

@@ -15,6 +15,8 @@ const unknownDepth = 4
 // hub's list has only flags, and fills in for devices that no alert names.
 type mirror struct {
 	devices map[messages.Address]*mirrored
+	// checking: in this reading, the list counts only where it contradicts a status.
+	checking bool
 }
 
 type mirrored struct {
@@ -36,6 +38,14 @@ func (m *mirror) Status(device messages.Address) (messages.Status, bool) {
 
 // Devices returns every device that the display has heard of, in order.
 func (m *mirror) Devices() []messages.Address { return slices.Sorted(maps.Keys(m.devices)) }
+
+// Entry returns what the hub's list last said of a device, or false if it was never in it.
+func (m *mirror) Entry(device messages.Address) (messages.ListEntry, bool) {
+	if d := m.devices[device]; d != nil {
+		return d.entry, d.entry.Device != 0
+	}
+	return messages.ListEntry{}, false
+}
 
 func (m *mirror) device(address messages.Address) *mirrored {
 	if m.devices[address] == nil {
@@ -62,7 +72,8 @@ func (m *mirror) tell(entry messages.DeviceStatus, out bus.Output) {
 	}
 }
 
-func (m *mirror) beginList() {
+func (m *mirror) beginList(checking bool) {
+	m.checking = checking
 	for _, d := range m.devices {
 		d.listed, d.alerted = false, false
 	}
@@ -82,11 +93,25 @@ func (m *mirror) takeList(entries []messages.ListEntry) {
 // One that is no longer listed is Inactive.
 func (m *mirror) settleList(out bus.Output) {
 	for _, address := range m.Devices() {
-		if d := m.devices[address]; !d.alerted && d.listed {
-			m.tell(messages.DeviceStatus{Device: address, Status: messages.StatusOf(d.entry.Flags)}, out)
-		} else if !d.alerted {
-			m.tell(messages.DeviceStatus{Device: address, Status: messages.Inactive}, out)
+		d, listed := m.devices[address], messages.Inactive
+		if d.listed {
+			listed = messages.StatusOf(d.entry.Flags)
 		}
+		if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
+			m.tell(messages.DeviceStatus{Device: address, Status: listed}, out)
+		}
+	}
+}
+
+// contradicts allows for what flags cannot show: acknowledgements, inhibits, and a failure that waits for its own.
+func contradicts(listed, shown messages.Status) bool {
+	switch base := shown.Base(); listed.Base() {
+	case messages.AlarmNotAck:
+		return base != messages.AlarmNotAck && base != messages.AlarmAck && !shown.Has(messages.Inhibited)
+	case messages.Normal:
+		return base != messages.Normal && base != messages.Failure
+	default:
+		return base != messages.Inactive && base != messages.Failure
 	}
 }
 

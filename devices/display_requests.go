@@ -47,13 +47,12 @@ func (d *Display) Acknowledge(devices ...messages.Address) {
 	}
 	var seen messages.OperatorAck
 	for _, device := range devices {
-		status, _ := d.Status(device)
-		if base := status.Base(); base == messages.AlarmNotAck || base == messages.Failure || status.Has(messages.WarningNotAck) {
+		if status, _ := d.Status(device); status.Unacknowledged() {
 			seen = append(seen, messages.DeviceStatus{Device: device, Status: status})
 		}
 	}
 	for batch := range slices.Chunk(seen, messages.MaxAlerts) {
-		d.command(batch, batch[0].Device)
+		d.Command(batch, batch[0].Device, d.reportFailure)
 	}
 }
 
@@ -65,12 +64,12 @@ func (d *Display) Inhibit(device messages.Address, on bool) {
 	if on {
 		status |= messages.Inhibited
 	}
-	d.command(messages.Suppress{Device: device, Status: status}, device)
+	d.Command(messages.Suppress{Device: device, Status: status}, device, d.reportFailure)
 }
 
-// command sends a notice whose only answer is an alert about the device.
-func (d *Display) command(notice messages.Message, device messages.Address) {
-	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: d.reportFailure, Answer: func(p messages.Packet) bool {
+// Command sends the hub a notice whose only answer is an alert about the device, such as OPERATOR_ACK.
+func (d *Display) Command(notice messages.Message, device messages.Address, done func(messages.Packet, error)) {
+	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: done, Answer: func(p messages.Packet) bool {
 		alert, _ := p.Message.(messages.DisplayAlert)
 		nak, refused := p.Message.(messages.Nak)
 		return refused && nak.Of == notice.Type() ||

@@ -16,7 +16,7 @@ func (a Alert) String() string { return fmt.Sprintf("shows %s as %v", a.Device.D
 // Level implements [bus.Event].
 func (Alert) Level() slog.Level { return slog.LevelInfo }
 
-// Online is the event of a display having read its hub's list.
+// Online is the event of a display having joined its hub.
 type Online struct {
 	Hub     messages.Address
 	Devices int
@@ -29,6 +29,18 @@ func (o Online) String() string {
 
 // Level implements [bus.Event].
 func (Online) Level() slog.Level { return slog.LevelInfo }
+
+// Listed is the event of a display having read its hub's list to the end, as it does from time to time.
+type Listed struct {
+	// Settled: it comes a second time, once the hub has had time for its alerts.
+	Settled bool
+}
+
+// String implements [bus.Event].
+func (Listed) String() string { return "has read the hub's list" }
+
+// Level implements [bus.Event].
+func (Listed) Level() slog.Level { return slog.LevelDebug }
 
 // Offline is the event of a display losing its hub. Every status is then unknown.
 type Offline struct{ Reason string }

@@ -143,7 +143,7 @@ func WithInhibits(data []byte, inhibited func(messages.Address) bool) []byte {
 }
 
 // encodeOutputs sets the top bit of every byte, so that none is NUL. The true top bits go in a byte ahead of each route.
-func encodeOutputs(routes [messages.VideoOutputs]VideoRoute) string {
+func encodeOutputs(routes Outputs) string {
 	var coded []byte
 	for _, route := range routes {
 		group := [codedRoute]byte{0x80}
@@ -156,7 +156,7 @@ func encodeOutputs(routes [messages.VideoOutputs]VideoRoute) string {
 	return string(coded)
 }
 
-func decodeOutputs(coded []byte) (routes [messages.VideoOutputs]VideoRoute) {
+func decodeOutputs(coded []byte) (routes Outputs) {
 	for output := range routes {
 		group := coded[output*codedRoute:]
 		for i := range 4 {

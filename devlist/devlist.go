@@ -26,8 +26,7 @@ type Device struct {
 	Name, Mimic string
 	// Subnet has the hardware revision in its top four bits.
 	Subnet uint16
-	// Video has a route for each output: four for a video switcher, and otherwise only the first.
-	Video [messages.VideoOutputs]VideoRoute
+	Video  Outputs
 	// Relay is what the device votes for while it is in alarm.
 	Relay     RelayRoute
 	Inhibited bool
@@ -62,7 +61,7 @@ func (d Device) Check() error {
 	switch {
 	case !d.Address.IsDevice():
 		return fmt.Errorf("%v is not the address of one device", d.Address)
-	case !d.isSwitcher() && d.Video != [messages.VideoOutputs]VideoRoute{d.Video[0]}:
+	case !d.isSwitcher() && d.Video != (Outputs{d.Video[0]}):
 		return fmt.Errorf("a %v has no more than one video output", d.Address.Class())
 	}
 	return d.Relay.Check()

@@ -12,7 +12,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-type routes = [4]devlist.VideoRoute
+type routes = devlist.Outputs
 
 func TestListIsTheSpecificationsBytes(t *testing.T) {
 	list := devlist.New(0x2B7E7084,

@@ -1,6 +1,8 @@
 package devlist
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -100,7 +102,7 @@ func (r *VideoRoute) UnmarshalText(text []byte) error {
 	input, notNumber := strconv.ParseUint(parts[1], 10, 8)
 	bits, notBits := strconv.ParseUint(strings.TrimPrefix(parts[1], "0x"), 16, 32)
 	switch count, isSwitcher := len(parts)-2, to.Check(messages.ClassSwitcher) == nil; {
-	case count == 0 && strings.TrimSpace(string(text)) == "":
+	case isNone(text):
 		*r = 0
 	case count == 1 && parts[0] == "vcr":
 		*r = VCR
@@ -116,6 +118,40 @@ func (r *VideoRoute) UnmarshalText(text []byte) error {
 		return fmt.Errorf(`%.40q is not a video route: write "0x5001 input 3" (1 to %d), "0x5002 loop", a display such as "0x3001", or "VCR"`, text, maxInput)
 	}
 	return nil
+}
+
+// Outputs has a route for each video output of a device: four for a switcher, and otherwise only the first.
+type Outputs [messages.VideoOutputs]VideoRoute
+
+// String gives the routes with commas between, as in "0x3001, none, VCR".
+func (o Outputs) String() string {
+	var routes []string
+	for _, route := range o {
+		routes = append(routes, cmp.Or(route.String(), "none"))
+	}
+	for len(routes) > 0 && routes[len(routes)-1] == "none" {
+		routes = routes[:len(routes)-1]
+	}
+	return strings.Join(routes, ", ")
+}
+
+// UnmarshalText reads what String gives.
+func (o *Outputs) UnmarshalText(text []byte) error {
+	*o = Outputs{}
+	routes := bytes.Split(bytes.ReplaceAll(text, []byte(";"), []byte(",")), []byte(","))
+	if len(routes) > len(o) {
+		return fmt.Errorf("there are %d video routes: the limit is %d", len(routes), len(o))
+	}
+	for output, route := range routes {
+		if err := o[output].UnmarshalText(route); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func isNone(text []byte) bool {
+	return slices.Contains([]string{"", "-", "none"}, strings.ToLower(strings.TrimSpace(string(text))))
 }
 
 // RelayRoute names a relay. The zero value names none.
@@ -146,7 +182,7 @@ func (r RelayRoute) String() string {
 
 // UnmarshalText reads what String gives, in any case, and also "7001:3".
 func (r *RelayRoute) UnmarshalText(text []byte) error {
-	if strings.TrimSpace(string(text)) == "" {
+	if isNone(text) {
 		*r = RelayRoute{}
 		return nil
 	}

@@ -26,7 +26,7 @@ type Hop struct {
 }
 
 // Wiring is the video cabling of a list.
-type Wiring map[messages.Address][messages.VideoOutputs]VideoRoute
+type Wiring map[messages.Address]Outputs
 
 // Wiring returns the list's video cabling.
 func (l *List) Wiring() Wiring {

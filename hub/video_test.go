@@ -13,7 +13,7 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-type routes = [4]devlist.VideoRoute
+type routes = devlist.Outputs
 
 // videoRig chains two switchers. Output 2 leads to the display, and output 3 to the VCR.
 func videoRig(t *testing.T) (r *rig, far, near sim.Switcher) {

@@ -30,6 +30,7 @@ type Driver struct {
 	ports   []*port
 	events  *eventQueue
 	started chan struct{}
+	tap     func(Traffic)
 
 	mu      sync.Mutex
 	epoch   time.Time
@@ -49,6 +50,25 @@ func NewDriver(node bus.Node, report func(bus.Event), lines ...*Line) *Driver {
 		d.ports = append(d.ports, &port{driver: d, number: i, line: line})
 	}
 	return d
+}
+
+// Traffic is bytes that a node has sent or received.
+type Traffic struct {
+	Port int
+	Sent bool
+	// At is when the last byte was received, or the first was handed over to be sent.
+	At   time.Time
+	Data []byte
+}
+
+// Tap has see called with all traffic. It is called as the node is, and must
+// neither block nor keep Data. Call Tap before Run.
+func (d *Driver) Tap(see func(Traffic)) { d.tap = see }
+
+func (d *Driver) show(port int, sent bool, data []byte) {
+	if d.tap != nil {
+		d.tap(Traffic{port, sent, time.Now(), data})
+	}
 }
 
 // Run starts the node and drives it until ctx is done. It fails only if no
@@ -83,12 +103,15 @@ func (d *Driver) Run(ctx context.Context) error {
 
 func (d *Driver) acquire() error {
 	var failures []string
+	usable := false
 	for _, p := range d.ports {
-		if err := p.line.transport.acquire(); err != nil {
+		if err := p.line.transport.acquire(); err == nil {
+			usable = usable || !p.line.inMemory
+		} else {
 			failures = append(failures, fmt.Sprintf("port %d (%v): %v", p.number, p.line, err))
 		}
 	}
-	if len(failures) > 0 && len(failures) == len(d.ports) {
+	if len(failures) > 0 && !usable {
 		return errors.New(strings.Join(failures, "; "))
 	}
 	return nil
@@ -148,6 +171,7 @@ type output Driver
 func (o *output) Transmit(port int, data []byte) {
 	if port < len(o.ports) {
 		o.ports[port].transmit(data)
+		(*Driver)(o).show(port, true, data)
 	}
 }
 

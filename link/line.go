@@ -38,6 +38,8 @@ type Line struct {
 	name      string
 	timing    bus.Timing
 	transport transport
+	// inMemory: the line cannot be missing, and its coming up is no news.
+	inMemory bool
 }
 
 // NewLine returns the line of a name, without opening it. The name is a device

@@ -28,5 +28,6 @@ func Pipe(timing bus.Timing) (a, b *Line) {
 			return nil, ctx.Err()
 		}
 	})
+	a.inMemory, b.inMemory = true, true
 	return a, b
 }

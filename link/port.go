@@ -83,6 +83,9 @@ func (p *port) connect(ctx context.Context) (io.ReadWriteCloser, error) {
 
 // report tells of a change, and is silent about more of the same.
 func (p *port) report(err error) {
+	if p.line.inMemory {
+		return
+	}
 	if err == nil || p.down == nil || err.Error() != p.down.Error() && !isHangUp(err) {
 		p.down = err
 		p.driver.events.push(LineChanged{Port: p.number, Line: p.line.name, Err: err})
@@ -144,6 +147,7 @@ func (p *port) read(conn io.Reader) error {
 				if bad > 0 && watching {
 					watcher.FramingErrors(p.number, bad)
 				}
+				p.driver.show(p.number, false, buffer[:n])
 				p.driver.node.Receive(now, p.number, buffer[:n])
 			})
 		}

@@ -39,3 +39,11 @@ func (s *serialPort) release() {
 		s.opened = nil
 	}
 }
+
+// PortInfo describes a serial port.
+type PortInfo struct {
+	Path string `json:"path"`
+	// Stable is a name that a USB adapter keeps when it is plugged in again.
+	Stable string `json:"stable_path,omitempty"`
+	Driver string `json:"driver,omitempty"`
+}

@@ -16,3 +16,12 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 	_ = port.ResetInputBuffer()
 	return port, nil
 }
+
+// ListPorts returns the serial ports of this machine.
+func ListPorts() (ports []PortInfo, err error) {
+	names, err := serial.GetPortsList()
+	for _, name := range names {
+		ports = append(ports, PortInfo{Path: name})
+	}
+	return ports, err
+}

@@ -8,11 +8,12 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/comm485/comm485/internal/access"
 )
 
 const dialTimeout = 3 * time.Second
@@ -113,10 +114,9 @@ func (l *listener) accept(refuse func(error)) {
 			time.Sleep(firstRetry) // out of descriptors, most likely
 			continue
 		}
-		from, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
-		host := from.Addr().Unmap().WithZone("")
+		host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
 		switch {
-		case len(l.allow) > 0 && !slices.ContainsFunc(l.allow, func(p netip.Prefix) bool { return p.Contains(host) }):
+		case !access.Allows(l.allow, conn.RemoteAddr()):
 			refuse(fmt.Errorf("%v is not on the allow-list", host))
 		case !l.busy.CompareAndSwap(false, true):
 			refuse(fmt.Errorf("%v called while another peer is connected", host))

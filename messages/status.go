@@ -68,6 +68,11 @@ func (s Status) IsAlarm() bool {
 	return (s.Base() == AlarmNotAck || s.Base() == AlarmAck) && s&(Inhibited|FlareMonitor) == 0
 }
 
+// Unacknowledged reports an alarm, failure or warning that no operator has seen.
+func (s Status) Unacknowledged() bool {
+	return s.Base() == AlarmNotAck || s.Base() == Failure || s.Has(WarningNotAck)
+}
+
 // String gives the form "ALARM-ACK+HASMASK".
 func (s Status) String() string {
 	parts := []string{fmt.Sprintf("STATUS-%d", uint16(s.Base()))}

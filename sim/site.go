@@ -91,8 +91,9 @@ func (e eventEntry) check(n *Network) error {
 }
 
 // Build returns a new network, just powered on, in which the site's events will happen.
-func (s *Site) Build(seed uint64) *Network {
-	n := s.wiring.build(seed)
+func (s *Site) Build(seed uint64) *Network { return s.populate(s.wiring.build(seed)) }
+
+func (s *Site) populate(n *Network) *Network {
 	_ = n.describe(s.file.Devices) // ReadSite has checked them
 	for _, event := range s.file.Events {
 		n.After(event.At.Duration, func() {

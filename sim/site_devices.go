@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/internal/tomlfile"
@@ -16,7 +15,7 @@ import (
 type deviceEntry struct {
 	Address  tomlfile.Address         `toml:"address"`
 	Name     string                   `toml:"name"`
-	Video    string                   `toml:"video"`
+	Video    tomlfile.Outputs         `toml:"video"`
 	Relay    devlist.RelayRoute       `toml:"relay"`
 	Settings map[string]tomlfile.Text `toml:"settings"`
 }
@@ -46,17 +45,9 @@ func (n *Network) describe(entries []deviceEntry) error {
 }
 
 func (e deviceEntry) listed() (devlist.Device, error) {
-	d := devlist.Device{Address: e.Address.Address, Name: e.Name, Relay: e.Relay}
-	routes := strings.Split(e.Video, ",")
+	d := devlist.Device{Address: e.Address.Address, Name: e.Name, Video: e.Video.Outputs, Relay: e.Relay}
 	if d.Address == 0 {
 		return d, errors.New(`it needs an "address"`)
-	} else if len(routes) > len(d.Video) {
-		return d, fmt.Errorf("it has %d video routes: the limit is %d", len(routes), len(d.Video))
-	}
-	for output, route := range routes {
-		if err := d.Video[output].UnmarshalText([]byte(route)); err != nil {
-			return d, err
-		}
 	}
 	return d, d.Check()
 }

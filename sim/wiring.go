@@ -93,6 +93,9 @@ func (w *wiring) claimPorts(entry cableEntry) error {
 			return err
 		}
 		for port := range entry.Ports.All() {
+			if from == messages.MasterHub && port == hub.MaxPorts-1 {
+				return fmt.Errorf("port %d of the master is kept for the console", port)
+			}
 			if !slices.Contains(w.ports[from], port) {
 				w.ports[from], w.cables = append(w.ports[from], port), append(w.cables, portName{from, port})
 			}
@@ -149,7 +152,7 @@ var siteDevices = map[messages.Class]func(*Network, messages.Address){
 	messages.ClassDisplay:  func(n *Network, a messages.Address) { n.AddDisplay(a) },
 }
 
-func (w *wiring) build(seed uint64) *Network {
+func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 	n := New(seed)
 	for _, address := range w.nodes {
 		if address.Class() != messages.ClassHub {
@@ -160,6 +163,8 @@ func (w *wiring) build(seed uint64) *Network {
 		config.Address, config.Ports = address, make([]bus.Timing, max(leastHubPorts, slices.Max(w.ports[address])+1))
 		if address != messages.MasterHub {
 			config.Watchdog = devlist.RelayRoute{}
+		} else {
+			config.Ports = append(config.Ports, moreMasterPorts...)
 		}
 		n.AddHubWith(config)
 	}

@@ -22,6 +22,8 @@ const (
 	exitUsage
 )
 
+func init() { cobra.EnableCommandSorting = false }
+
 // usageError is a mistake on the command line that only the command itself can see.
 type usageError struct{ error }
 
@@ -95,10 +97,31 @@ func newRoot() *cobra.Command {
 		Short: "An open hub, device emulator and simulator for the MEL Comm485 fieldbus",
 		Long: `An open hub, device emulator and simulator for the MEL Comm485 fieldbus.
 It is not certified for fire detection, and has not been tried with MEL hardware.`,
-		Example:       "  hubd sim\n  hubd run /dev/ttyUSB0 /dev/ttyUSB1",
+		Example:       "  hubd sim\n  hubd run /dev/ttyUSB0 /dev/ttyUSB1\n  hubd status\n  hubd ack \"Export pump\"",
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	})
-	root.AddCommand(newRunCommand(), newEmulateCommand(), newSimCommand())
+	root.Version = version()
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Run something", []*cobra.Command{newRunCommand(), newStationCommand(), newEmulateCommand(), newSimCommand()}},
+		{"Operate", []*cobra.Command{
+			newStatusCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newInhibitCommand(), newWarningsCommand(), newEventsCommand(),
+			newGrabCommand(), newVideoCommand(), newRelayCommand(),
+		}},
+		{"Set up", []*cobra.Command{
+			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
+		}},
+		{"Find faults", []*cobra.Command{newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newPortsCommand(), newCheckCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
+		for _, command := range group.commands {
+			command.GroupID = group.title
+			root.AddCommand(command)
+		}
+	}
+	root.AddCommand(newVersionCommand())
 	return root
 }

@@ -2,7 +2,9 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -11,24 +13,31 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/station"
 )
 
 const (
-	// liveStep is how often a live simulation catches up with the clock.
-	liveStep = 5 * time.Millisecond
+	// liveFlush is how often a live simulation's story is printed.
+	liveFlush = 50 * time.Millisecond
+	// maxUnprinted is how much of it may wait for a stalled terminal. More is dropped.
+	maxUnprinted = 16 << 20
+	demoNoise    = 0.001
 	// virtualStep is how often a simulation looks whether it should stop.
 	virtualStep = time.Second
 	longestSim  = 365 * 24 * time.Hour
 )
 
 type simFlags struct {
-	length  tomlfile.Interval
-	seed    uint64
-	verbose bool
-	trace   bool
+	length           tomlfile.Interval
+	seed             uint64
+	verbose          bool
+	trace            bool
+	config, stateDir string
+	front            frontFlags
 }
 
 func newSimCommand() *cobra.Command {
@@ -39,8 +48,9 @@ func newSimCommand() *cobra.Command {
 		Long: `Simulate a site, and print what happens in it. With no file it runs a demo
 site, in which a fire breaks out and a detector fails within the first minute.
 
-It runs live until stopped. With --for it runs in virtual time, as fast as it
-can, and the same seed always prints the same bytes.`,
+It runs live until stopped, with the console and the HTTP API. With --for it
+runs in virtual time, as fast as it can, and the same seed always prints the
+same bytes.`,
 		Example: `  hubd sim
   hubd sim --for 60s --seed 7
   hubd sim examples/sites/platform.toml --for 1m`,
@@ -51,6 +61,9 @@ can, and the same seed always prints the same bytes.`,
 	cmd.Flags().Uint64Var(&f.seed, "seed", 1, "the `number` that decides all chance")
 	cmd.Flags().BoolVarP(&f.verbose, "verbose", "v", false, "also print what slave hubs see, and collisions")
 	cmd.Flags().BoolVar(&f.trace, "trace", false, "also print every frame")
+	cmd.Flags().StringVarP(&f.config, "config", "c", "", "read the settings of HTTP and gateways from this TOML `file`")
+	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "keep the journal in this `folder` (default in memory)")
+	f.front.add(cmd)
 	return cmd
 }
 
@@ -64,20 +77,20 @@ func (f *simFlags) run(cmd *cobra.Command, args []string) (err error) {
 			return err
 		}
 	}
-	network := site.Build(f.seed)
-	out := bufio.NewWriter(cmd.OutOrStdout())
-	f.print(network, out)
-	if f.length.Duration > 0 {
-		return runVirtual(cmd.Context(), network, f.length.Duration, out)
+	if f.length.Duration == 0 {
+		return f.runLive(cmd, site)
+	} else if f.front.asked(&config.File{}) {
+		return usagef("a run in virtual time serves nothing: leave out --for")
 	}
-	newLogger(cmd.ErrOrStderr()).Info(fmt.Sprintf("simulating %d devices live; press Ctrl-C to stop", len(network.Nodes())))
-	return runLive(cmd.Context(), network, out)
+	network, out := site.Build(f.seed), bufio.NewWriter(cmd.OutOrStdout())
+	f.print(network, out, 0)
+	return runVirtual(cmd.Context(), network, f.length.Duration, out)
 }
 
-func (f *simFlags) print(network *sim.Network, out io.Writer) {
+func (f *simFlags) print(network *sim.Network, out io.Writer, console messages.Address) {
 	network.Observe(func(e sim.Event) {
 		_, isStatus := e.Event.(hub.StatusChanged)
-		repeatsMaster := isStatus && e.Source != messages.MasterHub
+		repeatsMaster := isStatus && e.Source != messages.MasterHub || console != 0 && e.Source == console
 		if f.verbose || e.Level() >= slog.LevelInfo && !repeatsMaster {
 			fmt.Fprintln(out, e)
 		}
@@ -100,18 +113,69 @@ func runVirtual(ctx context.Context, network *sim.Network, length time.Duration,
 	return nil
 }
 
-func runLive(ctx context.Context, network *sim.Network, out *bufio.Writer) error {
-	began, ticker := time.Now(), time.NewTicker(liveStep)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-ticker.C:
+func (f *simFlags) runLive(cmd *cobra.Command, site *sim.Site) error {
+	file, err := config.Load(f.config)
+	if err != nil {
+		return err
+	}
+	file.StateDir = f.stateDir // never the folder of a real hub's journal
+	log, crew := newLogger(cmd.ErrOrStderr()), newCrew(cmd.Context())
+	defer crew.stop()
+	f.front.anyPort = true
+	front, err := f.front.open(file, station.DefaultAddress, inMemory, log)
+	if err != nil {
+		return err
+	}
+	live, story := site.BuildLive(f.seed, front.station), &spool{}
+	front.server.Simulate = simulator(live, front.station)
+	_ = live.Do(func(n *sim.Network) {
+		f.print(n, story, front.station.Address())
+		log.Info(fmt.Sprintf("simulating %d devices live; press Ctrl-C to stop", len(n.Nodes())-1))
+	})
+	if front.url != "" {
+		fmt.Fprintf(cmd.OutOrStdout(), "The console is at %s\n", front.url)
+		front.url = ""
+	}
+	front.start(crew)
+	crew.start(func(ctx context.Context) error {
+		live.Run(ctx)
+		return nil
+	})
+	return crew.lead(log, func(ctx context.Context) error {
+		for ctx.Err() == nil {
+			time.Sleep(liveFlush)
+			var text []byte
+			_ = live.Do(func(*sim.Network) { text, *story = *story, nil })
+			if _, err := cmd.OutOrStdout().Write(text); err != nil {
+				return err
+			}
 		}
-		network.Run(min(time.Since(began)-network.Now(), virtualStep))
-		if err := out.Flush(); err != nil {
-			return err
+		return nil
+	})
+}
+
+// spool keeps a terminal that does not read from stopping the simulation.
+type spool []byte
+
+func (s *spool) Write(p []byte) (int, error) {
+	if len(*s) < maxUnprinted {
+		*s = append(*s, p...)
+	}
+	return len(p), nil
+}
+
+func simulator(live *sim.Live, st *station.Station) func(context.Context, string, messages.Address) error {
+	return func(ctx context.Context, verb string, device messages.Address) (err error) {
+		action := sim.Action{Verb: sim.Verb(verb), Device: device}
+		if device == st.Address() {
+			return errors.New("the console's own station is not simulated")
+		} else if action.Verb == sim.Noise {
+			action.Rate = demoNoise
 		}
+		if stopped := live.Do(func(n *sim.Network) { err = n.Do(action) }); stopped != nil || err != nil {
+			return cmp.Or(stopped, err)
+		}
+		st.Note(ctx, device, "simulated: "+action.String())
+		return nil
 	}
 }

@@ -14,11 +14,17 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
 )
 
-const version = 1
+const (
+	version = 1
+	// maxPorts leaves one for the station.
+	maxPorts = hub.MaxPorts - 1
+)
 
 // File is a configuration file. The zero value has every default.
 type File struct {
@@ -28,7 +34,19 @@ type File struct {
 	RescanInterval tomlfile.Duration  `toml:"rescan_interval"`
 	StateDir       string             `toml:"state_dir"`
 	WatchdogRelay  devlist.RelayRoute `toml:"watchdog_relay"`
+	StationAddress tomlfile.Address   `toml:"station_address"`
+	Capture        string             `toml:"capture"`
+	HTTP           HTTP               `toml:"http"`
 	Ports          []Port             `toml:"port"`
+}
+
+// HTTP is the [http] table.
+type HTTP struct {
+	Listen        tomlfile.Text `toml:"listen"`
+	TokenFile     string        `toml:"token_file"`
+	ReadTokenFile string        `toml:"read_token_file"`
+	TLSCert       string        `toml:"tls_cert"`
+	TLSKey        string        `toml:"tls_key"`
 }
 
 // Port is one [[port]] table.
@@ -72,6 +90,9 @@ func Read(r io.Reader) (*File, error) {
 	if _, err := f.Lines(); err != nil {
 		return nil, err
 	}
+	if a := f.StationAddress.Address; a != 0 && a.Class() != messages.ClassDisplay {
+		return nil, fmt.Errorf("station_address: %w", a.Check(messages.ClassDisplay))
+	}
 	return f, f.Hub(make([]bus.Timing, max(len(f.Ports), 1))).Check()
 }
 
@@ -99,8 +120,8 @@ func (f *File) PutFirst(paths []string) {
 
 // Lines returns the line of each port, none of them open yet.
 func (f *File) Lines() ([]*link.Line, error) {
-	if len(f.Ports) > hub.MaxPorts {
-		return nil, fmt.Errorf("there are %d ports: the limit is %d", len(f.Ports), hub.MaxPorts)
+	if len(f.Ports) > maxPorts {
+		return nil, fmt.Errorf("there are %d ports: the limit is %d", len(f.Ports), maxPorts)
 	}
 	lines := make([]*link.Line, len(f.Ports))
 	for i, port := range f.Ports {
@@ -114,6 +135,12 @@ func (f *File) Lines() ([]*link.Line, error) {
 		}
 	}
 	return lines, nil
+}
+
+// IsOpenToAll reports a listen:// port that any other machine may call.
+func (p Port) IsOpenToAll() bool {
+	address, listens := strings.CutPrefix(strings.ToLower(p.Path), "listen://")
+	return listens && len(p.Allow) == 0 && !access.IsLoopback(address)
 }
 
 func (p Port) line() (*link.Line, error) {

@@ -11,6 +11,7 @@ import (
 	"runtime/debug"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -20,7 +21,9 @@ import (
 
 const (
 	formatVersion = 1
-	lockPatience  = time.Second
+	// largest is more than any record, so a longer one is damage.
+	largest      = 1 << 20
+	lockPatience = time.Second
 	// diskPatience is how long starting and stopping wait for the disk.
 	diskPatience = 5 * time.Second
 )
@@ -54,9 +57,21 @@ type file struct {
 	path string
 
 	mu sync.Mutex
-	db *bolt.DB
+	db atomic.Pointer[bolt.DB] // readers do not wait for mu
+	// unread: the disk did not answer when the file was to be checked.
+	unread atomic.Bool
 	// barred says why the file is not to be written to.
 	barred error
+}
+
+// openPatiently is open, unless the disk does not answer.
+func (f *file) openPatiently(read func(*bolt.Tx) error) error {
+	err := patiently(func() error { return f.open(read) })
+	if errors.Is(err, errStuck) {
+		f.unread.Store(true)
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+	return err
 }
 
 // open has read check the file. A damaged one is set aside and replaced, and is an error all the same.
@@ -151,8 +166,9 @@ func (f *file) connect() error {
 		err = create(f.path)
 	}
 	if err == nil {
-		err = guard(func() (err error) {
-			f.db, err = bolt.Open(f.path, 0o600, &bolt.Options{Timeout: lockPatience})
+		err = guard(func() error {
+			db, err := bolt.Open(f.path, 0o600, &bolt.Options{Timeout: lockPatience})
+			f.db.Store(db)
 			return err
 		})
 	}
@@ -201,22 +217,26 @@ func commit(db *bolt.DB, change func(*bolt.Tx) error) error {
 
 // update returns once the change is on the disk.
 func (f *file) update(change func(*bolt.Tx) error) error {
+	if f.unread.Load() {
+		return fmt.Errorf("%s: %w", f.path, errStuck)
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.barred != nil {
 		return f.barred
 	}
-	if f.db == nil {
+	if f.db.Load() == nil {
 		if err := f.connect(); err != nil {
 			return err
 		}
 	}
-	err := guard(func() error { return commit(f.db, change) })
+	err := guard(func() error { return commit(f.db.Load(), change) })
 	if err != nil {
 		err = fmt.Errorf("cannot write %s: %w", f.path, err)
 	}
 	if errors.As(err, &damage{}) {
-		f.barred, f.db = err, nil // it may still hold its own locks
+		f.barred = err
+		f.db.Store(nil) // it may still hold its own locks
 	}
 	return err
 }
@@ -226,8 +246,8 @@ func (f *file) Close() {
 	_ = patiently(func() error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		db := f.db
-		if f.db, f.barred = nil, fs.ErrClosed; db == nil {
+		db := f.db.Swap(nil)
+		if f.barred = fs.ErrClosed; db == nil {
 			return nil
 		}
 		return db.Close()

@@ -29,19 +29,15 @@ func OpenMemory(folder string, device messages.Address) *Memory {
 	name := fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device))
 	m := &Memory{file: file{path: filepath.Join(folder, name)}}
 	loaded := make(chan bus.Records, 1)
-	err := patiently(func() error {
-		return m.open(func(tx *bolt.Tx) error {
-			records, digest := readRecords(tx)
-			if !bytes.Equal(digest, tx.Bucket(metaBucket).Get(digestKey)) {
-				return errors.New("its checksum is wrong")
-			}
-			loaded <- records
-			return nil
-		})
+	m.openErr = m.openPatiently(func(tx *bolt.Tx) error {
+		records, digest := readRecords(tx)
+		if !bytes.Equal(digest, tx.Bucket(metaBucket).Get(digestKey)) {
+			return errors.New("its checksum is wrong")
+		}
+		loaded <- records
+		return nil
 	})
-	if m.openErr = err; errors.Is(err, errStuck) {
-		m.openErr = fmt.Errorf("%s: %w", m.path, err)
-	} else if len(loaded) > 0 {
+	if len(loaded) > 0 {
 		m.records = <-loaded
 	}
 	return m
@@ -49,7 +45,6 @@ func OpenMemory(folder string, device messages.Address) *Memory {
 
 // readRecords also returns their digest, which is nil if there are none. bbolt has no checksum for data.
 func readRecords(tx *bolt.Tx) (bus.Records, []byte) {
-	const largest = 1 << 20
 	records, digest := bus.Records{}, sha256.New()
 	cursor := tx.Bucket(dataBucket).Cursor()
 	for name, value := cursor.First(); name != nil; name, value = cursor.Next() {
@@ -70,9 +65,6 @@ func (m *Memory) Load() (bus.Records, error) { return maps.Clone(m.records), m.o
 
 // Store implements [bus.Memory].
 func (m *Memory) Store(records bus.Records) error {
-	if errors.Is(m.openErr, errStuck) {
-		return m.openErr // what it holds was never read
-	}
 	return m.update(func(tx *bolt.Tx) (err error) {
 		for name, value := range records {
 			if value == nil {

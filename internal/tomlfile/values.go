@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -74,3 +75,6 @@ func (t *Text) UnmarshalText(text []byte) error {
 	t.Value = string(text)
 	return nil
 }
+
+// Outputs is the video routes of a device.
+type Outputs struct{ devlist.Outputs }

@@ -1,0 +1,108 @@
+package analyse
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/comm485/comm485/internal/text"
+)
+
+const (
+	maxHex = 16 << 20
+	// maxInterfaces is more than any hub has ports.
+	maxInterfaces = 1024
+)
+
+var pcapngMagic = []byte{0x0A, 0x0D, 0x0D, 0x0A}
+
+// Read gives the splitter a pcapng file, raw bytes or hexadecimal text, whichever the input is.
+func Read(input io.Reader, s *Splitter) error {
+	defer s.Flush()
+	r := bufio.NewReaderSize(input, 1<<16)
+	switch head, err := r.Peek(r.Size()); {
+	case len(head) == 0 && errors.Is(err, io.EOF):
+		return errors.New("it is empty")
+	case len(head) == 0:
+		return err
+	case bytes.HasPrefix(head, pcapngMagic):
+		return readCapture(r, s)
+	case bytes.HasPrefix(head, []byte{0xD4, 0xC3, 0xB2, 0xA1}):
+		return errors.New("it is in the old pcap format: save it as pcapng")
+	case bytes.IndexByte(head, stx) >= 0:
+		_, err := r.WriteTo(untimed{s})
+		return err
+	}
+	typed, err := text.Read(r, maxHex)
+	if err != nil {
+		return fmt.Errorf("it has no frame, and as hexadecimal text: %w", err)
+	}
+	data, err := parseHex(string(typed))
+	s.Feed(Source{}, time.Time{}, data)
+	return err
+}
+
+type untimed struct{ *Splitter }
+
+func (u untimed) Write(data []byte) (int, error) {
+	u.Feed(Source{}, time.Time{}, data)
+	return len(data), nil
+}
+
+func readCapture(r io.Reader, s *Splitter) (err error) {
+	defer func() {
+		if reason := recover(); reason != nil { // the library trusts some of a file's numbers
+			err = fmt.Errorf("the capture is damaged: %v", reason)
+		}
+	}()
+	reader, err := pcapgo.NewNgReader(r, pcapgo.NgReaderOptions{ErrorOnMismatchingLinkType: true})
+	if err == nil && reader.LinkType() != linkType {
+		return fmt.Errorf("it is a capture of %v, not of Comm485, which has link type %d", reader.LinkType(), linkType)
+	}
+	for err == nil {
+		data, info, options, readErr := reader.ReadPacketDataWithOptions()
+		if err = readErr; err == nil && info.InterfaceIndex < maxInterfaces {
+			sent := options.Flags != nil && options.Flags.Direction == pcapgo.NgEpbFlagDirectionOutbound
+			s.Feed(Source{info.InterfaceIndex, sent}, info.Timestamp, data)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return fmt.Errorf("the capture is damaged or cut short: %w", err)
+}
+
+var (
+	// A dump by xxd, hexdump -C or Wireshark starts with an offset of zero, and may have the text on the right.
+	dumpStart = regexp.MustCompile(`^\s*0{4,8}(: | {2,})`)
+	dumpLine  = regexp.MustCompile(`^\s*[0-9a-fA-F]{4,8}(?:: ((?:[0-9a-fA-F]+ ?)+)| {2,}((?:[0-9a-fA-F]{2}(?: {1,2}|$)){1,16}))?`)
+	marks     = strings.NewReplacer("0x", " ", "0X", " ", `\x`, " ", "$", " ", ",", " ", ":", " ", "-", " ", ";", " ", "[", " ", "]", " ", "{", " ", "}", " ", `"`, " ", "`", " ")
+)
+
+func parseHex(typed string) (data []byte, err error) {
+	isDump, number := dumpStart.MatchString(typed), 0
+	for line := range strings.Lines(typed) {
+		number++
+		if match := dumpLine.FindStringSubmatch(strings.TrimSuffix(line, "\n")); isDump && match != nil {
+			line = match[1] + match[2]
+		}
+		line, _, _ = strings.Cut(line, "#")
+		for word := range strings.FieldsSeq(marks.Replace(line)) {
+			if len(word) == 1 {
+				word = "0" + word
+			}
+			if data, err = hex.AppendDecode(data, []byte(word)); err != nil {
+				return nil, fmt.Errorf("line %d: %.20q is not whole bytes in hexadecimal", number, word)
+			}
+		}
+	}
+	return data, nil
+}

@@ -1,0 +1,234 @@
+// Package api is the JSON of hubd's HTTP API, and a client for it.
+package api
+
+import (
+	"time"
+
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+// Headers of a request: who makes it, for the journal, and a name by which its progress can be asked for.
+const (
+	UserHeader     = "Hubd-User"
+	TransferHeader = "Hubd-Transfer"
+)
+
+// Error is the body of every failure.
+type Error struct {
+	Error string `json:"error"`
+}
+
+// Device is one device. Its status is "UNKNOWN", with no word, while the hub is lost.
+type Device struct {
+	Address        messages.Address `json:"address"`
+	Class          string           `json:"class"`
+	Name           string           `json:"name"`
+	State          station.State    `json:"state"`
+	Status         string           `json:"status"`
+	StatusWord     *uint16          `json:"status_word"`
+	Since          time.Time        `json:"since,omitzero"`
+	Alarm          bool             `json:"alarm"`
+	Fault          bool             `json:"fault"`
+	Unacknowledged bool             `json:"unacknowledged"`
+	Inhibited      bool             `json:"inhibited"`
+	// HiddenAlarm is an inhibited device's, as of the hub's last list.
+	HiddenAlarm bool             `json:"hidden_alarm,omitempty"`
+	Warning     string           `json:"warning,omitempty"`
+	Listed      bool             `json:"listed"`
+	Found       bool             `json:"found"`
+	Parent      messages.Address `json:"parent,omitzero"`
+	Port        *int             `json:"port,omitempty"`
+	Rate        Rate             `json:"rate,omitzero"`
+	Ports       []Rate           `json:"ports,omitempty"`
+}
+
+// Rate is how many recent requests got no reply.
+type Rate struct {
+	Sent   uint8 `json:"sent"`
+	Errors uint8 `json:"errors"`
+}
+
+// DeviceOf converts a device.
+func DeviceOf(d station.Device) Device {
+	out := Device{
+		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
+		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
+		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
+	}
+	out.HiddenAlarm = out.Inhibited && d.Flags.Has(frame.Alarm)
+	if d.Known {
+		out.Status, out.StatusWord, out.Since = d.Status.String(), new(uint16(d.Status)), d.Since.UTC().Truncate(time.Millisecond)
+	}
+	if d.Warning != 0 {
+		out.Warning = d.Warning.String()
+	} else if d.HasWarning() {
+		out.Warning = "a warning that has not been read"
+	}
+	if d.Port >= 0 {
+		out.Port = &d.Port
+	}
+	for _, rate := range d.Ports {
+		out.Ports = append(out.Ports, Rate(rate))
+	}
+	return out
+}
+
+// DevicesOf converts devices.
+func DevicesOf(devices []station.Device) []Device {
+	out := make([]Device, len(devices))
+	for i, d := range devices {
+		out[i] = DeviceOf(d)
+	}
+	return out
+}
+
+// Label gives the form `camera $1201 "Export pump"`.
+func (d Device) Label() string { return station.Device{Address: d.Address, Name: d.Name}.Label() }
+
+// Status sums up the network and the server.
+type Status struct {
+	Online  bool             `json:"online"`
+	Counts  Counts           `json:"counts"`
+	Station messages.Address `json:"station"`
+	Version string           `json:"version"`
+	// Operator says whether the caller may change things.
+	Operator       bool `json:"operator"`
+	Simulated      bool `json:"simulated"`
+	JournalFailing bool `json:"journal_failing"`
+}
+
+// Counts is [station.Counts].
+type Counts struct {
+	Devices        int `json:"devices"`
+	Alarms         int `json:"alarms"`
+	Faults         int `json:"faults"`
+	Warnings       int `json:"warnings"`
+	Inhibited      int `json:"inhibited"`
+	Unacknowledged int `json:"unacknowledged"`
+}
+
+// Update is the stream's news of devices. If Whole, it replaces all that went before.
+type Update struct {
+	Online         bool     `json:"online"`
+	Whole          bool     `json:"whole"`
+	JournalFailing bool     `json:"journal_failing"`
+	Devices        []Device `json:"devices"`
+}
+
+// Seen is a status that an operator acknowledges.
+type Seen struct {
+	Address    messages.Address `json:"address"`
+	StatusWord uint16           `json:"status_word"`
+}
+
+// Acknowledged is the answer to an acknowledgement.
+type Acknowledged struct {
+	Acknowledged []Seen `json:"acknowledged"`
+}
+
+// Field is a named value of a device's information or settings.
+type Field struct {
+	Name    string   `json:"name"`
+	Value   string   `json:"value"`
+	Takes   string   `json:"takes,omitempty"`
+	Choices []string `json:"choices,omitempty"`
+}
+
+// Warning is a device's oldest warning. Code 0 is none.
+type Warning struct {
+	Code uint16 `json:"code"`
+	Text string `json:"text"`
+}
+
+// Switch turns something on or off.
+type Switch struct {
+	On *bool `json:"on"`
+}
+
+// Input is an input of a video switcher: from 1, or 0 for the loop-through.
+type Input struct {
+	Input *uint8 `json:"input"`
+}
+
+// Video is the camera on the station's own monitor, if that is known.
+type Video struct {
+	Shown messages.Address `json:"shown,omitzero"`
+}
+
+// Relays lists the energised relays of a card, from 1.
+type Relays struct {
+	Energised []int `json:"energised"`
+}
+
+// Ping is an answered ping.
+type Ping struct {
+	Milliseconds float64 `json:"milliseconds"`
+}
+
+// PingTest is the result of a hub's ping test. Positions counts replies by their first wrong byte.
+type PingTest struct {
+	Port       uint8             `json:"port"`
+	OK         uint16            `json:"ok"`
+	NoReplies  uint16            `json:"no_replies"`
+	CRCErrors  uint16            `json:"crc_errors"`
+	Underflows uint16            `json:"underflows"`
+	Overflows  uint16            `json:"overflows"`
+	Restarts   uint16            `json:"restarts"`
+	Spurious   uint16            `json:"spurious"`
+	UARTErrors uint16            `json:"uart_errors"`
+	Positions  map[uint16]uint16 `json:"positions"`
+}
+
+// Stats is the error rates of a hub.
+type Stats struct {
+	Hub      messages.Address `json:"hub"`
+	Ports    []Rate           `json:"ports"`
+	Children []ChildRate      `json:"children"`
+}
+
+// ChildRate is the error rate of a device on a port.
+type ChildRate struct {
+	Address messages.Address `json:"address"`
+	Port    uint8            `json:"port"`
+	Rate    Rate             `json:"rate"`
+}
+
+// Result is how an update ended for one device.
+type Result struct {
+	Address messages.Address `json:"address"`
+	OK      bool             `json:"ok"`
+	Error   string           `json:"error,omitempty"`
+}
+
+// Progress is how many bytes of a transfer are done. Total is 0 while it is unknown.
+type Progress struct {
+	Done  int `json:"done"`
+	Total int `json:"total"`
+}
+
+// Listed is a row of the master device list.
+type Listed struct {
+	Address   messages.Address `json:"address"`
+	Name      string           `json:"name"`
+	Video     string           `json:"video"`
+	Relay     string           `json:"relay"`
+	Inhibited bool             `json:"inhibited"`
+	Mimic     string           `json:"mimic"`
+	Subnet    uint16           `json:"subnet"`
+}
+
+// ListedOf converts a row.
+func ListedOf(d devlist.Device) Listed {
+	return Listed{Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited, Mimic: d.Mimic, Subnet: d.Subnet}
+}
+
+// Imported tells what a new device list did.
+type Imported struct {
+	Devices        int                `json:"devices"`
+	IgnoredColumns []string           `json:"ignored_columns,omitempty"`
+	Inhibited      []messages.Address `json:"inhibited,omitempty"`
+	Uninhibited    []messages.Address `json:"uninhibited,omitempty"`
+}

@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/analyse"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/link"
+)
+
+// record has the crew cut traffic into pieces, for a capture file and for take. It returns the driver's tap, or nil if there is neither.
+func record(crew *crew, path string, lines []*link.Line, log *slog.Logger, take func(analyse.Piece)) (tap func(link.Traffic), err error) {
+	var capture *analyse.Capture
+	if path != "" {
+		var names []string
+		for _, line := range lines {
+			names = append(names, line.String())
+		}
+		if capture, err = analyse.CreateCapture(path, names); err != nil {
+			return nil, err
+		}
+	} else if take == nil {
+		return nil, nil
+	}
+	recorder := analyse.NewRecorder(timingsOf(lines))
+	crew.start(func(ctx context.Context) error {
+		recorder.Run(ctx, capture, take, func(err error) { log.Warn(err.Error()) })
+		return nil
+	})
+	return recorder.Tap, nil
+}
+
+// printer shows pieces as lines.
+type printer struct {
+	analyse.Explainer
+	out                io.Writer
+	asJSON, onlyErrors *bool
+}
+
+func newPrinter(cmd *cobra.Command) *printer {
+	return &printer{asJSON: jsonFlag(cmd), onlyErrors: cmd.Flags().Bool("errors", false, "print only errors")}
+}
+
+func (p *printer) print(piece analyse.Piece) {
+	switch line := p.Explain(piece); {
+	case *p.onlyErrors && line.Error == "":
+	case *p.asJSON:
+		fmt.Fprintf(p.out, "%s\n", api.JSON(line))
+	case line.Time.IsZero():
+		fmt.Fprintln(p.out, oneLine(line.String()))
+	default:
+		fmt.Fprintf(p.out, "%s  %d %-3s  %s\n", line.Time.Local().Format("15:04:05.0000"), line.Port, map[bool]string{true: "out", false: "in"}[line.Sent], oneLine(line.String()))
+	}
+}
+
+// sumUp keeps its words out of JSON.
+func (p *printer) sumUp(cmd *cobra.Command) {
+	out := cmd.OutOrStdout()
+	if *p.asJSON {
+		out = cmd.ErrOrStderr()
+	}
+	fmt.Fprintln(out, strings.Join(p.Summary(), "\n"))
+}
+
+// listener is a node that never sends.
+type listener struct{}
+
+func (listener) Start(bus.Time, bus.Output)    {}
+func (listener) Receive(bus.Time, int, []byte) {}
+func (listener) Tick(bus.Time)                 {}
+func (listener) Deadline() bus.Time            { return bus.Never }
+
+func newSniffCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "sniff [flags] PORT...", Short: "Listen to a line, and never send",
+		Long:    "Print each frame, error and turnaround time on a line until stopped. Times are\nas exact as the adapter's latency allows.",
+		Example: "  hubd sniff /dev/ttyUSB0\n  hubd sniff --errors --capture line.pcapng /dev/ttyUSB0",
+	}
+	var flags lineFlags
+	flags.add(cmd)
+	_ = cmd.Flags().MarkHidden("state-dir")
+	p, path := newPrinter(cmd), cmd.Flags().StringP("capture", "w", "", "also write a pcapng `file`")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		_, lines, err := flags.load(args)
+		if err != nil {
+			return err
+		}
+		log, crew := newLogger(cmd.ErrOrStderr()), newCrew(cmd.Context())
+		defer crew.stop()
+		p.out = cmd.OutOrStdout()
+		tap, err := record(crew, *path, lines, log, p.print)
+		if err != nil {
+			return err
+		}
+		driver := link.NewDriver(listener{}, logEvents(log), lines...)
+		driver.Tap(tap)
+		if err = crew.lead(log, driver.Run); err == nil {
+			p.sumUp(cmd)
+		}
+		return err
+	})
+	return cmd
+}
+
+func newDecodeCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "decode [FILE | HEX...]", Short: "Decode a capture, raw bytes or hexadecimal text",
+		Long:    "Decode a pcapng file, raw bytes or hexadecimal text, from a file, the arguments\nor stdin. It says when frames that fail their CRC fit another CRC-16.",
+		Example: "  hubd decode line.pcapng\n  hubd decode 02 05 01 12 01 60 01 00 10 03 b9 d7",
+	}
+	p, baud := newPrinter(cmd), cmd.Flags().Int("baud", bus.DefaultBaud, "the line's baud `rate`, for turnaround times")
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		timing := bus.Timing{Baud: *baud}
+		if err := timing.Check(); err != nil {
+			return usageError{err}
+		}
+		input, name := cmd.InOrStdin(), "stdin"
+		if typed := strings.Join(args, " "); typed != "" && typed != "-" {
+			input, name = strings.NewReader(typed), "there is no such file, and as text"
+			if file, err := os.Open(typed); err == nil {
+				defer file.Close()
+				input, name = file, typed
+			} else if os.IsPermission(err) {
+				return err
+			}
+		}
+		out := bufio.NewWriter(cmd.OutOrStdout())
+		p.out = out
+		err := analyse.Read(input, &analyse.Splitter{Timings: []bus.Timing{timing}, Take: p.print})
+		if flushErr := out.Flush(); flushErr != nil {
+			return flushErr
+		} else if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		p.sumUp(cmd)
+		return nil
+	})
+	return cmd
+}

@@ -1,0 +1,152 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/messages"
+)
+
+func completeFile(*cobra.Command, []string, string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	return nil, cobra.ShellCompDirectiveDefault
+}
+
+func newDevlistCommand() *cobra.Command {
+	cmd := chooser(&cobra.Command{
+		Use: "devlist", Short: "Import, export or compare the master device list",
+		Example: "  hubd devlist export --found devices.csv\n  hubd devlist import devices.csv\n  hubd devlist compare",
+	})
+	export := &cobra.Command{
+		Use: "export [FILE]", Short: "Write the hub's list as CSV", Args: arguments(0, 1), ValidArgsFunction: completeFile,
+		Example: "  hubd devlist export\n  hubd devlist export --found devices.csv   # a first list, to be filled in",
+	}
+	file, found := outputFlag(export), export.Flags().Bool("found", false, "add the devices that were found and are not listed")
+	cmd.AddCommand(
+		remote(&cobra.Command{
+			Use: "import FILE", Short: "Replace the hub's list with a CSV or TOML file", Args: arguments(1, 1), ValidArgsFunction: completeFile,
+			Example: "  hubd devlist import devices.csv",
+		}, importList),
+		remote(export, func(s *session, args []string) error { return exportList(s, file(args), *found) }),
+		remote(&cobra.Command{
+			Use: "compare [FILE]", Short: "Compare the hub's list, or a file, with what was found", Args: arguments(0, 1), ValidArgsFunction: completeFile,
+			Long:    "Compare the hub's list, or a file, with the devices that answer. It fails if they\ndiffer. Displays, which come and go, are left out.",
+			Example: "  hubd devlist compare\n  hubd devlist compare devices.csv",
+		}, compareList),
+	)
+	return cmd
+}
+
+// readList checks a file here, so that an error can name it.
+func readList(cmd *cobra.Command, path string) ([]byte, *sheet.Sheet, error) {
+	data, err := readInput(cmd, path, sheet.MaxSize)
+	if err != nil {
+		return nil, nil, err
+	}
+	read, err := sheet.Read(bytes.NewReader(data))
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return data, read, nil
+}
+
+func importList(s *session, args []string) error {
+	data, _, err := readList(s.cmd, args[0])
+	if err != nil {
+		return err
+	}
+	done, err := transferJSON[api.Imported](s, "device list", http.MethodPut, "/devlist", data)
+	if err != nil {
+		return err
+	}
+	show(s.output, done, func() {
+		s.line("the hub has stored a list of " + plural(done.Devices, "device"))
+		for _, column := range done.IgnoredColumns {
+			s.linef("the column %q is not the list's, and was left out", column)
+		}
+		for _, address := range done.Inhibited {
+			s.colouredLine("inhibited", address.Describe()+" is now inhibited")
+		}
+		for _, address := range done.Uninhibited {
+			s.line(address.Describe() + " is no longer inhibited")
+		}
+	})
+	return nil
+}
+
+func exportList(s *session, path string, found bool) error {
+	format := "csv"
+	if path == "" {
+		if path = "-"; s.asJSON {
+			format = "json"
+		}
+	}
+	data, err := s.transfer("device list", http.MethodGet, fmt.Sprintf("/devlist?format=%s&found=%t", format, found), nil)
+	return s.saveUnless(err, path, data)
+}
+
+type comparison struct {
+	Missing  []api.Listed `json:"missing"`
+	Unlisted []api.Listed `json:"unlisted"`
+}
+
+func compareList(s *session, args []string) (err error) {
+	var listed []api.Listed
+	if len(args) == 0 {
+		listed, err = transferJSON[[]api.Listed](s, "device list", http.MethodGet, "/devlist", nil)
+	} else if _, read, readErr := readList(s.cmd, args[0]); readErr != nil {
+		return readErr
+	} else {
+		for _, d := range read.Devices {
+			listed = append(listed, api.ListedOf(d))
+		}
+	}
+	devices, devicesErr := s.allDevices()
+	if err != nil || devicesErr != nil {
+		return errors.Join(err, devicesErr)
+	}
+	c := compare(listed, devices)
+	show(s.output, c, func() {
+		for _, d := range c.Missing {
+			s.line("listed, but does not answer:", api.Device{Address: d.Address, Name: d.Name}.Label())
+		}
+		for _, d := range c.Unlisted {
+			s.line("answers, but is not listed:", d.Address.Describe())
+		}
+		if len(c.Missing)+len(c.Unlisted) == 0 {
+			s.line("the list matches the network")
+		}
+	})
+	if len(c.Missing)+len(c.Unlisted) > 0 {
+		return fmt.Errorf("%d missing, %d unlisted", len(c.Missing), len(c.Unlisted))
+	}
+	return nil
+}
+
+func compare(listed []api.Listed, devices []api.Device) comparison {
+	c, answers := comparison{[]api.Listed{}, []api.Listed{}}, map[messages.Address]bool{}
+	counts := func(a messages.Address) bool { return a.Class() != messages.ClassDisplay && a != messages.MasterHub }
+	for _, d := range devices {
+		if d.StatusWord != nil {
+			base := messages.Status(*d.StatusWord).Base()
+			answers[d.Address] = base != messages.Inactive && base != messages.Failure
+		}
+	}
+	for _, d := range listed {
+		if !answers[d.Address] && counts(d.Address) {
+			c.Missing = append(c.Missing, d)
+		}
+		delete(answers, d.Address)
+	}
+	for _, d := range devices {
+		if answers[d.Address] && counts(d.Address) {
+			c.Unlisted = append(c.Unlisted, api.Listed{Address: d.Address})
+		}
+	}
+	return c
+}

@@ -1,0 +1,139 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"os"
+	"regexp"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/internal/text"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/sim"
+)
+
+// local makes a command that needs no network, and has a result.
+func local(cmd *cobra.Command, run func(out output, args []string) error) *cobra.Command {
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		out := newOutput(cmd, *asJSON)
+		return cmp.Or(run(out, args), out.flush())
+	})
+	return cmd
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
+
+func newVersionCommand() *cobra.Command {
+	return local(&cobra.Command{Use: "version", Short: "Show the version", Args: arguments(0, 0), Example: "  hubd version"}, func(out output, _ []string) error {
+		about := map[string]string{"version": version(), "protocol": "2.52", "go": runtime.Version(), "platform": runtime.GOOS + "/" + runtime.GOARCH}
+		show(out, about, func() {
+			out.linef("hubd %s for Comm485 %s (%s, %s)", about["version"], about["protocol"], about["go"], about["platform"])
+		})
+		return nil
+	})
+}
+
+func newPortsCommand() *cobra.Command {
+	return local(&cobra.Command{
+		Use: "ports", Short: "List this machine's serial ports", Args: arguments(0, 0), Example: "  hubd ports",
+		Long: "List serial ports, without opening any. Prefer a name under /dev/serial/by-id,\nwhich stays when an adapter is plugged in again.",
+	}, func(out output, _ []string) error {
+		ports, err := link.ListPorts()
+		show(out, append([]link.PortInfo{}, ports...), func() {
+			for _, p := range ports {
+				out.line(p.Path, p.Driver, p.Stable)
+			}
+			if len(ports) == 0 {
+				out.line("there are no serial ports")
+			}
+		})
+		return err
+	})
+}
+
+type checked struct {
+	File  string   `json:"file"`
+	Is    string   `json:"is"`
+	Notes []string `json:"notes,omitempty"`
+}
+
+func newCheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "check FILE", Short: "Check a configuration, a site or a device list", Args: arguments(0, 1),
+		Long: "Check a file as hubd would on reading it. No port or socket is opened.", Example: "  hubd check /etc/hubd/hubd.toml\n  hubd check devices.csv",
+	}
+	flag := cmd.Flags().StringP("config", "c", "", "another way to name the `file`")
+	return local(cmd, func(out output, args []string) error {
+		c := checked{File: cmp.Or(strings.Join(args, ""), *flag)}
+		if c.File == "" {
+			return usagef("name a file")
+		}
+		data, err := readInput(cmd, c.File, sheet.MaxSize)
+		if err != nil {
+			return err
+		} else if err := c.check(data); err != nil {
+			return fmt.Errorf("%s: %w", c.File, err)
+		}
+		show(out, c, func() {
+			out.linef("%s is a valid %s", c.File, c.Is)
+			for _, note := range c.Notes {
+				out.line("note: " + note)
+			}
+		})
+		return nil
+	})
+}
+
+var tableOrKey = regexp.MustCompile(`(?im)^\s*\[*\s*"?(cable|device)"?\s*(\]\]|=)`)
+
+func (c *checked) check(data []byte) error {
+	plain, _ := text.Read(bytes.NewReader(data), len(data)) // the reader that is chosen will say what is wrong
+	names := strings.ToLower(string(bytes.Join(tableOrKey.FindAll(plain, -1), nil)))
+	switch isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv"); {
+	case isTOML && strings.Contains(names, "cable"):
+		c.Is = "site"
+		_, err := sim.ReadSite(bytes.NewReader(data))
+		return err
+	case isTOML && names == "":
+		return c.checkConfig(data)
+	}
+	read, err := sheet.Read(bytes.NewReader(data))
+	if err != nil {
+		return err
+	}
+	c.Is = "list of " + plural(len(read.Devices), "device")
+	for _, column := range read.Ignored {
+		c.Notes = append(c.Notes, fmt.Sprintf("the column %q is not the list's", column))
+	}
+	return nil
+}
+
+func (c *checked) checkConfig(data []byte) error {
+	file, err := config.Read(bytes.NewReader(data))
+	if err != nil {
+		return err
+	}
+	c.Is = "configuration with " + plural(len(file.Ports), "port")
+	for i, port := range file.Ports {
+		if _, err := os.Stat(port.Path); err != nil && !strings.Contains(port.Path, "://") {
+			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) is not there now", i, port.Path))
+		} else if port.IsOpenToAll() {
+			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
+		}
+	}
+	_, err = setUpHTTP(file.HTTP)
+	return err
+}

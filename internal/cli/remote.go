@@ -1,0 +1,242 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"os/user"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/tomlfile"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/station"
+)
+
+const (
+	dialPatience = 5 * time.Second
+	// hubPatience outlasts a hub's start, and namesPatience the reading of its longest list.
+	hubPatience, namesPatience = 15 * time.Second, 30 * time.Second
+)
+
+// remoteFlags say which network a command is for.
+type remoteFlags struct {
+	server, tokenFile, caFile string
+	port                      string
+	baud                      int
+	address                   tomlfile.Address
+}
+
+// session is a command's way to a network, and to its user.
+type session struct {
+	output
+	ctx    context.Context
+	cmd    *cobra.Command
+	client *api.Client
+}
+
+// remote makes a command run against a hubd, or straight onto a line. Its arguments complete as devices.
+func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobra.Command {
+	var f remoteFlags
+	flags, asJSON := cmd.Flags(), jsonFlag(cmd)
+	flags.StringVar(&f.server, "http", "", "the `address` or URL of the running hubd (default $HUBD_HTTP, else "+defaultHTTP+")")
+	flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with its token (default $HUBD_TOKEN)")
+	flags.StringVar(&f.caFile, "ca-file", "", "trust the certificate in this PEM `file`")
+	flags.StringVar(&f.port, "port", "", "need no hubd: be a display on this `port` of the master hub")
+	flags.IntVar(&f.baud, "baud", bus.DefaultBaud, "the baud `rate` of --port")
+	flags.Var(textFlag{&f.address, "hex"}, "station-address", "the display address on --port (default 0x3FFD)")
+	cmd.MarkFlagsMutuallyExclusive("http", "port")
+	if cmd.ValidArgsFunction == nil {
+		cmd.ValidArgsFunction = f.completeDevice
+	}
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) (err error) {
+		s := &session{output: newOutput(cmd, *asJSON), ctx: cmd.Context(), cmd: cmd}
+		leave := func() {}
+		if f.port != "" {
+			s.client, leave, err = f.join(s.ctx)
+		} else {
+			s.client, err = f.dial()
+		}
+		if err != nil {
+			return err
+		}
+		defer leave()
+		if err = run(s, args); errors.As(err, &api.Unreachable{}) && f.server == "" {
+			err = fmt.Errorf("%w; start one, or give --http or --port", err)
+		}
+		return cmp.Or(err, s.flush()) // what was found before a failure is still shown
+	})
+	return cmd
+}
+
+func userName() string {
+	if current, err := user.Current(); err == nil {
+		return "command by " + current.Username
+	}
+	return "command"
+}
+
+func (f *remoteFlags) dial() (*api.Client, error) {
+	base := strings.TrimSuffix(cmp.Or(f.server, os.Getenv("HUBD_HTTP"), defaultHTTP), "/")
+	if !strings.Contains(base, "://") {
+		address, err := access.Address(base)
+		if err != nil {
+			return nil, usagef("%.60q is neither host:port nor a URL", base)
+		}
+		base = "http://" + address
+	}
+	token, err := readSecret(f.tokenFile, "HUBD_TOKEN")
+	if err != nil {
+		return nil, err
+	}
+	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialPatience}).DialContext, TLSHandshakeTimeout: dialPatience}
+	if f.caFile != "" {
+		pem, err := os.ReadFile(f.caFile)
+		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
+		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, cmp.Or(err, fmt.Errorf("%s has no PEM certificate", f.caFile))
+		}
+	}
+	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
+}
+
+// join runs a station and its API inside this process, so that every command has one way of working.
+func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(), err error) {
+	line, err := link.NewLine(f.port, link.Options{Timing: bus.Timing{Baud: f.baud}})
+	if err != nil {
+		return nil, nil, usageError{err}
+	}
+	front, err := newFront(station.Config{Address: cmp.Or(f.address.Address, commandAddress), Timing: line.Timing()}, "", slog.New(slog.DiscardHandler))
+	if err != nil {
+		return nil, nil, err
+	}
+	// The crew outlives an interrupt, in order to say goodbye to the hub.
+	st, crew, pipes := front.station, newCrew(context.WithoutCancel(ctx)), newPipeListener()
+	var trouble atomic.Pointer[string]
+	front.start(crew)
+	crew.start(func(ctx context.Context) error { return front.server.Serve(ctx, pipes, nil) })
+	crew.start(func(ctx context.Context) error {
+		return st.Run(ctx, line, func(e bus.Event) {
+			if e.Level() >= slog.LevelWarn {
+				trouble.Store(new(e.String()))
+			}
+		})
+	})
+	wait := func(ctx context.Context, patience time.Duration, done func() bool) {
+		ctx, cancel := context.WithTimeout(ctx, line.Timing().Scale(patience))
+		defer cancel()
+		defer context.AfterFunc(crew.ctx, cancel)()
+		_ = st.WaitFor(ctx, done) // the caller looks for itself
+	}
+	leave = func() {
+		goodbye, cancel := context.WithTimeout(crew.ctx, time.Second)
+		defer cancel()
+		_ = st.Disconnect(goodbye) // at worst the hub reports a failed display
+		crew.stop()
+	}
+	if wait(ctx, hubPatience, st.Online); !st.Online() {
+		err = cmp.Or(context.Cause(crew.ctx), fmt.Errorf("no master hub answers on %v: %s", line, *cmp.Or(trouble.Load(), new("check the cable and --baud"))))
+		crew.stop()
+		return nil, nil, err
+	}
+	wait(ctx, namesPatience, st.Ready)
+	transport := &http.Transport{DialContext: pipes.dial}
+	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: "http://localhost", User: userName()}, leave, nil
+}
+
+// pipeListener is a listener that only this process can reach.
+type pipeListener struct {
+	conns  chan net.Conn
+	closed context.Context
+	close  context.CancelFunc
+}
+
+func newPipeListener() *pipeListener {
+	l := &pipeListener{conns: make(chan net.Conn)}
+	l.closed, l.close = context.WithCancel(context.Background())
+	return l
+}
+
+func (l *pipeListener) dial(context.Context, string, string) (net.Conn, error) {
+	near, far := net.Pipe()
+	select {
+	case l.conns <- far:
+		return near, nil
+	case <-l.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *pipeListener) Accept() (net.Conn, error) {
+	select {
+	case conn := <-l.conns:
+		return conn, nil
+	case <-l.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *pipeListener) Close() error {
+	l.close()
+	return nil
+}
+
+func (*pipeListener) Addr() net.Addr { return &net.UnixAddr{Name: "pipe"} }
+
+func (f *remoteFlags) completeDevice(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
+	ctx, cancel := context.WithTimeout(cmd.Context(), time.Second)
+	defer cancel()
+	if client, err := f.dial(); err == nil && f.port == "" {
+		devices, _ := api.Get[[]api.Device](ctx, client, "/devices") // with no hubd there is nothing to offer
+		for _, d := range devices {
+			if address := d.Address.String()[1:]; strings.HasPrefix(address, strings.ToUpper(typed)) {
+				choices = append(choices, cobra.CompletionWithDesc(address, oneLine(cmp.Or(d.Name, d.Class))))
+			} else if strings.HasPrefix(strings.ToLower(d.Name), strings.ToLower(typed)) {
+				choices = append(choices, oneLine(d.Name))
+			}
+		}
+	}
+	return choices, cobra.ShellCompDirectiveNoFileComp
+}
+
+func get[Out any](s *session, path string) (Out, error) { return api.Get[Out](s.ctx, s.client, path) }
+
+func call[Out any](s *session, method, path string, body []byte) (Out, error) {
+	return api.Call[Out](s.ctx, s.client, method, path, body)
+}
+
+// forEach does something to each device, goes on after a failure, and shows the results.
+func forEach[Out any](s *session, devices []string, do func(device string) (Out, error), describe func(Out) string) error {
+	results, failures := []Out{}, []string{}
+	for _, device := range devices {
+		if result, err := do(device); errors.As(err, &api.Unreachable{}) {
+			return err
+		} else if err != nil {
+			failures = append(failures, err.Error())
+		} else {
+			results = append(results, result)
+		}
+	}
+	show(s.output, results, func() {
+		for _, result := range results {
+			s.line(describe(result))
+		}
+	})
+	if len(failures) > 0 {
+		return errors.New(strings.Join(failures, "; "))
+	}
+	return nil
+}

@@ -1,0 +1,193 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+func newStatusCommand() *cobra.Command {
+	return remote(&cobra.Command{
+		Use: "status [DEVICE...]", Short: "Show the tree of devices",
+		Long:    "Show the tree of devices, or only those named. It fails while the hub is lost.\nHere and in every command, a DEVICE is an address or a name.",
+		Example: "  hubd status\n  hubd status 1201 \"Export pump\" --json\n  hubd status --port /dev/ttyUSB0",
+	}, func(s *session, args []string) error {
+		if len(args) > 0 {
+			return forEach(s, args, func(device string) (api.Device, error) { return get[api.Device](s, api.DevicePath(device, "")) }, describeDevice)
+		}
+		devices, err := get[[]api.Device](s, "/devices")
+		if err != nil {
+			return err
+		}
+		status, err := get[api.Status](s, "/status")
+		if err != nil {
+			return err
+		}
+		show(s.output, devices, func() {
+			s.tree(devices)
+			if c := status.Counts; status.Online {
+				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",
+					plural(c.Devices, "device"), plural(c.Alarms, "alarm"), plural(c.Faults, "fault"), plural(c.Warnings, "warning"), c.Inhibited, c.Unacknowledged)
+			}
+		})
+		if !status.Online {
+			return station.ErrOffline
+		}
+		return nil
+	})
+}
+
+func statusOf(d api.Device) string {
+	notes := slices.DeleteFunc([]string{
+		map[bool]string{true: "listed, but not found"}[d.Listed && !d.Found], d.Warning, map[bool]string{true: "sees a flame"}[d.HiddenAlarm],
+	}, func(note string) bool { return note == "" })
+	if len(notes) == 0 {
+		return d.Status
+	}
+	return d.Status + " (" + strings.Join(notes, "; ") + ")"
+}
+
+func describeDevice(d api.Device) string { return d.Label() + " is " + statusOf(d) }
+
+func (s *session) tree(devices []api.Device) {
+	children, shown := map[messages.Address][]api.Device{}, map[messages.Address]bool{}
+	for _, d := range devices {
+		children[d.Parent] = append(children[d.Parent], d)
+	}
+	var branch func(d api.Device, lead, indent string)
+	branch = func(d api.Device, lead, indent string) {
+		if shown[d.Address] {
+			return
+		}
+		shown[d.Address] = true
+		s.colouredLine(string(d.State), lead+d.Address.String(), d.Class, d.Name, statusOf(d))
+		for i, child := range children[d.Address] {
+			if i < len(children[d.Address])-1 {
+				branch(child, indent+"├─ ", indent+"│  ")
+			} else {
+				branch(child, indent+"└─ ", indent+"   ")
+			}
+		}
+	}
+	if i := slices.IndexFunc(devices, func(d api.Device) bool { return d.Address == messages.MasterHub }); i >= 0 {
+		branch(devices[i], "", "")
+	}
+	for _, d := range slices.Concat(children[0], devices) {
+		branch(d, "", "")
+	}
+}
+
+func (s *session) entry(e journal.Entry) {
+	text := e.String()
+	if e.Kind == station.Action {
+		text += " (" + e.Origin + ")"
+	}
+	s.colouredLine(string(e.Kind), fmt.Sprintf("%s  %-12s", e.Time.Local().Format(localTime), e.Kind), text)
+}
+
+func newEventsCommand() *cobra.Command {
+	var device, kind, search string
+	var limit, after int
+	cmd := &cobra.Command{
+		Use: "events", Short: "Show the journal", Args: arguments(0, 0),
+		Example: "  hubd events\n  hubd events --kind alarm,failure --device 1201 -n 1000",
+	}
+	cmd.Flags().StringVar(&device, "device", "", "only this `device`'s")
+	cmd.Flags().StringVar(&kind, "kind", "", "only these `kinds`: alarm, failure, warning, acknowledged, inhibit, status, action, online, offline")
+	cmd.Flags().StringVar(&search, "search", "", "only those with this `text`")
+	cmd.Flags().IntVarP(&limit, "limit", "n", 50, "how many, up to 10000")
+	cmd.Flags().IntVar(&after, "after", 0, "the first after this sequence `number`, in place of the newest")
+	return remote(cmd, func(s *session, _ []string) error {
+		if cmd.Flags().Changed("port") {
+			return usagef("only a running hubd has a journal: leave out --port")
+		}
+		query := url.Values{"device": {device}, "kind": {kind}, "search": {search}, "limit": {strconv.Itoa(limit)}}
+		if cmd.Flags().Changed("after") {
+			query.Set("after", strconv.Itoa(after))
+		}
+		entries, err := get[[]journal.Entry](s, "/journal?"+query.Encode())
+		if err == nil {
+			show(s.output, entries, func() {
+				for _, e := range entries {
+					s.entry(e)
+				}
+			})
+		}
+		return err
+	})
+}
+
+func newWatchCommand() *cobra.Command {
+	return remote(&cobra.Command{
+		Use: "watch", Short: "Show events as they happen", Args: arguments(0, 0),
+		Long:    "Show what is wrong now, and then each event, until stopped. If hubd goes away,\nit says so and catches up when hubd is back. --json gives an object a line.",
+		Example: "  hubd watch\n  hubd watch --json | jq .text",
+	}, func(s *session, _ []string) error {
+		w := &watcher{session: s}
+		for {
+			err := s.client.Stream(s.ctx, "/events"+w.resume, w.take)
+			if s.ctx.Err() != nil {
+				return nil
+			} else if !w.began {
+				return err
+			} else if !w.lost {
+				w.lost = true
+				w.print(journal.Entry{Time: time.Now(), Kind: station.Offline, Origin: "watch", Text: "every status is unknown: " + err.Error()})
+			}
+			time.Sleep(time.Second)
+		}
+	})
+}
+
+type watcher struct {
+	*session
+	resume      string
+	began, lost bool
+}
+
+func (w *watcher) print(e journal.Entry) {
+	if w.asJSON {
+		fmt.Fprintf(w.stdout, "%s\n", api.JSON(e))
+		return
+	}
+	w.entry(e)
+	_ = w.flush() // a closed stdout ends the process
+}
+
+func (w *watcher) take(event string, data []byte) {
+	var entry journal.Entry
+	var update api.Update
+	if event == "entry" && json.Unmarshal(data, &entry) == nil {
+		w.resume = fmt.Sprintf("?after=%d", entry.Seq)
+		w.print(entry)
+	} else if (!w.began || w.lost) && json.Unmarshal(data, &update) == nil {
+		w.began, w.lost = true, false
+		w.introduce(update)
+	}
+}
+
+func (w *watcher) introduce(update api.Update) {
+	now := journal.Entry{Time: time.Now(), Kind: station.Online, Origin: "watch", Text: "watching " + plural(len(update.Devices), "device")}
+	if !update.Online {
+		now.Kind, now.Text, update.Devices = station.Offline, station.ErrOffline.Error(), nil
+	}
+	w.print(now)
+	for _, d := range update.Devices {
+		kind := cmp.Or(map[station.State]station.Kind{station.StateAlarm: station.Alarm, station.StateFailure: station.Failure}[d.State], station.Status)
+		if d.State != station.StateNormal {
+			w.print(journal.Entry{Time: cmp.Or(d.Since, now.Time), Kind: kind, Device: d.Address, Name: d.Name, Status: d.Status, Origin: "watch", Text: "is " + statusOf(d)})
+		}
+	}
+}

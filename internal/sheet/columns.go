@@ -1,0 +1,139 @@
+package sheet
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/messages"
+)
+
+type column struct {
+	name    string
+	aliases []string
+	read    func(*devlist.Device, string) error
+	write   func(devlist.Device) string
+}
+
+// columns starts with the address.
+var columns = []column{
+	{
+		"address", []string{"addr", "deviceaddress"},
+		func(d *devlist.Device, cell string) (err error) { d.Address, err = readAddress(cell); return err },
+		func(d devlist.Device) string { return fmt.Sprintf("0x%04X", uint16(d.Address)) },
+	},
+	{
+		"name", []string{"devicename"},
+		func(d *devlist.Device, cell string) error { d.Name = unescape(cell); return nil },
+		func(d devlist.Device) string { return escape(d.Name) },
+	},
+	{
+		"video", []string{"videoroute", "videoroutes"},
+		func(d *devlist.Device, cell string) error { return d.Video.UnmarshalText([]byte(cell)) },
+		func(d devlist.Device) string { return d.Video.String() },
+	},
+	{
+		"relay", []string{"relayroute"},
+		func(d *devlist.Device, cell string) error { return d.Relay.UnmarshalText([]byte(cell)) },
+		func(d devlist.Device) string { return d.Relay.String() },
+	},
+	{"inhibited", []string{"inhibit"}, readInhibited, func(d devlist.Device) string { return map[bool]string{true: "yes"}[d.Inhibited] }},
+	{
+		"mimic", []string{"mimicname"},
+		func(d *devlist.Device, cell string) error { d.Mimic = unescape(cell); return nil },
+		func(d devlist.Device) string { return escape(d.Mimic) },
+	},
+	{"subnet", nil, readSubnet, func(d devlist.Device) string {
+		return map[bool]string{true: fmt.Sprintf("0x%04X", d.Subnet)}[d.Subnet != 0]
+	}},
+}
+
+func columnNames() (names []string) {
+	for _, c := range columns {
+		names = append(names, c.name)
+	}
+	return names
+}
+
+// columnOf goes by a heading's letters and digits alone.
+func columnOf(heading string) int {
+	heading = strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, heading)
+	return slices.IndexFunc(columns, func(c column) bool { return c.name == heading || slices.Contains(c.aliases, heading) })
+}
+
+var (
+	fourDigits  = regexp.MustCompile(`(?i)^(0x|\$)?[0-9a-f]{4}$`)
+	exponential = regexp.MustCompile(`(?i)^\d+e\d+$`)
+	numeric     = regexp.MustCompile(`(?i)^\$?[\d.,' ]+(e[+-]?\d+)?$`)
+)
+
+func readAddress(cell string) (messages.Address, error) {
+	// These are two ways to make a spreadsheet keep a cell as text.
+	bare := strings.Trim(strings.TrimPrefix(cell, "="), `'"`)
+	switch {
+	case cell == "":
+		return 0, errors.New("it is empty")
+	case exponential.MatchString(cell) && len(cell) == 4:
+		return 0, fmt.Errorf("%s is ambiguous, since a spreadsheet takes it for a number: write 0x%s", cell, cell)
+	case fourDigits.MatchString(bare):
+		return messages.ParseAddress(bare)
+	case numeric.MatchString(bare):
+		return 0, fmt.Errorf("%.20q is a number, which a spreadsheet may have made of an address: write the address in the form 0x1E02", cell)
+	}
+	return 0, fmt.Errorf("%.20q is not an address: write four hexadecimal digits, such as 0x1201", cell)
+}
+
+func readInhibited(d *devlist.Device, cell string) error {
+	cell = strings.ToLower(cell)
+	d.Inhibited = slices.Contains([]string{"yes", "y", "true", "1", "x", "on"}, cell)
+	if !d.Inhibited && !slices.Contains([]string{"", "no", "n", "false", "0", "-", "off"}, cell) {
+		return fmt.Errorf(`%.20q is neither "yes" nor "no"`, cell)
+	}
+	return nil
+}
+
+func readSubnet(d *devlist.Device, cell string) error {
+	digits, isHex := strings.CutPrefix(strings.ToLower(cell), "0x")
+	n, err := strconv.ParseUint(digits, 16, 16)
+	if cell != "" && (err != nil || !isHex && n != 0) {
+		return fmt.Errorf("%.20q is not a subnet: leave it empty, or write it in the form 0x2000", cell)
+	}
+	d.Subnet = uint16(n)
+	return nil
+}
+
+// A spreadsheet that splits at semicolons starts a cell after each, so those are guarded too.
+var (
+	formula = regexp.MustCompile(`(^|;)([\s"]*[=+\-@'])`)
+	guarded = regexp.MustCompile(`(^|;)'([\s"]*[=+\-@'])`)
+)
+
+// needsFence is true of a name whose ends would not survive being read.
+func needsFence(name string) bool {
+	return name != strings.TrimSpace(name) || strings.HasSuffix(name, "'")
+}
+
+// escape puts an apostrophe where a spreadsheet would see a formula start.
+func escape(name string) string {
+	if name = formula.ReplaceAllString(name, "$1'$2"); needsFence(name) {
+		return "'" + name + "'"
+	}
+	return name
+}
+
+func unescape(cell string) string {
+	if len(cell) > 2 && cell[0] == '\'' && cell[len(cell)-1] == '\'' && needsFence(cell[1:len(cell)-1]) {
+		cell = cell[1 : len(cell)-1]
+	}
+	return guarded.ReplaceAllString(cell, "$1$2")
+}

@@ -1,0 +1,105 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"path/filepath"
+	"slices"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+const sumSize = 4
+
+// Log is numbered records, of which only the newest are kept.
+type Log struct {
+	file
+	keep uint64
+}
+
+// Record is one entry of a [Log].
+type Record struct {
+	Number uint64
+	Data   []byte
+}
+
+// OpenLog checks a log, and returns the number of its last record. The log can be used even after an error.
+func OpenLog(folder, name string, keep uint64) (l *Log, last uint64, err error) {
+	l = &Log{file: file{path: filepath.Join(folder, name)}, keep: keep}
+	checked := make(chan uint64, 1)
+	err = l.openPatiently(func(tx *bolt.Tx) error {
+		var last uint64
+		err := tx.Bucket(dataBucket).ForEach(func(key, value []byte) error {
+			if len(key) != 8 || len(value) < sumSize || len(value) > largest || binary.BigEndian.Uint64(key) <= last ||
+				binary.BigEndian.Uint32(value) != checksum(key, value[sumSize:]) {
+				return fmt.Errorf("the record after number %d is wrong", last)
+			}
+			last = binary.BigEndian.Uint64(key)
+			return nil
+		})
+		if err == nil {
+			checked <- last
+		}
+		return err
+	})
+	if len(checked) > 0 {
+		last = <-checked
+	}
+	return l, last, err
+}
+
+func checksum(key, data []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, data)
+}
+
+func keyOf(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
+
+// Append stores records, whose numbers rise, and drops those that are then too old.
+func (l *Log) Append(records []Record) error {
+	return l.update(func(tx *bolt.Tx) (err error) {
+		bucket := tx.Bucket(dataBucket)
+		bucket.FillPercent = 1
+		for _, r := range records {
+			key := keyOf(r.Number)
+			err = errors.Join(err, bucket.Put(key, append(binary.BigEndian.AppendUint32(nil, checksum(key, r.Data)), r.Data...)))
+		}
+		var old [][]byte
+		cursor := bucket.Cursor()
+		for key, _ := cursor.First(); key != nil && binary.BigEndian.Uint64(key)+l.keep <= records[len(records)-1].Number; key, _ = cursor.Next() {
+			old = append(old, slices.Clone(key))
+		}
+		for _, key := range old {
+			err = errors.Join(err, bucket.Delete(key))
+		}
+		return err
+	})
+}
+
+// Scan gives visit each record after a number, or backwards each before it, until it returns false. Data is only lent.
+func (l *Log) Scan(from uint64, backwards bool, visit func(Record) bool) error {
+	db := l.db.Load()
+	if db == nil {
+		return nil
+	}
+	return guard(func() error {
+		return db.View(func(tx *bolt.Tx) error {
+			cursor := tx.Bucket(dataBucket).Cursor()
+			key, value := cursor.Seek(keyOf(from))
+			step := cursor.Next
+			if backwards {
+				if step = cursor.Prev; key == nil {
+					key, value = cursor.Last()
+				}
+			}
+			for ; key != nil; key, value = step() {
+				number := binary.BigEndian.Uint64(key)
+				if number != from && number < from == backwards && !visit(Record{number, value[sumSize:]}) {
+					break
+				}
+			}
+			return nil
+		})
+	})
+}

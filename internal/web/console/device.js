@@ -1,0 +1,82 @@
+// The page of one device.
+import { button, el, setText, toast, when } from './dom.js';
+import { journalPage } from './journal.js';
+import { STATES, acknowledge, call, isCamera, linkTo, live, nameOf, pathOf, percent } from './live.js';
+import { pictureSection } from './picture.js';
+import { labelOf, settingsSection } from './settings.js';
+
+const pairs = (rows) => rows.filter(([, value]) => value).flatMap(([name, value]) => [el('dt', name), el('dd', value)]);
+const rateOf = (rate) => rate?.sent && `${percent(rate)} (${rate.errors} of ${rate.sent} requests)`;
+
+function simulation(device, path) {
+  const verbs = [...(isCamera(device) ? [['fire', 'Light a fire'], ['extinguish', 'Put it out']] : []),
+    ...(device.address === '$6001' ? [] : [['cut', 'Cut the cable'], ['noise', 'Add noise'], ['mend', 'Mend the cable']]),
+    ['power-off', 'Power off'], ['power-on', 'Power on']];
+  return el('section.operate', el('h2', 'Simulation'),
+    el('div.bar', verbs.map(([verb, label]) => button('', label, () => call('POST', `${path}/simulate/${verb}`)))));
+}
+
+export function devicePage(address) {
+  const page = { node: el('div'), update() {} };
+  const abort = new AbortController();
+  page.close = () => abort.abort();
+  page.update = () => {
+    if (live.devices.has(address)) build(page, address, abort.signal);
+    else page.node.replaceChildren(el('section', live.connected ? `There is no device ${address}.` : 'Waiting for hubd.'));
+  };
+  return page;
+}
+
+function build(page, address, signal) {
+  let device = live.devices.get(address);
+  const path = pathOf(address);
+  const title = el('span'), state = el('span.state'), facts = el('dl'), info = el('dl');
+  const actions = {
+    acknowledge: button('.primary', 'Acknowledge', () => acknowledge([device])),
+    resetAlarm: button('', 'Reset alarm', () => call('POST', path + '/reset-alarm')),
+    clearWarning: button('', 'Clear warning', () => call('DELETE', path + '/warning')),
+    inhibit: button('', '', () => (device.inhibited || confirm(`Inhibit ${nameOf(device)} ${address}? It will raise no alarm until the inhibit is lifted.`)) &&
+      call(device.inhibited ? 'DELETE' : 'POST', path + '/inhibit')),
+    restart: button('', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
+  };
+  const own = address === live.server.station;
+  const picture = isCamera(device) && pictureSection(address, signal);
+  const settings = device.class !== 'display' && settingsSection(device, signal);
+  const journal = journalPage(() => '', address);
+  const loadInfo = async () => info.replaceChildren(...pairs((await call('GET', path + '/info', null, signal)).slice(1).map((f) => [labelOf(f.name), f.value])));
+  const status = el('section', el('div.heading', el('h2', 'Status'), !own && button('', 'Read again', loadInfo)), facts, info);
+  const simulated = live.server.simulated && !own && simulation(device, path);
+  const heading = el('section.heading', el('h2.bar', title, el('span.address', address), state), el('span.bar.operate', Object.values(actions)));
+  const columns = picture ? [[picture.node, simulated], [status, settings.node]] : [[status, simulated], [settings.node]];
+  page.node.replaceChildren(heading, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
+
+  let asked = own;
+  page.onentry = journal.onentry;
+  page.update = () => {
+    const was = facts.device;
+    facts.device = device = live.devices.get(address) ?? { ...device, state: 'unknown', status: 'UNKNOWN' };
+    journal.update();
+    if (was === device) return;
+    heading.className = 'heading ' + device.state;
+    setText(title, nameOf(device));
+    setText(state, STATES[device.state]);
+    setText(actions.inhibit, device.inhibited ? 'Lift inhibit' : 'Inhibit');
+    actions.acknowledge.hidden = !device.unacknowledged;
+    actions.resetAlarm.hidden = !isCamera(device) || !(device.status.startsWith('ALARM') || device.inhibited);
+    actions.clearWarning.hidden = !device.warning;
+    actions.restart.hidden = own;
+    const hub = live.devices.get(device.parent);
+    facts.replaceChildren(...pairs([
+      ['Status', device.status], ['Since', device.since && when(new Date(device.since))], ['Warning', device.warning],
+      ['Hub', hub && el('span', el('a', { href: linkTo(hub.address) }, `${nameOf(hub)} ${hub.address}`), device.port >= 0 && `, port ${device.port}`)],
+      ['Errors', rateOf(device.rate)], ['In the list', device.listed ? 'yes' : 'no'],
+      ...(device.ports ?? []).map((rate, port) => [`Port ${port} errors`, rateOf(rate)]),
+    ]));
+    // A device that does not answer is not asked, which would only hold up the line.
+    if (!asked && !/^(UNKNOWN|INACTIVE|FAILURE)/.test(device.status)) {
+      asked = true;
+      Promise.all([loadInfo(), settings.load?.(), picture.load?.()]).catch((error) => error.name === 'AbortError' || toast(error.message, true));
+    }
+  };
+  page.update();
+}

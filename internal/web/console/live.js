@@ -1,0 +1,116 @@
+// The connection to hubd, and what it has told.
+import { byId, capital } from './dom.js';
+
+const SILENCE = 6000; // three heartbeats
+
+export const live = {
+  devices: new Map(),
+  connected: false,
+  online: false,
+  heard: null,
+  journalFailing: false,
+  server: {},
+  onchange() {},
+  onentry() {},
+};
+
+export const STATES = {
+  alarm: '▲ ALARM',
+  'alarm-acknowledged': '△ Alarm, seen',
+  failure: '✖ Failure',
+  unknown: '? Unknown',
+  missing: '◌ Missing',
+  inactive: '○ Inactive',
+  warning: '◆ Warning',
+  inhibited: '⊘ Inhibited',
+  flare: '◇ Flare',
+  normal: '● Normal',
+};
+
+export const nameOf = (device) => device.name || capital(device.class);
+export const linkTo = (address) => '#/device/' + address.slice(1);
+export const pathOf = (address) => 'devices/' + address.slice(1);
+export const isCamera = (device) => ['camera', 'motion sensor'].includes(device.class);
+export const percent = (rate) => Math.ceil((100 * rate.errors) / rate.sent) + '%';
+
+export async function request(path, { method = 'GET', body, signal, headers } = {}) {
+  headers = { ...headers, 'Hubd-User': 'console' };
+  if (localStorage.token) headers.Authorization = 'Bearer ' + localStorage.token;
+  const response = await fetch('api/v1/' + path, { method, body, signal, headers });
+  if (response.ok) return response;
+  if (response.status === 401 && !byId('login').open) byId('login').showModal();
+  throw new Error(capital((await response.json().catch(() => ({ error: response.statusText }))).error));
+}
+
+export async function call(method, path, body, signal) {
+  return (await request(path, { method, signal, body: body && JSON.stringify(body) })).json();
+}
+
+// transfer is request for what takes long, and moves a progress bar meanwhile.
+export async function transfer(path, options, bar) {
+  const name = Math.random().toString(36).slice(2);
+  bar.removeAttribute('value');
+  bar.hidden = false;
+  const timer = setInterval(async () => {
+    const progress = await call('GET', 'transfers/' + name).catch(() => ({}));
+    if (progress.total) bar.value = progress.done / progress.total;
+  }, 500);
+  try {
+    return await (await request(path, { ...options, headers: { 'Hubd-Transfer': name } })).blob();
+  } finally {
+    clearInterval(timer);
+    bar.hidden = true;
+  }
+}
+
+// acknowledge names the statuses that are on the screen, so that it cannot silence a newer one.
+export function acknowledge(devices) {
+  return call('POST', 'ack', devices.map(({ address, status_word }) => ({ address, status_word })));
+}
+
+function take(event, data) {
+  live.heard = new Date();
+  if (event === 'entry') return live.onentry(data);
+  if (data.whole) live.devices.clear();
+  for (const device of data.devices) live.devices.set(device.address, device);
+  const moved = data.whole || data.devices.length > 0 || data.online !== live.online;
+  Object.assign(live, { connected: true, online: data.online, journalFailing: data.journal_failing });
+  live.onchange(moved);
+}
+
+function lose() {
+  live.connected = live.online = false;
+  for (const [address, d] of live.devices) {
+    const { name, parent, listed, found } = d;
+    live.devices.set(address, { address, class: d.class, name, parent, listed, found, state: 'unknown', status: 'UNKNOWN' });
+  }
+  live.onchange(true);
+}
+
+async function listen(abort) {
+  let watchdog = setTimeout(() => abort.abort(), SILENCE);
+  live.server = await call('GET', 'status', null, abort.signal);
+  const reader = (await request('events', { signal: abort.signal })).body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let text = ''; ; ) {
+    const { value, done } = await reader.read();
+    if (done) return;
+    clearTimeout(watchdog);
+    watchdog = setTimeout(() => abort.abort(), SILENCE);
+    const messages = (text + value).split('\n\n');
+    text = messages.pop();
+    for (const message of messages) {
+      const field = (name) => message.split('\n').find((line) => line.startsWith(name)).slice(name.length);
+      take(field('event: '), JSON.parse(field('data: ')));
+    }
+  }
+}
+
+export async function stayConnected() {
+  for (;;) {
+    const abort = new AbortController();
+    await listen(abort).catch(() => {}); // whatever went wrong, the banner says so
+    abort.abort();
+    lose();
+    await new Promise((resume) => setTimeout(resume, 1000));
+  }
+}

@@ -1,0 +1,61 @@
+// The frame of every page: the banner, the header, and which page is shown.
+import { showAttention } from './attention.js';
+import { devicePage } from './device.js';
+import { byId, clock, setText } from './dom.js';
+import { journalPage } from './journal.js';
+import { live, stayConnected } from './live.js';
+import { networkPage } from './network.js';
+
+const searchBox = byId('search');
+const search = () => searchBox.value.trim();
+let page;
+
+function showBanner() {
+  const banner = byId('banner');
+  banner.hidden = live.online;
+  const since = live.heard ? `Nothing has come from hubd since ${clock(live.heard)}.` : 'hubd has not answered.';
+  setText(banner.firstElementChild, live.connected ? 'The hub is not answering' : 'This page is not live');
+  setText(banner.lastElementChild, `${live.connected ? 'It is starting, or it is lost.' : since} An alarm would not be shown.`);
+}
+
+live.onchange = (devicesMoved) => {
+  showBanner();
+  setText(byId('clock'), live.heard ? clock(live.heard) : '');
+  const { simulated, operator } = live.server;
+  setText(byId('notes'), [live.journalFailing && '◆ The journal cannot be saved', simulated && 'Simulated', operator === false && 'Read-only'].filter(Boolean).join(' · '));
+  document.body.classList.toggle('read-only', !operator);
+  if (devicesMoved) {
+    showAttention();
+    page.update();
+  }
+};
+live.onentry = (entry) => page.onentry?.(entry);
+
+function route() {
+  const [, name = '', address = ''] = location.hash.split('/');
+  page?.close?.();
+  if (name === 'device') searchBox.value = '';
+  page = name === 'device' ? devicePage('$' + address.toUpperCase()) : name === 'journal' ? journalPage(search) : networkPage(search);
+  byId('page').replaceChildren(page.node);
+  for (const link of document.querySelectorAll('nav a')) link.ariaCurrent = link.hash === '#/' + name ? 'page' : null;
+  if (document.activeElement === document.body && live.connected) byId('page').focus({ preventScroll: true });
+  scrollTo(0, 0);
+  page.update();
+}
+
+searchBox.oninput = () => (location.hash.startsWith('#/device') ? (location.hash = '#/') : page.update());
+searchBox.onkeydown = (event) => event.key === 'Enter' && search() && byId('page').querySelector('a.tile')?.click();
+addEventListener('keydown', (event) => {
+  if (event.key !== '/' || event.target.matches('input, select')) return;
+  event.preventDefault();
+  searchBox.select();
+});
+byId('login').onsubmit = (event) => {
+  event.preventDefault();
+  localStorage.token = event.target.token.value.trim();
+  event.target.reset();
+  byId('login').close();
+};
+addEventListener('hashchange', route);
+route();
+stayConnected();

@@ -1,0 +1,45 @@
+// The horn. A browser keeps a page silent until someone has touched it, so the button always says whether sound works.
+import { byId, setText } from './dom.js';
+
+const audio = new AudioContext();
+const toggle = byId('sound');
+let muted = false; // on purpose not remembered
+let level = '';
+let beats = 0;
+
+function tone(frequency, delay, length) {
+  const oscillator = new OscillatorNode(audio, { frequency, type: 'square' });
+  oscillator.connect(new GainNode(audio, { gain: 0.15 })).connect(audio.destination);
+  oscillator.start(audio.currentTime + delay);
+  oscillator.stop(audio.currentTime + delay + length);
+}
+
+const audible = () => !muted && audio.state === 'running';
+
+function show() {
+  setText(toggle, audible() ? 'Sound is on' : 'Sound is off: turn on');
+  toggle.className = audible() ? '' : 'off';
+}
+
+// sound('alarm') is a two-tone horn, sound('fault') a beep every five seconds, and sound('') silence.
+export function sound(wanted) {
+  if (wanted === 'alarm' && level !== wanted) muted = false;
+  if (wanted !== level) beats = 0;
+  toggle.dataset.level = level = wanted;
+  show();
+}
+
+setInterval(() => {
+  if (audible() && level === 'alarm') [880, 660].forEach((frequency, i) => tone(frequency, i * 0.4, 0.35));
+  if (audible() && level === 'fault' && beats++ % 5 === 0) tone(440, 0, 0.25);
+}, 1000);
+
+toggle.onclick = async () => {
+  muted = audible();
+  await audio.resume();
+  if (!muted) tone(660, 0, 0.1);
+  show();
+};
+for (const touch of ['pointerup', 'keyup']) addEventListener(touch, (event) => event.target === toggle || audio.resume());
+audio.onstatechange = show;
+show();

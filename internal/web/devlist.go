@@ -1,0 +1,63 @@
+package web
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/messages"
+)
+
+func (s *Server) getList(r *request) error {
+	format, badFormat := r.choice("format", "json", "csv")
+	found, badFound := r.choice("found", "false", "true")
+	if err := errors.Join(badFormat, badFound); err != nil {
+		return err
+	}
+	list, err := s.Station.DeviceList(r.ctx)
+	if err != nil {
+		return err
+	}
+	for _, d := range s.Station.Snapshot().Devices {
+		if found == "true" && d.Found && !d.Listed && d.Address != messages.MasterHub && d.Address != s.Station.Address() {
+			list.Devices = append(list.Devices, devlist.Device{Address: d.Address, Inhibited: d.Status.Has(messages.Inhibited)})
+		}
+	}
+	if format == "csv" {
+		write(r.w, http.StatusOK, mediaCSV+"; charset=utf-8", sheet.Write(list.Devices))
+		return nil
+	}
+	rows := make([]api.Listed, len(list.Devices))
+	for i, d := range list.Devices {
+		rows[i] = api.ListedOf(d)
+	}
+	writeJSON(r.w, http.StatusOK, rows)
+	return nil
+}
+
+// putList keeps the old list's project number, and the inhibits of the moment unless the file has its own.
+func (s *Server) putList(r *request) (api.Imported, error) {
+	read, err := sheet.Read(bytes.NewReader(r.body))
+	if err != nil {
+		return api.Imported{}, badRequest("%w", err)
+	}
+	list, out := devlist.New(0, read.Devices...), api.Imported{Devices: len(read.Devices), IgnoredColumns: read.Ignored}
+	if old, err := s.Station.Version(r.ctx, messages.MasterHub, messages.SubtypeDeviceList); err == nil {
+		list.Header.Project = old.Project
+	}
+	for i, listed := range list.Devices {
+		d, _ := s.Station.Device(listed.Address)
+		switch inhibited := d.Status.Has(messages.Inhibited); {
+		case !read.HasInhibits:
+			list.Devices[i].Inhibited = inhibited
+		case listed.Inhibited && !inhibited:
+			out.Inhibited = append(out.Inhibited, d.Address)
+		case inhibited && !listed.Inhibited:
+			out.Uninhibited = append(out.Uninhibited, d.Address)
+		}
+	}
+	return out, s.Station.SetDeviceList(r.ctx, list)
+}

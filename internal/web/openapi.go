@@ -1,0 +1,131 @@
+package web
+
+import (
+	"reflect"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/messages"
+)
+
+// The parts of OpenAPI 3.0 that the routes need.
+type (
+	document struct {
+		OpenAPI    string                          `json:"openapi"`
+		Info       map[string]string               `json:"info"`
+		Security   []map[string][]string           `json:"security"`
+		Paths      map[string]map[string]operation `json:"paths"`
+		Components components                      `json:"components"`
+	}
+	components struct {
+		Schemas  map[string]*schema           `json:"schemas"`
+		Security map[string]map[string]string `json:"securitySchemes"`
+	}
+	operation struct {
+		Summary    string          `json:"summary"`
+		Parameters []parameter     `json:"parameters,omitempty"`
+		Body       *body           `json:"requestBody,omitempty"`
+		Responses  map[string]body `json:"responses"`
+	}
+	parameter struct {
+		Name        string  `json:"name"`
+		In          string  `json:"in"`
+		Required    bool    `json:"required"`
+		Description string  `json:"description,omitempty"`
+		Schema      *schema `json:"schema"`
+	}
+	body struct {
+		Description string                        `json:"description"`
+		Content     map[string]map[string]*schema `json:"content"`
+	}
+	schema struct {
+		Ref        string             `json:"$ref,omitempty"`
+		Type       string             `json:"type,omitempty"`
+		Format     string             `json:"format,omitempty"`
+		Example    string             `json:"example,omitempty"`
+		Nullable   bool               `json:"nullable,omitempty"`
+		Items      *schema            `json:"items,omitempty"`
+		Properties map[string]*schema `json:"properties,omitempty"`
+		Values     *schema            `json:"additionalProperties,omitempty"`
+	}
+)
+
+var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
+
+// describe makes the description from the routes themselves, so that the two cannot differ.
+func describe(routes []route, version string) document {
+	c := components{Schemas: map[string]*schema{}, Security: map[string]map[string]string{"token": {"type": "http", "scheme": "bearer"}}}
+	doc := document{
+		OpenAPI: "3.0.3", Info: map[string]string{"title": "hubd", "version": version}, Components: c,
+		Security: []map[string][]string{{"token": {}}, {}}, Paths: map[string]map[string]operation{},
+	}
+	c.schemaOf(reflect.TypeFor[api.Update]()) // which only the stream has
+	for _, r := range routes {
+		op := operation{Summary: r.summary, Responses: map[string]body{
+			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
+		}}
+		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
+			meaning := map[string]string{"device": "an address such as 1201, or a name"}[match[1]]
+			op.Parameters = append(op.Parameters, parameter{match[1], "path", true, meaning, &schema{Type: "string"}})
+		}
+		for _, q := range r.query {
+			op.Parameters = append(op.Parameters, parameter{q[0], "query", false, q[1], &schema{Type: "string"}})
+		}
+		if r.in != nil || r.inMedia != nil {
+			op.Body = new(c.bodyOf("", r.in, r.inMedia))
+		}
+		if doc.Paths[r.path] == nil {
+			doc.Paths[r.path] = map[string]operation{}
+		}
+		doc.Paths[r.path][strings.ToLower(r.method)] = op
+	}
+	return doc
+}
+
+func (c components) bodyOf(description string, asJSON reflect.Type, media []string) body {
+	b := body{description, map[string]map[string]*schema{}}
+	if asJSON != nil {
+		b.Content["application/json"] = map[string]*schema{"schema": c.schemaOf(asJSON)}
+	}
+	for _, name := range media {
+		b.Content[name] = map[string]*schema{"schema": {Type: "string", Format: "binary"}}
+	}
+	return b
+}
+
+func (c components) schemaOf(t reflect.Type) *schema {
+	switch kind := t.Kind(); {
+	case t == reflect.TypeFor[messages.Address]():
+		return &schema{Type: "string", Example: "$1201"}
+	case t == reflect.TypeFor[time.Time]():
+		return &schema{Type: "string", Format: "date-time"}
+	case kind == reflect.Pointer:
+		s := c.schemaOf(t.Elem())
+		s.Nullable = true
+		return s
+	case kind == reflect.Slice:
+		return &schema{Type: "array", Items: c.schemaOf(t.Elem())}
+	case kind == reflect.Map:
+		return &schema{Type: "object", Values: c.schemaOf(t.Elem())}
+	case kind == reflect.Struct:
+		s := &schema{Type: "object", Properties: map[string]*schema{}}
+		for field := range t.Fields() {
+			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+			s.Properties[name] = c.schemaOf(field.Type)
+		}
+		if t.Name() == "" {
+			return s
+		}
+		c.Schemas[t.Name()] = s
+		return &schema{Ref: "#/components/schemas/" + t.Name()}
+	case kind == reflect.String:
+		return &schema{Type: "string"}
+	case kind == reflect.Bool:
+		return &schema{Type: "boolean"}
+	case kind == reflect.Float64:
+		return &schema{Type: "number"}
+	}
+	return &schema{Type: "integer"}
+}

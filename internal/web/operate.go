@@ -1,0 +1,132 @@
+package web
+
+import (
+	"errors"
+	"net/http"
+	"strconv"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/messages"
+)
+
+func (s *Server) status(r *request) (api.Status, error) {
+	snapshot := s.Station.Snapshot()
+	return api.Status{
+		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts()), Station: s.Station.Address(), Version: s.Version,
+		Operator: r.role == operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
+	}, nil
+}
+
+func (s *Server) devices(*request) ([]api.Device, error) {
+	return api.DevicesOf(s.Station.Snapshot().Devices), nil
+}
+
+func (s *Server) device(r *request) (api.Device, error) {
+	d, _ := s.Station.Device(r.device.Address)
+	return api.DeviceOf(d), nil
+}
+
+func acknowledged(seen []messages.DeviceStatus, err error) (api.Acknowledged, error) {
+	out := api.Acknowledged{Acknowledged: []api.Seen{}}
+	for _, entry := range seen {
+		out.Acknowledged = append(out.Acknowledged, api.Seen{Address: entry.Device, StatusWord: uint16(entry.Status)})
+	}
+	return out, err
+}
+
+func (s *Server) acknowledge(r *request) (api.Acknowledged, error) {
+	return acknowledged(s.Station.Acknowledge(r.ctx, r.device.Address))
+}
+
+func (s *Server) acknowledgeMany(r *request, given []api.Seen) (api.Acknowledged, error) {
+	if given == nil {
+		return acknowledged(s.Station.Acknowledge(r.ctx))
+	}
+	var seen []messages.DeviceStatus
+	for _, entry := range given {
+		d, err := s.Station.Find(entry.Address.String())
+		if err != nil {
+			return api.Acknowledged{}, err
+		}
+		seen = append(seen, messages.DeviceStatus{Device: d.Address, Status: messages.Status(entry.StatusWord)})
+	}
+	return acknowledged(seen, s.Station.AcknowledgeSeen(r.ctx, seen...))
+}
+
+func (s *Server) connect(r *request) (struct{}, error) {
+	address, err := messages.ParseAddress(r.PathValue("address"))
+	if err != nil || !address.IsDevice() {
+		return struct{}{}, badRequest("%.20q is not the address of one device", r.PathValue("address"))
+	}
+	return struct{}{}, s.Station.Connect(r.ctx, address)
+}
+
+func (s *Server) showVideo(r *request) (api.Video, error) {
+	shown, err := s.Station.SelectVideo(r.ctx, r.device.Address)
+	return api.Video{Shown: shown}, err
+}
+
+var errNeedsOn = badRequest(`the body must be {"on": true} or {"on": false}`)
+
+func (s *Server) setVideo(r *request, in api.Switch) (api.Switch, error) {
+	if in.On == nil {
+		return in, errNeedsOn
+	}
+	return in, s.Station.SetVideo(r.ctx, r.device.Address, *in.On)
+}
+
+func (r *request) pathNumber() (uint8, error) {
+	n, err := strconv.ParseUint(r.PathValue("number"), 10, 8)
+	if err != nil {
+		return 0, badRequest("%.20q is not the number of an output or a relay", r.PathValue("number"))
+	}
+	return uint8(n), nil
+}
+
+func (s *Server) setOutput(r *request, in api.Input) (api.Input, error) {
+	output, err := r.pathNumber()
+	if err != nil {
+		return in, err
+	} else if in.Input == nil {
+		return in, badRequest(`the body must name the "input"`)
+	}
+	return in, s.Station.Switch(r.ctx, r.device.Address, *in.Input, output)
+}
+
+func relaysOf(coils messages.RelayInfo) api.Relays {
+	out := api.Relays{Energised: []int{}}
+	for i, on := range coils {
+		if on {
+			out.Energised = append(out.Energised, i+1)
+		}
+	}
+	return out
+}
+
+func (s *Server) relays(r *request) (api.Relays, error) {
+	if r.device.Address.Class() != messages.ClassRelay {
+		return api.Relays{}, badRequest("%s has no relays", r.device.Address.Describe())
+	}
+	info, err := s.Station.Info(r.ctx, r.device.Address)
+	return relaysOf(info.Relays()), err
+}
+
+func (s *Server) vote(r *request, in api.Switch) (api.Relays, error) {
+	relay, err := r.pathNumber()
+	if err != nil {
+		return api.Relays{}, err
+	} else if in.On == nil {
+		return api.Relays{}, errNeedsOn
+	}
+	coils, err := s.Station.Vote(r.ctx, r.device.Address, relay, *in.On)
+	return relaysOf(coils), err
+}
+
+func (s *Server) simulate(r *request) error {
+	if s.Simulate == nil {
+		return statusError{errors.New("this network is real: only hubd sim can do that"), http.StatusNotFound}
+	} else if err := s.Simulate(r.ctx, r.PathValue("verb"), r.device.Address); err != nil {
+		return badRequest("%w", err)
+	}
+	return nil
+}

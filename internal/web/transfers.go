@@ -1,0 +1,87 @@
+package web
+
+import (
+	"bytes"
+	"errors"
+	"image"
+	"image/draw"
+	"image/png"
+	"net/http"
+
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/picture"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
+)
+
+const maxMask, maxMaskPixels = 2 << 20, 1 << 20
+
+func (r *request) writePNG(img image.Image, err error) error {
+	var data bytes.Buffer
+	if err == nil {
+		err = png.Encode(&data, img)
+	}
+	if err == nil {
+		write(r.w, http.StatusOK, mediaPNG, data.Bytes())
+	}
+	return err
+}
+
+func (s *Server) picture(r *request) error {
+	switch kind, err := r.choice("kind", "jpeg", "raw", "thresholded"); {
+	case err != nil:
+		return err
+	case kind == "raw":
+		return r.writePNG(s.Station.Grab(r.ctx, r.device.Address, messages.SubtypeRawCapture))
+	case kind == "thresholded":
+		return r.writePNG(s.Station.Grab(r.ctx, r.device.Address, messages.SubtypeThresholded))
+	}
+	data, err := s.Station.GrabJPEG(r.ctx, r.device.Address)
+	if err == nil {
+		write(r.w, http.StatusOK, mediaJPEG, data)
+	}
+	return err
+}
+
+func (s *Server) mask(r *request) error { return r.writePNG(s.Station.Mask(r.ctx, r.device.Address)) }
+
+func (s *Server) setMask(r *request) error {
+	mask, err := picture.DecodeWithin(bytes.NewReader(r.body), maxMask, maxMaskPixels)
+	if err != nil {
+		return badRequest("the mask: %w", err)
+	}
+	if mask.Bounds().Size() == image.Pt(devices.FrameWidth, devices.FrameHeight) { // it was drawn on a raw grab
+		cropped := image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
+		draw.Draw(cropped, cropped.Rect, mask, mask.Bounds().Min, draw.Src)
+		mask = cropped
+	}
+	return s.Station.SetMask(r.ctx, r.device.Address, mask)
+}
+
+func (s *Server) firmware(r *request) (out []api.Result, _ error) {
+	var to []messages.Address
+	for _, name := range r.URL.Query()["to"] {
+		d, err := s.Station.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		to = append(to, d.Address)
+	}
+	results, err := s.Station.UpdateFirmware(r.ctx, r.body, to...)
+	for _, result := range results {
+		if out = append(out, api.Result{Address: result.Device, OK: result.Err == nil}); result.Err != nil {
+			out[len(out)-1].Error = result.Err.Error()
+		}
+	}
+	return out, err
+}
+
+func (s *Server) progress(r *request) (api.Progress, error) {
+	stored, _ := s.transfers.Load(r.PathValue("name"))
+	progress, ok := stored.(api.Progress)
+	if !ok {
+		return progress, statusError{errors.New("no such transfer is under way"), http.StatusNotFound}
+	}
+	return progress, nil
+}

@@ -1,0 +1,161 @@
+package station
+
+import (
+	"errors"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
+)
+
+// How often the station asks for what no alert tells.
+const (
+	refreshInterval = 30 * time.Second
+	// refreshSoon is for a device that the last list did not place.
+	refreshSoon  = 2 * time.Second
+	listInterval = 10 * time.Second
+	// Each hub's error rates are read in turn, with a pause between hubs and between rounds.
+	statsPause = time.Second
+	statsRound = 15 * time.Second
+)
+
+// node is the display, with the chores that keep the mirror filled. Those go one
+// at a time, so that an operator's request never waits behind many.
+type node struct {
+	*devices.Display
+	station *Station
+
+	online, busy                            bool
+	refreshAt, refreshedAt, listAt, statsAt bus.Time
+	// warned are the devices whose warning is to be read, and hubs those whose error rates are.
+	warned, hubs []messages.Address
+}
+
+// watcher passes a display's events to the mirror before anything can lose them.
+type watcher struct {
+	bus.Output
+	node *node
+}
+
+func (n *node) Start(now bus.Time, out bus.Output) { n.Display.Start(now, watcher{out, n}) }
+
+func (w watcher) Report(event bus.Event) {
+	n, m := w.node, &w.node.station.mirror
+	switch e := event.(type) {
+	case devices.Alert:
+		if was := m.setStatus(e.Device, e.Status); e.Status.Has(messages.WarningNotAck) && !was.Has(messages.WarningNotAck) {
+			n.warned = append(n.warned[max(len(n.warned)-maxWarned, 0):], e.Device)
+		}
+		if _, placed := n.Entry(e.Device); !placed && e.Status.Base() != messages.Inactive {
+			n.refreshAt = min(n.refreshAt, n.refreshedAt+refreshSoon)
+		}
+	case devices.Listed:
+		m.takeList(n.Display, e.Settled)
+	case devices.Online:
+		n.online, n.listAt, n.statsAt, n.refreshAt = true, 0, 0, bus.Never
+		m.setOnline()
+	case devices.Offline:
+		n.online, n.warned, n.hubs = false, nil, nil
+		m.setOffline(e.Reason)
+	case devices.PingTestDone:
+		select {
+		case n.station.pingResults <- e:
+		default: // it is a repeat, or nobody waits
+		}
+	}
+	w.Output.Report(event)
+}
+
+const maxWarned = 16384
+
+func (n *node) Deadline() bus.Time { return min(n.Display.Deadline(), n.choreAt()) }
+
+func (n *node) choreAt() bus.Time {
+	switch {
+	case !n.online || n.busy:
+		return bus.Never
+	case len(n.warned) > 0:
+		return 0
+	}
+	return min(n.refreshAt, n.listAt, n.statsAt)
+}
+
+func (n *node) Tick(now bus.Time) {
+	n.Display.Tick(now)
+	if n.refreshAt == bus.Never {
+		n.refreshAt, n.refreshedAt = now+refreshInterval, now
+	}
+	switch {
+	case now < n.choreAt():
+	case now >= n.listAt:
+		n.listAt = now + listInterval
+		n.checkList()
+	case len(n.warned) > 0:
+		device := n.warned[0]
+		n.warned = n.warned[1:]
+		n.ask(device, messages.WarningRequest, func(reply messages.Message) {
+			if ack, ok := reply.(messages.Ack); ok {
+				n.station.mirror.setWarning(device, messages.Warning(ack.Info))
+			}
+		})
+	case now >= n.refreshAt:
+		n.refreshAt = bus.Never
+		n.Refresh()
+	default:
+		n.readStats(now)
+	}
+}
+
+func (n *node) ask(to messages.Address, request messages.Message, take func(reply messages.Message)) {
+	n.busy = true
+	n.Call(bus.Call{To: to, Message: request, Done: func(reply messages.Packet, _ error) {
+		n.busy = false
+		take(reply.Message)
+	}})
+}
+
+// checkList fetches the master device list when its header has changed.
+func (n *node) checkList() {
+	m := &n.station.mirror
+	n.ask(messages.MasterHub, messages.VerInfoRequest{}, func(reply messages.Message) {
+		switch header := reply.(type) {
+		case messages.Nak:
+			m.setDeviceList(nil)
+		case messages.VerInfo:
+			if !m.hasList(header) {
+				n.busy = true
+				n.Read(transfer.Read{From: messages.MasterHub, Subtype: messages.SubtypeDeviceList, Done: func(data []byte, err error) {
+					n.busy = false
+					if list, parseErr := devlist.Parse(data); errors.Join(err, parseErr) == nil {
+						m.setDeviceList(list)
+					} else if err == nil {
+						m.setDeviceList(&devlist.List{Header: header}) // so that it is not fetched for ever
+					}
+				}})
+			}
+		}
+	})
+}
+
+func (n *node) readStats(now bus.Time) {
+	if len(n.hubs) == 0 {
+		n.hubs = []messages.Address{messages.MasterHub}
+		for _, address := range n.Devices() {
+			if status, _ := n.Status(address); address.Class() == messages.ClassHub && address != messages.MasterHub && status.Base() == messages.Normal {
+				n.hubs = append(n.hubs, address)
+			}
+		}
+	}
+	hub := n.hubs[0]
+	if n.hubs, n.statsAt = n.hubs[1:], now+statsPause; len(n.hubs) == 0 {
+		n.statsAt = now + statsRound
+	}
+	n.ask(hub, messages.ErrorStatsRequest, func(reply messages.Message) {
+		if stats, ok := reply.(messages.ErrorStats); ok {
+			n.station.mirror.setStats(hub, stats)
+		}
+	})
+}

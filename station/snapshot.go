@@ -1,0 +1,134 @@
+package station
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/messages"
+)
+
+// Device is what the station knows of one device.
+type Device struct {
+	Address messages.Address
+	// Name is from the master device list. Listed says whether it is in that, and Found whether a hub has met it.
+	Name          string
+	Listed, Found bool
+	// Known is false while the hub is lost. Status is then Inactive, never the last good one.
+	Known  bool
+	Status messages.Status
+	// Since is when the station learnt of that status.
+	Since time.Time
+	// Flags are the device's own, as the hub's list last gave them. They show the alarm of an inhibited device.
+	Flags frame.Flags
+	// Warning is the device's oldest, once it has been read.
+	Warning messages.Warning
+
+	// Parent is the hub that polls it, on Port, which is -1 until that hub has said.
+	Parent messages.Address
+	Port   int
+	Rate   messages.ErrorRate
+	// Ports has the error rate of each port of a hub.
+	Ports []messages.ErrorRate
+}
+
+// Snapshot is the mirror at one moment.
+type Snapshot struct {
+	// Version grows with each change.
+	Version uint64
+	Online  bool
+	// Devices are in order of address. Unless Whole, they are only those that have changed.
+	Devices []Device
+	Whole   bool
+}
+
+// Snapshot returns every device.
+func (s *Station) Snapshot() Snapshot { return s.Changes(0) }
+
+// Changes returns the devices that have changed since the snapshot of that version.
+func (s *Station) Changes(since uint64) Snapshot {
+	m := &s.mirror
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	snapshot := Snapshot{Version: m.version, Online: m.online, Whole: since == 0 || since < m.removed}
+	for _, r := range m.ordered {
+		if snapshot.Whole || r.version > since {
+			snapshot.Devices = append(snapshot.Devices, r.Device)
+		}
+	}
+	return snapshot
+}
+
+// Changed returns a channel that is closed at the next change or event. Take it before you look.
+func (s *Station) Changed() <-chan struct{} {
+	s.mirror.mu.RLock()
+	defer s.mirror.mu.RUnlock()
+	return s.mirror.changed
+}
+
+// Online reports whether the station has a hub.
+func (s *Station) Online() bool {
+	s.mirror.mu.RLock()
+	defer s.mirror.mu.RUnlock()
+	return s.mirror.online
+}
+
+// Ready reports whether the station is online, has the devices' names, and knows every status.
+func (s *Station) Ready() bool {
+	m := &s.mirror
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.online && m.named && !slices.ContainsFunc(m.ordered, func(r *record) bool { return !r.Known })
+}
+
+// WaitFor waits until done returns true. It asks again after each change.
+func (s *Station) WaitFor(ctx context.Context, done func() bool) error {
+	for changed := s.Changed(); !done(); changed = s.Changed() {
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// Device returns one device, or false if the station has never heard of it.
+func (s *Station) Device(address messages.Address) (Device, bool) {
+	s.mirror.mu.RLock()
+	defer s.mirror.mu.RUnlock()
+	if r := s.mirror.devices[address]; r != nil {
+		return r.Device, true
+	}
+	return Device{Address: address, Port: -1}, false
+}
+
+// Find returns the device with an address or a name, in any case. A name that fits several is an error.
+func (s *Station) Find(text string) (Device, error) {
+	text = strings.TrimSpace(text)
+	address, notAddress := messages.ParseAddress(text)
+	if d, ok := s.Device(address); ok && notAddress == nil {
+		return d, nil
+	}
+	named := slices.DeleteFunc(s.Snapshot().Devices, func(d Device) bool { return text == "" || !strings.EqualFold(d.Name, text) })
+	switch {
+	case len(named) > 1:
+		return Device{}, invalidf("%.40q is the name of %v and of %v: use the address", text, named[0].Address, named[1].Address)
+	case len(named) == 1:
+		return named[0], nil
+	case !s.Online():
+		return Device{}, ErrOffline
+	}
+	return Device{}, fmt.Errorf("%w: %.40q", ErrUnknownDevice, text)
+}
+
+// Label gives the form `camera $1201 "Export pump"`.
+func (d Device) Label() string {
+	if d.Name == "" {
+		return d.Address.Describe()
+	}
+	return d.Address.Describe() + ` "` + d.Name + `"`
+}

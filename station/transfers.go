@@ -1,0 +1,178 @@
+package station
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
+)
+
+type progressKey struct{}
+
+// WithProgress returns a context whose transfers call see after each page. It must not block, nor call the station.
+func WithProgress(ctx context.Context, see func(transfer.Progress)) context.Context {
+	return context.WithValue(ctx, progressKey{}, see)
+}
+
+func progressOf(ctx context.Context) func(transfer.Progress) {
+	see, _ := ctx.Value(progressKey{}).(func(transfer.Progress))
+	return see
+}
+
+// Read fetches a grab or a data object as the device has it. [transfer.DecodePicture] reads a grab.
+func (s *Station) Read(ctx context.Context, device messages.Address, subtype messages.Subtype) ([]byte, error) {
+	return await(ctx, s, func(d *devices.Display, done func([]byte, error)) func() {
+		return d.Read(transfer.Read{From: device, Subtype: subtype, Progress: progressOf(ctx), Done: done}).Cancel
+	})
+}
+
+// Write sends data to devices, all at once, and returns a result for each. Its own error is for a transfer that never ended.
+func (s *Station) Write(ctx context.Context, purpose messages.Purpose, data []byte, to ...messages.Address) ([]transfer.Result, error) {
+	return await(ctx, s, func(d *devices.Display, done func([]transfer.Result, error)) func() {
+		return d.Write(transfer.Write{To: to, Purpose: purpose, Data: data, Progress: progressOf(ctx), Done: func(r []transfer.Result) { done(r, nil) }}).Cancel
+	})
+}
+
+func (s *Station) store(ctx context.Context, device messages.Address, what string, purpose messages.Purpose, data []byte) error {
+	return s.act(ctx, device, what, func() error {
+		results, err := s.Write(ctx, purpose, data, device)
+		if err != nil {
+			return err
+		} else if err = offlineIfCanceled(results[0].Err); errors.Is(err, bus.ErrRefused) {
+			return fmt.Errorf("%w: it does not take this data, or cannot store it", err)
+		}
+		return err
+	})
+}
+
+// Grab returns a camera's picture, by a subtype that is raw, JPEG or thresholded.
+func (s *Station) Grab(ctx context.Context, camera messages.Address, subtype messages.Subtype) (image.Image, error) {
+	_, picture, err := s.grab(ctx, camera, subtype)
+	return picture, err
+}
+
+// GrabJPEG returns a camera's JPEG as it came, once that has been seen to decode.
+func (s *Station) GrabJPEG(ctx context.Context, camera messages.Address) ([]byte, error) {
+	data, _, err := s.grab(ctx, camera, messages.SubtypeJPEG)
+	return data, err
+}
+
+func (s *Station) grab(ctx context.Context, camera messages.Address, subtype messages.Subtype) (data []byte, picture image.Image, err error) {
+	if err = requireCamera(camera, "picture"); err == nil {
+		data, err = s.Read(ctx, camera, subtype)
+	}
+	if err == nil {
+		picture, err = transfer.DecodePicture(subtype, data)
+	}
+	return data, picture, err
+}
+
+func emptyMask() image.Image {
+	return image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
+}
+
+// Mask returns a camera's mask, in which white is ignored. It is all black if the camera has none.
+func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Image, error) {
+	mask, err := s.Grab(ctx, camera, messages.SubtypeMask)
+	if d, _ := s.Device(camera); errors.Is(err, bus.ErrRefused) && !d.Status.Has(messages.HasMask) {
+		return emptyMask(), nil
+	}
+	return mask, err
+}
+
+// SetMask gives a camera a mask of 352x288. nil clears it.
+func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask image.Image) error {
+	if err := requireCamera(camera, "mask"); err != nil {
+		return err
+	}
+	what := "set the mask"
+	if mask == nil {
+		mask, what = emptyMask(), "clear the mask"
+	}
+	data, err := transfer.EncodeMask(mask, messages.NewDOSTime(time.Now()))
+	if err != nil {
+		return invalid{err}
+	}
+	return s.store(ctx, camera, what, messages.PurposeMask, data)
+}
+
+// UpdateFirmware sends firmware to devices of one class, and returns a result for each (§4.2.8).
+func (s *Station) UpdateFirmware(ctx context.Context, firmware []byte, to ...messages.Address) (results []transfer.Result, err error) {
+	if len(to) == 0 || len(firmware) == 0 || len(firmware) > transfer.MaxSize {
+		return nil, invalidf("an update needs a device, and from 1 byte to %d MiB", transfer.MaxSize>>20)
+	}
+	for _, device := range to {
+		if device.Class() != to[0].Class() {
+			return nil, invalidf("%s and %s cannot take the same firmware", to[0].Describe(), device.Describe())
+		}
+	}
+	err = s.act(ctx, 0, fmt.Sprintf("send %d bytes of firmware to %d devices", len(firmware), len(to)), func() error {
+		results, err = s.Write(ctx, messages.PurposeFirmware, firmware, to...)
+		return err
+	})
+	for _, r := range results {
+		if r.Err != nil {
+			s.Note(ctx, r.Device, "request failed: update the firmware: "+r.Err.Error())
+		} else {
+			s.Note(ctx, r.Device, "has taken the firmware")
+		}
+	}
+	return results, err
+}
+
+// DeviceList fetches the master device list. It is empty if the hub has none.
+func (s *Station) DeviceList(ctx context.Context) (*devlist.List, error) {
+	data, err := s.Read(ctx, messages.MasterHub, messages.SubtypeDeviceList)
+	if errors.Is(err, bus.ErrRefused) {
+		return devlist.New(0), nil
+	} else if err != nil {
+		return nil, err
+	}
+	list, err := devlist.Parse(data)
+	if err == nil {
+		s.remember(data)
+	}
+	return list, err
+}
+
+// remember gives the mirror a copy of its own.
+func (s *Station) remember(data []byte) {
+	if list, err := devlist.Parse(data); err == nil {
+		s.mirror.setDeviceList(list)
+	}
+}
+
+// SetDeviceList stores a list on the master hub, stamped with the time. It refuses one whose video routes loop.
+func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
+	stamped := *list
+	stamped.Header.TimeStamp = messages.NewDOSTime(time.Now())
+	for s.mirror.hasList(stamped.Header) {
+		stamped.Header.TimeStamp++ // other displays notice a new list by its stamp
+	}
+	data, err := stamped.Bytes()
+	if err = errors.Join(err, list.CheckVideo()); err != nil {
+		return invalid{err}
+	}
+	what := fmt.Sprintf("store a list of %d devices", len(list.Devices))
+	if err = s.store(ctx, messages.MasterHub, what, messages.PurposeDeviceList, data); err == nil {
+		s.remember(data)
+	}
+	return err
+}
+
+// Wiring returns the video cabling of the last list that the station saw.
+func (s *Station) Wiring() devlist.Wiring {
+	s.mirror.mu.RLock()
+	defer s.mirror.mu.RUnlock()
+	if s.mirror.list == nil {
+		return nil
+	}
+	return s.mirror.list.Wiring()
+}

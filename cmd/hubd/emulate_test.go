@@ -104,5 +104,5 @@ func TestHubStartsWithADamagedFile(t *testing.T) {
 	hub := start(t, "run", "--state-dir", state, port)
 	hub.await("it is now hub-6001.db.damaged-1")
 	hub.await("hub $6001 is NORMAL+WARNING-NOTACK")
-	hub.await("active with 0 devices")
+	hub.await("active with 1 device")
 }

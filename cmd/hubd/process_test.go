@@ -6,9 +6,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -38,7 +41,74 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-// process is the built hubd, running.
+// output runs a program to its end, which must be a success.
+func output(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	return outputOf(t, exec.Command(program, args...))
+}
+
+func outputOf(t *testing.T, cmd *exec.Cmd) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	require.NoError(t, err, "%v\n%s%s", cmd, out, &stderr)
+	return string(out)
+}
+
+// server is a hubd with its HTTP API.
+type server struct {
+	*process
+	address string
+}
+
+func serve(t *testing.T, args ...string) server {
+	t.Helper()
+	s := server{address: testkit.FreeAddress(t)}
+	s.process = start(t, append(args, "--http", s.address)...)
+	s.await("console is at")
+	return s
+}
+
+func (s server) command(args ...string) string {
+	s.t.Helper()
+	return output(s.t, binary, append(args, "--http", s.address)...)
+}
+
+// shows waits until a command prints a text.
+func (s server) shows(text string, args ...string) {
+	s.t.Helper()
+	testkit.Await(s.t, text, func() bool {
+		out, _ := exec.Command(binary, append(args, "--http", s.address)...).Output()
+		return strings.Contains(string(out), text)
+	})
+}
+
+func (s server) request(method, path string) string {
+	s.t.Helper()
+	request, err := http.NewRequest(method, "http://"+s.address+path, nil)
+	require.NoError(s.t, err)
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(s.t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	require.NoError(s.t, err)
+	require.Equal(s.t, http.StatusOK, response.StatusCode, "%s", body)
+	return string(body)
+}
+
+func (s server) simulate(verb, device string) {
+	s.t.Helper()
+	s.request(http.MethodPost, "/api/v1/devices/"+device+"/simulate/"+verb)
+}
+
+func tempFile(t *testing.T, name, content string) string {
+	path := filepath.Join(t.TempDir(), name)
+	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// process is a program, running.
 type process struct {
 	t     *testing.T
 	cmd   *exec.Cmd
@@ -48,7 +118,15 @@ type process struct {
 
 func start(t *testing.T, args ...string) *process {
 	t.Helper()
-	p := &process{t: t, cmd: exec.Command(binary, args...)}
+	if slices.Contains([]string{"run", "sim", "station"}, args[0]) && !slices.Contains(args, "--http") {
+		args = append(args, "--http", "off")
+	}
+	return startProgram(t, binary, args...)
+}
+
+func startProgram(t *testing.T, program string, args ...string) *process {
+	t.Helper()
+	p := &process{t: t, cmd: exec.Command(program, args...)}
 	p.cmd.Stdout, p.cmd.Stderr = p, p
 	p.cmd.Env = append(os.Environ(), "STATE_DIRECTORY="+t.TempDir())
 	var err error
@@ -57,7 +135,8 @@ func start(t *testing.T, args ...string) *process {
 	require.NoError(t, p.cmd.Start())
 	t.Cleanup(func() {
 		if p.kill(); t.Failed() {
-			t.Logf("hubd %v:\n%s", args, p)
+			text := p.String()
+			t.Logf("%v ended with:\n%s", p.cmd, text[max(len(text)-4000, 0):])
 		}
 	})
 	return p

@@ -227,8 +227,8 @@ func ListedOf(d devlist.Device) Listed {
 
 // Imported tells what a new device list did.
 type Imported struct {
-	Devices        int                `json:"devices"`
-	IgnoredColumns []string           `json:"ignored_columns,omitempty"`
-	Inhibited      []messages.Address `json:"inhibited,omitempty"`
-	Uninhibited    []messages.Address `json:"uninhibited,omitempty"`
+	Devices     int                `json:"devices"`
+	Notes       []string           `json:"notes,omitempty"`
+	Inhibited   []messages.Address `json:"inhibited,omitempty"`
+	Uninhibited []messages.Address `json:"uninhibited,omitempty"`
 }

@@ -2,7 +2,7 @@ package cli
 
 import (
 	"bytes"
-	"errors"
+	"cmp"
 	"fmt"
 	"net/http"
 
@@ -66,8 +66,8 @@ func importList(s *session, args []string) error {
 	}
 	show(s.output, done, func() {
 		s.line("the hub has stored a list of " + plural(done.Devices, "device"))
-		for _, column := range done.IgnoredColumns {
-			s.linef("the column %q is not the list's, and was left out", column)
+		for _, note := range done.Notes {
+			s.line("note: " + note)
 		}
 		for _, address := range done.Inhibited {
 			s.colouredLine("inhibited", address.Describe()+" is now inhibited")
@@ -108,7 +108,7 @@ func compareList(s *session, args []string) (err error) {
 	}
 	devices, devicesErr := s.allDevices()
 	if err != nil || devicesErr != nil {
-		return errors.Join(err, devicesErr)
+		return cmp.Or(err, devicesErr)
 	}
 	c := compare(listed, devices)
 	show(s.output, c, func() {

@@ -114,10 +114,7 @@ func (c *checked) check(data []byte) error {
 	if err != nil {
 		return err
 	}
-	c.Is = "list of " + plural(len(read.Devices), "device")
-	for _, column := range read.Ignored {
-		c.Notes = append(c.Notes, fmt.Sprintf("the column %q is not the list's", column))
-	}
+	c.Is, c.Notes = "list of "+plural(len(read.Devices), "device"), read.Notes
 	return nil
 }
 

@@ -74,6 +74,7 @@ func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobr
 			return err
 		}
 		defer leave()
+		defer s.client.HTTP.CloseIdleConnections()
 		if err = run(s, args); errors.As(err, &api.Unreachable{}) && f.server == "" {
 			err = fmt.Errorf("%w; start one, or give --http or --port", err)
 		}

@@ -2,7 +2,9 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/url"
 	"slices"
@@ -138,11 +140,12 @@ func newWatchCommand() *cobra.Command {
 		w := &watcher{session: s}
 		for {
 			err := s.client.Stream(s.ctx, "/events"+w.resume, w.take)
-			if s.ctx.Err() != nil {
+			switch {
+			case errors.Is(s.ctx.Err(), context.Canceled):
 				return nil
-			} else if !w.began {
+			case !w.began:
 				return err
-			} else if !w.lost {
+			case !w.lost:
 				w.lost = true
 				w.print(journal.Entry{Time: time.Now(), Kind: station.Offline, Origin: "watch", Text: "every status is unknown: " + err.Error()})
 			}

@@ -25,15 +25,16 @@ type Sheet struct {
 	Devices []devlist.Device
 	// HasInhibits is false if the file does not say which devices are inhibited.
 	HasInhibits bool
-	// Ignored names the columns that are not the list's.
-	Ignored []string
+	// Notes tell what was left out or guessed.
+	Notes []string
 }
 
 var looksLikeTOML = regexp.MustCompile(`(?im)^\s*(\[\[\s*"?device"?\s*\]\]|"?device"?\s*=\s*\[)`)
 
 // Read reads and checks a list.
 func Read(r io.Reader) (*Sheet, error) {
-	data, err := text.Read(r, MaxSize)
+	var raw bytes.Buffer
+	data, err := text.Read(io.TeeReader(r, &raw), MaxSize)
 	if err != nil {
 		return nil, fmt.Errorf("%w (save a spreadsheet as CSV)", err)
 	}
@@ -44,6 +45,10 @@ func Read(r io.Reader) (*Sheet, error) {
 	sheet, err := read(data)
 	if err != nil {
 		return nil, err
+	}
+	accented := slices.IndexFunc(sheet.Devices, func(d devlist.Device) bool { return utf8.RuneCountInString(d.Name) < len(d.Name) })
+	if accented >= 0 && text.IsGuessed(raw.Bytes()) {
+		sheet.Notes = append(sheet.Notes, fmt.Sprintf("the file is read as Windows-1252: if %q is wrong, save it as UTF-8", sheet.Devices[accented].Name))
 	}
 	list := devlist.New(0, sheet.Devices...)
 	_, err = list.Bytes()
@@ -160,7 +165,7 @@ func (s *Sheet) matchColumns(header []string) (order []int, err error) {
 		case index == foreign && isNear && !slices.ContainsFunc(header, func(other string) bool { return columnOf(other) == columnOf(near) }):
 			return nil, fmt.Errorf("%s: did you mean %q?", place(i, cell), near)
 		case index == foreign:
-			s.Ignored = append(s.Ignored, cell)
+			s.Notes = append(s.Notes, fmt.Sprintf("the column %.40q is not the list's, and is left out", cell))
 		case slices.Contains(order, index):
 			return nil, fmt.Errorf("%s: there are two such columns", place(i, cell))
 		case columns[index].name == "inhibited":

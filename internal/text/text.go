@@ -25,6 +25,9 @@ func Read(r io.Reader, limit int) ([]byte, error) {
 	if len(data) > limit {
 		return nil, fmt.Errorf("the file is larger than the limit of %d KiB", limit>>10)
 	}
+	if line := damagedLine(data); line > 0 {
+		return nil, fmt.Errorf("line %d has a byte that is not UTF-8, as the rest of the file is", line)
+	}
 	if data, err = encodingOf(data).NewDecoder().Bytes(data); err != nil {
 		return nil, err
 	}
@@ -34,6 +37,30 @@ func Read(r io.Reader, limit int) ([]byte, error) {
 	data = bytes.TrimSuffix(data, []byte{0x1A}) // the end mark of MS-DOS
 	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
 	return bytes.ReplaceAll(data, []byte("\r"), []byte("\n")), nil
+}
+
+// IsGuessed reports whether Read takes data for Windows-1252, which it cannot tell from other code pages.
+func IsGuessed(data []byte) bool { return encodingOf(data) == charmap.Windows1252 }
+
+// damagedLine returns the line of the first stray byte in what is mostly UTF-8, or zero.
+func damagedLine(data []byte) (line int) {
+	if !IsGuessed(data) {
+		return 0
+	}
+	balance := 0
+	for i, r := range string(data) {
+		if r == utf8.RuneError {
+			if balance--; line == 0 {
+				line = 1 + bytes.Count(data[:i], []byte("\n"))
+			}
+		} else if r >= utf8.RuneSelf {
+			balance++
+		}
+	}
+	if balance <= 0 {
+		return 0
+	}
+	return line
 }
 
 func encodingOf(data []byte) encoding.Encoding {

@@ -44,7 +44,7 @@ func (s *Server) putList(r *request) (api.Imported, error) {
 	if err != nil {
 		return api.Imported{}, badRequest("%w", err)
 	}
-	list, out := devlist.New(0, read.Devices...), api.Imported{Devices: len(read.Devices), IgnoredColumns: read.Ignored}
+	list, out := devlist.New(0, read.Devices...), api.Imported{Devices: len(read.Devices), Notes: read.Notes}
 	if old, err := s.Station.Version(r.ctx, messages.MasterHub, messages.SubtypeDeviceList); err == nil {
 		list.Header.Project = old.Project
 	}

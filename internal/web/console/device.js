@@ -47,7 +47,7 @@ function build(page, address, signal) {
   const status = el('section', el('div.heading', el('h2', 'Status'), !own && button('', 'Read again', loadInfo)), facts, info);
   const simulated = live.server.simulated && !own && simulation(device, path);
   const heading = el('section.heading', el('h2.bar', title, el('span.address', address), state), el('span.bar.operate', Object.values(actions)));
-  const columns = picture ? [[picture.node, simulated], [status, settings.node]] : [[status, simulated], [settings.node]];
+  const columns = picture ? [[picture.node, simulated], [status, settings.node]] : settings ? [[settings.node, simulated], [status]] : [[status, simulated]];
   page.node.replaceChildren(heading, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
 
   let asked = own;

@@ -1,0 +1,163 @@
+//go:build interop && unix
+
+package main
+
+import (
+	"flag"
+	"fmt"
+	"image/color"
+	"image/png"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/testkit"
+)
+
+var screenshots = flag.String("screenshots", "", "save a picture of each page in this folder")
+
+// browser is a tab of headless Chromium.
+type browser struct {
+	t   *testing.T
+	do  func(...chromedp.Action[chromedp.Void])
+	has func(script string) bool
+	// shoot saves a screenshot, if they are asked for.
+	shoot func(name string)
+}
+
+func browse(t *testing.T, s server) browser {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.WindowSize(1280, 900),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
+	allocator, stop := chromedp.NewExecAllocator(t.Context(), options...)
+	t.Cleanup(stop)
+	tab, closeTab := chromedp.NewContext(allocator)
+	t.Cleanup(closeTab)
+	b := browser{t: t}
+	b.do = func(steps ...chromedp.Action[chromedp.Void]) { require.NoError(t, chromedp.Do(tab, steps...)) }
+	b.has = func(script string) bool {
+		holds, err := chromedp.Run(tab, chromedp.Evaluate[bool]("!!("+script+")"))
+		require.NoError(t, err)
+		return holds
+	}
+	b.shoot = func(name string) {
+		if *screenshots != "" {
+			picture, err := chromedp.Run(tab, chromedp.FullScreenshot(100))
+			require.NoError(t, err)
+			require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
+		}
+	}
+	b.do(chromedp.Navigate("http://" + s.address))
+	return b
+}
+
+func (b browser) await(script string) {
+	b.t.Helper()
+	defer func() {
+		if b.t.Failed() {
+			b.shoot("failed-" + b.t.Name())
+		}
+	}()
+	testkit.Await(b.t, script, func() bool { return b.has(script) })
+}
+
+func (b browser) sees(selector, text string) {
+	b.t.Helper()
+	b.await(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.checkVisibility() && e.innerText.includes(%q))", selector, text))
+}
+
+func (b browser) click(text string) {
+	b.t.Helper()
+	b.sees("a, button", text)
+	b.do(chromedp.Click(chromedp.JSPath(fmt.Sprintf("[...document.querySelectorAll('a, button')].find(e => e.checkVisibility() && e.innerText.includes(%q))", text))))
+}
+
+func TestInteropConsoleFromFireToMask(t *testing.T) {
+	s := serve(t, "sim")
+	b := browse(t, s)
+	b.sees("#attention-list .alarm", "Export pump")
+	assert.True(t, b.has(`document.title.includes("1 ALARM")`))
+	s.simulate("power-off", "1206")
+	b.sees("#attention-list .failure", "Tank 2")
+	b.shoot("alarm")
+	s.command("ack", "1206")
+	b.await(`document.getElementById("ack-all").hidden`)
+	b.click("Acknowledge")
+	b.sees("#attention-list", "Alarm, seen")
+	assert.Contains(t, s.command("events"), "request: acknowledge ALARM-NOTACK (console at 127.0.0.1)")
+
+	b.click("Export pump")
+	b.sees("#page", "Nothing is masked")
+	b.click("Grab")
+	b.await(`document.querySelector(".view img").naturalWidth === 352`)
+	b.do(chromedp.DragAndDropXY(200, 450, 300, 520))
+	b.sees("#page", "not yet saved")
+	b.do(chromedp.Focus(chromedp.CSS("canvas")), chromedp.KeyEvent(strings.Repeat(kb.ArrowRight, 45)+strings.Repeat(kb.ArrowUp, 40)+kb.Enter+kb.ArrowLeft+kb.ArrowDown+kb.Enter))
+	b.click("Save mask")
+	b.sees("#toast", "has stored the mask")
+	b.shoot("device")
+	mask, err := png.Decode(strings.NewReader(s.request(http.MethodGet, "/api/v1/devices/1203/mask")))
+	require.NoError(t, err)
+	masked := 0
+	for i := range 352 * 288 {
+		if color.GrayModel.Convert(mask.At(i%352, i/352)) != (color.Gray{}) {
+			masked++
+		}
+	}
+	assert.Equal(t, color.Gray{Y: 255}, color.GrayModel.Convert(mask.At(348, 4)), "drawn by keyboard")
+	assert.InDelta(t, 3000, masked, 2500, "drawn by mouse")
+
+	b.click("Journal")
+	b.sees("#page", "set the mask")
+	b.shoot("journal")
+	for _, page := range []string{"7001", "6002", "5001"} {
+		b.do(chromedp.Evaluate[chromedp.Void](`void (location.hash = "#/device/` + page + `")`))
+		b.await(`[...document.querySelectorAll(".settings input")].some(e => e.value === "$` + page + `")`)
+		b.shoot(page)
+	}
+}
+
+func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
+	const name = `<script>window.ran=1</script><img src=x>`
+	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0", to = "1201"}]
+		device = [{address = "1201", name = "`+name+`"}]`))
+	b := browse(t, s)
+	b.sees("#attention-title", "All normal")
+	b.sees(".tile", name)
+	b.shoot("calm")
+	b.click("<script>")
+	b.click("Light a fire")
+	b.sees("#attention-list .alarm", name)
+	b.click("Journal")
+	b.sees("#page", name)
+	assert.False(t, b.has(`window.ran || document.querySelector("body script, img[src=x]")`))
+
+	b.click("Network")
+	s.signal(syscall.SIGSTOP)
+	b.sees("#banner", "THIS PAGE IS NOT LIVE")
+	assert.False(t, b.has(`document.querySelector(".tile.normal")`))
+	b.shoot("stale")
+	s.signal(syscall.SIGCONT)
+	b.sees("#attention-list .alarm", name)
+}
+
+func TestInteropConsoleBuildsLittleForThousandsOfDevices(t *testing.T) {
+	s := serve(t, "sim", "../../examples/sites/refinery.toml")
+	b := browse(t, s)
+	b.sees("#attention-title", "All normal")
+	s.shows("is NORMAL", "status", "1F00")
+	s.simulate("fire", "1F00")
+	b.sees("#attention-list .alarm", "$1F00")
+	b.shoot("refinery")
+	assert.True(t, b.has(`document.querySelectorAll("*").length < 1000`))
+	// Unlike a keyboard, the driver types the slash even though the page has taken it.
+	b.do(chromedp.KeyEvent("/"), chromedp.Evaluate[chromedp.Void]("document.activeElement.select()"), chromedp.KeyEvent("1f00"+kb.Enter))
+	b.sees("#page h2", "$1F00")
+}

@@ -1,0 +1,109 @@
+// Package livesite gives tests a station on a simulated site. Inside a
+// testing/synctest bubble it runs in virtual time.
+package livesite
+
+import (
+	"context"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/station"
+)
+
+// Small has one of each kind of device, and no events.
+const Small = `
+cable = [
+  {from = "6001", ports = "0-1", to = "6002, 1203"},
+  {from = "6001", ports = "2", to = "5001, 7001"},
+  {from = "6002", ports = "1-2", to = "1201, 1202"},
+]
+device = [
+  {address = "1201", name = "Pump", video = "5001:1", relay = "7001:1"},
+  {address = "1202", name = "<script>alert(1)</script>", video = "5001:2"},
+  {address = "5001", video = "3FFF"},
+]`
+
+// Site is a running site.
+type Site struct {
+	*station.Station
+	Journal *journal.Journal
+	Live    *sim.Live
+	t       testing.TB
+}
+
+// Start runs a site until the test ends, and waits for the station to be ready.
+func Start(t testing.TB, site string) *Site {
+	t.Helper()
+	plan, err := sim.ReadSite(strings.NewReader(site))
+	require.NoError(t, err)
+	st, err := station.New(station.Config{})
+	require.NoError(t, err)
+	s := &Site{st, journal.Open("", st.Address(), slog.New(slog.DiscardHandler)), plan.BuildLive(1, st), t}
+	events := st.Subscribe()
+	s.Go(s.Live.Run)
+	s.Go(func(ctx context.Context) { s.Journal.Run(ctx, events) })
+	s.Await("the station to be ready", st.Ready)
+	return s
+}
+
+// Go runs something until the test ends.
+func (s *Site) Go(work func(context.Context)) {
+	var running sync.WaitGroup
+	running.Go(func() { work(s.t.Context()) })
+	s.t.Cleanup(running.Wait)
+}
+
+// Do does something to a device.
+func (s *Site) Do(verb sim.Verb, device messages.Address) {
+	s.t.Helper()
+	var err error
+	require.NoError(s.t, s.Live.Do(func(n *sim.Network) { err = n.Do(sim.Action{Verb: verb, Device: device}) }))
+	require.NoError(s.t, err)
+}
+
+// Await waits for something to be true of the station.
+func (s *Site) Await(what string, done func() bool) {
+	s.t.Helper()
+	ctx, cancel := context.WithTimeout(s.t.Context(), testkit.Patience)
+	defer cancel()
+	require.NoError(s.t, s.WaitFor(ctx, done), "waiting for %s", what)
+}
+
+// Shows waits until a device has a state.
+func (s *Site) Shows(device messages.Address, want station.State) {
+	s.t.Helper()
+	s.Await(device.String()+" to be "+string(want), func() bool { d, _ := s.Device(device); return d.State() == want })
+}
+
+// Fire lights a fire, and waits for its alarm.
+func (s *Site) Fire(camera messages.Address) {
+	s.t.Helper()
+	s.Do(sim.Fire, camera)
+	s.Shows(camera, station.StateAlarm)
+}
+
+// LoseHub turns the master off, and waits for the station to notice.
+func (s *Site) LoseHub() {
+	s.t.Helper()
+	s.Do(sim.PowerOff, messages.MasterHub)
+	s.Await("the hub to be lost", func() bool { return !s.Online() })
+}
+
+// Journalled waits for an entry that has a text, and returns it.
+func (s *Site) Journalled(text string) journal.Entry {
+	s.t.Helper()
+	var found []journal.Entry
+	testkit.Await(s.t, "the journal to have "+text, func() bool {
+		found, _ = s.Journal.Before(0, 1, func(e journal.Entry) bool { return strings.Contains(e.String(), text) })
+		return len(found) > 0
+	})
+	return found[0]
+}

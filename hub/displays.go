@@ -78,6 +78,9 @@ func (p *port) hearDisplay(packet messages.Packet) {
 	if absent && (packet.Message.Type().Role() == messages.Reply || packet.Message == messages.Disconnect) {
 		return
 	}
+	if d := h.byAddr[packet.From]; absent && p.hasLiving() && packet.To != messages.DisplayServer && (!h.isMaster() || d != nil && d.alive()) {
+		return // it has a port elsewhere, so this frame has strayed
+	}
 	if absent || !c.alive() {
 		p.adopt(packet.From, packet.Flags|frame.Ready)
 		// One that is not just starting may hold statuses from before, and should read the list.

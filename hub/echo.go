@@ -2,14 +2,25 @@ package hub
 
 import (
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/messages"
 )
 
+const (
+	// A port that has echoed so many frames is known to, and gets echoPatience for each, which outlasts a stall.
+	provenEchoes = 16
+	echoPatience = 5 * time.Second
+	// echoApart separates the rescans of ports that hear the hub's own frames, to tell an echo from a loop.
+	echoApart = 300 * time.Millisecond
+)
+
 // echoes lets a port know its own frames, and those of the hub's other ports, when they come back.
 type echoes struct {
-	lastSent [4]sentFrame
+	lastSent [16]sentFrame // a ring
+	sentN    uint
+	echoed   int
 	// mutedUntil: the port is wired to another of the hub's, and is left out of everything.
 	mutedUntil bus.Time
 }
@@ -17,38 +28,62 @@ type echoes struct {
 type sentFrame struct {
 	header messages.Header
 	end    bus.Time
+	echoed bool
 }
 
 func (p *port) noteSent(header messages.Header) {
-	copy(p.lastSent[1:], p.lastSent[:])
-	p.lastSent[0] = sentFrame{header, p.line.SentUntil()}
+	p.lastSent[p.sentN%uint(len(p.lastSent))] = sentFrame{header: header, end: p.line.SentUntil()}
+	p.sentN++
 }
 
-func (p *port) sentLately(match func(sentFrame) bool) bool {
-	since := p.hub.now - p.timing.Gap()
-	return slices.ContainsFunc(p.lastSent[:], func(s sentFrame) bool { return s.end >= since && s.header.From != 0 && match(s) })
+// sentWithin returns the oldest frame that fits, or nil.
+func (p *port) sentWithin(window time.Duration, fits func(*sentFrame) bool) *sentFrame {
+	for i := range uint(len(p.lastSent)) {
+		if s := &p.lastSent[(p.sentN+i)%uint(len(p.lastSent))]; s.end >= p.hub.now-window && s.header.From != 0 && fits(s) {
+			return s
+		}
+	}
+	return nil
 }
 
-// isEcho reports whether a frame is one that the port has just sent.
+func (p *port) echoWindow() time.Duration {
+	if p.echoed == provenEchoes {
+		return echoPatience
+	}
+	return 2 * p.timing.ReplyTimeout(0)
+}
+
+// isEcho reports whether a frame is one that the port has sent, and that has not yet come back.
 func (p *port) isEcho(header messages.Header) bool {
-	echo := p.sentLately(func(s sentFrame) bool { return s.header == header })
-	p.scanner.suspect = p.scanner.suspect || echo // or another port sent the same
-	return echo
+	if p.child(header.From) != nil {
+		return false
+	}
+	sent := p.sentWithin(p.echoWindow(), func(s *sentFrame) bool { return s.header == header && !s.echoed })
+	if sent == nil {
+		return false
+	}
+	sent.echoed, p.scanner.suspect = true, true // another port may have sent the same
+	if p.echoed == provenEchoes-1 {
+		p.hub.out.Report(Echoing{Port: p.number})
+	}
+	p.echoed = min(p.echoed+1, provenEchoes)
+	return true
 }
 
 // mayEcho is isEcho for a frame of which only the destination is known.
 func (p *port) mayEcho(to messages.Address) bool {
-	return p.sending != nil || p.sentLately(func(s sentFrame) bool { return s.header.To == to })
+	return p.sending != nil || p.sentWithin(p.echoWindow(), func(s *sentFrame) bool { return s.header.To == to }) != nil
 }
 
-// breakLoop reports whether a frame came from another port of the hub, and then mutes the less useful of the two.
+// breakLoop reports whether a frame came from another port of the hub, and if the two may be wired together, mutes the less useful.
 func (p *port) breakLoop(header messages.Header) bool {
 	h := p.hub
-	i := slices.IndexFunc(h.ports, func(other *port) bool {
-		return other != p && other.sentLately(func(s sentFrame) bool { return s.header == header }) && p.couldShareLine(other)
-	})
+	sentIt := func(other *port) bool {
+		return other != p && other.sentWithin(other.timing.Gap(), func(s *sentFrame) bool { return s.header == header }) != nil
+	}
+	i := slices.IndexFunc(h.ports, func(other *port) bool { return sentIt(other) && p.couldShareLine(other) })
 	if i < 0 {
-		return false
+		return slices.ContainsFunc(h.ports, sentIt) // it has only strayed
 	}
 	loser := p
 	if twin := h.ports[i]; !twin.upstream && (p.upstream || p.hasLiving() && !twin.hasLiving()) {

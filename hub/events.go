@@ -109,6 +109,17 @@ func (e PathChanged) Level() slog.Level {
 	return slog.LevelWarn
 }
 
+// Echoing is the event of the hub finding that a port hears its own frames. It ignores them.
+type Echoing struct{ Port int }
+
+// String implements [bus.Event].
+func (e Echoing) String() string {
+	return fmt.Sprintf("port %d echoes what it sends, which does no harm", e.Port)
+}
+
+// Level implements [bus.Event].
+func (Echoing) Level() slog.Level { return slog.LevelInfo }
+
 // Conflict is the event of two devices having one address.
 type Conflict struct {
 	Device messages.Address

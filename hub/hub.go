@@ -21,7 +21,7 @@ import (
 // and tells displays or its parent hub of every change.
 //
 // It reports [StatusChanged], [Discovering], [Activated], [Returned],
-// [PathChanged], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
+// [PathChanged], [Echoing], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
 // [bus.Readdressed] and [bus.StorageFailed].
 type Hub struct {
 	config  Config
@@ -52,6 +52,8 @@ type state struct {
 	unseen   unseenAlerts
 	parent   parentLink
 	pingTest *pingTest
+	// suspectScanAt is the earliest time for the next rescan of a suspect port.
+	suspectScanAt bus.Time
 
 	stored
 	plan  plan

@@ -156,7 +156,11 @@ func (t *poller) begin() exchange {
 	if b := c.device.branch; b != nil {
 		request = b.request(c)
 	}
-	return exchange{request: h.packet(c.address(), request), wait: t.port.timing.ReplyTimeout(0)}
+	wait := t.port.timing.ReplyTimeout(0)
+	if c.alive() && c.misses == missesToFail-1 {
+		wait *= 2 // a reply that is always a little late would else meet the next poll, and fail both devices
+	}
+	return exchange{request: h.packet(c.address(), request), wait: wait}
 }
 
 func (t *poller) end(reply messages.Packet) {

@@ -68,7 +68,7 @@ func (p *port) hearFrame(f frame.Frame) {
 	case p.upstream:
 		p.hearUpstream(packet, forwarded)
 	case takesCharge(packet):
-		if answer := p.hearRival(packet); !answer {
+		if p.mayHaveStrayed(packet) || !p.hearRival(packet) {
 			return
 		}
 	case p.owned():

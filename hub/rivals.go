@@ -12,6 +12,11 @@ import (
 // leastYield is how long a line is left to another hub after that was last heard.
 const leastYield = 90 * time.Second
 
+const (
+	provenRival = 5
+	rivalPause  = 500 * time.Millisecond
+)
+
 // rivalry is what a port knows of others that talk on its line as if they owned it.
 type rivalry struct {
 	// yieldedUntil: the port sends only replies.
@@ -20,6 +25,21 @@ type rivalry struct {
 	contestedUntil bus.Time
 	// hesitateUntil delays a reply.
 	hesitateUntil bus.Time
+	// rivalPolls counts those heard with little time between.
+	rivalPolls  int
+	rivalPolled bus.Time
+}
+
+// mayHaveStrayed is true of a lone poll on a line in use. A true rival keeps polling.
+func (p *port) mayHaveStrayed(packet messages.Packet) bool {
+	if packet.To.IsBroadcast() || !p.hasLiving() {
+		return false
+	}
+	if p.hub.now > p.rivalPolled+p.timing.Scale(rivalPause) {
+		p.rivalPolls = 0
+	}
+	p.rivalPolls, p.rivalPolled = min(p.rivalPolls+1, provenRival), p.hub.now
+	return p.rivalPolls < provenRival
 }
 
 // takesCharge reports whether a packet is one that only the owner of a line sends, and that is never routed.
@@ -37,7 +57,7 @@ func takesCharge(packet messages.Packet) bool {
 func (p *port) hearOwnAddress(packet messages.Packet) {
 	h := p.hub
 	switch {
-	case p.breakLoop(packet.Header()) || p.upstream || h.phase == dormant || !takesCharge(packet):
+	case p.breakLoop(packet.Header()) || p.upstream || h.phase == dormant || !takesCharge(packet) || p.mayHaveStrayed(packet):
 		return
 	case h.isMaster():
 		h.fault(Fault{Kind: SecondMaster, Port: p.number, Device: h.Address()})

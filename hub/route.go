@@ -56,12 +56,14 @@ func (h *Hub) routes(to messages.Address, flags frame.Flags) bool {
 // Where an echo or a loop could send it round for ever, it may not.
 func (p *port) trusts(to messages.Address) bool {
 	switch {
+	case p.mayEcho(to):
+		return false
 	case p.upstream:
 		return true
 	case p.hub.now < p.contestedUntil:
 		return p.waiting && p.current.request.From == to
 	}
-	return !to.IsBroadcast() || p.hasDisplay() && !p.mayEcho(to)
+	return !to.IsBroadcast() || p.hasDisplay()
 }
 
 // storeAndForward routes a frame that could not be cut through, if its sender

@@ -50,6 +50,8 @@ func (s *scanner) stop() {
 	case wasFull:
 		// Ports are out of phase, so that no alarm waits for a window at every level.
 		s.rescanAt = h.now + interval - h.jitter(interval*9/10)
+	case s.suspect:
+		s.rescanAt = h.now + interval - h.jitter(interval/4) // never in step with another hub for long
 	default:
 		s.rescanAt = h.now + interval
 	}
@@ -64,13 +66,19 @@ func (s *scanner) due() bus.Time {
 		// A display owns its port. An orphan keeps quiet, to hear a new parent.
 		return bus.Never
 	}
-	return max(s.rescanAt, min(s.quietAt, s.rescanAt+h.config.RescanInterval))
+	due := max(s.rescanAt, min(s.quietAt, s.rescanAt+h.config.RescanInterval))
+	if s.suspect {
+		return max(due, h.suspectScanAt)
+	}
+	return due
 }
 
 func (s *scanner) begin() exchange {
 	p := s.port
 	if s.scan == nil {
-		s.scan = discovery.NewRescan()
+		if s.scan = discovery.NewRescan(); s.suspect {
+			p.hub.suspectScanAt = p.hub.now + p.timing.Scale(echoApart)
+		}
 	}
 	s.before = p.line.Decoder().Counters()
 	e := p.exchangeFor(p.hub.local(s.scan.Next()))

@@ -14,7 +14,9 @@ const warningSettle = 2 * time.Second
 // operatorState is what the status has beyond the device's own flags (§3.6).
 type operatorState struct {
 	// failed: there is a failure that no operator has acknowledged.
-	failed       bool
+	failed bool
+	// returned: the log has been told that it answers again.
+	returned     bool
 	alarmAcked   bool
 	warningAcked bool
 	inhibited    bool
@@ -42,7 +44,8 @@ func (h *Hub) setEntry(d *device, entry messages.ListEntry) {
 		d.failed = d.failed || (first || fell.Has(frame.Ready)) && !d.left && !d.inhibited
 	case entry.Flags.Has(frame.Alarm) || !h.isMaster():
 		d.failed = false
-	case d.failed && rose.Has(frame.Ready):
+	case d.failed && rose.Has(frame.Ready) && !d.returned:
+		d.returned = true
 		h.out.Report(Returned{Device: d.address()})
 	}
 	h.publish(d, first)
@@ -77,6 +80,7 @@ func (d *device) deriveStatus() messages.Status {
 // publish reports the device's status if it has changed, and says whether it has.
 func (h *Hub) publish(d *device, first bool) bool {
 	was := d.status
+	d.returned = d.returned && d.failed
 	d.vote()
 	if d.status = d.deriveStatus(); d.status == was {
 		return false

@@ -38,6 +38,10 @@ type Driver struct {
 	armed   bus.Time
 	graced  bool
 	stopped bool
+
+	pulse         func()
+	pulseInterval time.Duration
+	pulseAt       bus.Time
 }
 
 // NewDriver returns a driver with one line for each port of the node.
@@ -45,9 +49,9 @@ type Driver struct {
 // report gets the node's events and [LineChanged], in order, from a goroutine
 // of its own. A slow one never holds up the node: see [EventsLost].
 func NewDriver(node bus.Node, report func(bus.Event), lines ...*Line) *Driver {
-	d := &Driver{node: node, events: newEventQueue(report), started: make(chan struct{}), armed: bus.Never}
+	d := &Driver{node: node, events: newEventQueue(report), started: make(chan struct{}), armed: bus.Never, pulseAt: bus.Never}
 	for i, line := range lines {
-		d.ports = append(d.ports, &port{driver: d, number: i, line: line})
+		d.ports = append(d.ports, &port{driver: d, number: i, line: line, notes: map[string]bool{}})
 	}
 	return d
 }
@@ -64,6 +68,13 @@ type Traffic struct {
 // Tap has see called with all traffic. It is called as the node is, and must
 // neither block nor keep Data. Call Tap before Run.
 func (d *Driver) Tap(see func(Traffic)) { d.tap = see }
+
+// Pulse has beat called when the node starts, and then at each interval, by the
+// timer and under the lock that drive the node. So it stops if they do, which
+// suits a watchdog. beat must not block. Call Pulse before Run.
+func (d *Driver) Pulse(interval time.Duration, beat func()) {
+	d.pulse, d.pulseInterval, d.pulseAt = beat, interval, 0
+}
 
 func (d *Driver) show(port int, sent bool, data []byte) {
 	if d.tap != nil {
@@ -155,7 +166,11 @@ func (d *Driver) settle(now bus.Time) {
 	for ; deadline <= now; deadline = d.node.Deadline() {
 		d.node.Tick(now)
 	}
-	d.arm(now, deadline)
+	if now >= d.pulseAt {
+		d.pulseAt = now + d.pulseInterval
+		d.pulse()
+	}
+	d.arm(now, min(deadline, d.pulseAt))
 }
 
 func (d *Driver) arm(now, deadline bus.Time) {

@@ -38,6 +38,19 @@ func (e LineChanged) Level() slog.Level {
 	return slog.LevelInfo
 }
 
+// LineNote is the event of a line working, but not as it should. A line tells of each trouble once.
+type LineNote struct {
+	Port int
+	Line string
+	Text string
+}
+
+// String implements [bus.Event].
+func (e LineNote) String() string { return fmt.Sprintf("port %d (%s): %s", e.Port, e.Line, e.Text) }
+
+// Level implements [bus.Event].
+func (LineNote) Level() slog.Level { return slog.LevelWarn }
+
 // CallerRefused is the event of a listen:// line turning someone away. A line reports one a minute at most.
 type CallerRefused struct {
 	Port   int

@@ -31,6 +31,8 @@ type Options struct {
 	Timing bus.Timing
 	// Allow limits who may connect to a listen:// line. Empty allows anyone.
 	Allow []netip.Prefix
+	// Direction says how a serial port's RS485 driver is turned on and off.
+	Direction Direction
 }
 
 // Line is a way to an RS485 line, which a [Driver] opens, and reopens when it breaks.
@@ -40,6 +42,8 @@ type Line struct {
 	transport transport
 	// inMemory: the line cannot be missing, and its coming up is no news.
 	inMemory bool
+	// hearsWell: silence is no reason to reopen the line.
+	hearsWell bool
 }
 
 // NewLine returns the line of a name, without opening it. The name is a device
@@ -58,11 +62,14 @@ func NewLine(name string, options Options) (*Line, error) {
 	case len(options.Allow) > 0 && (!isNetwork || scheme != "listen"):
 		err = errors.New("only a listen:// port takes an allow-list")
 	case !isNetwork:
-		line.transport = &serialPort{path: name, baud: line.timing.BaudRate()}
+		line.transport, err = &serialPort{path: name, timing: line.timing, direction: options.Direction}, options.Direction.check()
+	case options.Direction != Direction{}:
+		err = errors.New("only a serial port has direction control")
 	case scheme == "tcp":
 		line.transport, err = &dialer{address: address}, checkHostPort(address, true)
 	case scheme == "listen":
 		line.transport, err = &listener{address: address, allow: options.Allow}, checkHostPort(address, false)
+		line.hearsWell = true
 	default:
 		err = errors.New("a port is a device path, tcp://host:port or listen://host:port")
 	}

@@ -7,17 +7,16 @@ import (
 )
 
 // ListPorts returns the serial ports of this machine, and opens none.
-func ListPorts() ([]PortInfo, error) { return listPorts("/") }
-
-func listPorts(root string) (ports []PortInfo, err error) {
+func ListPorts() ([]PortInfo, error) {
+	var ports []PortInfo
 	stable := map[string]string{}
-	links, _ := filepath.Glob(filepath.Join(root, "dev/serial/by-id/*"))
+	links, _ := filepath.Glob(filepath.Join(systemRoot, "dev/serial/by-id/*"))
 	for _, link := range links {
 		if target, err := os.Readlink(link); err == nil {
 			stable[filepath.Base(target)] = "/dev/serial/by-id/" + filepath.Base(link)
 		}
 	}
-	devices, err := filepath.Glob(filepath.Join(root, "sys/class/tty/*/device"))
+	devices, err := filepath.Glob(filepath.Join(systemRoot, "sys/class/tty/*/device"))
 	for _, device := range devices {
 		folder := filepath.Dir(device)
 		// The kernel keeps ttyS names for UARTs that are not there, and gives them type 0.

@@ -18,6 +18,7 @@ const (
 	// refusalRepeat is the least time between reports of refused callers.
 	refusalRepeat = time.Minute
 
+	maxNotes = 32
 	readSize = 4096
 	// maxUnsent is some three seconds of a line. One that falls so far behind is reopened.
 	maxUnsent = 16 << 10
@@ -37,6 +38,9 @@ type port struct {
 	// Under the driver's lock:
 	session *session
 	down    error // as last reported
+	up      bool  // as last reported
+	notes   map[string]bool
+	hearing hearing
 
 	lastRefusal time.Time // the listener's goroutine alone uses it
 }
@@ -59,11 +63,11 @@ func (p *port) run(ctx context.Context) {
 		if err == nil {
 			began := time.Now()
 			err = p.serve(ctx, conn, flapping)
-			if flapping = time.Since(began) < steady; !flapping {
+			if flapping = time.Since(began) < steady && !errors.Is(err, errDeaf); !flapping {
 				retry = firstRetry
 			}
 		}
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && !errors.Is(err, errDeaf) {
 			p.driver.use(func(bus.Time) { p.report(err) })
 		}
 		select {
@@ -86,9 +90,17 @@ func (p *port) report(err error) {
 	if p.line.inMemory {
 		return
 	}
-	if err == nil || p.down == nil || err.Error() != p.down.Error() && !isHangUp(err) {
-		p.down = err
+	if err == nil && !p.up || err != nil && (p.down == nil || err.Error() != p.down.Error() && !isHangUp(err)) {
+		p.down, p.up = err, err == nil
 		p.driver.events.push(LineChanged{Port: p.number, Line: p.line.name, Err: err})
+	}
+}
+
+// note tells of a trouble, unless it has done so before.
+func (p *port) note(text string) {
+	if !p.notes[text] && len(p.notes) < maxNotes {
+		p.notes[text] = true
+		p.driver.events.push(LineNote{Port: p.number, Line: p.line.name, Text: text})
 	}
 }
 
@@ -115,7 +127,12 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 		if !flapping {
 			announce(now)
 		}
-		if watcher, ok := p.driver.node.(bus.LineWatcher); ok {
+		if device, ok := p.line.transport.(*serialPort); ok {
+			for _, finding := range device.notes {
+				p.note(finding.Found + "; " + finding.Mend)
+			}
+		}
+		if watcher, ok := p.driver.node.(bus.LineWatcher); p.hearing.opened(now) && ok {
 			watcher.Reconnected(now, p.number)
 		}
 	})
@@ -125,7 +142,7 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 	var workers sync.WaitGroup
 	workers.Go(func() { end(s.write(ctx)) })
 	workers.Go(func() { end(p.read(conn)) })
-	<-ctx.Done()
+	end(p.watchHearing(ctx))
 	p.driver.use(func(bus.Time) { p.session = nil })
 	_ = conn.Close() // which ends both workers
 	workers.Wait()
@@ -147,6 +164,7 @@ func (p *port) read(conn io.Reader) error {
 				if bad > 0 && watching {
 					watcher.FramingErrors(p.number, bad)
 				}
+				p.hearing.heard(now)
 				p.driver.show(p.number, false, buffer[:n])
 				p.driver.node.Receive(now, p.number, buffer[:n])
 			})
@@ -159,6 +177,9 @@ func (p *port) read(conn io.Reader) error {
 
 // countFramingErrors returns a function that tells how many there have been since its last call.
 func countFramingErrors(conn io.Reader) func() int {
+	if s, ok := conn.(*switched); ok {
+		conn = s.ReadWriteCloser
+	}
 	counter, counts := conn.(framingCounter)
 	last := 0
 	news := func() int {
@@ -180,6 +201,7 @@ func (p *port) transmit(data []byte) {
 	if s == nil {
 		return
 	}
+	p.hearing.unanswered++
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.unsent)+len(data) > maxUnsent {
@@ -206,7 +228,9 @@ func (s *session) write(ctx context.Context) error {
 		s.mu.Unlock()
 		for rest := data; len(rest) > 0; {
 			n, err := s.conn.Write(rest)
-			if err != nil {
+			if errors.Is(err, errSwitching) {
+				return err
+			} else if err != nil {
 				return errClosed
 			}
 			rest = rest[n:]

@@ -5,19 +5,24 @@ import (
 	"io"
 
 	"go.bug.st/serial"
+
+	"github.com/comm485/comm485/bus"
 )
 
 // serialPort is a line on a serial device.
 type serialPort struct {
-	path string
-	baud int
+	path      string
+	timing    bus.Timing
+	direction Direction
+	// notes tell what the last opening found amiss.
+	notes []Finding
 	// opened is the device between acquire and connect.
 	opened io.ReadWriteCloser
 }
 
 // mode is 8N2 (§2.1).
 func (s *serialPort) mode() *serial.Mode {
-	return &serial.Mode{BaudRate: s.baud, DataBits: 8, Parity: serial.NoParity, StopBits: serial.TwoStopBits}
+	return &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: serial.NoParity, StopBits: serial.TwoStopBits}
 }
 
 func (s *serialPort) acquire() (err error) {

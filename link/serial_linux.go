@@ -5,10 +5,11 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"unsafe"
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
+
+	"github.com/comm485/comm485/internal/gpio"
 )
 
 // The major numbers of the far ends of ptys.
@@ -27,11 +28,15 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 		return nil, explainOpen(s.path, err)
 	}
 	t := tty{file}
-	if err := t.control(func(fd int) error { return s.configure(fd) }); err != nil {
+	if err := t.control(s.configure); err != nil {
 		_ = file.Close()
 		return nil, err
 	}
-	return t, nil
+	conn, err := s.prepare(t, gpio.Claim)
+	if shared := sharing(s.path); shared.Mend != "" {
+		s.notes = append(s.notes, shared)
+	}
+	return conn, err
 }
 
 func (s *serialPort) configure(fd int) error {
@@ -44,7 +49,7 @@ func (s *serialPort) configure(fd int) error {
 	}
 	port, err := serial.Open(s.path, s.mode())
 	if err != nil {
-		return fmt.Errorf("cannot set %d baud, 8N2: %w", s.baud, err)
+		return fmt.Errorf("cannot set %d baud, 8N2: %w", s.timing.BaudRate(), err)
 	}
 	_ = port.Close() // the settings last while our own descriptor is open
 	if !isPty(fd) {
@@ -85,23 +90,4 @@ func (t tty) Close() error {
 		return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCOFLUSH)
 	})
 	return t.File.Close()
-}
-
-// interruptCounts is the kernel's serial_icounter_struct.
-type interruptCounts struct {
-	_                                  [6]int32
-	frame, overrun, parity, brk, spill int32
-	_                                  [9]int32
-}
-
-func (t tty) framingErrors() (count int, err error) {
-	err = t.control(func(fd int) error {
-		var c interruptCounts
-		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.TIOCGICOUNT, uintptr(unsafe.Pointer(&c))); errno != 0 {
-			return errno
-		}
-		count = int(c.frame + c.overrun + c.parity + c.brk + c.spill)
-		return nil
-	})
-	return count, err
 }

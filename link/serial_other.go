@@ -3,6 +3,7 @@
 package link
 
 import (
+	"errors"
 	"io"
 
 	"go.bug.st/serial"
@@ -14,8 +15,17 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 		return nil, err
 	}
 	_ = port.ResetInputBuffer()
-	return port, nil
+	switch s.direction.Mode {
+	case Automatic:
+		return port, nil
+	case RTS:
+		return s.direction.wrap(port, s.timing, switcher{set: func(on bool) error { return port.SetRTS(on != s.direction.ActiveLow) }, drain: port.Drain})
+	}
+	_ = port.Close()
+	return nil, errors.New("kernel and GPIO direction control need Linux")
 }
+
+func (*serialPort) examineSystem() []Finding { return nil }
 
 // ListPorts returns the serial ports of this machine.
 func ListPorts() (ports []PortInfo, err error) {

@@ -114,7 +114,7 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
 		}},
-		{"Find faults", []*cobra.Command{newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newPortsCommand(), newCheckCommand()}},
+		{"Find faults", []*cobra.Command{newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newPortsCommand(), newCheckCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, command := range group.commands {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/internal/emulate"
+	"github.com/comm485/comm485/internal/gpio"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/messages"
 )
@@ -93,7 +94,7 @@ func (f *emulateFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	o := f.options
-	o.Lines, o.StateDir, o.GPIO, o.Addresses = lines, file.StateDir, emulate.SystemGPIO, slices.Collect(f.addresses.All())
+	o.Lines, o.StateDir, o.GPIO, o.Addresses = lines, file.StateDir, gpio.Claim, slices.Collect(f.addresses.All())
 	if len(o.Addresses) == 0 && f.first != 0 {
 		o.Addresses = []messages.Address{f.first}
 	}

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
 	"errors"
@@ -177,7 +176,7 @@ func newFirmwareCommand() *cobra.Command {
 		}
 		question := fmt.Sprintf("%s has %d bytes, with CRC 0x%04X. It is for:\n%sThe wrong firmware can stop a detector for good. Send it?",
 			oneLine(args[0]), len(firmware), crc16.Checksum(firmware), strings.Join(labels, ""))
-		if !*yes && !s.confirm(question) {
+		if !*yes && !confirm(cmd, question) {
 			return errors.New("nothing was sent: answer yes, or give --yes")
 		}
 		results, err := transferJSON[[]api.Result](s, "firmware", http.MethodPost, "/firmware?"+url.Values{"to": args[1:]}.Encode(), firmware)
@@ -204,22 +203,4 @@ func (s *session) reportEach(results []api.Result) error {
 		return fmt.Errorf("the update failed on %d of %s", failed, plural(len(results), "device"))
 	}
 	return nil
-}
-
-func (s *session) confirm(question string) bool {
-	fmt.Fprintf(s.cmd.ErrOrStderr(), "%s [y/N] ", question)
-	answers := make(chan string, 1)
-	go func() { // a read of stdin cannot be interrupted, so this may end only with the process
-		answer, _ := bufio.NewReader(io.LimitReader(s.cmd.InOrStdin(), 100)).ReadString('\n')
-		answers <- answer
-	}()
-	select {
-	case answer := <-answers:
-		if !strings.HasSuffix(answer, "\n") {
-			fmt.Fprintln(s.cmd.ErrOrStderr())
-		}
-		return strings.EqualFold(strings.TrimSpace(answer), "y") || strings.EqualFold(strings.TrimSpace(answer), "yes")
-	case <-s.ctx.Done():
-		return false
-	}
 }

@@ -45,18 +45,24 @@ type textFunc func([]byte) error
 
 func (f textFunc) UnmarshalText(text []byte) error { return f(text) }
 
+func directionFlag(cmd *cobra.Command, direction *link.Direction) {
+	cmd.Flags().Var(textFlag{direction, "mode"}, "direction", "how a serial port's RS485 driver is switched: auto, kernel, rts or gpio:17; add :low to invert (default auto)")
+}
+
 // lineFlags are the flags of every command that opens ports.
 type lineFlags struct {
-	path     string
-	stateDir string
-	baud     int
-	allow    []config.Network
+	path      string
+	stateDir  string
+	baud      int
+	allow     []config.Network
+	direction config.Direction
 }
 
 func (f *lineFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVarP(&f.path, "config", "c", "", "read settings from this TOML `file`")
 	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "keep what must outlast a restart in this `folder` (default systemd's, else ~/.local/state/hubd)")
 	cmd.Flags().IntVar(&f.baud, "baud", bus.DefaultBaud, "baud `rate` of every port that the file gives none")
+	directionFlag(cmd, &f.direction.Direction)
 	cmd.Flags().Var(listFlag(&f.allow, "addresses"), "allow", "let only these IP addresses or ranges connect to listen:// ports")
 }
 
@@ -76,6 +82,9 @@ func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
 		port := &file.Ports[i]
 		if port.Baud == nil {
 			port.Baud = &f.baud
+		}
+		if port.Direction == nil && !strings.Contains(port.Path, "://") {
+			port.Direction = &f.direction
 		}
 		if strings.HasPrefix(strings.ToLower(port.Path), "listen://") {
 			port.Allow, listens = append(port.Allow, f.allow...), true

@@ -29,8 +29,13 @@ func local(cmd *cobra.Command, run func(out output, args []string) error) *cobra
 	return cmd
 }
 
+// release is set by packaging/build.
+var release string
+
 func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+	if release != "" {
+		return release
+	} else if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
 	return "(devel)"

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bufio"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -129,3 +130,21 @@ func arguments(least, most int) cobra.PositionalArgs {
 }
 
 const many = 1 << 14
+
+func confirm(cmd *cobra.Command, question string) bool {
+	fmt.Fprintf(cmd.ErrOrStderr(), "%s [y/N] ", question)
+	answers := make(chan string, 1)
+	go func() { // a read of stdin cannot be interrupted, so this may end only with the process
+		answer, _ := bufio.NewReader(io.LimitReader(cmd.InOrStdin(), 100)).ReadString('\n')
+		answers <- answer
+	}()
+	select {
+	case answer := <-answers:
+		if !strings.HasSuffix(answer, "\n") {
+			fmt.Fprintln(cmd.ErrOrStderr())
+		}
+		return strings.EqualFold(strings.TrimSpace(answer), "y") || strings.EqualFold(strings.TrimSpace(answer), "yes")
+	case <-cmd.Context().Done():
+		return false
+	}
+}

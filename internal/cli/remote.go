@@ -38,6 +38,7 @@ type remoteFlags struct {
 	port                      string
 	baud                      int
 	address                   tomlfile.Address
+	direction                 link.Direction
 }
 
 // session is a command's way to a network, and to its user.
@@ -58,6 +59,7 @@ func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobr
 	flags.StringVar(&f.port, "port", "", "need no hubd: be a display on this `port` of the master hub")
 	flags.IntVar(&f.baud, "baud", bus.DefaultBaud, "the baud `rate` of --port")
 	flags.Var(textFlag{&f.address, "hex"}, "station-address", "the display address on --port (default 0x3FFD)")
+	directionFlag(cmd, &f.direction)
 	cmd.MarkFlagsMutuallyExclusive("http", "port")
 	if cmd.ValidArgsFunction == nil {
 		cmd.ValidArgsFunction = f.completeDevice
@@ -116,7 +118,7 @@ func (f *remoteFlags) dial() (*api.Client, error) {
 
 // join runs a station and its API inside this process, so that every command has one way of working.
 func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(), err error) {
-	line, err := link.NewLine(f.port, link.Options{Timing: bus.Timing{Baud: f.baud}})
+	line, err := link.NewLine(f.port, link.Options{Timing: bus.Timing{Baud: f.baud}, Direction: f.direction})
 	if err != nil {
 		return nil, nil, usageError{err}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/service"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
@@ -98,7 +99,7 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	driver := link.NewDriver(h, logEvents(log), lines...)
 	driver.Tap(tap)
-	return crew.lead(log, driver.Run)
+	return crew.lead(log, func(ctx context.Context) error { return service.Run(ctx, driver) })
 }
 
 // startStation returns the hub's end of the station's line.

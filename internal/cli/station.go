@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 
@@ -8,6 +9,8 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/service"
+	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -21,6 +24,7 @@ const (
 func newStationCommand() *cobra.Command {
 	var lines lineFlags
 	var flags frontFlags
+	var capture string
 	cmd := &cobra.Command{
 		Use:   "station [flags] PORT",
 		Short: "Serve the console in front of another master hub",
@@ -41,20 +45,29 @@ console and the HTTP API. Its address is $3FFE unless you give another.`,
 			if err != nil {
 				return err
 			}
+			tap, err := record(crew, cmp.Or(capture, file.Capture), lines, log, nil)
+			if err != nil {
+				return err
+			}
 			events := front.station.Subscribe()
+			var driver *link.Driver
+			driver = link.NewDriver(front.station.Node(func(f func()) error { return driver.Do(f) }), func(e bus.Event) {
+				if _, isAlert := e.(devices.Alert); !isAlert {
+					log.Log(crew.ctx, e.Level(), "the station: "+e.String())
+				}
+			}, lines[0])
+			driver.Tap(tap)
 			front.start(crew)
 			crew.start(func(ctx context.Context) error { return logStation(ctx, events, log) })
 			return crew.lead(log, func(ctx context.Context) error {
-				return front.station.Run(ctx, lines[0], func(e bus.Event) {
-					if _, isAlert := e.(devices.Alert); !isAlert {
-						log.Log(ctx, e.Level(), "the station: "+e.String())
-					}
-				})
+				defer front.station.Stop()
+				return service.Run(ctx, driver)
 			})
 		}),
 	}
 	lines.add(cmd)
 	flags.add(cmd)
+	cmd.Flags().StringVar(&capture, "capture", "", "write all traffic to this pcapng `file`")
 	return cmd
 }
 

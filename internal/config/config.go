@@ -55,7 +55,14 @@ type Port struct {
 	Baud    *int              `toml:"baud"`
 	Latency tomlfile.Duration `toml:"latency"`
 	Allow   []Network         `toml:"allow"`
+
+	Direction   *Direction        `toml:"direction"`
+	DelayBefore tomlfile.Duration `toml:"delay_before"`
+	DelayAfter  tomlfile.Duration `toml:"delay_after"`
 }
+
+// Direction is a port's direction control, without its delays.
+type Direction struct{ link.Direction }
 
 // Network is an IP address, or a range of them such as 10.1.0.0/16.
 type Network struct{ netip.Prefix }
@@ -153,6 +160,10 @@ func (p Port) line() (*link.Line, error) {
 			return nil, errors.New("the baud rate cannot be 0")
 		}
 	}
+	if p.Direction != nil {
+		options.Direction = p.Direction.Direction
+	}
+	options.Direction.Before, options.Direction.After = p.DelayBefore.Duration, p.DelayAfter.Duration
 	if p.Allow != nil && len(p.Allow) == 0 {
 		return nil, errors.New(`"allow" is empty: name who may connect, or leave it out to allow anyone`)
 	}

@@ -1,6 +1,9 @@
 package config_test
 
 import (
+	"bytes"
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +14,7 @@ import (
 
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -55,4 +59,12 @@ func TestExampleLoads(t *testing.T) {
 	file, err := config.Load("../../examples/hubd.toml")
 	require.NoError(t, err)
 	assert.NotEmpty(t, file.Ports)
+}
+
+func TestExampleIsValidWithEveryCommentTakenOut(t *testing.T) {
+	example, err := os.ReadFile("../../examples/hubd.toml")
+	require.NoError(t, err)
+	file, err := config.Read(bytes.NewReader(regexp.MustCompile(`(?m)^#(\S)`).ReplaceAll(example, []byte("$1"))))
+	require.NoError(t, err)
+	assert.Equal(t, link.Direction{Mode: link.GPIO, Chip: "gpiochip0", Offset: 17}, file.Ports[1].Direction.Direction)
 }

@@ -13,6 +13,8 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/gpio"
+	"github.com/comm485/comm485/internal/service"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
@@ -30,8 +32,8 @@ type Options struct {
 	Picture Source
 	Detect  bool
 	// AlarmPins has an input for each camera, and RelayPins an output for each of the first relays.
-	AlarmPins, RelayPins []Pin
-	GPIO                 GPIO
+	AlarmPins, RelayPins []gpio.Pin
+	GPIO                 gpio.Claimer
 }
 
 func isCamera(a messages.Address) bool {
@@ -113,7 +115,7 @@ func Run(ctx context.Context, options Options, commands <-chan string, log *slog
 	if e.Detect {
 		workers.Go(func() { e.watchPictures(ctx) })
 	}
-	err = e.driver.Run(ctx)
+	err = service.Run(ctx, e.driver)
 	stop()
 	workers.Wait()
 	return err

@@ -18,6 +18,7 @@ import (
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/emulate"
+	"github.com/comm485/comm485/internal/gpio"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
@@ -62,8 +63,8 @@ func TestInputRaisesTheAlarmThatDrivesAnOutput(t *testing.T) {
 	var lines [4]fakeLine
 	log, stop := underHub(t, emulate.Options{
 		Addresses: []messages.Address{0x1201, 0x8201, 0x7001},
-		AlarmPins: []emulate.Pin{{Offset: 0}, {Offset: 1}}, RelayPins: []emulate.Pin{{Offset: 2}, {Offset: 3}},
-		GPIO: func(pin emulate.Pin, _ bool) (emulate.Line, error) { return &lines[pin.Offset], nil },
+		AlarmPins: []gpio.Pin{{Offset: 0}, {Offset: 1}}, RelayPins: []gpio.Pin{{Offset: 2}, {Offset: 3}},
+		GPIO: func(pin gpio.Pin, _ bool) (gpio.Line, error) { return &lines[pin.Offset], nil },
 	}, devlist.Device{Address: 0x8201, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 2}})
 	log.Await(t, "active with 3 devices")
 	lines[1].value.Store(1)
@@ -107,12 +108,12 @@ func TestPictureCommandSaysWhyItFailed(t *testing.T) {
 }
 
 func TestPinsAsText(t *testing.T) {
-	for text, want := range map[string]emulate.Pin{
+	for text, want := range map[string]gpio.Pin{
 		"17": {Chip: "gpiochip0", Offset: 17}, "GPIO5:low": {Chip: "gpiochip0", Offset: 5, ActiveLow: true}, "gpiochip4:2": {Chip: "gpiochip4", Offset: 2},
 	} {
-		var pin emulate.Pin
+		var pin gpio.Pin
 		require.NoError(t, pin.UnmarshalText([]byte(text)))
 		assert.Equal(t, want, pin)
 	}
-	assert.ErrorContains(t, new(emulate.Pin).UnmarshalText([]byte("17:high")), "not a GPIO line")
+	assert.ErrorContains(t, new(gpio.Pin).UnmarshalText([]byte("17:high")), "not a GPIO line")
 }

@@ -3,53 +3,17 @@ package emulate
 import (
 	"context"
 	"fmt"
-	"strconv"
-	"strings"
 	"time"
 
+	"github.com/comm485/comm485/internal/gpio"
 	"github.com/comm485/comm485/messages"
 )
 
 const pinInterval = 10 * time.Millisecond
 
-// Pin names a GPIO line.
-type Pin struct {
-	Chip      string
-	Offset    int
-	ActiveLow bool
-}
-
-// UnmarshalText reads "17", "GPIO17", "gpiochip1:17" or "17:low".
-func (p *Pin) UnmarshalText(text []byte) error {
-	rest, low := strings.CutSuffix(strings.ToLower(strings.TrimSpace(string(text))), ":low")
-	chip, number, named := strings.Cut(rest, ":")
-	if !named {
-		chip, number = "gpiochip0", rest
-	}
-	offset, err := strconv.ParseUint(strings.TrimPrefix(number, "gpio"), 10, 16)
-	if err != nil || !strings.HasPrefix(chip, "gpiochip") {
-		return fmt.Errorf("%.30q is not a GPIO line: write 17, gpiochip1:17, or 17:low if it is active low", text)
-	}
-	*p = Pin{chip, int(offset), low}
-	return nil
-}
-
-// String gives the form "gpiochip0:17".
-func (p Pin) String() string { return fmt.Sprintf("%s:%d", p.Chip, p.Offset) }
-
-// GPIO claims a line. An output starts inactive.
-type GPIO func(pin Pin, output bool) (Line, error)
-
-// Line is a claimed GPIO line. A value of 1 is active.
-type Line interface {
-	Value() (int, error)
-	SetValue(int) error
-	Close() error
-}
-
 // claimPins wires the relay card to its outputs. release is to be called even after an error.
-func (e *emulator) claimPins() (inputs []Line, release func(), err error) {
-	var outputs []Line
+func (e *emulator) claimPins() (inputs []gpio.Line, release func(), err error) {
+	var outputs []gpio.Line
 	release = func() {
 		for _, line := range outputs {
 			_, _ = line.SetValue(0), line.Close()
@@ -58,7 +22,7 @@ func (e *emulator) claimPins() (inputs []Line, release func(), err error) {
 			_ = line.Close()
 		}
 	}
-	claim := func(pins []Pin, output bool, lines *[]Line) {
+	claim := func(pins []gpio.Pin, output bool, lines *[]gpio.Line) {
 		for _, pin := range pins {
 			if line, claimErr := e.GPIO(pin, output); claimErr == nil {
 				*lines = append(*lines, line)
@@ -75,19 +39,15 @@ func (e *emulator) claimPins() (inputs []Line, release func(), err error) {
 }
 
 // driveRelays makes a card whose outputs do not work show as failed.
-func (e *emulator) driveRelays(outputs []Line, energised messages.RelayInfo) {
+func (e *emulator) driveRelays(outputs []gpio.Line, energised messages.RelayInfo) {
 	working := true
 	for i, line := range outputs {
-		value := 0
-		if energised[i] {
-			value = 1
-		}
-		working = line.SetValue(value) == nil && working
+		working = line.SetValue(gpio.Level(energised[i])) == nil && working
 	}
 	e.card.SetReady(working)
 }
 
-func (e *emulator) watchPins(ctx context.Context, inputs []Line) {
+func (e *emulator) watchPins(ctx context.Context, inputs []gpio.Line) {
 	ticker := time.NewTicker(pinInterval)
 	defer ticker.Stop()
 	for {

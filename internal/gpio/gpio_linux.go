@@ -1,4 +1,4 @@
-package emulate
+package gpio
 
 import (
 	"errors"
@@ -9,8 +9,8 @@ import (
 	"github.com/warthog618/go-gpiocdev"
 )
 
-// SystemGPIO claims a line of this machine. An input is pulled to its inactive level.
-func SystemGPIO(pin Pin, output bool) (Line, error) {
+// Claim claims a line of this machine. An input is pulled to its inactive level.
+func Claim(pin Pin, output bool) (Line, error) {
 	options := []gpiocdev.LineReqOption{gpiocdev.WithConsumer("hubd")}
 	if pin.ActiveLow {
 		options = append(options, gpiocdev.AsActiveLow)

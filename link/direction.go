@@ -1,0 +1,73 @@
+package link
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/internal/gpio"
+)
+
+// DirectionMode is what turns an RS485 driver on for sending, and off again.
+type DirectionMode uint8
+
+// The modes. The last two are switched by this program, which can be too late for a reply.
+const (
+	// Automatic leaves it to the adapter.
+	Automatic DirectionMode = iota
+	// Kernel has Linux switch RTS, where the port's driver can.
+	Kernel
+	RTS
+	GPIO
+)
+
+const maxDirectionDelay = 20 * time.Millisecond
+
+// Direction is a serial port's direction control. The zero value is Automatic.
+type Direction struct {
+	Mode DirectionMode
+	// ActiveLow says that the driver is on while RTS is not asserted, or the GPIO line is low.
+	ActiveLow bool
+	// Before and After, at most 20 ms, keep the driver on around a frame. Kernel takes whole milliseconds.
+	Before, After time.Duration
+	// Chip, such as "gpiochip0", and Offset name the line for GPIO.
+	Chip   string
+	Offset int
+}
+
+// UnmarshalText reads "auto", "kernel", "rts", "gpio:17" or "gpio:gpiochip1:17", with ":low" after it for ActiveLow.
+func (d *Direction) UnmarshalText(text []byte) error {
+	mode, low := strings.CutSuffix(strings.ToLower(strings.TrimSpace(string(text))), ":low")
+	read := Direction{ActiveLow: low, Before: d.Before, After: d.After}
+	switch line, isGPIO := strings.CutPrefix(mode, "gpio:"); {
+	case isGPIO:
+		var pin gpio.Pin
+		if err := pin.UnmarshalText([]byte(line)); err != nil {
+			return err
+		}
+		read.Mode, read.Chip, read.Offset = GPIO, pin.Chip, pin.Offset
+	case mode == "kernel":
+		read.Mode = Kernel
+	case mode == "rts":
+		read.Mode = RTS
+	case mode != "auto" || low:
+		return fmt.Errorf("%.30q is not a direction: use auto, kernel, rts or gpio:17, with :low after any but auto to invert it", text)
+	}
+	*d = read
+	return nil
+}
+
+func (d Direction) check() error {
+	switch {
+	case d.Mode > GPIO:
+		return errors.New("there is no such direction mode")
+	case d.Mode == Automatic && d != Direction{}:
+		return errors.New("an automatic adapter has no polarity or delays: name another direction")
+	case min(d.Before, d.After) < 0 || max(d.Before, d.After) > maxDirectionDelay:
+		return fmt.Errorf("a direction delay is from 0s to %v", maxDirectionDelay)
+	case d.Mode == Kernel && (d.Before%time.Millisecond != 0 || d.After%time.Millisecond != 0):
+		return errors.New("the kernel takes direction delays in whole milliseconds")
+	}
+	return nil
+}

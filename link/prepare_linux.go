@@ -1,0 +1,131 @@
+package link
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/comm485/comm485/internal/gpio"
+)
+
+// systemRoot is where /sys and /proc are. Tests have their own.
+var systemRoot = "/"
+
+// prepare checks what the port has made of its settings, and sets up direction control. On an error it closes u.
+func (s *serialPort) prepare(u uart, claim gpio.Claimer) (io.ReadWriteCloser, error) {
+	s.notes = nil
+	hardware, err := s.directionControl(u, claim)
+	var conn io.ReadWriteCloser = u
+	if err != nil {
+		_ = u.Close()
+		return nil, err
+	} else if hardware != nil {
+		if conn, err = s.direction.wrap(u, s.timing, *hardware); err != nil {
+			return nil, fmt.Errorf("%w; a port with no such line needs the direction auto", err)
+		}
+	}
+	if err := s.readBack(u); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	_ = u.askLowLatency() // most ports have none to lower; the timer tells of those that do
+	s.notes = append(s.notes, latencyNotes(s.path)...)
+	return conn, nil
+}
+
+func (s *serialPort) readBack(u uart) error {
+	got, err := u.termios()
+	if err != nil {
+		return fmt.Errorf("its settings cannot be read back: %w", err)
+	}
+	if want := s.timing.BaudRate(); max(int(got.Ospeed)-want, want-int(got.Ospeed)) > want/50 {
+		return fmt.Errorf("it cannot do %d baud, and chose %d", want, got.Ospeed)
+	} else if got.Cflag&(unix.CSIZE|unix.PARENB) != unix.CS8 {
+		return errors.New("it cannot do 8 data bits with no parity")
+	}
+	if got.Cflag&unix.CSTOPB == 0 {
+		s.notes = append(s.notes, Finding{checkStopBits, "it sends one stop bit, not two", "use another UART: on a Raspberry Pi, put dtoverlay=disable-bt in config.txt"})
+	}
+	return nil
+}
+
+// directionControl returns nil if there is nothing for this program to switch.
+func (s *serialPort) directionControl(u uart, claim gpio.Claimer) (*switcher, error) {
+	d, drain := s.direction, func() error { return drainFully(u) }
+	switch d.Mode {
+	case Kernel:
+		return nil, enableKernelMode(u, d)
+	case RTS:
+		return &switcher{set: func(on bool) error { return u.setRTS(on != d.ActiveLow) }, drain: drain}, takeOverRTS(u, d)
+	case GPIO:
+		pin := gpio.Pin{Chip: d.Chip, Offset: d.Offset, ActiveLow: d.ActiveLow}
+		line, err := claim(pin, true)
+		if err != nil {
+			return nil, fmt.Errorf("GPIO line %v: %w", pin, err)
+		}
+		return &switcher{set: func(on bool) error { return line.SetValue(gpio.Level(on)) }, drain: drain, free: line.Close}, nil
+	}
+	return nil, nil
+}
+
+// enableKernelMode is never undone: the mode is what keeps the driver off once we have gone.
+func enableKernelMode(u uart, d Direction) error {
+	want := rs485Settings{flags: rs485Enabled | rs485OnSend, before: uint32(d.Before / time.Millisecond), after: uint32(d.After / time.Millisecond)}
+	if d.ActiveLow {
+		want.flags = rs485Enabled | rs485AfterSend
+	}
+	if err := u.setRS485(want); err != nil {
+		return fmt.Errorf("it has no kernel RS485 mode (%w): most USB adapters need the direction auto", err)
+	}
+	switch got, err := u.rs485(); {
+	case err != nil || got.flags&rs485Enabled == 0:
+		return errors.New("the kernel has left RS485 mode off: use the direction auto, rts or gpio")
+	case got.flags&(rs485OnSend|rs485AfterSend) != want.flags&^rs485Enabled:
+		return errors.New("its kernel RS485 mode cannot do that polarity")
+	case got.before != want.before || got.after != want.after:
+		return fmt.Errorf("its kernel RS485 mode cannot do those delays, and chose %d ms before and %d ms after", got.before, got.after)
+	}
+	return nil
+}
+
+func takeOverRTS(u uart, d Direction) error {
+	// Kernel mode outlives whoever set it, and ignores us.
+	if was, _ := u.rs485(); was.flags&rs485Enabled != 0 {
+		_ = u.setRS485(rs485Settings{})
+		if now, _ := u.rs485(); now.flags&rs485Enabled != 0 {
+			return errors.New("its kernel RS485 mode cannot be turned off: use the direction kernel")
+		}
+	}
+	// HUPCL has the kernel drop RTS if we are killed. That must turn the driver off, not on.
+	settings, err := u.termios()
+	if err != nil {
+		return err
+	}
+	if settings.Cflag |= unix.HUPCL; d.ActiveLow {
+		settings.Cflag &^= unix.HUPCL
+	}
+	return u.setTermios(settings)
+}
+
+func kernelName(path string) string {
+	if device, err := filepath.EvalSymlinks(path); err == nil {
+		path = device
+	}
+	return strings.TrimPrefix(path, "/dev/")
+}
+
+func latencyNotes(path string) []Finding {
+	timer := filepath.Join("/sys/class/tty", kernelName(path), "device/latency_timer")
+	text, _ := os.ReadFile(filepath.Join(systemRoot, timer))
+	if ms, _ := strconv.Atoi(strings.TrimSpace(string(text))); ms > 2 {
+		return []Finding{{checkLatency, fmt.Sprintf("it holds input for %d ms", ms), "as root, write 1 to " + timer}}
+	}
+	return nil
+}

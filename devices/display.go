@@ -24,7 +24,7 @@ const (
 // Display is a display terminal (§3.3). It joins the master hub, keeps a mirror
 // of every device's status, and makes requests. It has one port.
 //
-// It reports [Alert], [Listed], [Online] and [Offline].
+// It reports [Alert], [Listed], [Forgotten], [Online] and [Offline].
 type Display struct {
 	slave
 	mirror
@@ -77,7 +77,8 @@ func (d *Display) Lookahead(int) int {
 // Hub returns the address of the hub, or false while it is lost or starting.
 func (d *Display) Hub() (messages.Address, bool) { return d.hub, d.hub != 0 }
 
-// Refresh reads the hub's list again, to learn where new devices are, and to correct any status that the list contradicts.
+// Refresh reads the hub's list again, to learn where new devices are, and to correct any status that
+// the list contradicts. Call it now and then: nothing else mends an alert that noise has changed.
 func (d *Display) Refresh() {
 	if d.online && !d.reading && d.readAt == bus.Never && d.settle == bus.Never {
 		d.readAt, d.refreshing = d.now, true
@@ -133,6 +134,7 @@ func (d *Display) followHub(p messages.Packet) {
 		d.nextAsk = d.now + keepAlive
 	default:
 		if d.hub == 0 || kind == messages.TypeControllerActive {
+			d.prove()
 			d.readAt, d.refreshing = d.now, false
 		}
 		d.hub, d.heard, d.nextAsk = p.From, d.now, d.now+keepAlive

@@ -11,6 +11,9 @@ import (
 // unknownDepth is how many hubs are allowed for above a device that was in no list.
 const unknownDepth = 4
 
+// provenBy is how many lists must have had a device for it to be remembered when a hub that has not restarted drops it.
+const provenBy = 4
+
 // mirror is a display's picture of the network. Alerts are the authority. The
 // hub's list has only flags, and fills in for devices that no alert names.
 type mirror struct {
@@ -25,6 +28,8 @@ type mirrored struct {
 	known   bool
 	listed  bool // in this reading of the list
 	alerted bool // since this reading began
+	// readings counts the lists that have had it.
+	readings int
 }
 
 // Status returns a device's status. While the hub is lost, and for a device that
@@ -63,6 +68,13 @@ func (m *mirror) forget() {
 	}
 }
 
+// prove is for a hub that may have restarted, and so may no longer list devices that are real, and dead.
+func (m *mirror) prove() {
+	for _, d := range m.devices {
+		d.readings = provenBy
+	}
+}
+
 func (m *mirror) tell(entry messages.DeviceStatus, out bus.Output) {
 	d := m.device(entry.Device)
 	news := !d.known || d.status != entry.Status
@@ -82,7 +94,7 @@ func (m *mirror) beginList(checking bool) {
 func (m *mirror) takeList(entries []messages.ListEntry) {
 	for _, entry := range entries {
 		d := m.device(entry.Device)
-		d.entry, d.listed = entry, true
+		d.entry, d.listed, d.readings = entry, true, min(d.readings+1, provenBy)
 		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal {
 			d.status, d.known = status, true
 		}
@@ -97,7 +109,10 @@ func (m *mirror) settleList(out bus.Output) {
 		if d.listed {
 			listed = messages.StatusOf(d.entry.Flags)
 		}
-		if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
+		if m.checking && !d.listed && !d.alerted && d.readings < provenBy {
+			delete(m.devices, address)
+			out.Report(Forgotten{Device: address})
+		} else if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
 			m.tell(messages.DeviceStatus{Device: address, Status: listed}, out)
 		}
 	}

@@ -42,6 +42,17 @@ func (Listed) String() string { return "has read the hub's list" }
 // Level implements [bus.Event].
 func (Listed) Level() slog.Level { return slog.LevelDebug }
 
+// Forgotten is the event of a display dropping a device that its hub has never confirmed.
+type Forgotten struct{ Device messages.Address }
+
+// String implements [bus.Event].
+func (f Forgotten) String() string {
+	return "forgets " + f.Device.Describe() + ", which the hub does not list"
+}
+
+// Level implements [bus.Event].
+func (Forgotten) Level() slog.Level { return slog.LevelInfo }
+
 // Offline is the event of a display losing its hub. Every status is then unknown.
 type Offline struct{ Reason string }
 

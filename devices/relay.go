@@ -2,6 +2,7 @@ package devices
 
 import (
 	"encoding/binary"
+	"maps"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -37,12 +38,25 @@ type watchdog struct {
 }
 
 type relay struct {
-	voters map[messages.Address]bool
+	voters map[messages.Address]*loneVote // nil once the vote has come twice
 	mode   messages.RelayMode
 	voted  bool
 	on     bool
 	flipAt bus.Time
 }
+
+// loneVote has come once. If its hub goes on repeating others and never this, noise
+// has made up the voter, whom nobody would ever withdraw.
+type loneVote struct {
+	from       messages.Address
+	at         bus.Time
+	passedOver int
+}
+
+const (
+	loneVoteLife   = time.Minute
+	loneVotePasses = 20
+)
 
 // NewRelayCard returns a relay card, whose address is from $7001 to $7FFF.
 func NewRelayCard(config Config) (*RelayCard, error) {
@@ -67,7 +81,7 @@ func (r *RelayCard) Start(now bus.Time, out bus.Output) {
 
 func (r *RelayCard) reset(now bus.Time) {
 	for i := range r.relays {
-		r.relays[i] = relay{voters: map[messages.Address]bool{}, flipAt: bus.Never}
+		r.relays[i] = relay{voters: map[messages.Address]*loneVote{}, flipAt: bus.Never}
 	}
 	r.watchdog, r.fedAt, r.starved, r.stale = watchdog{}, now, false, true
 }
@@ -95,8 +109,11 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	case m.Relay >= messages.Relays:
 		return messages.Nak{Of: m.Type()}, true
 	case m.Action == messages.RelayOn:
-		r.relays[m.Relay].voters[m.Voter] = true
+		r.relays[m.Relay].vote(m.Voter, &loneVote{from: p.From, at: now})
 	case m.Action == messages.RelayOff:
+		if _, voted := r.relays[m.Relay].voters[m.Voter]; !voted {
+			r.dropLoneVotes(now, p.From)
+		}
 		delete(r.relays[m.Relay].voters, m.Voter)
 	case m.Action == messages.RelayWatchdog:
 		r.nominate(now, watchdog{p.From, m.Relay})
@@ -105,6 +122,26 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	}
 	r.update(now)
 	return nil, true
+}
+
+func (r *relay) vote(voter messages.Address, lone *loneVote) {
+	if _, repeated := r.voters[voter]; repeated {
+		lone = nil
+	}
+	r.voters[voter] = lone
+}
+
+// dropLoneVotes is called when a hub repeats a withdrawal.
+func (r *RelayCard) dropLoneVotes(now bus.Time, hub messages.Address) {
+	for i := range r.relays {
+		maps.DeleteFunc(r.relays[i].voters, func(_ messages.Address, lone *loneVote) bool {
+			if lone == nil || lone.from != hub || hub.Class() != messages.ClassHub {
+				return false
+			}
+			lone.passedOver++
+			return lone.passedOver >= loneVotePasses && now >= lone.at+loneVoteLife
+		})
+	}
 }
 
 func (r *RelayCard) nominate(now bus.Time, w watchdog) {

@@ -38,6 +38,7 @@ type branch struct {
 	// furthest is how far this reading has got; only progress renews trust.
 	furthest     int
 	trustedUntil bus.Time
+	auditAt      bus.Time
 }
 
 func newBranch(h *Hub, d *device) *branch {
@@ -51,7 +52,16 @@ func (b *branch) restart() {
 	for _, c := range b.device.direct {
 		c.initState = initState{}
 	}
+	b.endProbation()
+	b.planAudit()
 	b.trust(0)
+}
+
+// endProbation is for a hub that may have restarted, and so may have dropped devices that are real, and dead.
+func (b *branch) endProbation() {
+	for _, d := range b.members {
+		b.listingOf(d).probationUntil = 0
+	}
 }
 
 func (b *branch) trust(furthest int) {
@@ -150,6 +160,7 @@ func (b *branch) pathFailed(c *child) {
 func (b *branch) lose() {
 	b.follower = routing.Follower{}
 	b.trust(0)
+	b.endProbation()
 	b.failExcept(nil)
 }
 
@@ -158,9 +169,9 @@ func (b *branch) lose() {
 func (b *branch) hearStray(message messages.Message) {
 	switch m := message.(type) {
 	case messages.HubDevList:
-		b.takeEntries(m.Entries)
+		b.takeEntries(m.Entries, true)
 	case messages.HubChanges:
-		b.takeEntries(m.Entries)
+		b.takeEntries(m.Entries, true)
 	default:
 		return
 	}
@@ -168,7 +179,7 @@ func (b *branch) hearStray(message messages.Message) {
 }
 
 func (b *branch) takePage(c *child, list routing.List, page messages.ListPage) {
-	b.takeEntries(page.Entries)
+	b.takeEntries(page.Entries, list == routing.Changes)
 	if !b.active {
 		return
 	}
@@ -180,7 +191,12 @@ func (b *branch) takePage(c *child, list routing.List, page messages.ListPage) {
 	}
 	if listed != nil {
 		b.listed = true
+		b.findPhantoms(listed)
 		b.failExcept(listed)
+	}
+	if list == routing.Changes && page.Total == 0 && b.hub.now >= b.auditAt {
+		b.planAudit()
+		b.follower, more = routing.Follower{}, true
 	}
 	if more {
 		c.schedule(b.hub.now)

@@ -3,6 +3,7 @@ package hub
 import (
 	"slices"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
@@ -42,6 +43,8 @@ type listing struct {
 	via    *branch
 	entry  messages.ListEntry
 	warned bool
+	// probationUntil: until then, a whole list without the device shows that it never was.
+	probationUntil bus.Time
 }
 
 func (l *listing) alive() bool { return l.entry.Flags.Has(frame.Ready) }
@@ -131,16 +134,21 @@ func (h *Hub) forgetAbsent() {
 		if d.alive() || d.inhibited || d.expected || h.isMaster() && d.failed || !h.isMaster() && h.feed.HoldsAlarm(d.address()) {
 			return false
 		}
-		for len(d.direct) > 0 {
-			d.direct[0].drop()
-		}
-		for _, l := range d.remote {
-			l.via.unlist(d)
-		}
-		delete(h.byAddr, d.address())
-		h.feed.Remove(d.address())
+		h.forget(d)
 		return true
 	})
+}
+
+// forget leaves it to the caller to take the device out of h.devices.
+func (h *Hub) forget(d *device) {
+	for len(d.direct) > 0 {
+		d.direct[0].drop()
+	}
+	for _, l := range d.remote {
+		l.via.unlist(d)
+	}
+	delete(h.byAddr, d.address())
+	h.feed.Remove(d.address())
 }
 
 // merge works out a device's state from its paths.
@@ -167,6 +175,9 @@ func (h *Hub) merge(d *device) {
 
 // route returns the child through which the device is best reached, or nil.
 func (d *device) route() *child {
+	if d == nil {
+		return nil
+	}
 	best := d.bestDirect()
 	if best != nil && best.alive() {
 		return best

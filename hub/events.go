@@ -109,6 +109,17 @@ func (e PathChanged) Level() slog.Level {
 	return slog.LevelWarn
 }
 
+// Disowned is the event of the hub dropping a device that was most likely noise.
+type Disowned struct{ Device messages.Address }
+
+// String implements [bus.Event].
+func (e Disowned) String() string {
+	return e.Device.Describe() + " was never confirmed, and is taken for noise"
+}
+
+// Level implements [bus.Event].
+func (Disowned) Level() slog.Level { return slog.LevelWarn }
+
 // Echoing is the event of the hub finding that a port hears its own frames. It ignores them.
 type Echoing struct{ Port int }
 

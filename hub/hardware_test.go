@@ -58,7 +58,7 @@ func (p *plant) work() {
 	p.Run(3 * second)
 	for _, camera := range p.cameras {
 		p.await(camera.Address(), normal, second)
-		p.mustAsk(camera.Address(), messages.PingRequest{Length: 16})
+		p.mustAsk(camera.Address(), messages.PingRequest{Length: 1})
 		p.mustAsk(messages.ClassCamera.Broadcast(), messages.WarningReset)
 		p.Run(7 * second)
 		camera.SetFlame(true)

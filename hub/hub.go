@@ -21,7 +21,7 @@ import (
 // and tells displays or its parent hub of every change.
 //
 // It reports [StatusChanged], [Discovering], [Activated], [Returned],
-// [PathChanged], [Echoing], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
+// [PathChanged], [Disowned], [Echoing], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
 // [bus.Readdressed] and [bus.StorageFailed].
 type Hub struct {
 	config  Config

@@ -8,7 +8,7 @@ import (
 )
 
 // takeEntries applies what a slave hub says of the devices behind it.
-func (b *branch) takeEntries(entries []messages.ListEntry) {
+func (b *branch) takeEntries(entries []messages.ListEntry, inChanges bool) {
 	h, via := b.hub, b.route()
 	if via == nil {
 		return
@@ -20,21 +20,22 @@ func (b *branch) takeEntries(entries []messages.ListEntry) {
 			h.fault(Fault{Kind: Loop, Port: via.port.number, Device: b.device.address()})
 		default:
 			if d := h.enrol(address, via.port); d != nil {
-				b.takeEntry(d, entry)
+				b.takeEntry(d, entry, inChanges)
 			}
 		}
 	}
 }
 
-func (b *branch) takeEntry(d *device, entry messages.ListEntry) {
+func (b *branch) takeEntry(d *device, entry messages.ListEntry, inChanges bool) {
 	if entry.Parent.Check(messages.ClassHub) != nil {
 		entry.Parent = b.device.address()
 	}
 	l := b.listingOf(d)
 	if l == nil {
-		l = &listing{via: b}
+		l = &listing{via: b, probationUntil: b.hub.now + probation}
 		d.remote, b.members = append(d.remote, l), append(b.members, d)
 	}
+	b.doubt(l, entry, inChanges)
 	if entry.Flags.Has(frame.Alarm) && !entry.Flags.Has(frame.Ready) {
 		// It alarmed and then died. Tell of both, but only once.
 		if l.alive() || l.entry.Device == 0 {

@@ -16,6 +16,11 @@ const (
 	lateAckWait = 250 * time.Millisecond
 	// An outbox is compacted when it has this many entries, plus four for each device.
 	outboxSlack = 4096
+	// A batch that has failed so often is halved, down to leastBatch, since a noisy line passes only short frames.
+	sendsAtFullSize = 4
+	leastBatch      = 8
+	// behindAfter is how long a display may take no alert before the hub stops telling it that all is well.
+	behindAfter = 10 * time.Second
 )
 
 // outbox is the task of alerting one display (§4.2.18).
@@ -28,6 +33,14 @@ type outbox struct {
 	batch  int
 	sends  int
 	sendAt bus.Time
+	// firstSent is when the batch was first sent.
+	firstSent bus.Time
+}
+
+// isBehind reports a display whose picture is stale. Its polls go unanswered, so that it shows the hub as lost.
+func (o *outbox) isBehind() bool {
+	p := o.display.port
+	return o.sends > sendsAtFullSize && p.hub.phase == active && p.hub.now > o.firstSent+p.timing.Scale(behindAfter)
 }
 
 func (o *outbox) push(entry messages.DeviceStatus) {
@@ -72,17 +85,19 @@ func (o *outbox) due() bus.Time {
 	return o.sendAt
 }
 
-// begin repeats a batch unchanged, since an ACK may be for any copy of it.
+// begin never adds to a batch, since an ACK may be for any copy of it.
 func (o *outbox) begin() exchange {
 	p := o.display.port
 	if o.batch == 0 {
-		o.batch = min(len(o.entries), messages.MaxAlerts)
+		o.batch, o.firstSent = min(len(o.entries), messages.MaxAlerts), p.hub.now
 		clear(o.newest)
 		for _, entry := range o.entries[o.batch:] {
 			o.newest[entry.Device] = entry.Status
 		}
 	}
-	o.sends++
+	if o.sends++; o.sends > sendsAtFullSize && o.batch >= 2*leastBatch {
+		o.batch /= 2
+	}
 	return p.exchangeFor(p.hub.packet(o.display.address(), messages.DisplayAlert(o.entries[:o.batch])))
 }
 

@@ -31,6 +31,8 @@ type child struct {
 	confirmed bool
 	// warned: its loss has been reported as that of a redundant path.
 	warned bool
+	// hearsay: a single frame is all there has ever been of it.
+	hearsay bool
 
 	initState         // of a slave hub
 	outbox    *outbox // of a display
@@ -64,7 +66,7 @@ func (c *child) hear(flags frame.Flags) {
 		return
 	}
 	was := c.flags
-	c.flags, c.heard, c.misses, c.confirmed = flags, h.now, 0, true
+	c.flags, c.heard, c.misses, c.confirmed, c.hearsay = flags, h.now, 0, true, false
 	if c.isDisplay() {
 		c.schedule(h.now + displayWatch)
 	} else if !was.Has(frame.Ready) {
@@ -96,6 +98,9 @@ func (c *child) fail() {
 		b.pathFailed(c)
 	}
 	h.directPathLost(c)
+	if c.hearsay {
+		h.disown(c.device)
+	}
 }
 
 // poller is the task of polling a port's children.

@@ -87,6 +87,7 @@ func (p *port) hearFrame(f frame.Frame) {
 
 // hearDownstream learns from any frame of a child, whoever it is for (§2.2).
 func (p *port) hearDownstream(packet messages.Packet) {
+	unheardOf := p.hub.byAddr[packet.From] == nil
 	if packet.From.Class() == messages.ClassDisplay {
 		p.hearDisplay(packet)
 	}
@@ -94,6 +95,7 @@ func (p *port) hearDownstream(packet messages.Packet) {
 	// A PING's flags are fixed, and say nothing of the device (§4.2.50).
 	if c != nil && packet.Message.Type() != messages.TypePing {
 		c.hear(packet.Flags)
+		c.hearsay = unheardOf
 	}
 	switch {
 	case p.waiting && packet.Answers(p.current.request):

@@ -129,7 +129,11 @@ func (p *port) takeFinding(f discovery.Finding) {
 	if f.Certainty == discovery.Doubtful && !f.Flags.Has(frame.Alarm) {
 		return
 	}
+	unheardOf := p.hub.byAddr[f.Device] == nil
 	p.adopt(f.Device, f.Flags)
+	if c := p.child(f.Device); c != nil {
+		c.hearsay = unheardOf && f.Certainty == discovery.Doubtful
+	}
 	if f.Certainty == discovery.Twins {
 		p.hub.conflict(Conflict{Device: f.Device, Ports: [2]int{p.number, p.number}})
 	}

@@ -46,6 +46,9 @@ func (p *port) answer(request messages.Packet) messages.Message {
 	if request.To == messages.DisplayServer && kind != messages.TypeStatusRequest && kind.Role() == messages.Request {
 		return messages.Nak{Of: kind}
 	}
+	if c := p.child(request.From); kind == messages.TypeStatusRequest && c != nil && c.outbox != nil && c.outbox.isBehind() {
+		return nil
+	}
 	if answer, ok := p.answerStored(request); ok {
 		return answer
 	}

@@ -19,6 +19,8 @@ const (
 	// refreshRoom stretches the refresh for each vote that is on, so that those never fill the line.
 	refreshRoom      = 150 * time.Millisecond
 	watchdogInterval = time.Second
+	// unnoticedLoss is how long a card may be out of reach before it shows as failed.
+	unnoticedLoss = 10 * time.Second
 )
 
 // ballot is one device's vote for one relay.
@@ -30,6 +32,8 @@ type ballot struct {
 	inUse bool // the list still has its route
 	// The copies left to send. Those for on go first, so that a brief alarm counts.
 	ons, offs int
+	// withdrawn is when it last went from on to off.
+	withdrawn bus.Time
 }
 
 // card is a relay card, with the votes for it. One of them is under way at a time.
@@ -40,7 +44,9 @@ type card struct {
 
 	sending           bool
 	freeAt, refreshAt bus.Time
-	nextOff           int
+	// aliveAt is when the card was last known to answer.
+	aliveAt bus.Time
+	nextOff int
 }
 
 // arrangeVotes follows a new list. A vote whose route has gone is withdrawn.
@@ -97,7 +103,7 @@ func (d *device) vote() {
 	case on && !b.on:
 		b.on, b.ons, b.offs = true, voteCopies, 0
 	case !on && b.on:
-		b.on, b.offs = false, voteCopies
+		b.on, b.offs, b.withdrawn = false, voteCopies, b.card.hub.now
 	case !b.cast:
 		b.offs = 1 // the card may hold a vote from before this hub started
 	default:
@@ -146,6 +152,8 @@ func (c *card) repeatAll() {
 	for _, b := range c.ballots {
 		if b.repeat(); b.on {
 			b.ons = voteCopies
+		} else if b.withdrawn > max(c.aliveAt-unnoticedLoss, 0) {
+			b.offs = voteCopies + 1 // ahead of every vote that it could make up a number with
 		}
 	}
 	c.send()
@@ -164,6 +172,9 @@ func (h *Hub) restoreVotes(address messages.Address) {
 func (h *Hub) refreshVotes() {
 	h.after(voteRefresh, h.refreshVotes)
 	for _, c := range h.cards {
+		if d := h.byAddr[c.address]; d != nil && d.alive() {
+			c.aliveAt = h.now
+		}
 		c.ballots = slices.DeleteFunc(c.ballots, func(b *ballot) bool { return !b.inUse && b.offs == 0 })
 		if len(c.ballots) > 0 && h.now >= c.refreshAt {
 			c.refreshAt, c.nextOff = h.now, (c.nextOff+1)%len(c.ballots)

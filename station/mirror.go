@@ -107,6 +107,19 @@ func (m *mirror) takeList(display *devices.Display, settled bool) {
 	})
 }
 
+// forget keeps a device that the master device list names.
+func (m *mirror) forget(address messages.Address) {
+	m.update(func() {
+		if r := m.devices[address]; r != nil && r.Listed {
+			m.show(r, messages.Inactive|r.Status&messages.Inhibited)
+		} else if r != nil {
+			m.events.add(eventOf(r.Device, Status, "is not in the hub's list, and is taken for noise"))
+			delete(m.devices, address)
+			m.ordered, m.removed = slices.DeleteFunc(m.ordered, func(other *record) bool { return other == r }), m.version
+		}
+	})
+}
+
 func (m *mirror) setOnline() {
 	m.update(func() {
 		m.online = true

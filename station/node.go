@@ -54,6 +54,8 @@ func (w watcher) Report(event bus.Event) {
 		}
 	case devices.Listed:
 		m.takeList(n.Display, e.Settled)
+	case devices.Forgotten:
+		m.forget(e.Device)
 	case devices.Online:
 		n.online, n.listAt, n.statsAt, n.refreshAt = true, 0, 0, bus.Never
 		m.setOnline()

@@ -1,0 +1,201 @@
+package campaign
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
+)
+
+const hubPorts, deepest, relays = 10, 4, 3
+
+// member is a node, with the truth about it.
+type member struct {
+	*sim.Node
+	adapter *testkit.Adapter
+	memory  bus.Records
+	uplinks []*line
+
+	hub     *hub.Hub
+	display *devices.Display
+	camera  *devices.Camera
+
+	freePort int
+	// deadSince is when it was last alive and within reach. falseSince has, by display, when it was last not shown as NORMAL.
+	deadSince  time.Duration
+	falseSince map[*member]time.Duration
+	relay      int
+	mayVote    bool
+	// sent has whatever has been written to it, by its bytes.
+	sent map[string]bool
+	busy bool
+}
+
+// line is a cable, with the hub that owns it.
+type line struct {
+	*sim.Cable
+	owner         *member
+	faulty, isCut bool
+}
+
+type site struct {
+	*sim.Network
+	random *rand.Rand
+
+	master, card                     *member
+	members, hubs, displays, cameras []*member
+	byAddress                        map[messages.Address]*member
+	lines, deviceLines               []*line
+	coils                            *devices.RelayCard
+	votesNeeded                      [relays + 1]int
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+func newSite(seed uint64, random *rand.Rand) *site {
+	s := &site{Network: sim.New(seed), random: random, byAddress: map[messages.Address]*member{}}
+	s.master = s.addHub(messages.MasterHub)
+	for range 1 + random.IntN(3) {
+		m := s.newMember()
+		m.display = must(devices.NewDisplay(s.config(m, messages.ClassDisplay, 1)))
+		s.add(m, m.display.Address(), m.display, 1).plug(s.newLine(s.master))
+		s.displays = append(s.displays, m)
+	}
+	levels := 1 + random.IntN(deepest)
+	s.grow(s.master, levels-1)
+	for _, camera := range s.cameras {
+		if other := pick(random, s.deviceLines); random.IntN(6) == 0 && other != camera.uplinks[0] {
+			camera.plug(other)
+		}
+	}
+	s.addCard()
+	return s
+}
+
+func (s *site) newMember() *member {
+	return &member{memory: bus.Records{}, falseSince: map[*member]time.Duration{}, sent: map[string]bool{}}
+}
+
+func (s *site) freeAddress(class messages.Class) messages.Address {
+	for {
+		if address := class.Broadcast() + messages.Address(1+s.random.IntN(0xFFF)); s.byAddress[address] == nil {
+			return address
+		}
+	}
+}
+
+func (s *site) config(m *member, class messages.Class, ports int) devices.Config {
+	return devices.Config{Address: s.freeAddress(class), Ports: ports, Seed: s.random.Uint64(), Memory: m.memory, TakesFirmware: true}
+}
+
+func (s *site) add(m *member, address messages.Address, machine bus.Node, ports int) *member {
+	m.adapter = &testkit.Adapter{Node: machine}
+	m.Node = s.Add(address, m.adapter.AsNode(), make([]bus.Timing, ports)...)
+	s.members, s.byAddress[address] = append(s.members, m), m
+	return m
+}
+
+func (s *site) addHub(address messages.Address) *member {
+	m, ports := s.newMember(), hubPorts
+	if address != messages.MasterHub {
+		ports -= 2
+	}
+	m.hub = must(hub.New(hub.Config{Address: address, Ports: make([]bus.Timing, ports), Seed: s.random.Uint64(), Memory: m.memory}))
+	s.hubs = append(s.hubs, m)
+	return s.add(m, address, m.hub, ports)
+}
+
+func (s *site) newLine(owner *member) *line {
+	l := &line{Cable: s.Connect(owner.Port(owner.freePort)), owner: owner}
+	owner.freePort++
+	s.lines = append(s.lines, l)
+	return l
+}
+
+func (m *member) plug(l *line) {
+	l.Plug(m.Port(m.freePort))
+	m.freePort++
+	m.uplinks = append(m.uplinks, l)
+}
+
+// grow gives a hub its cameras, and so many levels of hubs below it.
+func (s *site) grow(parent *member, levels int) {
+	var last *line
+	for range 1 + s.random.IntN(2) {
+		last = s.newLine(parent)
+		s.deviceLines = append(s.deviceLines, last)
+		for range pick(s.random, []int{1, 1, 1, 2, 2, 3, 6}) {
+			m := s.newMember()
+			m.camera = must(devices.NewCamera(s.config(m, messages.ClassCamera, 2)))
+			s.add(m, m.camera.Address(), m.camera, 2).plug(last)
+			s.cameras = append(s.cameras, m)
+		}
+	}
+	for branch := 0; levels > 0 && (branch == 0 || branch == 1 && s.random.IntN(4) == 0); branch++ {
+		slave := s.addHub(s.freeAddress(messages.ClassHub))
+		if s.random.IntN(6) == 0 {
+			slave.plug(last) // it shares a multidrop
+		} else {
+			slave.plug(s.newLine(parent))
+		}
+		if s.random.IntN(3) == 0 {
+			slave.plug(s.newLine(parent))
+		}
+		s.grow(slave, (levels-1)*(1-branch))
+	}
+}
+
+func (s *site) addCard() {
+	s.card = s.newMember()
+	s.coils = must(devices.NewRelayCard(s.config(s.card, messages.ClassRelay, 1)))
+	s.add(s.card, s.coils.Address(), s.coils, 1).plug(pick(s.random, s.deviceLines))
+	settings, _ := s.coils.Settings().(*messages.RelaySettings)
+	for relay := 1; relay <= relays; relay++ {
+		s.votesNeeded[relay] = 1 + s.random.IntN(relay)
+		settings.Relays[relay-1].Votes = uint8(s.votesNeeded[relay])
+	}
+	check(s.coils.Configure(settings))
+	list := devlist.New(0)
+	for _, m := range s.cameras {
+		if m.relay = s.random.IntN(relays + 1); m.relay > 0 {
+			list.Devices = append(list.Devices, devlist.Device{Address: m.Name(), Relay: devlist.RelayRoute{Card: s.card.Name(), Relay: uint16(m.relay)}})
+		}
+	}
+	check(s.master.hub.SetDeviceList(list))
+	s.Run(time.Millisecond) // for both to store it
+}
+
+// reachable reports whether the member has power, and an unbroken path to a master that has.
+func (m *member) reachable() bool {
+	for _, l := range m.uplinks {
+		if m.Powered() && !l.isCut && l.owner.reachable() {
+			return true
+		}
+	}
+	return m.Powered() && len(m.uplinks) == 0
+}
+
+// isBelow reports whether a hub is the member, or is on one of its paths.
+func (m *member) isBelow(h *member) bool {
+	for _, l := range m.uplinks {
+		if l.owner.isBelow(h) {
+			return true
+		}
+	}
+	return m == h
+}

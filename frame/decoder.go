@@ -1,7 +1,6 @@
 package frame
 
 import (
-	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -166,7 +165,11 @@ func (d *Decoder) Receiving() (since time.Duration, ok bool) {
 
 // Deadline is the time at which the frame in progress breaks the gap rule.
 func (d *Decoder) Deadline() (at time.Duration, ok bool) {
-	return d.last + cmp.Or(d.Gap, MaxGap) + 1, d.state != idle
+	gap := d.Gap
+	if gap == 0 { // cmp.Or here costs a simulation 5% of its time
+		gap = MaxGap
+	}
+	return d.last + gap + 1, d.state != idle
 }
 
 // Expire drops a frame whose deadline has come, and then returns Stalled.

@@ -175,6 +175,7 @@ func (p *port) startWork() {
 	case p.upstream:
 		p.sendGranted()
 	case p.scanner.full && p.errands.due() <= now:
+		p.urgentSince = now
 		p.begin(&p.errands)
 	case p.scanner.full:
 		p.begin(&p.scanner)
@@ -232,7 +233,8 @@ func (p *port) finish(reply messages.Packet) {
 		}
 		round := p.timing.Scale(busyRound)
 		debt := max(p.debt+time.Duration(p.poller.living)*(p.hub.now-p.urgentSince), round)
-		p.owed, p.debt = int(debt/round), debt%round
+		// However long the exchange took, as in a stall, one round of polls makes up for it.
+		p.owed, p.debt = min(int(debt/round), max(p.poller.living, 1)), debt%round
 	}
 	if e.task != nil {
 		e.task.end(reply)

@@ -37,6 +37,13 @@ func Encode(img image.Image) ([]byte, error) {
 	if err := checkSize(bounds.Dx(), bounds.Dy()); err != nil {
 		return nil, err
 	}
+	grayAt := func(x, y int) color.Gray {
+		gray, _ := color.GrayModel.Convert(img.At(x, y)).(color.Gray)
+		return gray
+	}
+	if gray, ok := img.(*image.Gray); ok {
+		grayAt = gray.GrayAt
+	}
 	data := make([]byte, headerSize)
 	var runs uint32
 	var skip, length int
@@ -47,7 +54,7 @@ func Encode(img image.Image) ([]byte, error) {
 	}
 	for y := bounds.Min.Y; y < bounds.Max.Y; y++ {
 		for x := bounds.Min.X; x < bounds.Max.X; x++ {
-			if gray, _ := color.GrayModel.Convert(img.At(x, y)).(color.Gray); gray.Y >= 0x80 {
+			if grayAt(x, y).Y >= 0x80 {
 				length++
 			} else {
 				endRun()

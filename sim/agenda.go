@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"container/heap"
-
 	"github.com/comm485/comm485/bus"
 )
 
@@ -15,7 +13,7 @@ const (
 	rankNode
 )
 
-// item is something that happens at a time, and can be moved to another.
+// item is something that happens at a time. Its do must give it the next, or Never.
 type item struct {
 	at    bus.Time
 	order uint64
@@ -47,34 +45,38 @@ func (a *agenda) set(it *item, at bus.Time) {
 	switch {
 	case it.at == was:
 	case was == bus.Never:
-		heap.Push(a, it)
+		a.items = append(a.items, it)
+		a.settle(it, len(a.items)-1)
 	case it.at == bus.Never:
-		heap.Remove(a, it.index)
+		last := a.items[len(a.items)-1]
+		if a.items = a.items[:len(a.items)-1]; last != it {
+			a.settle(last, it.index)
+		}
 	default:
-		heap.Fix(a, it.index)
+		a.settle(it, it.index)
 	}
 }
 
-func (a *agenda) Len() int { return len(a.items) }
-
-func (a *agenda) Less(i, j int) bool {
-	x, y := a.items[i], a.items[j]
-	return x.at < y.at || x.at == y.at && x.order < y.order
+func (it *item) before(other *item) bool {
+	return it.at < other.at || it.at == other.at && it.order < other.order
 }
 
-func (a *agenda) Swap(i, j int) {
-	a.items[i], a.items[j] = a.items[j], a.items[i]
-	a.items[i].index, a.items[j].index = i, j
+// settle moves an item from a place in the heap to where it belongs. Going
+// through container/heap instead would take a fifth of a simulation's time.
+func (a *agenda) settle(it *item, place int) {
+	for parent := (place - 1) / 2; place > 0 && it.before(a.items[parent]); place, parent = parent, (parent-1)/2 {
+		a.put(a.items[parent], place)
+	}
+	for child := 2*place + 1; child < len(a.items); place, child = child, 2*child+1 {
+		if child+1 < len(a.items) && a.items[child+1].before(a.items[child]) {
+			child++
+		}
+		if !a.items[child].before(it) {
+			break
+		}
+		a.put(a.items[child], place)
+	}
+	a.put(it, place)
 }
 
-func (a *agenda) Push(x any) {
-	it, _ := x.(*item)
-	it.index = len(a.items)
-	a.items = append(a.items, it)
-}
-
-func (a *agenda) Pop() any {
-	last := a.items[len(a.items)-1]
-	a.items = a.items[:len(a.items)-1]
-	return last
-}
+func (a *agenda) put(it *item, place int) { a.items[place], it.index = it, place }

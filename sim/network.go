@@ -78,7 +78,12 @@ func (n *Network) After(delay time.Duration, f func()) {
 }
 
 func (n *Network) later(delay time.Duration, f func()) {
-	n.agenda.set(n.agenda.newItem(rankScript, f), n.now+max(delay, 0))
+	var once *item
+	once = n.agenda.newItem(rankScript, func() {
+		n.agenda.set(once, bus.Never)
+		f()
+	})
+	n.agenda.set(once, n.now+max(delay, 0))
 }
 
 // askDeadlines catches up with whatever the caller has done to the nodes.
@@ -103,7 +108,6 @@ func (n *Network) RunUntil(limit time.Duration, done func() bool) bool {
 			return false
 		}
 		n.now = next.at
-		n.agenda.set(next, bus.Never)
 		next.do()
 	}
 	return true

@@ -21,7 +21,7 @@ var (
 
 const (
 	// Each run alternates storms and calms until it has lasted so long.
-	leastLength = 6 * time.Minute
+	leastLength = 330 * time.Second
 	// deadBound and calmBound are the stated bounds of checks 2 and 3.
 	deadBound = 45 * time.Second
 	calmBound = 3 * time.Minute

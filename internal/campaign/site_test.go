@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -13,7 +14,7 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-const hubPorts, deepest, relays = 10, 4, 3
+const deepest, relays = 4, 3
 
 // member is a node, with the truth about it.
 type member struct {
@@ -30,8 +31,10 @@ type member struct {
 	// deadSince is when it was last alive and within reach. falseSince has, by display, when it was last not shown as NORMAL.
 	deadSince  time.Duration
 	falseSince map[*member]time.Duration
-	relay      int
-	mayVote    bool
+	// inAlarm has the cameras whose last alert at this display was an alarm.
+	inAlarm map[messages.Address]bool
+	relay   int
+	mayVote bool
 	// sent has whatever has been written to it, by its bytes.
 	sent map[string]bool
 	busy bool
@@ -46,7 +49,8 @@ type line struct {
 
 type site struct {
 	*sim.Network
-	random *rand.Rand
+	random       *rand.Rand
+	pollInterval time.Duration
 
 	master, card                     *member
 	members, hubs, displays, cameras []*member
@@ -69,17 +73,18 @@ func check(err error) {
 
 func newSite(seed uint64, random *rand.Rand) *site {
 	s := &site{Network: sim.New(seed), random: random, byAddress: map[messages.Address]*member{}}
-	s.master = s.addHub(messages.MasterHub)
-	for range 1 + random.IntN(3) {
+	s.pollInterval = time.Millisecond * pick(random, []time.Duration{100, 100, 250, 250, 500, 500, 500, 500, 1000, 1000})
+	top, displays := drawShape(random, random.IntN(deepest)), 1+random.IntN(3)
+	s.master = s.addHub(messages.MasterHub, displays+top.ports())
+	for range displays {
 		m := s.newMember()
 		m.display = must(devices.NewDisplay(s.config(m, messages.ClassDisplay, 1)))
 		s.add(m, m.display.Address(), m.display, 1).plug(s.newLine(s.master))
 		s.displays = append(s.displays, m)
 	}
-	levels := 1 + random.IntN(deepest)
-	s.grow(s.master, levels-1)
+	s.grow(s.master, top)
 	for _, camera := range s.cameras {
-		if other := pick(random, s.deviceLines); random.IntN(6) == 0 && other != camera.uplinks[0] {
+		if other := pick(random, s.deviceLines); random.IntN(6) == 0 && !s.wouldShareLine(camera, other) {
 			camera.plug(other)
 		}
 	}
@@ -88,7 +93,7 @@ func newSite(seed uint64, random *rand.Rand) *site {
 }
 
 func (s *site) newMember() *member {
-	return &member{memory: bus.Records{}, falseSince: map[*member]time.Duration{}, sent: map[string]bool{}}
+	return &member{memory: bus.Records{}, falseSince: map[*member]time.Duration{}, sent: map[string]bool{}, inAlarm: map[messages.Address]bool{}}
 }
 
 func (s *site) freeAddress(class messages.Class) messages.Address {
@@ -110,12 +115,9 @@ func (s *site) add(m *member, address messages.Address, machine bus.Node, ports 
 	return m
 }
 
-func (s *site) addHub(address messages.Address) *member {
-	m, ports := s.newMember(), hubPorts
-	if address != messages.MasterHub {
-		ports -= 2
-	}
-	m.hub = must(hub.New(hub.Config{Address: address, Ports: make([]bus.Timing, ports), Seed: s.random.Uint64(), Memory: m.memory}))
+func (s *site) addHub(address messages.Address, ports int) *member {
+	m := s.newMember()
+	m.hub = must(hub.New(hub.Config{Address: address, Ports: make([]bus.Timing, ports), PollInterval: s.pollInterval, Seed: s.random.Uint64(), Memory: m.memory}))
 	s.hubs = append(s.hubs, m)
 	return s.add(m, address, m.hub, ports)
 }
@@ -133,10 +135,47 @@ func (m *member) plug(l *line) {
 	m.uplinks = append(m.uplinks, l)
 }
 
-// grow gives a hub its cameras, and so many levels of hubs below it.
-func (s *site) grow(parent *member, levels int) {
+// shape is a hub's place in the tree.
+type shape struct {
+	deviceLines int
+	slaves      []shape
+	// shared: it hangs on one of its parent's multidrops. redundant: it has a second line to its parent.
+	shared, redundant bool
+}
+
+func drawShape(random *rand.Rand, levelsBelow int) shape {
+	s := shape{deviceLines: 1 + random.IntN(2), shared: random.IntN(6) == 0, redundant: random.IntN(3) == 0}
+	if levelsBelow > 0 {
+		if s.slaves = []shape{drawShape(random, levelsBelow-1)}; random.IntN(4) == 0 {
+			s.slaves = append(s.slaves, drawShape(random, 0))
+		}
+	}
+	return s
+}
+
+// ports counts those that lead down.
+func (s shape) ports() int {
+	ports := s.deviceLines
+	for _, slave := range s.slaves {
+		ports += slave.ownLines()
+	}
+	return ports
+}
+
+func (s shape) ownLines() (lines int) {
+	if !s.shared {
+		lines++
+	}
+	if s.redundant {
+		lines++
+	}
+	return lines
+}
+
+// grow gives a hub its cameras, and the hubs below it.
+func (s *site) grow(parent *member, plan shape) {
 	var last *line
-	for range 1 + s.random.IntN(2) {
+	for range plan.deviceLines {
 		last = s.newLine(parent)
 		s.deviceLines = append(s.deviceLines, last)
 		for range pick(s.random, []int{1, 1, 1, 2, 2, 3, 6}) {
@@ -146,17 +185,15 @@ func (s *site) grow(parent *member, levels int) {
 			s.cameras = append(s.cameras, m)
 		}
 	}
-	for branch := 0; levels > 0 && (branch == 0 || branch == 1 && s.random.IntN(4) == 0); branch++ {
-		slave := s.addHub(s.freeAddress(messages.ClassHub))
-		if s.random.IntN(6) == 0 {
-			slave.plug(last) // it shares a multidrop
-		} else {
+	for _, below := range plan.slaves {
+		slave := s.addHub(s.freeAddress(messages.ClassHub), below.ports()+2)
+		if below.shared {
+			slave.plug(last)
+		}
+		for range below.ownLines() {
 			slave.plug(s.newLine(parent))
 		}
-		if s.random.IntN(3) == 0 {
-			slave.plug(s.newLine(parent))
-		}
-		s.grow(slave, (levels-1)*(1-branch))
+		s.grow(slave, below)
 	}
 }
 
@@ -198,4 +235,18 @@ func (m *member) isBelow(h *member) bool {
 		}
 	}
 	return m == h
+}
+
+// wouldShareLine reports whether a second path would meet the first on a multidrop,
+// where both would answer at once. That is a wiring fault, which the hub reports.
+func (s *site) wouldShareLine(camera *member, second *line) bool {
+	taps := map[*line]int{second: 1}
+	for _, m := range s.members {
+		if camera.isBelow(m) || second.owner.isBelow(m) {
+			for _, l := range m.uplinks {
+				taps[l]++
+			}
+		}
+	}
+	return slices.ContainsFunc(s.lines, func(l *line) bool { return taps[l] > 1 })
 }

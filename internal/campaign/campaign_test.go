@@ -16,6 +16,7 @@ import (
 var (
 	seeds     = flag.Uint64("seeds", 12, "how many seeds to run")
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
+	failures  = flag.Uint64("failures", 20, "stop after so many seeds have failed")
 	trace     = flag.Bool("frames", false, "print every event and frame")
 )
 
@@ -128,7 +129,7 @@ func TestCampaign(t *testing.T) {
 	}
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for i := next.Add(1) - 1; i < count && failed.Load() < 20; i = next.Add(1) - 1 {
+			for i := next.Add(1) - 1; i < count && failed.Load() < *failures; i = next.Add(1) - 1 {
 				seed := *firstSeed + i
 				r := play(seed)
 				if r.failure != "" {

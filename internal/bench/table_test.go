@@ -1,0 +1,49 @@
+package bench
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+)
+
+var rows []string
+
+func TestMain(m *testing.M) {
+	code := m.Run()
+	if len(rows) > 0 {
+		slices.Sort(rows)
+		fmt.Println("\n| Measure | Target | Result | Met |\n|---|---|---|---|")
+		for _, row := range rows {
+			fmt.Println(row[1:])
+		}
+	}
+	os.Exit(code)
+}
+
+// report adds a row, at a place from 1 to 9.
+func report(place int, measure, target string, met bool, result string) {
+	rows = append(rows, fmt.Sprintf("%d| %s | %s | %s | %s |", place, measure, target, result, map[bool]string{true: "yes", false: "**no**"}[met]))
+}
+
+// cost is that of one call.
+type cost struct{ seconds, bytes float64 }
+
+func measure(b *testing.B, name string, work func()) (c cost) {
+	b.Run(name, func(b *testing.B) {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		for b.Loop() {
+			work()
+		}
+		runtime.ReadMemStats(&after)
+		c = cost{b.Elapsed().Seconds() / float64(b.N), float64((after.TotalAlloc - before.TotalAlloc) / uint64(b.N))}
+	})
+	return c
+}
+
+func percentile(delays []time.Duration, percent int) time.Duration {
+	return slices.Sorted(slices.Values(delays))[(len(delays)-1)*percent/100].Round(time.Microsecond)
+}

@@ -1,0 +1,44 @@
+package web
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/station"
+)
+
+func FuzzRequests(f *testing.F) {
+	st, err := station.New(station.Config{})
+	require.NoError(f, err)
+	server := &Server{Station: st, Journal: journal.Open("", st.Address(), slog.New(slog.DiscardHandler))}
+	handler := server.Handler()
+	for _, r := range server.routes() {
+		f.Add(r.method+" "+r.path+"?limit=1&kind=alarm HTTP/1.0\r\nHost: localhost\r\n", `[{"address":"1201","status_word":3}]`)
+	}
+	f.Fuzz(func(t *testing.T, head, body string) {
+		request, err := http.ReadRequest(bufio.NewReader(strings.NewReader(head + "\r\n")))
+		if err != nil {
+			return
+		}
+		ended, cancel := context.WithCancel(t.Context())
+		cancel()
+		answer := httptest.NewRecorder()
+		request.Body = io.NopCloser(strings.NewReader(body))
+		handler.ServeHTTP(answer, request.WithContext(ended))
+		assert.NotEqual(t, http.StatusInternalServerError, answer.Code)
+		if answer.Header().Get("Content-Type") == "application/json" {
+			assert.True(t, json.Valid(answer.Body.Bytes()))
+		}
+	})
+}

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -47,4 +49,25 @@ func TestAlertsShrinkUntilTheyPassANoisyLine(t *testing.T) {
 	})
 	slave.PowerOff()
 	r.await(0x123C, failure, 20*second)
+}
+
+func TestLostWithdrawalLeavesNoVoteBehind(t *testing.T) {
+	r := newRig(t, 1)
+	card, camera := r.cardWithVoter()
+	voters := devlist.New(0)
+	for i := range messages.Address(8) {
+		if i > 0 {
+			r.camera(0x1201+i, r.master.Port(2))
+		}
+		voters.Devices = append(voters.Devices, devlist.Device{Address: 0x1201 + i, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 1}})
+	}
+	require.NoError(t, r.master.SetDeviceList(voters))
+	r.Run(35 * second)
+	for range 4 {
+		flicker(camera)
+		loseNext(r.master.Port(1).Cable(), 3, func(p messages.Packet) bool { return p.Message == messages.SetRelay{Voter: 0x1201} })
+		require.True(t, r.RunUntil(second, func() bool { return card.Energised()[0] }))
+		r.Run(3 * second)
+		require.False(t, card.Energised()[0])
+	}
 }

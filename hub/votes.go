@@ -21,6 +21,8 @@ const (
 	watchdogInterval = time.Second
 	// unnoticedLoss is how long a card may be out of reach before it shows as failed.
 	unnoticedLoss = 10 * time.Second
+	// withdrawalRepeated outlasts that. A withdrawal that is lost leaves a vote for a later one to make up a number with.
+	withdrawalRepeated = 30 * time.Second
 )
 
 // ballot is one device's vote for one relay.
@@ -153,7 +155,7 @@ func (c *card) repeatAll() {
 		if b.repeat(); b.on {
 			b.ons = voteCopies
 		} else if b.withdrawn > max(c.aliveAt-unnoticedLoss, 0) {
-			b.offs = voteCopies + 1 // ahead of every vote that it could make up a number with
+			b.offs, b.withdrawn = voteCopies+1, c.hub.now // ahead of every vote that it could make up a number with
 		}
 	}
 	c.send()
@@ -168,7 +170,7 @@ func (h *Hub) restoreVotes(address messages.Address) {
 	}
 }
 
-// refreshVotes repeats every vote that is on, and one other in turn.
+// refreshVotes repeats every vote that is on or was lately withdrawn, and one other in turn.
 func (h *Hub) refreshVotes() {
 	h.after(voteRefresh, h.refreshVotes)
 	for _, c := range h.cards {
@@ -180,7 +182,7 @@ func (h *Hub) refreshVotes() {
 			c.refreshAt, c.nextOff = h.now, (c.nextOff+1)%len(c.ballots)
 			c.ballots[c.nextOff].repeat()
 			for _, b := range c.ballots {
-				if b.on {
+				if b.on || b.withdrawn > max(h.now-withdrawalRepeated, 0) {
 					b.repeat()
 					c.refreshAt += refreshRoom
 				}

@@ -39,7 +39,8 @@ func (r *run) observe(e sim.Event) {
 			r.observeStatus(source, m, event)
 		}
 	case devices.Alert:
-		if source.inAlarm[event.Device] = event.Status.IsAlarm(); event.Status.IsAlarm() {
+		if m := r.byAddress[event.Device]; m != nil && event.Status.IsAlarm() {
+			m.shownAt[source] = true
 			r.delivered += r.dropAlarms(func(a *owedAlarm) bool { return a.display == source && a.camera.Name() == event.Device })
 		}
 	case devices.RelayChanged:
@@ -75,7 +76,7 @@ func (r *run) observeStatus(seenBy, m *member, e hub.StatusChanged) {
 		// A display that the master has not met since it started is not live.
 		if status, _ := r.master.hub.Status(d.Name()); seenBy == r.master && status.Base() == messages.Inactive && !r.masterKnows(d) {
 			r.dropAlarms(func(a *owedAlarm) bool { return a.camera == m && a.display == d })
-		} else if shown, _ := d.display.Status(m.Name()); d.Powered() && !shown.IsAlarm() && !d.inAlarm[m.Name()] {
+		} else if shown, _ := d.display.Status(m.Name()); d.Powered() && !shown.IsAlarm() && !m.shownAt[d] {
 			r.alarms = append(r.alarms, &owedAlarm{m, seenBy, d, r.Now()})
 		}
 	}

@@ -31,8 +31,8 @@ type member struct {
 	// deadSince is when it was last alive and within reach. falseSince has, by display, when it was last not shown as NORMAL.
 	deadSince  time.Duration
 	falseSince map[*member]time.Duration
-	// inAlarm has the cameras whose last alert at this display was an alarm.
-	inAlarm map[messages.Address]bool
+	// shownAt has the displays that have shown a camera's present alarm. A hub that finds it again owes them nothing.
+	shownAt map[*member]bool
 	relay   int
 	mayVote bool
 	// sent has whatever has been written to it, by its bytes.
@@ -93,7 +93,7 @@ func newSite(seed uint64, random *rand.Rand) *site {
 }
 
 func (s *site) newMember() *member {
-	return &member{memory: bus.Records{}, falseSince: map[*member]time.Duration{}, sent: map[string]bool{}, inAlarm: map[messages.Address]bool{}}
+	return &member{memory: bus.Records{}, falseSince: map[*member]time.Duration{}, sent: map[string]bool{}, shownAt: map[*member]bool{}}
 }
 
 func (s *site) freeAddress(class messages.Class) messages.Address {

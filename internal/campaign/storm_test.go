@@ -132,6 +132,9 @@ func (r *run) stall(left time.Duration) {
 func (r *run) fire(left time.Duration) {
 	m, length := pick(r.random, r.cameras), r.lasting(left)*time.Duration(r.random.IntN(2))
 	r.note("fire at %v", m.Name())
+	if atMaster, _ := r.master.hub.Status(m.Name()); !m.camera.Flags().Has(frame.Alarm) && !atMaster.IsAlarm() {
+		clear(m.shownAt)
+	}
 	if m.camera.SetFlame(true); r.random.IntN(4) > 0 {
 		r.After(length, func() {
 			r.note("no more fire at %v", m.Name())

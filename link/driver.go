@@ -93,7 +93,7 @@ func (d *Driver) Run(ctx context.Context) error {
 	defer d.events.run()()
 
 	d.mu.Lock()
-	d.epoch, d.timer = time.Now(), time.AfterFunc(time.Hour, d.wake)
+	d.epoch, d.timer = time.Now(), time.NewTimer(time.Hour)
 	d.node.Start(0, (*output)(d))
 	d.settle(0)
 	d.mu.Unlock()
@@ -103,7 +103,7 @@ func (d *Driver) Run(ctx context.Context) error {
 	for _, p := range d.ports {
 		ports.Go(func() { p.run(ctx) })
 	}
-	<-ctx.Done()
+	d.keepTime(ctx)
 	d.mu.Lock()
 	d.stopped = true
 	d.timer.Stop()
@@ -150,7 +150,16 @@ func (d *Driver) use(f func(now bus.Time)) bool {
 	return true
 }
 
-func (d *Driver) wake() { d.use(func(bus.Time) {}) }
+func (d *Driver) keepTime(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-d.timer.C:
+			d.use(func(bus.Time) {})
+		}
+	}
+}
 
 // settle ticks the node until nothing is due, and sets the timer.
 func (d *Driver) settle(now bus.Time) {

@@ -52,6 +52,7 @@ type session struct {
 
 	mu      sync.Mutex
 	unsent  []byte
+	writing bool
 	pending chan struct{}
 }
 
@@ -195,6 +196,9 @@ func countFramingErrors(conn io.Reader) func() int {
 	return news
 }
 
+// instantWriter is a connection that can take bytes without waiting, which saves waking the writer.
+type instantWriter interface{ writeNow(data []byte) (taken int) }
+
 // transmit never blocks. While the line is down its bytes go nowhere, as on a cut cable.
 func (p *port) transmit(data []byte) {
 	s := p.session
@@ -204,6 +208,11 @@ func (p *port) transmit(data []byte) {
 	p.hearing.unanswered++
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if direct, ok := s.conn.(instantWriter); ok && !s.writing && len(s.unsent) == 0 {
+		if data = data[direct.writeNow(data):]; len(data) == 0 {
+			return
+		}
+	}
 	if len(s.unsent)+len(data) > maxUnsent {
 		s.end(errStuck)
 		return
@@ -224,7 +233,7 @@ func (s *session) write(ctx context.Context) error {
 		case <-s.pending:
 		}
 		s.mu.Lock()
-		data, s.unsent = s.unsent, data[:0]
+		data, s.unsent, s.writing = s.unsent, data[:0], true
 		s.mu.Unlock()
 		for rest := data; len(rest) > 0; {
 			n, err := s.conn.Write(rest)
@@ -235,5 +244,8 @@ func (s *session) write(ctx context.Context) error {
 			}
 			rest = rest[n:]
 		}
+		s.mu.Lock()
+		s.writing = false
+		s.mu.Unlock()
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"unsafe"
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
@@ -78,6 +79,40 @@ func (t tty) control(f func(fd int) error) (err error) {
 		return closed
 	}
 	return err
+}
+
+// transferNow reads or writes a descriptor that never blocks. It keeps the call from the
+// scheduler, whose monitor thread would else be woken for each frame, at more cost than the frame.
+func transferNow(call, fd uintptr, data []byte) (int, unix.Errno) {
+	n, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)))
+	return max(int(n), 0), errno
+}
+
+func (t tty) Read(buffer []byte) (n int, err error) {
+	raw, err := t.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
+	var errno unix.Errno
+	err = raw.Read(func(fd uintptr) bool {
+		for n, errno = transferNow(unix.SYS_READ, fd, buffer); errno == unix.EINTR; {
+			n, errno = transferNow(unix.SYS_READ, fd, buffer)
+		}
+		return errno != unix.EAGAIN
+	})
+	if err == nil && n == 0 {
+		err = io.EOF
+	}
+	return n, err
+}
+
+// writeNow leaves any error for Write to meet.
+func (t tty) writeNow(data []byte) (taken int) {
+	_ = t.control(func(fd int) error {
+		taken, _ = transferNow(unix.SYS_WRITE, uintptr(fd), data)
+		return nil
+	})
+	return taken
 }
 
 // Close drops unsent bytes, for which the kernel would wait half a minute on a stuck port.

@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
-	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,7 +17,6 @@ import (
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/journal"
-	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
@@ -33,8 +30,9 @@ var inMemory = bus.Timing{Baud: 4_000_000, Latency: 10 * time.Millisecond}
 
 // frontFlags are the flags of what faces people and other systems.
 type frontFlags struct {
-	http    config.HTTP
-	address tomlfile.Address
+	http     config.HTTP
+	address  tomlfile.Address
+	gateways config.Gateways
 	// anyPort: when the default port is taken, another will do.
 	anyPort bool
 }
@@ -47,11 +45,12 @@ func (f *frontFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.http.TLSCert, "tls-cert", "", "serve HTTPS with the certificate in this PEM `file`")
 	flags.StringVar(&f.http.TLSKey, "tls-key", "", "the certificate's key, in a PEM `file`")
 	flags.Var(textFlag{&f.address, "hex"}, "station-address", "the display address of the console")
+	addGatewayFlags(cmd, &f.gateways)
 }
 
 func (f *frontFlags) asked(file *config.File) bool {
-	listen := cmp.Or(f.http.Listen, file.HTTP.Listen).Value
-	return listen != "" && listen != "off"
+	f.override(file)
+	return slices.ContainsFunc([]tomlfile.Text{file.HTTP.Listen, file.Modbus.Listen, file.Ember.Listen, file.PVA.Listen, file.MQTT.URL}, config.IsOn)
 }
 
 func (f *frontFlags) override(file *config.File) {
@@ -61,19 +60,7 @@ func (f *frontFlags) override(file *config.File) {
 		TLSCert: cmp.Or(given.TLSCert, h.TLSCert), TLSKey: cmp.Or(given.TLSKey, h.TLSKey),
 	}
 	file.StationAddress = cmp.Or(f.address, file.StationAddress)
-}
-
-// readSecret returns what a file holds, or with no path, a variable of the environment.
-func readSecret(path, variable string) (string, error) {
-	if path == "" {
-		return strings.TrimSpace(os.Getenv(variable)), nil
-	}
-	data, err := tomlfile.Load(path, func(r io.Reader) ([]byte, error) { return text.Read(r, 4<<10) })
-	secret := strings.TrimSpace(string(data))
-	if err == nil && secret == "" {
-		err = fmt.Errorf("%s is empty", path)
-	}
-	return secret, err
+	overrideGateways(&file.Gateways, &f.gateways)
 }
 
 // httpSetup is the [http] table, checked and with its files read. An empty address is off.
@@ -93,11 +80,8 @@ func setUpHTTP(h config.HTTP) (setup httpSetup, err error) {
 	setup.tokens.Read, errs[2] = readSecret(h.ReadTokenFile, "HUBD_READ_TOKEN")
 	if err := cmp.Or(errs[0], errs[1], errs[2], setup.tokens.Check(setup.address)); err != nil || h.TLSCert+h.TLSKey == "" {
 		return setup, err
-	} else if h.TLSCert == "" || h.TLSKey == "" {
-		return setup, errors.New("TLS needs both a certificate and its key")
 	}
-	certificate, err := tls.LoadX509KeyPair(h.TLSCert, h.TLSKey)
-	setup.secure = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	setup.secure, err = loadTLS("", h.TLSCert, h.TLSKey)
 	return setup, err
 }
 
@@ -107,7 +91,9 @@ type front struct {
 	station *station.Station
 	server  *web.Server
 	// url is the console's, until it has been told.
-	url     string
+	url string
+	// news tells where the gateways are.
+	news    []string
 	workers []func(context.Context) error
 }
 
@@ -117,22 +103,30 @@ func newFront(config station.Config, stateDir string, log *slog.Logger) (*front,
 		return nil, usageError{err}
 	}
 	entries, events := journal.Open(stateDir, st.Address(), log), st.Subscribe()
-	return &front{log: log, station: st, server: &web.Server{Station: st, Journal: entries, Version: version()}, workers: []func(context.Context) error{
-		func(ctx context.Context) error {
-			entries.Run(ctx, events)
-			return nil
-		},
-	}}, nil
+	f := &front{log: log, station: st, server: &web.Server{Station: st, Journal: entries, Version: version()}}
+	f.add(func(ctx context.Context) { entries.Run(ctx, events) })
+	return f, nil
+}
+
+func (f *front) add(work func(context.Context)) {
+	f.workers = append(f.workers, func(ctx context.Context) error {
+		work(ctx)
+		return nil
+	})
 }
 
 // open takes every socket, so that a mistake shows before the bus is touched.
 func (f *frontFlags) open(file *config.File, address messages.Address, timing bus.Timing, log *slog.Logger) (*front, error) {
 	f.override(file)
-	setup, err := setUpHTTP(file.HTTP)
-	if err != nil {
+	setup, badHTTP := setUpHTTP(file.HTTP)
+	gateways, badGateways := setUpGateways(file.Gateways)
+	if err := cmp.Or(badHTTP, badGateways); err != nil {
 		return nil, err
 	}
 	front, err := newFront(station.Config{Address: cmp.Or(file.StationAddress.Address, address), Timing: timing}, file.StateDir, log)
+	if err == nil {
+		err = front.openGateways(gateways, file.StateDir)
+	}
 	if err != nil || setup.address == "" {
 		return front, err
 	}
@@ -160,15 +154,17 @@ func (f *front) start(crew *crew) {
 	for _, work := range f.workers {
 		crew.start(work)
 	}
-	if f.url == "" {
-		return
+	if f.url != "" {
+		f.news = append(f.news, "the console is at "+f.url)
 	}
 	crew.start(func(ctx context.Context) error {
 		// The pause lets a port that cannot be opened be all that is said.
 		select {
 		case <-ctx.Done():
 		case <-time.After(100 * time.Millisecond):
-			f.log.Info("the console is at " + f.url)
+			for _, line := range f.news {
+				f.log.Info(line)
+			}
 		}
 		return nil
 	})

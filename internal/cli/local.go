@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"regexp"
@@ -136,6 +137,9 @@ func (c *checked) checkConfig(data []byte) error {
 			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
 		}
 	}
-	_, err = setUpHTTP(file.HTTP)
-	return err
+	_, badHTTP := setUpHTTP(file.HTTP)
+	if _, badGateways := setUpGateways(file.Gateways); badGateways != nil {
+		return errors.New(badGateways.Error()) // in a file, it is no wrong usage
+	}
+	return badHTTP
 }

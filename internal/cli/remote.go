@@ -3,8 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -106,12 +104,8 @@ func (f *remoteFlags) dial() (*api.Client, error) {
 		return nil, err
 	}
 	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialPatience}).DialContext, TLSHandshakeTimeout: dialPatience}
-	if f.caFile != "" {
-		pem, err := os.ReadFile(f.caFile)
-		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, cmp.Or(err, fmt.Errorf("%s has no PEM certificate", f.caFile))
-		}
+	if transport.TLSClientConfig, err = loadTLS(f.caFile, "", ""); err != nil {
+		return nil, err
 	}
 	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
 }

@@ -37,7 +37,8 @@ type File struct {
 	StationAddress tomlfile.Address   `toml:"station_address"`
 	Capture        string             `toml:"capture"`
 	HTTP           HTTP               `toml:"http"`
-	Ports          []Port             `toml:"port"`
+	Gateways
+	Ports []Port `toml:"port"`
 }
 
 // HTTP is the [http] table.

@@ -4,6 +4,7 @@ package journal
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"log/slog"
 	"math"
 	"slices"
@@ -199,6 +200,18 @@ func (j *Journal) After(seq uint64, limit int, match func(Entry) bool) ([]Entry,
 		}
 	}
 	return found.entries, err
+}
+
+// Following is After for one who follows the whole journal. An entry of kind Missed stands for any that are no longer kept.
+func (j *Journal) Following(seq uint64, limit int) (entries []Entry) {
+	kept, _ := j.After(seq, limit, nil) // what cannot be read shows as a gap
+	for _, e := range kept {
+		if lost := e.Seq - seq - 1; lost > 0 {
+			entries = append(entries, Entry{Seq: e.Seq - 1, Time: e.Time, Kind: station.Missed, Origin: "journal", Text: fmt.Sprintf("%d entries are no longer kept", lost)})
+		}
+		entries, seq = append(entries, e), e.Seq
+	}
+	return entries
 }
 
 // Before returns the last entries before a number, oldest first. Zero stands for the end.

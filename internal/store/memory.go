@@ -26,7 +26,11 @@ type Memory struct {
 
 // OpenMemory reads the file of the device that was started with an address. Whatever goes wrong is left for Load to tell.
 func OpenMemory(folder string, device messages.Address) *Memory {
-	name := fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device))
+	return OpenNamed(folder, fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device)))
+}
+
+// OpenNamed is OpenMemory for a file of any name.
+func OpenNamed(folder, name string) *Memory {
 	m := &Memory{file: file{path: filepath.Join(folder, name)}}
 	loaded := make(chan bus.Records, 1)
 	m.openErr = m.openPatiently(func(tx *bolt.Tx) error {

@@ -90,15 +90,11 @@ func (c *subscriber) news(beating bool) (news []byte, more bool) {
 		news = fmt.Appendf(news, "event: heartbeat\ndata: %s\n\n", api.JSON(update))
 	}
 	c.online = update.Online
-	entries, _ := s.Journal.After(c.after, batch, nil) // what cannot be read shows as a gap
+	entries := s.Journal.Following(c.after, batch)
 	for _, e := range entries {
-		if lost := e.Seq - c.after - 1; lost > 0 {
-			gap := journal.Entry{Seq: e.Seq - 1, Time: e.Time, Kind: station.Missed, Origin: "journal", Text: fmt.Sprintf("%d entries are no longer kept", lost)}
-			news = fmt.Appendf(news, "event: entry\ndata: %s\n\n", api.JSON(gap))
-		}
 		news, c.after = fmt.Appendf(news, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq
 	}
-	return news, len(entries) == batch
+	return news, len(entries) >= batch
 }
 
 var kinds = []station.Kind{

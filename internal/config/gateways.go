@@ -1,0 +1,75 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/tomlfile"
+)
+
+// Gateways are the tables of the gateways. Each is off until it has somewhere to listen or publish.
+type Gateways struct {
+	Modbus WritableServer `toml:"modbus"`
+	Ember  WritableServer `toml:"ember"`
+	PVA    PVA            `toml:"pva"`
+	MQTT   MQTT           `toml:"mqtt"`
+}
+
+// Server is what the table of any server has.
+type Server struct {
+	Listen tomlfile.Text `toml:"listen"`
+	Allow  []Network     `toml:"allow"`
+}
+
+// WritableServer is the [modbus] or the [ember] table.
+type WritableServer struct {
+	Server
+	AllowWrites bool `toml:"allow_writes"`
+}
+
+// PVA is the [pva] table.
+type PVA struct {
+	Server
+	Prefix  string   `toml:"prefix"`
+	Beacons []string `toml:"beacons"`
+}
+
+// MQTT is the [mqtt] table.
+type MQTT struct {
+	URL          tomlfile.Text `toml:"url"`
+	Site         tomlfile.Text `toml:"site"`
+	Username     string        `toml:"username"`
+	PasswordFile string        `toml:"password_file"`
+	CAFile       string        `toml:"ca_file"`
+	TLSCert      string        `toml:"tls_cert"`
+	TLSKey       string        `toml:"tls_key"`
+	AllowWrites  bool          `toml:"allow_writes"`
+}
+
+// IsOn reports whether a setting asks for something to be served.
+func IsOn(setting tomlfile.Text) bool {
+	return setting.Value != "" && !strings.EqualFold(setting.Value, "off")
+}
+
+// Networks returns the allow-list.
+func (s Server) Networks() (networks []netip.Prefix) {
+	for _, network := range s.Allow {
+		networks = append(networks, network.Prefix)
+	}
+	return networks
+}
+
+// Address returns where to listen. None of these protocols has authentication, so one beyond loopback needs an allow-list.
+func (s Server) Address(table string) (string, error) {
+	address, err := access.Address(s.Listen.Value)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", table, err)
+	} else if s.Allow != nil && len(s.Allow) == 0 {
+		return "", fmt.Errorf(`%s: "allow" is empty: name who may connect`, table)
+	} else if len(s.Allow) == 0 && !access.IsLoopback(address) {
+		return "", fmt.Errorf(`%s: other machines can reach %s, and there is no authentication: say who may connect with --%[1]s-allow, or "allow" in [%[1]s]`, table, address)
+	}
+	return address, nil
+}

@@ -1,0 +1,105 @@
+package ember
+
+import (
+	"context"
+	"slices"
+)
+
+// element is a node, a parameter, a function or the matrix, as it is at one moment.
+type element struct {
+	kind                    tag
+	number                  int
+	identifier, description string
+	// value is a parameter's, and more has the other fields of the contents.
+	value, more ber
+	// children lists a node's. child, if set, finds one without making them all.
+	children func() []element
+	child    func(number int) (element, bool)
+	// stream is a parameter's stream identifier, or zero.
+	stream int
+	set    func(context.Context, bool) error
+	call   func(ctx context.Context, argument string) error
+}
+
+func node(number int, identifier, description string, children func() []element) element {
+	return element{kind: glowNode, number: number, identifier: identifier, description: description, children: children}
+}
+
+func (e element) online(on bool) element {
+	e.more = field(nodeOnline, boolean(on))
+	return e
+}
+
+func parameter(number int, identifier string, valueType int, value ber, more ...ber) element {
+	more = append(more, field(parameterType, integer(valueType)))
+	return element{kind: glowParameter, number: number, identifier: identifier, value: value, more: slices.Concat(more...)}
+}
+
+func textParameter(number int, identifier, value string) element {
+	return parameter(number, identifier, typeString, utf8String(value))
+}
+
+func flagParameter(number int, identifier string, value bool) element {
+	return parameter(number, identifier, typeBoolean, boolean(value))
+}
+
+func countParameter(number int, identifier string, value int) element {
+	return parameter(number, identifier, typeInteger, integer(value))
+}
+
+// function takes one string, if argument names it. Its result is a sentence.
+func function(number int, identifier, description, argument string, call func(context.Context, string) error) element {
+	tuple := func(name string) ber {
+		return collection(tagSequence, encode(glowTupleItem, field(0, integer(typeString)), field(1, utf8String(name))))
+	}
+	e := element{kind: glowFunction, number: number, identifier: identifier, description: description, call: call}
+	if argument != "" {
+		e.more = field(functionArguments, tuple(argument))
+	}
+	e.more = append(e.more, field(functionResult, tuple("outcome"))...)
+	return e
+}
+
+// contents is the field of that name, or nil if the mask leaves nothing.
+func (e element) contents(mask fieldMask) ber {
+	var fields []ber
+	if mask == maskAll || mask == maskIdentifier {
+		fields = append(fields, field(fieldIdentifier, utf8String(e.identifier)))
+	}
+	if (mask == maskAll || mask == maskDescription) && e.description != "" {
+		fields = append(fields, field(fieldDescription, utf8String(e.description)))
+	}
+	if (mask == maskAll || mask == maskValue) && e.value != nil {
+		fields = append(fields, field(parameterValue, e.value))
+	}
+	if mask == maskAll && e.set != nil {
+		fields = append(fields, field(parameterAccess, integer(accessReadWrite)))
+	} else if mask == maskAll && e.kind == glowParameter {
+		fields = append(fields, field(parameterAccess, integer(accessRead)))
+	}
+	if mask == maskAll {
+		fields = append(fields, e.more)
+	}
+	if fields == nil {
+		return nil
+	}
+	return field(fieldContents, encode(tagSet, fields...))
+}
+
+func (e element) find(at path) (found element, ok bool) {
+	switch {
+	case len(at) == 0:
+		return e, true
+	case e.child != nil:
+		found, ok = e.child(at[0])
+	case e.children != nil:
+		children := e.children()
+		if i := slices.IndexFunc(children, func(child element) bool { return child.number == at[0] }); i >= 0 {
+			found, ok = children[i], true
+		}
+	}
+	if !ok {
+		return found, false
+	}
+	return found.find(at[1:])
+}

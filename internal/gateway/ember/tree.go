@@ -1,0 +1,121 @@
+package ember
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+// The numbers of the tree are a promise, as its identifiers are. A device's number is its address.
+const (
+	numberRoot                                                   = 1
+	numberSummary, numberDevices, numberVideo, numberAcknowledge = 1, 2, 3, 4
+)
+
+var (
+	summaryPath = path{numberRoot, numberSummary}
+	devicesPath = path{numberRoot, numberDevices}
+	videoPath   = path{numberRoot, numberVideo}
+)
+
+// view is the network as one consumer has been told of it.
+type view struct {
+	*provider
+	online bool
+	// devices keeps those that have gone, as unknown: Glow cannot remove an element.
+	devices map[messages.Address]station.Device
+	counts  station.Counts
+	matrix  matrix
+}
+
+func (v *view) top() element {
+	root := node(numberRoot, "comm485", "Comm485 network", func() []element {
+		devices := node(numberDevices, "devices", "Devices", func() (children []element) {
+			for _, address := range slices.Sorted(maps.Keys(v.devices)) {
+				children = append(children, v.deviceNode(v.devices[address]))
+			}
+			return children
+		})
+		devices.child = func(number int) (element, bool) {
+			d, ok := v.devices[messages.Address(number)]
+			return v.deviceNode(d), ok && number <= math.MaxUint16
+		}
+		return []element{
+			node(numberSummary, "summary", "Summary", v.summary), devices, v.videoNode(),
+			function(numberAcknowledge, "acknowledge", `Acknowledge a device, by address or name, or "all"`, "device",
+				func(ctx context.Context, device string) error { return gateway.Acknowledge(ctx, v.station, device) }),
+		}
+	})
+	return element{children: func() []element { return []element{root} }}
+}
+
+func (v *view) summary() []element {
+	return []element{
+		flagParameter(1, "hubOnline", v.online),
+		countParameter(2, "alarms", v.counts.Alarms),
+		countParameter(3, "faults", v.counts.Faults),
+		countParameter(4, "unacknowledged", v.counts.Unacknowledged),
+		countParameter(5, "warnings", v.counts.Warnings),
+		countParameter(6, "inhibited", v.counts.Inhibited),
+		countParameter(7, "devices", v.counts.Devices),
+	}
+}
+
+func identifierOf(address messages.Address) string {
+	return strings.ReplaceAll(address.Class().String(), " ", "_") + "_" + gateway.Hex(address)
+}
+
+func (v *view) deviceNode(d station.Device) element {
+	base := messages.Status(gateway.StatusIndex(d))
+	return node(int(d.Address), identifierOf(d.Address), d.Label(), func() []element { return v.deviceChildren(d) }).
+		online(base != messages.Inactive && base != messages.Failure)
+}
+
+var statusEnumeration = field(parameterEnumeration, utf8String(strings.Join(gateway.StatusNames(), "\n")))
+
+func (v *view) deviceChildren(d station.Device) []element {
+	inhibited := flagParameter(3, "inhibited", d.Status.Has(messages.Inhibited))
+	if v.Writable {
+		inhibited.set = func(ctx context.Context, on bool) error { return v.station.Inhibit(ctx, d.Address, on) }
+	}
+	children := []element{
+		parameter(1, "status", typeEnum, integer(gateway.StatusIndex(d)), statusEnumeration),
+		textParameter(2, "name", d.Name),
+		inhibited,
+		flagParameter(4, "alarm", d.Status.IsAlarm()),
+		flagParameter(5, "fault", d.IsFault()),
+		textParameter(6, "state", string(d.State())),
+		textParameter(7, "warning", api.DeviceOf(d).Warning),
+		function(8, "acknowledge", "Acknowledge", "", func(ctx context.Context, _ string) error {
+			_, err := v.station.Acknowledge(ctx, d.Address)
+			return err
+		}),
+	}
+	switch d.Address.Class() {
+	case messages.ClassCamera, messages.ClassMotion:
+		return append(children, function(9, "reset", "Reset the alarm", "", func(ctx context.Context, _ string) error { return v.station.ResetAlarm(ctx, d.Address) }))
+	case messages.ClassHub:
+		return append(children, node(10, "ports", "Error rates", func() []element { return portRates(d) }).online(d.Known))
+	}
+	return children
+}
+
+func portRates(hub station.Device) (rates []element) {
+	for port, rate := range hub.Ports {
+		stream := int(hub.Address)<<8 | port
+		e := parameter(port+1, "port_"+strconv.Itoa(port), typeInteger, integer(100*int(rate.Errors)/max(int(rate.Sent), 1)),
+			field(parameterMinimum, integer(0)), field(parameterMaximum, integer(100)),
+			field(parameterFormat, utf8String("%d%%")), field(parameterStream, integer(stream)))
+		e.stream = stream
+		rates = append(rates, e)
+	}
+	return rates
+}

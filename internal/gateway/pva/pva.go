@@ -1,0 +1,72 @@
+// Package pva is a read-only pvAccess server over a station. docs/gateways.md has its names.
+package pva
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/station"
+)
+
+const (
+	defaultPrefix  = "comm485"
+	maxPrefix      = 64
+	maxBeacons     = 32
+	beaconPort     = 5076
+	beaconInterval = 15 * time.Second
+)
+
+// Options are the settings of a server.
+type Options struct {
+	prefix  string
+	beacons []netip.AddrPort
+	allow   []netip.Prefix
+}
+
+// NewOptions checks what a user typed. Beacons go to IP addresses, each with or without a port.
+func NewOptions(prefix string, beacons []string, allow []netip.Prefix) (Options, error) {
+	o := Options{prefix: strings.TrimSuffix(cmp.Or(prefix, defaultPrefix), ":"), allow: allow}
+	if o.prefix == "" || len(o.prefix) > maxPrefix || strings.ContainsFunc(o.prefix, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return o, fmt.Errorf("%.70q cannot be a prefix: use 1 to %d ASCII characters, and no spaces", prefix, maxPrefix)
+	} else if len(beacons) > maxBeacons {
+		return o, fmt.Errorf("there are %d addresses for beacons: the limit is %d", len(beacons), maxBeacons)
+	}
+	for _, typed := range beacons {
+		to, err := netip.ParseAddrPort(strings.TrimSpace(typed))
+		if ip, notBare := netip.ParseAddr(strings.TrimSpace(typed)); notBare == nil {
+			to = netip.AddrPortFrom(ip, beaconPort)
+		} else if err != nil {
+			return o, fmt.Errorf("beacons cannot go to %.60q: write an IP address, with or without a port", typed)
+		}
+		o.beacons = append(o.beacons, to)
+	}
+	return o, nil
+}
+
+type server struct {
+	Options
+	station *station.Station
+	guid    [12]byte
+	port    uint16
+}
+
+// Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done.
+func Serve(ctx context.Context, st *station.Station, listener net.Listener, datagrams net.PacketConn, options Options) {
+	address, _ := netip.ParseAddrPort(listener.Addr().String())
+	s := &server{Options: options, station: st, port: address.Port()}
+	_, _ = rand.Read(s.guid[:]) // it never fails
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer datagrams.Close()
+	helpers.Go(func() { s.answerSearches(datagrams) })
+	helpers.Go(func() { s.sendBeacons(ctx, datagrams) })
+	gateway.Serve(ctx, "pvAccess", listener, options.allow, s.serve)
+}

@@ -1,0 +1,113 @@
+package pva
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/comm485/comm485/internal/access"
+)
+
+const (
+	transport   = "tcp"
+	addressSize = 16
+)
+
+// appendPlace says where the server is: on its port, at whatever address the message came from.
+func (s *server) appendPlace(e *encoder) {
+	unspecified := netip.IPv4Unspecified().As16()
+	e.bytes(unspecified[:]...)
+	e.u16(s.port)
+	e.text(transport)
+}
+
+// search returns the answer to a search, which may be none, and where the client wants it.
+func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo netip.AddrPort) {
+	const mustAnswer = 0x01
+	sequence, flags := d.u32(), d.take(4)[0]
+	replyTo = netip.AddrPortFrom(netip.AddrFrom16([addressSize]byte(d.take(addressSize))).Unmap(), d.u16())
+	protocols := d.size()
+	usable := protocols == 0
+	for ; protocols > 0 && d.err == nil; protocols-- {
+		usable = d.text() == transport || usable
+	}
+	var found []uint32
+	for left := d.u16(); left > 0 && d.err == nil; left-- {
+		id := d.u32()
+		if _, exists := s.lookUp(d.text()); exists && usable {
+			found = append(found, id)
+		}
+	}
+	if d.err != nil || found == nil && flags&mustAnswer == 0 {
+		return nil, replyTo
+	}
+	return compose(order, searchReply, func(e *encoder) {
+		e.bytes(s.guid[:]...)
+		e.u32(sequence)
+		s.appendPlace(e)
+		e.bytes(byte(min(len(found), 1)))
+		e.u16(uint16(len(found)))
+		for _, id := range found {
+			e.u32(id)
+		}
+	}), replyTo
+}
+
+func (s *server) answerSearches(datagrams net.PacketConn) {
+	for buffer := make([]byte, maxMessage); ; {
+		n, from, err := datagrams.ReadFrom(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil || !access.Allows(s.allow, from) {
+			continue
+		}
+		sender, _ := netip.ParseAddrPort(from.String())
+		for input := bytes.NewReader(buffer[:n]); ; {
+			m, err := readMessage(input)
+			if err != nil {
+				break
+			} else if m.command != search || m.flags&(flagControl|segmentBits) != 0 {
+				continue
+			}
+			answer, to := s.search(m.decoder(nil), m.order())
+			if to, ok := s.replyAddress(sender, to); ok && answer != nil {
+				_, _ = datagrams.WriteTo(answer, to) // the client will search again
+			}
+		}
+	}
+}
+
+// replyAddress keeps a search from turning the server on a machine that is not allowed, or with no list, on any other than the sender.
+func (s *server) replyAddress(sender, claimed netip.AddrPort) (*net.UDPAddr, bool) {
+	ip := claimed.Addr()
+	if ip.IsUnspecified() {
+		ip = sender.Addr()
+	}
+	to := net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, cmp.Or(claimed.Port(), sender.Port())))
+	return to, ip == sender.Addr() || len(s.allow) > 0 && access.Allows(s.allow, to) && !ip.IsMulticast()
+}
+
+func (s *server) sendBeacons(ctx context.Context, datagrams net.PacketConn) {
+	for count := byte(0); len(s.beacons) > 0; count++ {
+		message := compose(binary.BigEndian, beacon, func(e *encoder) {
+			e.bytes(s.guid[:]...)
+			e.bytes(0, count)
+			e.u16(uint16(len(s.station.Snapshot().Devices))) // it changes when the names do
+			s.appendPlace(e)
+			e.describe(nil)
+		})
+		for _, to := range s.beacons {
+			_, _ = datagrams.WriteTo(message, net.UDPAddrFromAddrPort(to)) // a beacon only makes clients search sooner
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(beaconInterval):
+		}
+	}
+}

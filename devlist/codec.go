@@ -5,10 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
-
+	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -114,7 +112,7 @@ func (e entry) device(table []byte) (d Device, err error) {
 		return s
 	}
 	d = Device{
-		Address: e.Address, Name: decodeName(lookUp(e.Name)), Mimic: decodeName(lookUp(e.Mimic)),
+		Address: e.Address, Name: text.FromLegacy(lookUp(e.Name)), Mimic: text.FromLegacy(lookUp(e.Mimic)),
 		Subnet: e.Subnet, Relay: e.Relay, Inhibited: e.Video&inhibitBit != 0,
 	}
 	if !d.isSwitcher() {
@@ -167,16 +165,4 @@ func decodeOutputs(coded []byte) (routes Outputs) {
 }
 
 // encodeName prefers Windows-1252, which MEL's displays are assumed to use, to UTF-8.
-func encodeName(name string) string {
-	if legacy, err := charmap.Windows1252.NewEncoder().String(name); err == nil && !utf8.ValidString(legacy) {
-		return legacy
-	}
-	return name
-}
-
-func decodeName(name []byte) string {
-	if !utf8.Valid(name) {
-		name, _ = charmap.Windows1252.NewDecoder().Bytes(name)
-	}
-	return string(name)
-}
+func encodeName(name string) string { return string(text.Legacy(name)) }

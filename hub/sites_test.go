@@ -32,12 +32,12 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 	// Fires are spread over a whole rescan interval, so that they meet every discovery window.
 	const fires, period = 200, 32 * second
 	for _, site := range []struct {
-		name              string
-		cameras, seeds    int
-		start, p95, worst time.Duration
+		name                   string
+		cameras, others, seeds int
+		start, p95, worst      time.Duration
 	}{
-		{"platform", 210, 20, 3 * second, 250 * ms, 600 * ms},
-		{"refinery", 3990, 2, 4 * second, 500 * ms, second},
+		{"platform", 210, 17, 20, 3 * second, 250 * ms, 600 * ms},
+		{"refinery", 3990, 16, 2, 4 * second, 500 * ms, second},
 	} {
 		t.Run(site.name, func(t *testing.T) {
 			t.Parallel()
@@ -46,7 +46,7 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 				r, cameras := loadSite(t, site.name, seed)
 				stray := r.strayCollisions()
 				require.True(t, r.RunUntil(site.start, r.master.Active), "seed %d", seed)
-				require.Len(t, r.master.Devices(), site.cameras+16)
+				require.Len(t, r.master.Devices(), site.cameras+site.others)
 				starts = append(starts, r.Now())
 
 				random, lit := rand.New(rand.NewPCG(seed, 2)), map[messages.Address]time.Duration{}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"image"
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -167,12 +168,12 @@ func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
 	return err
 }
 
-// Wiring returns the video cabling of the last list that the station saw.
-func (s *Station) Wiring() devlist.Wiring {
+// Listed returns the entries of the last master device list that the station saw.
+func (s *Station) Listed() []devlist.Device {
 	s.mirror.mu.RLock()
 	defer s.mirror.mu.RUnlock()
 	if s.mirror.list == nil {
 		return nil
 	}
-	return s.mirror.list.Wiring()
+	return slices.Clone(s.mirror.list.Devices)
 }

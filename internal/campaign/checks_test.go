@@ -74,7 +74,7 @@ func (r *run) observeStatus(seenBy, m *member, e hub.StatusChanged) {
 	}
 	for _, d := range r.displays {
 		// A display that the master has not met since it started is not live.
-		if status, _ := r.master.hub.Status(d.Name()); seenBy == r.master && status.Base() == messages.Inactive && !r.masterKnows(d) {
+		if status, _ := r.master.hub.Status(d.Name()); atMaster.IsAlarm() && status.Base() == messages.Inactive && !r.masterKnows(d) {
 			r.dropAlarms(func(a *owedAlarm) bool { return a.camera == m && a.display == d })
 		} else if shown, _ := d.display.Status(m.Name()); d.Powered() && !shown.IsAlarm() && !m.shownAt[d] {
 			r.alarms = append(r.alarms, &owedAlarm{m, seenBy, d, r.Now()})

@@ -5,10 +5,14 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/gateway/netlinx"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
 )
@@ -23,16 +27,17 @@ func newDevlistCommand() *cobra.Command {
 		Example: "  hubd devlist export --found devices.csv\n  hubd devlist import devices.csv\n  hubd devlist compare",
 	})
 	export := &cobra.Command{
-		Use: "export [FILE]", Short: "Write the hub's list as CSV", Args: arguments(0, 1), ValidArgsFunction: completeFile,
-		Example: "  hubd devlist export\n  hubd devlist export --found devices.csv   # a first list, to be filled in",
+		Use: "export [FILE]", Short: "Write the hub's list as CSV, or for NetLinx", Args: arguments(0, 1), ValidArgsFunction: completeFile,
+		Example: "  hubd devlist export\n  hubd devlist export --found devices.csv   # a first list, to be filled in\n  hubd devlist export --format netlinx-xml devices.xml",
 	}
 	file, found := outputFlag(export), export.Flags().Bool("found", false, "add the devices that were found and are not listed")
+	format := export.Flags().String("format", "", "csv, netlinx-binary or netlinx-xml (default by the file's ending: .bin, .xml, or else csv)")
 	cmd.AddCommand(
 		remote(&cobra.Command{
-			Use: "import FILE", Short: "Replace the hub's list with a CSV or TOML file", Args: arguments(1, 1), ValidArgsFunction: completeFile,
+			Use: "import FILE", Short: "Replace the hub's list with a CSV, TOML or NetLinx file", Args: arguments(1, 1), ValidArgsFunction: completeFile,
 			Example: "  hubd devlist import devices.csv",
 		}, importList),
-		remote(export, func(s *session, args []string) error { return exportList(s, file(args), *found) }),
+		remote(export, func(s *session, args []string) error { return exportList(s, file(args), *format, *found) }),
 		remote(&cobra.Command{
 			Use: "compare [FILE]", Short: "Compare the hub's list, or a file, with what was found", Args: arguments(0, 1), ValidArgsFunction: completeFile,
 			Long:    "Compare the hub's list, or a file, with the devices that answer. It fails if they\ndiffer. Displays, which come and go, are left out.",
@@ -79,13 +84,14 @@ func importList(s *session, args []string) error {
 	return nil
 }
 
-func exportList(s *session, path string, found bool) error {
-	format := "csv"
-	if path == "" {
-		if path = "-"; s.asJSON {
-			format = "json"
-		}
+func exportList(s *session, path, format string, found bool) error {
+	byEnding := map[string]netlinx.Format{".bin": netlinx.Binary, ".xml": netlinx.XML}[strings.ToLower(filepath.Ext(path))]
+	if !slices.Contains([]netlinx.Format{"", "csv", netlinx.Binary, netlinx.XML}, netlinx.Format(format)) {
+		return usagef("--format cannot be %.20q: it takes csv, netlinx-binary or netlinx-xml", format)
+	} else if path == "" && format == "" && s.asJSON {
+		format = "json"
 	}
+	path, format = cmp.Or(path, "-"), cmp.Or(format, string(byEnding), "csv")
 	data, err := s.transfer("device list", http.MethodGet, fmt.Sprintf("/devlist?format=%s&found=%t", format, found), nil)
 	return s.saveUnless(err, path, data)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/gateway/netlinx"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/link"
@@ -109,6 +110,7 @@ func (c *checked) check(data []byte) error {
 	plain, _ := text.Read(bytes.NewReader(data), len(data)) // the reader that is chosen will say what is wrong
 	names := strings.ToLower(string(bytes.Join(tableOrKey.FindAll(plain, -1), nil)))
 	switch isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv"); {
+	case netlinx.FormatOf(data) != "":
 	case isTOML && strings.Contains(names, "cable"):
 		c.Is = "site"
 		_, err := sim.ReadSite(bytes.NewReader(data))

@@ -121,7 +121,7 @@ func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(
 		return nil, nil, err
 	}
 	// The crew outlives an interrupt, in order to say goodbye to the hub.
-	st, crew, pipes := front.station, newCrew(context.WithoutCancel(ctx)), newPipeListener()
+	st, crew, pipes := front.station, newCrew(context.WithoutCancel(ctx)), access.NewPipeListener()
 	var trouble atomic.Pointer[string]
 	front.start(crew)
 	crew.start(func(ctx context.Context) error { return front.server.Serve(ctx, pipes, nil) })
@@ -150,48 +150,9 @@ func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(
 		return nil, nil, err
 	}
 	wait(ctx, namesPatience, st.Ready)
-	transport := &http.Transport{DialContext: pipes.dial}
+	transport := &http.Transport{DialContext: pipes.Dial}
 	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: "http://localhost", User: userName()}, leave, nil
 }
-
-// pipeListener is a listener that only this process can reach.
-type pipeListener struct {
-	conns  chan net.Conn
-	closed context.Context
-	close  context.CancelFunc
-}
-
-func newPipeListener() *pipeListener {
-	l := &pipeListener{conns: make(chan net.Conn)}
-	l.closed, l.close = context.WithCancel(context.Background())
-	return l
-}
-
-func (l *pipeListener) dial(context.Context, string, string) (net.Conn, error) {
-	near, far := net.Pipe()
-	select {
-	case l.conns <- far:
-		return near, nil
-	case <-l.closed.Done():
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *pipeListener) Accept() (net.Conn, error) {
-	select {
-	case conn := <-l.conns:
-		return conn, nil
-	case <-l.closed.Done():
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *pipeListener) Close() error {
-	l.close()
-	return nil
-}
-
-func (*pipeListener) Addr() net.Addr { return &net.UnixAddr{Name: "pipe"} }
 
 func (f *remoteFlags) completeDevice(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {
 	ctx, cancel := context.WithTimeout(cmd.Context(), time.Second)

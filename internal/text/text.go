@@ -120,3 +120,19 @@ func OneLine(s string) string {
 	}
 	return b.String()
 }
+
+// Legacy is for systems older than UTF-8: it gives Windows-1252 where that can hold the text, and FromLegacy can tell.
+func Legacy(s string) []byte {
+	if legacy, err := charmap.Windows1252.NewEncoder().Bytes([]byte(s)); err == nil && !utf8.Valid(legacy) {
+		return legacy
+	}
+	return []byte(s)
+}
+
+// FromLegacy reads UTF-8, or else Windows-1252.
+func FromLegacy(data []byte) string {
+	if !utf8.Valid(data) {
+		data, _ = charmap.Windows1252.NewDecoder().Bytes(data)
+	}
+	return string(data)
+}

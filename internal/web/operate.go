@@ -17,10 +17,6 @@ func (s *Server) status(r *request) (api.Status, error) {
 	}, nil
 }
 
-func (s *Server) devices(*request) ([]api.Device, error) {
-	return api.DevicesOf(s.Station.Snapshot().Devices), nil
-}
-
 func (s *Server) device(r *request) (api.Device, error) {
 	d, _ := s.Station.Device(r.device.Address)
 	return api.DeviceOf(d), nil

@@ -15,17 +15,20 @@ const (
 	mediaPNG    = "image/png"
 	mediaJPEG   = "image/jpeg"
 	mediaBinary = "application/octet-stream"
+	mediaXML    = "application/xml"
 	mediaText   = "text/plain"
 )
 
 func (s *Server) routes() []route {
 	const sizeMeaning = "bytes in each reply, up to 1024"
-	list := plain("GET /devlist", "The master device list", s.getList, mediaCSV).
-		with("format", "json or csv").with("found", "true adds the devices that were found and are not listed")
+	list := plain("GET /devlist", "The master device list", s.getList, mediaCSV, mediaBinary, mediaXML).
+		with("format", "json, csv, netlinx-binary or netlinx-xml").with("found", "true adds the devices that were found and are not listed")
 	list.out = reflect.TypeFor[[]api.Listed]()
+	devices := plain("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).with("format", "json, netlinx-binary or netlinx-xml").atOnce()
+	devices.out = reflect.TypeFor[[]api.Device]()
 	return []route{
 		answering("GET /status", "A summary of the network", s.status).atOnce(),
-		answering("GET /devices", "Every device", s.devices).atOnce(),
+		devices,
 		answering("GET /devices/{device}", "One device", s.device).atOnce(),
 		plain("GET /events", "Server-sent events: devices, entry and heartbeat", s.stream, "text/event-stream").
 			with("after", "start after this journal entry; Last-Event-ID does the same").with("devices", "false leaves out the devices").atOnce(),
@@ -56,7 +59,7 @@ func (s *Server) routes() []route {
 		s.action("DELETE /devices/{device}/mask", "Clear the mask", func(r *request) error { return s.Station.SetMask(r.ctx, r.device.Address, nil) }),
 		answering("POST /firmware", "Send firmware to devices of one class", s.firmware).with("to", "a device; repeat it for more").uploading(transfer.MaxSize, mediaBinary),
 		list,
-		answering("PUT /devlist", "Replace the master device list", s.putList).uploading(sheet.MaxSize, mediaCSV, "application/toml"),
+		answering("PUT /devlist", "Replace the master device list", s.putList).uploading(sheet.MaxSize, mediaCSV, "application/toml", mediaBinary, mediaXML),
 		answering("GET /transfers/{name}", "The progress of the request that has this "+api.TransferHeader+" header", s.progress).atOnce(),
 
 		answering("GET /video", "The camera on the station's monitor", s.showVideo),

@@ -82,7 +82,8 @@ func (s *session) tellMatrix(dispositions map[devlist.VideoRoute]disposition) {
 		}
 	}
 	if answers || s.watched[matrixPath.key()] && (signals != nil || len(dispositions) > 0) {
-		s.send(rootMessage(qualified(glowMatrix, matrixPath, signals, s.matrix.connections(dispositions))))
+		routing, _ := s.top().find(matrixPath)
+		s.send(rootMessage(qualified(glowMatrix, matrixPath, routing.contents(maskAll), signals, s.matrix.connections(dispositions))))
 	}
 }
 

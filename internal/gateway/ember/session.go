@@ -56,12 +56,12 @@ func (s *session) handle(r request) {
 	switch key := r.path.key(); {
 	case !exists:
 	case r.command == getDirectory:
-		s.watched[key] = true
+		s.watched[key], s.told[key] = true, string(e.contents(maskAll))
 		s.sendDirectory(r, e)
 	case r.command == subscribe && e.stream != 0:
 		s.streams[key] = r.path
 	case r.command == subscribe:
-		s.watched[key] = true
+		s.watched[key], s.told[key] = true, string(e.contents(maskAll))
 	case r.command == unsubscribe:
 		maps.DeleteFunc(s.watched, func(other string, _ bool) bool { return strings.HasPrefix(other, key) })
 		maps.DeleteFunc(s.streams, func(other string, _ path) bool { return strings.HasPrefix(other, key) })
@@ -87,7 +87,6 @@ func (s *session) sendDirectory(r request, e element) {
 		s.send(r.answer(e.kind, append(fields, s.matrix.connections(nil))...))
 		return
 	} else if e.children == nil {
-		s.told[r.path.key()] = string(e.contents(maskAll))
 		s.send(r.answer(e.kind, e.contents(mask)))
 		return
 	}

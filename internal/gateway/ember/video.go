@@ -30,11 +30,13 @@ type switchers struct {
 	inputs atomic.Pointer[map[messages.Address]messages.SwitcherInfo]
 }
 
+func (s *switchers) wiring() devlist.Wiring { return devlist.New(0, s.station.Listed()...).Wiring() }
+
 func (s *switchers) read(ctx context.Context) {
 	s.using.Lock()
 	defer s.using.Unlock()
 	inputs := map[messages.Address]messages.SwitcherInfo{}
-	for address := range s.station.Wiring() {
+	for address := range s.wiring() {
 		if d, _ := s.station.Device(address); address.Class() == messages.ClassSwitcher && d.Status.Base() == messages.Normal {
 			if info, err := s.station.Info(ctx, address); err == nil {
 				inputs[address] = info.Switcher()
@@ -45,7 +47,7 @@ func (s *switchers) read(ctx context.Context) {
 }
 
 func (s *switchers) matrix() matrix {
-	m, wiring := matrix{feeds: map[devlist.VideoRoute]feed{}}, s.station.Wiring()
+	m, wiring := matrix{feeds: map[devlist.VideoRoute]feed{}}, s.wiring()
 	var inputs map[messages.Address]messages.SwitcherInfo
 	if last := s.inputs.Load(); last != nil && s.station.Online() {
 		inputs = *last
@@ -102,7 +104,7 @@ func (s *switchers) route(ctx context.Context, target devlist.VideoRoute, camera
 			taken[output] = taken[output] || other != target
 		}
 	}
-	hops, err := s.station.Wiring().Path(camera, target, taken)
+	hops, err := s.wiring().Path(camera, target, taken)
 	for i := 0; i < len(hops) && err == nil; i++ {
 		err = s.station.Switch(ctx, hops[i].Switcher, hops[i].Input, hops[i].Number)
 	}

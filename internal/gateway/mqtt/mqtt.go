@@ -145,7 +145,11 @@ func (p *Publisher) connect(ctx context.Context, connected func()) error {
 		SetKeepAlive(keepAlive).SetConnectTimeout(patience).SetWriteTimeout(patience).SetAutoReconnect(false).
 		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) }).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, alive) })
-	s := &session{Publisher: p, client: paho.NewClient(options), alive: alive, published: map[messages.Address]string{}}
+	s := &session{
+		Publisher: p, alive: alive, published: map[messages.Address]string{},
+		retained: make(chan messages.Address, 1<<16), commands: make(chan string, maxCommands),
+	}
+	s.client = paho.NewClient(options.SetDefaultPublishHandler(s.hear))
 	if err := s.await(s.client.Connect()); err != nil {
 		return err
 	}
@@ -154,7 +158,8 @@ func (p *Publisher) connect(ctx context.Context, connected func()) error {
 	var commands sync.WaitGroup
 	defer commands.Wait()
 	defer end(nil)
-	if err := s.subscribe(&commands); err != nil {
+	commands.Go(s.obey)
+	if err := s.subscribe(); err != nil {
 		return err
 	}
 	return s.publish(ctx)

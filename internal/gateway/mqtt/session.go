@@ -43,6 +43,9 @@ type session struct {
 	// published has what the broker retains for each device, and told the last summary.
 	published map[messages.Address]string
 	told      string
+	// retained has the devices that the broker had a state for when the connection began.
+	retained chan messages.Address
+	commands chan string
 }
 
 func (s *session) await(token paho.Token) error {
@@ -88,11 +91,26 @@ func (s *session) publish(ctx context.Context) error {
 		case <-beat.C:
 			s.told = ""
 			s.cursor.ripen()
+		case address := <-s.retained:
+			s.noteRetained(address)
 		case <-ctx.Done():
 		case <-changed:
 		case <-added:
 		}
 		time.Sleep(gather)
+	}
+}
+
+// noteRetained has the next turn clear the topic of each device that is not there.
+func (s *session) noteRetained(address messages.Address) {
+	for {
+		if s.published[address] == "" {
+			s.published[address], s.version = "left over", 0
+		}
+		if len(s.retained) == 0 {
+			return
+		}
+		address = <-s.retained
 	}
 }
 

@@ -5,12 +5,15 @@ package livesite
 import (
 	"context"
 	"log/slog"
+	"net"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -106,4 +109,30 @@ func (s *Site) Journalled(text string) journal.Entry {
 		return len(found) > 0
 	})
 	return found[0]
+}
+
+// Serve runs a server on a listener in memory, and returns a way to connect to it.
+func (s *Site) Serve(serve func(context.Context, net.Listener)) (dial func() net.Conn) {
+	listener := access.NewPipeListener()
+	s.Go(func(ctx context.Context) { serve(ctx, listener) })
+	return func() net.Conn {
+		conn, err := listener.Dial(s.t.Context(), "", "")
+		require.NoError(s.t, err)
+		s.t.Cleanup(func() { _ = conn.Close() })
+		return conn
+	}
+}
+
+// Flicker raises an alarm that has ended by the time it returns.
+func (s *Site) Flicker(camera messages.Address) {
+	s.t.Helper()
+	s.Fire(camera)
+	s.Do(sim.Extinguish, camera)
+	require.NoError(s.t, s.ResetAlarm(s.t.Context(), camera))
+}
+
+// Bubble runs a test on the small site in virtual time.
+func Bubble(t *testing.T, test func(t *testing.T, site *Site)) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) { test(t, Start(t, Small)) })
 }

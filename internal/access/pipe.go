@@ -1,0 +1,50 @@
+package access
+
+import (
+	"context"
+	"net"
+)
+
+// PipeListener is a listener that only this process can reach.
+type PipeListener struct {
+	conns  chan net.Conn
+	closed context.Context
+	close  context.CancelFunc
+}
+
+// NewPipeListener returns an open one.
+func NewPipeListener() *PipeListener {
+	l := &PipeListener{conns: make(chan net.Conn)}
+	l.closed, l.close = context.WithCancel(context.Background())
+	return l
+}
+
+// Dial connects to the listener, whatever the network and address.
+func (l *PipeListener) Dial(context.Context, string, string) (net.Conn, error) {
+	near, far := net.Pipe()
+	select {
+	case l.conns <- far:
+		return near, nil
+	case <-l.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+// Accept implements [net.Listener].
+func (l *PipeListener) Accept() (net.Conn, error) {
+	select {
+	case conn := <-l.conns:
+		return conn, nil
+	case <-l.closed.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+// Close implements [net.Listener].
+func (l *PipeListener) Close() error {
+	l.close()
+	return nil
+}
+
+// Addr implements [net.Listener].
+func (*PipeListener) Addr() net.Addr { return &net.UnixAddr{Name: "pipe"} }

@@ -1,0 +1,62 @@
+package gateway_test
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/testkit/livesite"
+	"github.com/comm485/comm485/station"
+)
+
+func greeter(t *testing.T, allow ...netip.Prefix) (greeted func() bool) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	var serving sync.WaitGroup
+	t.Cleanup(serving.Wait)
+	serving.Go(func() {
+		gateway.Serve(t.Context(), "test", listener, allow, func(ctx context.Context, conn net.Conn) {
+			_, _ = conn.Write([]byte{1})
+			<-ctx.Done()
+		})
+	})
+	return func() bool {
+		conn, err := net.Dial("tcp", listener.Addr().String())
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = conn.Close() })
+		n, _ := conn.Read(make([]byte, 1))
+		return n == 1
+	}
+}
+
+func TestOnlyTheAllowedConnect(t *testing.T) {
+	assert.False(t, greeter(t, netip.MustParsePrefix("127.0.0.2/32"))())
+	assert.True(t, greeter(t, netip.MustParsePrefix("127.0.0.0/8"))())
+}
+
+func TestOneClientTooManyIsHungUpOn(t *testing.T) {
+	greeted := greeter(t)
+	for range 32 {
+		require.True(t, greeted())
+	}
+	assert.False(t, greeted())
+}
+
+func TestFollowerGivesAnAlarmThatCameAndWent(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		follower, _ := gateway.Follow(site.Station)
+		site.Flicker(0x1201)
+		passed, present := follower.Next()
+		require.Len(t, passed, 1)
+		assert.Equal(t, station.StateAlarm, passed[0][0].State())
+		i, changed := gateway.Place(present.Devices, 0x1201)
+		require.True(t, changed)
+		assert.Equal(t, station.StateNormal, present.Devices[i].State())
+	})
+}

@@ -1,0 +1,83 @@
+// Package netlinx writes and reads AMX NetLinx variables, in the binary form of
+// VARIABLE_TO_STRING and the XML of VARIABLE_TO_XML, and gives the device table as one.
+package netlinx
+
+import (
+	"encoding/binary"
+	"fmt"
+)
+
+// The limits of what is read.
+const (
+	// MaxSize is the most bytes. XML takes some 600 for each device.
+	MaxSize   = 4 << 20
+	maxDepth  = 16
+	maxValues = 200_000
+)
+
+var errTooComplex = fmt.Errorf("it is nested more than %d deep, or has more than %d values", maxDepth, maxValues)
+
+type kind uint8
+
+const (
+	// skipped is space that is left out. Only the binary form has it.
+	skipped kind = iota
+	scalar
+	// packed is an array of scalars in one piece. One of CHAR is a string.
+	packed
+	structure
+	array
+)
+
+// scalarType is a type of XML. The binary form has only its width, and reads as unsigned.
+type scalarType struct {
+	name          string
+	width         int
+	signed, float bool
+}
+
+var (
+	char     = scalarType{name: "ui1", width: 1}
+	integer  = scalarType{name: "ui2", width: 2}
+	long     = scalarType{name: "ui4", width: 4}
+	quad     = scalarType{name: "ui8", width: 8}
+	sinteger = scalarType{name: "i2", width: 2, signed: true}
+	slong    = scalarType{name: "i4", width: 4, signed: true}
+	float    = scalarType{name: "float.IEEE.754.32", width: 4, float: true}
+	double   = scalarType{name: "float.IEEE.754.64", width: 8, float: true}
+
+	// scalarTypes starts with the unsigned ones, by width.
+	scalarTypes = []scalarType{char, integer, long, quad, sinteger, slong, float, double}
+)
+
+// value is a variable, or a part of one.
+type value struct {
+	kind kind
+	// name is that of a structure's field, which only XML has.
+	name       string
+	scalarType scalarType
+	// data is a scalar, or the elements of a packed array, big-endian.
+	data []byte
+	// items are a structure's fields, or an array's elements.
+	items []value
+}
+
+func number(t scalarType, bits uint64) value {
+	return value{kind: scalar, scalarType: t, data: binary.BigEndian.AppendUint64(nil, bits)[8-t.width:]}
+}
+
+func chars(data []byte) value { return value{kind: packed, scalarType: char, data: data} }
+
+func (v value) bits() (bits uint64) {
+	for _, b := range v.data {
+		bits = bits<<8 | uint64(b)
+	}
+	return bits
+}
+
+func (v value) length() int {
+	if v.kind == packed {
+		return len(v.data) / v.scalarType.width
+	}
+	return len(v.items)
+}

@@ -84,8 +84,10 @@ func (r *run) spyOn(l *line) (stop func()) {
 	})
 	var spy testkit.Peer
 	spy.Respond = func(p messages.Packet) []byte {
-		// A frame that was under way at the start was not seen to be sent.
-		if spy.Forget(); !sent[string(p.AppendBody([]byte{byte(p.Flags)}))] && r.Now() > since+frame.MaxWire*(bus.Timing{}).ByteTime() {
+		// A frame that was under way at the start was not seen to be sent, and shows as forged only by a stranger in it.
+		vote, isVote := p.Message.(messages.SetRelay)
+		hasStranger := r.byAddress[p.From] == nil || isVote && r.byAddress[vote.Voter] == nil
+		if spy.Forget(); !sent[string(p.AppendBody([]byte{byte(p.Flags)}))] && (hasStranger || r.Now() > since+frame.MaxWire*(bus.Timing{}).ByteTime()) {
 			r.note("noise has forged %v", p)
 			r.forged++
 			r.forgedAt, r.alarms = r.Now(), nil

@@ -20,8 +20,8 @@ const (
 	settingsRecord   = "settings"
 )
 
-// ErrSlowMemory is the error of a write that took too long, or found another stuck.
-var ErrSlowMemory = errors.New("the disk is too slow")
+// errSlowMemory is the error of a write that took too long, or found another stuck.
+var errSlowMemory = errors.New("the disk is too slow")
 
 // StorageFailed is the event of a node being unable to read or write its [Memory].
 type StorageFailed struct{ Err error }
@@ -106,7 +106,7 @@ func (k *Keeper) Get(name string) []byte { return k.kept[name] }
 // Store calls done once the records are safe, or are refused, which may be at once.
 func (k *Keeper) Store(now Time, records Records, done func(now Time, err error)) {
 	if k.stuck || len(k.waiting) == maxWaitingWrites {
-		k.conclude(now, []write{{records, done}}, ErrSlowMemory)
+		k.conclude(now, []write{{records, done}}, errSlowMemory)
 		return
 	}
 	if k.waiting = append(k.waiting, write{records, done}); !k.busy {
@@ -156,7 +156,7 @@ func (k *Keeper) Tick(now Time) {
 	}
 	refused := slices.Concat(k.writing, k.waiting)
 	k.writing, k.waiting, k.stuck = nil, nil, true
-	k.conclude(now, refused, ErrSlowMemory)
+	k.conclude(now, refused, errSlowMemory)
 }
 
 func (k *Keeper) conclude(now Time, writes []write, err error) {

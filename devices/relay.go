@@ -10,8 +10,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// WatchdogTime is how long a relay card waits for its hub. The specification gives no figure.
-const WatchdogTime = 5 * time.Second
+// watchdogTime is how long a relay card waits for its hub. The specification gives no figure.
+const watchdogTime = 5 * time.Second
 
 const watchdogRecord = "watchdog"
 
@@ -163,7 +163,7 @@ func (r *RelayCard) deadline() bus.Time {
 	if r.stale {
 		return 0
 	} else if r.watchdog.Hub != 0 && !r.starved {
-		at = r.fedAt + r.config.Timing.Scale(WatchdogTime)
+		at = r.fedAt + r.config.Timing.Scale(watchdogTime)
 	}
 	for i := range r.relays {
 		at = min(at, r.relays[i].flipAt)
@@ -172,7 +172,7 @@ func (r *RelayCard) deadline() bus.Time {
 }
 
 func (r *RelayCard) update(now bus.Time) {
-	r.stale, r.starved = false, r.watchdog.Hub != 0 && now >= r.fedAt+r.config.Timing.Scale(WatchdogTime)
+	r.stale, r.starved = false, r.watchdog.Hub != 0 && now >= r.fedAt+r.config.Timing.Scale(watchdogTime)
 	was := r.energised
 	for i, config := range r.settings.Relays {
 		flashing := r.relays[i].update(now, config)

@@ -108,7 +108,7 @@ func (e entry) device(table []byte) (d Device, err error) {
 			err = fmt.Errorf("it refers to byte %d of a string table of %d", ref, len(table))
 			return nil
 		}
-		s, _, _ := bytes.Cut(table[ref:min(len(table), int(ref)+MaxName+1)], []byte{0})
+		s, _, _ := bytes.Cut(table[ref:min(len(table), int(ref)+maxName+1)], []byte{0})
 		return s
 	}
 	d = Device{

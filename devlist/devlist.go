@@ -10,8 +10,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// MaxName is the most bytes in a name that Check lets pass.
-const MaxName = 255
+// maxName is the most bytes in a name that Check lets pass.
+const maxName = 255
 
 // List is a master device list.
 type List struct {
@@ -22,7 +22,7 @@ type List struct {
 // Device is one entry of a [List].
 type Device struct {
 	Address messages.Address
-	// Name is for people. Mimic names the plan that a MEL display shows the device on.
+	// Name is for people, and has at most 255 bytes. Mimic names the plan that a MEL display shows the device on.
 	Name, Mimic string
 	// Subnet has the hardware revision in its top four bits.
 	Subnet uint16
@@ -54,8 +54,8 @@ func (l *List) Check() error {
 // Check returns an error if the entry cannot be stored or acted on.
 func (d Device) Check() error {
 	for _, name := range []string{d.Name, d.Mimic} {
-		if len(name) > MaxName || strings.ContainsFunc(name, unicode.IsControl) {
-			return fmt.Errorf("%.40q is no name: the limit is %d bytes, on one line", name, MaxName)
+		if len(name) > maxName || strings.ContainsFunc(name, unicode.IsControl) {
+			return fmt.Errorf("%.40q is no name: the limit is %d bytes, on one line", name, maxName)
 		}
 	}
 	switch {

@@ -89,5 +89,5 @@ func TestAlarmInADiscoveryReplyIsKept(t *testing.T) {
 	s.Hear(messages.Packet{From: 0x1201, Flags: frame.Ready | frame.Alarm})
 	s.Step(messages.Packet{}, false)
 	finding, _ := s.Step(messages.Packet{Flags: frame.Ready, Message: messages.Ack{Of: messages.TypeURFound, Info: 7}}, false)
-	assert.Equal(t, Finding{Device: 0x1201, Flags: frame.Ready | frame.Alarm, Signature: 7}, finding)
+	assert.Equal(t, Finding{Device: 0x1201, Flags: frame.Ready | frame.Alarm}, finding)
 }

@@ -19,9 +19,9 @@ const (
 
 // Figures of this implementation.
 const (
-	// ForgetAfter is how long a device stays discovered when nobody addresses
+	// forgetAfter is how long a device stays discovered when nobody addresses
 	// it. After that it answers RU_THERE again, so that it is found if moved.
-	ForgetAfter = 15 * time.Second
+	forgetAfter = 15 * time.Second
 
 	// Two devices with one address draw the same slots for ever. After so many
 	// unheard replies a device draws by its signature, and the hub hears both.
@@ -33,14 +33,14 @@ func Window(t bus.Timing) time.Duration {
 	return bus.Turnaround + slots*t.Scale(slotTime) + t.Latency
 }
 
-// Signature tells one device on two ports from two devices with one address
+// signature tells one device on two ports from two devices with one address
 // (§4.2.53). Devices older than version 2.51 give zero.
-type Signature uint16
+type signature uint16
 
 // Responder is the part of a device that lets it be found.
 type Responder struct {
 	address   messages.Address
-	signature Signature
+	signature signature
 	slots     rnd
 	ports     []responderPort
 }
@@ -54,7 +54,7 @@ type responderPort struct {
 func NewResponder(address messages.Address, ports int, random *rand.Rand) *Responder {
 	return &Responder{
 		address:   address,
-		signature: Signature(1 + random.Uint32N(math.MaxUint16)),
+		signature: signature(1 + random.Uint32N(math.MaxUint16)),
 		slots:     newRND(uint32(address)),
 		ports:     make([]responderPort, ports),
 	}
@@ -79,10 +79,10 @@ func (r *Responder) Hear(now bus.Time, port int, t bus.Timing, p messages.Packet
 		return messages.StatusReply, bus.Turnaround + time.Duration(r.slots.below(slots))*t.Scale(slotTime), true
 	case p.To != r.address:
 	case p.Message == messages.URFound:
-		*state = responderPort{foundUntil: now + t.Scale(ForgetAfter)}
+		*state = responderPort{foundUntil: now + t.Scale(forgetAfter)}
 		return messages.Ack{Of: messages.TypeURFound, Info: uint16(r.signature)}, 0, true
 	case found:
-		state.foundUntil = now + t.Scale(ForgetAfter)
+		state.foundUntil = now + t.Scale(forgetAfter)
 	}
 	return nil, 0, false
 }

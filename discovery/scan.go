@@ -34,7 +34,6 @@ const (
 type Finding struct {
 	Device    messages.Address
 	Flags     frame.Flags
-	Signature Signature
 	Certainty Certainty
 }
 
@@ -121,14 +120,14 @@ func (s *Scan) endPass(garbled bool) {
 
 func (s *Scan) confirm(reply messages.Packet) (Finding, bool) {
 	c := &s.heard[0]
-	ack, acknowledged := reply.Message.(messages.Ack)
+	_, acknowledged := reply.Message.(messages.Ack)
 	if c.attempts++; !acknowledged && c.attempts < confirmAttempts {
 		return Finding{}, false
 	}
 	finding := c.Finding
 	switch {
 	case acknowledged:
-		finding.Flags, finding.Signature = finding.Flags&frame.Alarm|reply.Flags, Signature(ack.Info)
+		finding.Flags = finding.Flags&frame.Alarm | reply.Flags
 	case c.twice:
 		finding.Certainty = Twins
 	case !s.met[c.Device]:

@@ -33,7 +33,7 @@ func (b *branch) doubt(l *listing, entry messages.ListEntry, inChanges bool) {
 func (b *branch) planAudit() {
 	h := b.hub
 	if b.auditAt = bus.Never; h.config.RescanInterval != NoRescan {
-		interval := auditRescans * max(h.config.RescanInterval, DefaultRescanInterval)
+		interval := auditRescans * max(h.config.RescanInterval, defaultRescanInterval)
 		b.auditAt = h.now + interval + h.jitter(interval/4)
 	}
 }

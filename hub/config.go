@@ -12,8 +12,8 @@ import (
 
 // Defaults and limits of a [Config].
 const (
-	DefaultPollInterval   = 100 * time.Millisecond
-	DefaultRescanInterval = 30 * time.Second
+	defaultPollInterval   = 100 * time.Millisecond
+	defaultRescanInterval = 30 * time.Second
 	// NoRescan turns off the search for new and moved devices.
 	NoRescan time.Duration = -1
 	// MaxPorts is the most ports of one hub.
@@ -32,9 +32,9 @@ type Config struct {
 	Address messages.Address
 	// Ports has one entry for each port.
 	Ports []bus.Timing
-	// PollInterval is from 1 ms to 5 s. Zero means DefaultPollInterval.
+	// PollInterval is from 1 ms to 5 s. Zero means 100 ms.
 	PollInterval time.Duration
-	// RescanInterval is from 500 ms to 24 h, or NoRescan. Zero means DefaultRescanInterval.
+	// RescanInterval is from 500 ms to 24 h, or NoRescan. Zero means 30 s.
 	RescanInterval time.Duration
 	// Seed decides the discovery signature and all jitter. Give each real hub a random one.
 	Seed uint64
@@ -47,8 +47,8 @@ type Config struct {
 
 func (c Config) withDefaults() Config {
 	c.Address = cmp.Or(c.Address, messages.MasterHub)
-	c.PollInterval = cmp.Or(c.PollInterval, DefaultPollInterval)
-	c.RescanInterval = cmp.Or(c.RescanInterval, DefaultRescanInterval)
+	c.PollInterval = cmp.Or(c.PollInterval, defaultPollInterval)
+	c.RescanInterval = cmp.Or(c.RescanInterval, defaultRescanInterval)
 	if c.Memory == nil {
 		c.Memory = bus.Records{}
 	}

@@ -57,7 +57,7 @@ func (h *Hub) searchForMissing(from int) {
 	if h.config.RescanInterval == NoRescan {
 		return
 	}
-	h.after(max(h.config.RescanInterval, DefaultRescanInterval)/missingPerRescan, func() {
+	h.after(max(h.config.RescanInterval, defaultRescanInterval)/missingPerRescan, func() {
 		for range h.devices {
 			d := h.devices[from%len(h.devices)]
 			from = (from + 1) % len(h.devices)

@@ -13,8 +13,8 @@ import (
 	"github.com/comm485/comm485/bus"
 )
 
-// DefaultNetworkLatency is the allowance for a line that crosses a network.
-const DefaultNetworkLatency = 50 * time.Millisecond
+// defaultNetworkLatency is the allowance for a line that crosses a network.
+const defaultNetworkLatency = 50 * time.Millisecond
 
 // transport is one way to carry a line's bytes.
 type transport interface {
@@ -27,7 +27,7 @@ type transport interface {
 
 // Options are the settings of a line. The zero value suits MEL equipment.
 type Options struct {
-	// Timing has the baud rate. On a network line a zero Latency means DefaultNetworkLatency.
+	// Timing has the baud rate. On a network line a zero Latency means 50 ms.
 	Timing bus.Timing
 	// Allow limits who may connect to a listen:// line. Empty allows anyone.
 	Allow []netip.Prefix
@@ -53,7 +53,7 @@ func NewLine(name string, options Options) (*Line, error) {
 	line := &Line{name: name, timing: options.Timing}
 	scheme, address, isNetwork := strings.Cut(name, "://")
 	if isNetwork {
-		line.timing.Latency = cmp.Or(line.timing.Latency, DefaultNetworkLatency)
+		line.timing.Latency = cmp.Or(line.timing.Latency, defaultNetworkLatency)
 	}
 	var err error
 	switch scheme = strings.ToLower(scheme); {

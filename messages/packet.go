@@ -9,10 +9,10 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// HeaderSize is the number of bytes before a message's own (§2.3.2).
-const HeaderSize = 6
+// headerSize is the number of bytes before a message's own (§2.3.2).
+const headerSize = 6
 
-const maxPayload = frame.MaxBody - HeaderSize
+const maxPayload = frame.MaxBody - headerSize
 
 // Message is a [Signal], an [Opaque] or one of the message types of this package.
 type Message interface {
@@ -32,8 +32,8 @@ type Header struct {
 
 // ParseHeader reads the header alone, without allocating.
 func ParseHeader(body []byte) (Header, error) {
-	if len(body) < HeaderSize {
-		return Header{}, fmt.Errorf("header: %w", checkSize(body, HeaderSize))
+	if len(body) < headerSize {
+		return Header{}, fmt.Errorf("header: %w", checkSize(body, headerSize))
 	}
 	word := binary.LittleEndian.Uint16
 	return Header{Address(word(body)), Address(word(body[2:])), Type(word(body[4:]))}, nil
@@ -55,7 +55,7 @@ func Parse(f frame.Frame) (Packet, error) {
 		return Packet{}, err
 	}
 	p := Packet{Flags: f.Flags &^ frame.Extended, To: header.To, From: header.From}
-	body := f.Body[HeaderSize:]
+	body := f.Body[headerSize:]
 	if parse := header.Type.describe().parse; parse != nil {
 		if p.Message, err = parse(header.Type, body); err == nil {
 			return p, nil

@@ -35,10 +35,11 @@ func DefaultSettings(device Address) Settings {
 	switch device.Class() {
 	case ClassCamera, ClassMotion:
 		common.source.Values[0] = threshVersion
-		return &CameraSettings{
-			CommonSettings: common, Threshold: 250, Sensitivity: 1, AutoExposure: true, HeaterControl: true,
-			HeaterSetPoint: 20, MaxExposure: 1240, TargetIntensity: 100,
+		s := &CameraSettings{CommonSettings: common, Threshold: 250, Sensitivity: 1, AutoExposure: true, HeaterControl: true, HeaterSetPoint: 20, TargetIntensity: 100}
+		if device.Class() == ClassCamera {
+			s.MaxExposure = 1240
 		}
+		return s
 	case ClassHub:
 		return &HubSettings{CommonSettings: common, Role: HubRole(2 * oneIf(device == MasterHub))}
 	case ClassSwitcher:
@@ -114,9 +115,11 @@ func CheckSettings(s Settings) error {
 }
 
 // Sensitivity is the smallest fire that a camera is to see at 10 m: 0 to 5 stand for 5, 10, 15, 20, 30 and 50 kW.
+// For a motion sensor they stand for a movement of 5, 10, 15, 20, 25 and 30 pixels.
 type Sensitivity uint8
 
-// CameraSettings are those of a camera or a motion sensor.
+// CameraSettings are those of a camera or a motion sensor, which has no use for
+// FlareMonitor, DarkVideo, DarkVideoReturn, Overlays or the limits of exposure.
 type CameraSettings struct {
 	CommonSettings
 	// Threshold is the least intensity of a white pixel in a thresholded picture.
@@ -141,24 +144,33 @@ type CameraSettings struct {
 
 // Fields implements [Settings].
 func (s *CameraSettings) Fields() []Field {
-	return []Field{
-		address(&s.Address, whole(4), s.source.Device.Class()),
+	class, sensitivities := s.source.Device.Class(), []string{"5kW", "10kW", "15kW", "20kW", "30kW", "50kW"}
+	if class == ClassMotion {
+		sensitivities = []string{"5px", "10px", "15px", "20px", "25px", "30px"}
+	}
+	fields := []Field{
+		address(&s.Address, whole(4), class),
 		number("threshold", &s.Threshold, whole(1), 1, 255),
-		choice("sensitivity", &s.Sensitivity, place{2, 0, 8}, "5kW", "10kW", "15kW", "20kW", "30kW", "50kW"),
-		toggle("flare-monitor", &s.FlareMonitor, bit(2, 8)),
+		choice("sensitivity", &s.Sensitivity, place{2, 0, 8}, sensitivities...),
 		seconds("latch-reset", &s.LatchReset, whole(11)),
 		toggle("auto-exposure", &s.AutoExposure, bit(3, 0)),
-		number("min-exposure", &s.MinExposure, whole(10), 0, 0xFFFF),
-		number("max-exposure", &s.MaxExposure, whole(6), 0, 0xFFFF),
 		number("target-intensity", &s.TargetIntensity, whole(7), 0, 255),
 		number("infrared", &s.Infrared, whole(8), 0, 100),
 		toggle("heater-control", &s.HeaterControl, bit(3, 1)),
 		number("heater-set-point", &s.HeaterSetPoint, whole(5), -60, 100),
 		toggle("video-off-at-start", &s.VideoOffAtStart, bit(3, 2)),
+	}
+	if class == ClassMotion {
+		return fields // the other places are reserved
+	}
+	return append(fields,
+		toggle("flare-monitor", &s.FlareMonitor, bit(2, 8)),
+		number("min-exposure", &s.MinExposure, whole(10), 0, 0xFFFF),
+		number("max-exposure", &s.MaxExposure, whole(6), 0, 0xFFFF),
 		toggle("dark-video", &s.DarkVideo, bit(3, 3)),
 		seconds("dark-video-return", &s.DarkVideoReturn, whole(12)),
 		toggle("overlays", &s.Overlays, bit(3, 4)),
-	}
+	)
 }
 
 // HubRole is a hub's place in the tree.

@@ -103,3 +103,12 @@ func TestInfoHasTheBitsOfSection4_2_25(t *testing.T) {
 	assert.Equal(t, messages.SwitcherInfo{1, 0, 0, 16}, messages.CamInfo{Status1: 0x10000001}.Switcher())
 	assert.Equal(t, messages.RelayInfo{0: true, 15: true}, messages.CamInfo{Status1: 0x8001}.Relays())
 }
+
+func TestMotionSensorLeavesItsReservedValuesAlone(t *testing.T) {
+	settings := messages.DefaultSettings(0x8234)
+	require.NoError(t, messages.SetField(settings, "sensitivity", "25px"))
+	assert.Equal(t, [20]uint32{0x0100, 250, 4, 3, 0x234, 20, 0, 100}, messages.EncodeSettings(settings).Values)
+	for _, name := range []string{"flare-monitor", "max-exposure", "min-exposure", "dark-video", "dark-video-return", "overlays"} {
+		assert.ErrorContains(t, messages.SetField(settings, name, "1"), "a motion sensor has no setting")
+	}
+}

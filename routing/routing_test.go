@@ -82,11 +82,11 @@ func TestFollowerRereadsAfterALoss(t *testing.T) {
 
 func TestQueueCountsWhatItDrops(t *testing.T) {
 	var q routing.Queue
-	for range routing.MaxQueue + 2 {
+	for range 66 {
 		q.Push(&routing.Transit{Expires: time.Second})
 	}
 	assert.Equal(t, uint64(2), q.Dropped())
 	assert.NotNil(t, q.Peek(time.Second))
 	assert.Nil(t, q.Peek(2*time.Second))
-	assert.Equal(t, uint64(routing.MaxQueue+2), q.Dropped())
+	assert.Equal(t, uint64(66), q.Dropped())
 }

@@ -40,10 +40,10 @@ func (t *Transit) Ended() bool { return t.ended }
 // Packet returns what the frame was, if it arrived whole.
 func (t *Transit) Packet() (messages.Packet, bool) { return t.packet, t.packet.Message != nil }
 
-// MaxQueue is the most frames that wait for one port.
-const MaxQueue = 64
+// maxQueue is the most frames that wait for one port.
+const maxQueue = 64
 
-// Queue holds frames for a busy port, oldest first. The zero value is empty.
+// Queue holds up to 64 frames for a busy port, oldest first. The zero value is empty.
 type Queue struct {
 	waiting []*Transit
 	dropped uint64
@@ -51,7 +51,7 @@ type Queue struct {
 
 // Push adds a frame. A full queue drops the newcomer, whose sender will repeat it.
 func (q *Queue) Push(t *Transit) {
-	if len(q.waiting) == MaxQueue {
+	if len(q.waiting) == maxQueue {
 		q.dropped++
 		return
 	}

@@ -2,73 +2,13 @@ package station
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"time"
 
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
-
-// ErrNoEffect is the error of a request that got through, and did not do what was asked.
-var ErrNoEffect = errors.New("it had no effect")
-
-type invalid struct{ error }
-
-func (invalid) Is(target error) bool { return target == ErrInvalid }
-
-func invalidf(format string, args ...any) error { return invalid{fmt.Errorf(format, args...)} }
-
-func requireClass(device messages.Address, what string, classes ...messages.Class) error {
-	if !device.IsDevice() || !slices.Contains(classes, device.Class()) {
-		return invalidf("%s has no %s", device.Describe(), what)
-	}
-	return nil
-}
-
-func requireCamera(device messages.Address, what string) error {
-	return requireClass(device, what, messages.ClassCamera, messages.ClassMotion)
-}
-
-// Call sends any message, and returns the reply if its type has one. A NAK is [bus.ErrRefused].
-func (s *Station) Call(ctx context.Context, to messages.Address, message messages.Message) (messages.Packet, error) {
-	return s.call(ctx, bus.Call{To: to, Message: message})
-}
-
-func (s *Station) call(ctx context.Context, call bus.Call) (messages.Packet, error) {
-	return await(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
-		call.Done = done
-		d.Call(call)
-		return nil
-	})
-}
-
-func ask[R messages.Message](ctx context.Context, s *Station, to messages.Address, request messages.Message) (R, error) {
-	reply, err := s.Call(ctx, to, request)
-	answer, ok := reply.Message.(R)
-	if !ok && err == nil {
-		err = fmt.Errorf("%v to %v: the answer was %v", request.Type(), to, reply.Message)
-	}
-	return answer, err
-}
-
-func (s *Station) command(ctx context.Context, notice messages.Message, device messages.Address) error {
-	_, err := await(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
-		d.Command(notice, device, done)
-		return nil
-	})
-	return err
-}
-
-// settle gives a change time to show in the mirror, but goes on without it.
-func (s *Station) settle(ctx context.Context, device messages.Address, done func(Device) bool) bool {
-	ctx, cancel := context.WithTimeout(ctx, s.config.Timing.Scale(2*time.Second))
-	defer cancel()
-	return s.WaitFor(ctx, func() bool { d, _ := s.Device(device); return done(d) }) == nil
-}
 
 // Acknowledge acknowledges what these devices show now, or with none named, what any does. It returns what it acknowledged.
 func (s *Station) Acknowledge(ctx context.Context, addresses ...messages.Address) ([]messages.DeviceStatus, error) {
@@ -181,77 +121,4 @@ func (s *Station) Disconnect(ctx context.Context) error {
 		return err
 	}
 	return s.WaitFor(ctx, func() bool { return !s.Online() })
-}
-
-// SelectVideo has the hub route a camera to the station's own monitor, and
-// returns the camera that is then shown. With zero it only asks (§4.2.21).
-func (s *Station) SelectVideo(ctx context.Context, camera messages.Address) (shown messages.Address, err error) {
-	request := func() error {
-		reply, err := s.call(ctx, bus.Call{
-			To: messages.MasterHub, Message: messages.SelectVideo{Source: uint16(camera)}, Timeout: s.config.Timing.Scale(2 * time.Second),
-		})
-		answer, _ := reply.Message.(messages.AckSelectVideo)
-		if shown = answer.Selected; err == nil && camera != 0 && shown != camera {
-			return fmt.Errorf("%w: the device list needs a video route from %v to this station, %v, through switchers that answer", ErrNoEffect, camera, s.Address())
-		}
-		return err
-	}
-	if camera == 0 {
-		err = request()
-	} else {
-		err = s.act(ctx, camera, "show the video", request)
-	}
-	return shown, err
-}
-
-// Switch routes an input of a video switcher, from 1 or 0 for the loop-through, to an output, from 0.
-func (s *Station) Switch(ctx context.Context, switcher messages.Address, input, output uint8) error {
-	if err := requireClass(switcher, "video inputs", messages.ClassSwitcher); err != nil {
-		return err
-	} else if output >= messages.VideoOutputs {
-		return invalidf("there is no output %d: use 0 to %d", output, messages.VideoOutputs-1)
-	}
-	return s.act(ctx, switcher, fmt.Sprintf("route input %d to output %d", input, output), func() error {
-		_, err := s.Call(ctx, switcher, messages.SelectVideo{Source: uint16(input), Output: uint16(output)})
-		return err
-	})
-}
-
-// SetVideo turns a camera's video output on or off.
-func (s *Station) SetVideo(ctx context.Context, camera messages.Address, on bool) error {
-	if err := requireCamera(camera, "video output"); err != nil {
-		return err
-	}
-	request, what := messages.SelectVideo{}, "turn the video off"
-	if on {
-		request.Source, what = 1, "turn the video on"
-	}
-	return s.act(ctx, camera, what, func() error {
-		_, err := s.Call(ctx, camera, request)
-		return err
-	})
-}
-
-// Vote casts or withdraws the station's own vote for a relay, from 1, and returns the card's coils.
-func (s *Station) Vote(ctx context.Context, card messages.Address, relay uint8, on bool) (coils messages.RelayInfo, err error) {
-	if err := requireClass(card, "relays", messages.ClassRelay); err != nil {
-		return coils, err
-	} else if relay < 1 || relay > messages.Relays {
-		return coils, invalidf("there is no relay %d: use 1 to %d", relay, messages.Relays)
-	}
-	vote := messages.SetRelay{Relay: relay - 1, Voter: s.Address()}
-	if on {
-		vote.Action = messages.RelayOn
-	}
-	err = s.act(ctx, card, fmt.Sprintf("vote relay %d %v", relay, vote.Action), func() error {
-		for range 3 { // it has no answer
-			if _, err := s.Call(ctx, card, vote); err != nil {
-				return err
-			}
-		}
-		info, err := s.Info(ctx, card)
-		coils = info.Relays()
-		return err
-	})
-	return coils, err
 }

@@ -13,8 +13,8 @@ import (
 // MaxSize is the most bytes of one transfer.
 const MaxSize = 4 << 20
 
-// NotYet is this implementation's own info in a NAK of PREPARE_DATA: the data is on its way, so ask again.
-const NotYet = 0x8001
+// notYet is this implementation's own info in a NAK of PREPARE_DATA: the data is on its way, so ask again.
+const notYet = 0x8001
 
 const (
 	maxUsers = 4
@@ -200,7 +200,7 @@ func (c *Cache) Tick(now bus.Time) (request messages.Packet, answer messages.Mes
 	if !h.session.working && now <= h.until+bus.Turnaround {
 		return h.request, c.await(now, h.session, h.request)
 	} else if h.request.Message != messages.TransferComplete && now <= h.until+bus.Turnaround {
-		return h.request, messages.Nak{Of: messages.TypePrepareData, Info: NotYet}
+		return h.request, messages.Nak{Of: messages.TypePrepareData, Info: notYet}
 	}
 	return request, nil
 }

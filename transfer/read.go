@@ -12,7 +12,7 @@ import (
 
 const (
 	readTries = 3
-	// A device that says NotYet is asked again so often, for so long.
+	// A device that says notYet is asked again so often, for so long.
 	notYetPause    = 100 * time.Millisecond
 	notYetPatience = 30 * time.Second
 )
@@ -67,7 +67,7 @@ func (r *reading) prepare() {
 				r.disturbed()
 			}
 		default:
-			if reply.Message == (messages.Nak{Of: messages.TypePrepareData, Info: NotYet}) && r.job.client.now < r.giveUp {
+			if reply.Message == (messages.Nak{Of: messages.TypePrepareData, Info: notYet}) && r.job.client.now < r.giveUp {
 				r.job.after(notYetPause, r.prepare)
 			} else {
 				r.Done(nil, err)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -26,8 +27,24 @@ func Follow(st *station.Station) (*Follower, station.Snapshot) {
 	return f, snapshot
 }
 
-// Next never waits: take [station.Station.Changed] first, and wait for that after. passed has up to two
-// steps: devices as they were at a failure since the last call, and at an alarm. present has what has changed.
+// Watch sends on news whenever Next is worth calling, until ctx is done. It gathers
+// changes, so that a storm of them costs a client one message and not one each.
+func (f *Follower) Watch(ctx context.Context, news chan<- struct{}) {
+	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
+		changed := f.station.Changed()
+		select {
+		case news <- struct{}{}:
+		case <-ctx.Done():
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Next never waits. passed has up to two steps: devices as they were at a failure
+// since the last call, and at an alarm. present has what has changed.
 func (f *Follower) Next() (passed [][]station.Device, present station.Snapshot) {
 	passed = make([][]station.Device, 2)
 	for event := range Waiting(f.events) {

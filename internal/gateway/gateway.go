@@ -18,9 +18,9 @@ import (
 
 // The limits of every server.
 const (
-	MaxClients = 32
-	// WritePatience is how long a client may take no data before it is dropped.
-	WritePatience = 10 * time.Second
+	maxClients = 32
+	// writePatience is how long a client may take no data before it is dropped.
+	writePatience = 10 * time.Second
 	acceptPause   = 100 * time.Millisecond
 )
 
@@ -38,7 +38,7 @@ func Serve(ctx context.Context, protocol string, listener net.Listener, allow []
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	for listener := access.Limit(listener, MaxClients, allow); ; {
+	for listener := access.Limit(listener, maxClients, allow); ; {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
@@ -61,7 +61,7 @@ type patient struct{ net.Conn }
 
 func (p patient) Write(data []byte) (n int, err error) {
 	for piece := range slices.Chunk(data, 64<<10) {
-		_ = p.SetWriteDeadline(time.Now().Add(WritePatience))
+		_ = p.SetWriteDeadline(time.Now().Add(writePatience))
 		written, err := p.Conn.Write(piece)
 		if n += written; err != nil {
 			_ = p.Close()

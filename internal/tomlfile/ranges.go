@@ -10,8 +10,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// MaxListed is the most values in one list.
-const MaxListed = 16384
+// maxListed is the most values in one list.
+const maxListed = 16384
 
 // Ranges is a list such as "1, 4-7".
 type Ranges[T ~uint16 | ~int] struct{ spans [][2]T }
@@ -36,8 +36,8 @@ func (r *Ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
 		if last < first {
 			return fmt.Errorf("the range %.20q runs backwards", strings.TrimSpace(part))
 		}
-		if r.spans = append(r.spans, [2]T{first, last}); r.Count() > MaxListed {
-			return fmt.Errorf("the list is too long: the limit is %d", MaxListed)
+		if r.spans = append(r.spans, [2]T{first, last}); r.Count() > maxListed {
+			return fmt.Errorf("the list is too long: the limit is %d", maxListed)
 		}
 	}
 	return nil

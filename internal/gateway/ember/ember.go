@@ -17,7 +17,6 @@ const (
 	// A consumer is sent a keep-alive when it has been silent for askAfter, and dropped after dropAfter.
 	askAfter, dropAfter = 5 * time.Second, 30 * time.Second
 	streamInterval      = time.Second
-	gather              = 20 * time.Millisecond
 	maxWrites           = 64
 )
 
@@ -66,7 +65,8 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 	defer helpers.Wait()
 	defer conn.Close()
 	defer end()
-	s, requests := newSession(p, conn), make(chan request)
+	s, requests, news := newSession(p, conn), make(chan request), make(chan struct{})
+	helpers.Go(func() { s.follower.Watch(ctx, news) })
 	helpers.Go(func() {
 		defer end()
 		s.read(ctx, conn, requests)
@@ -75,16 +75,11 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 
 	tick := time.NewTicker(streamInterval)
 	defer tick.Stop()
-	// Changes are gathered, so that a storm of them costs one message and not one each.
-	changed, gathered := (<-chan struct{})(nil), time.After(0)
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-changed:
-			changed, gathered = nil, time.After(gather)
-		case <-gathered:
-			changed = p.station.Changed()
+		case <-news:
 			s.tellDevices()
 		case r := <-requests:
 			s.handle(r)

@@ -21,7 +21,6 @@ const (
 	// maxChannels and maxOperations, for one client, allow for every device of the largest site.
 	maxChannels, maxOperations = 20_000, 40_000
 	validationPatience         = 10 * time.Second
-	gather                     = 20 * time.Millisecond
 	readOnly                   = "this server is read-only"
 )
 
@@ -48,13 +47,14 @@ func newSession(s *server, output io.Writer) *session {
 
 func (s *server) serve(ctx context.Context, conn net.Conn) {
 	ctx, end := context.WithCancel(ctx)
-	var reading sync.WaitGroup
-	defer reading.Wait()
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
 	defer conn.Close()
 	defer end()
-	client, messages := newSession(s, conn), make(chan message)
+	client, messages, news := newSession(s, conn), make(chan message), make(chan struct{})
+	helpers.Go(func() { client.follower.Watch(ctx, news) })
 	_ = conn.SetReadDeadline(time.Now().Add(validationPatience))
-	reading.Go(func() {
+	helpers.Go(func() {
 		defer end()
 		input := joiner{input: bufio.NewReader(conn)}
 		for m, err := input.next(); err == nil; m, err = input.next() {
@@ -69,15 +69,11 @@ func (s *server) serve(ctx context.Context, conn net.Conn) {
 		}
 	})
 	client.greet()
-	changed, gathered := (<-chan struct{})(nil), time.After(0)
 	for client.output.Flush() == nil {
 		select {
 		case <-ctx.Done():
 			return
-		case <-changed:
-			changed, gathered = nil, time.After(gather)
-		case <-gathered:
-			changed = s.station.Changed()
+		case <-news:
 			client.tellChanges()
 		case m := <-messages:
 			if client.handle(m) != nil {

@@ -1,0 +1,94 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/gateway/netlinx"
+	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/internal/text"
+	"github.com/comm485/comm485/sim"
+)
+
+type checked struct {
+	File  string   `json:"file"`
+	Is    string   `json:"is"`
+	Notes []string `json:"notes,omitempty"`
+}
+
+func newCheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "check FILE", Short: "Check a configuration, a site or a device list", Args: arguments(0, 1),
+		Long: "Check a file as hubd would on reading it. No port or socket is opened.", Example: "  hubd check /etc/hubd/hubd.toml\n  hubd check devices.csv",
+	}
+	flag := cmd.Flags().StringP("config", "c", "", "another way to name the `file`")
+	return local(cmd, func(out output, args []string) error {
+		c := checked{File: cmp.Or(strings.Join(args, ""), *flag)}
+		if c.File == "" {
+			return usagef("name a file")
+		}
+		data, err := readInput(cmd, c.File, sheet.MaxSize)
+		if err != nil {
+			return err
+		} else if err := c.check(data); err != nil {
+			return fmt.Errorf("%s: %w", c.File, err)
+		}
+		show(out, c, func() {
+			out.linef("%s is a valid %s", c.File, c.Is)
+			for _, note := range c.Notes {
+				out.line("note: " + note)
+			}
+		})
+		return nil
+	})
+}
+
+var tableOrKey = regexp.MustCompile(`(?im)^\s*\[*\s*"?(cable|device)"?\s*(\]\]|=)`)
+
+func (c *checked) check(data []byte) error {
+	plain, _ := text.Read(bytes.NewReader(data), len(data)) // the reader that is chosen will say what is wrong
+	names := strings.ToLower(string(bytes.Join(tableOrKey.FindAll(plain, -1), nil)))
+	switch isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv"); {
+	case netlinx.FormatOf(data) != "":
+	case isTOML && strings.Contains(names, "cable"):
+		c.Is = "site"
+		_, err := sim.ReadSite(bytes.NewReader(data))
+		return err
+	case isTOML && names == "":
+		return c.checkConfig(data)
+	}
+	read, err := sheet.Read(bytes.NewReader(data))
+	if err != nil {
+		return err
+	}
+	c.Is, c.Notes = "list of "+plural(len(read.Devices), "device"), read.Notes
+	return nil
+}
+
+func (c *checked) checkConfig(data []byte) error {
+	file, err := config.Read(bytes.NewReader(data))
+	if err != nil {
+		return err
+	}
+	c.Is = "configuration with " + plural(len(file.Ports), "port")
+	for i, port := range file.Ports {
+		if _, err := os.Stat(port.Path); err != nil && !strings.Contains(port.Path, "://") {
+			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) is not there now", i, port.Path))
+		} else if port.IsOpenToAll() {
+			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
+		}
+	}
+	_, badHTTP := setUpHTTP(file.HTTP)
+	if _, badGateways := setUpGateways(file.Gateways); badGateways != nil {
+		return errors.New(badGateways.Error()) // in a file, it is no wrong usage
+	}
+	return badHTTP
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+func newStatusCommand() *cobra.Command {
+	return remote(&cobra.Command{
+		Use: "status [DEVICE...]", Short: "Show the tree of devices",
+		Long:    "Show the tree of devices, or only those named. It fails while the hub is lost.\nHere and in every command, a DEVICE is an address or a name.",
+		Example: "  hubd status\n  hubd status 1201 \"Export pump\" --json\n  hubd status --port /dev/ttyUSB0",
+	}, func(s *session, args []string) error {
+		if len(args) > 0 {
+			return forEach(s, args, func(device string) (api.Device, error) { return get[api.Device](s, api.DevicePath(device, "")) }, describeDevice)
+		}
+		devices, err := get[[]api.Device](s, "/devices")
+		if err != nil {
+			return err
+		}
+		status, err := get[api.Status](s, "/status")
+		if err != nil {
+			return err
+		}
+		show(s.output, devices, func() {
+			s.tree(devices)
+			if c := status.Counts; status.Online {
+				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",
+					plural(c.Devices, "device"), plural(c.Alarms, "alarm"), plural(c.Faults, "fault"), plural(c.Warnings, "warning"), c.Inhibited, c.Unacknowledged)
+			}
+		})
+		if !status.Online {
+			return station.ErrOffline
+		}
+		return nil
+	})
+}
+
+func statusOf(d api.Device) string {
+	notes := slices.DeleteFunc([]string{
+		map[bool]string{true: "listed, but not found"}[d.Listed && !d.Found], d.Warning, map[bool]string{true: "sees a flame"}[d.HiddenAlarm],
+	}, func(note string) bool { return note == "" })
+	if len(notes) == 0 {
+		return d.Status
+	}
+	return d.Status + " (" + strings.Join(notes, "; ") + ")"
+}
+
+func describeDevice(d api.Device) string { return d.Label() + " is " + statusOf(d) }
+
+func (s *session) tree(devices []api.Device) {
+	children, shown := map[messages.Address][]api.Device{}, map[messages.Address]bool{}
+	for _, d := range devices {
+		children[d.Parent] = append(children[d.Parent], d)
+	}
+	var branch func(d api.Device, lead, indent string)
+	branch = func(d api.Device, lead, indent string) {
+		if shown[d.Address] {
+			return
+		}
+		shown[d.Address] = true
+		s.colouredLine(string(d.State), lead+d.Address.String(), d.Class, d.Name, statusOf(d))
+		for i, child := range children[d.Address] {
+			if i < len(children[d.Address])-1 {
+				branch(child, indent+"├─ ", indent+"│  ")
+			} else {
+				branch(child, indent+"└─ ", indent+"   ")
+			}
+		}
+	}
+	if i := slices.IndexFunc(devices, func(d api.Device) bool { return d.Address == messages.MasterHub }); i >= 0 {
+		branch(devices[i], "", "")
+	}
+	for _, d := range slices.Concat(children[0], devices) {
+		branch(d, "", "")
+	}
+}

@@ -110,7 +110,7 @@ func TestPulseComesFromTheLoop(t *testing.T) {
 
 func TestDirectionsAsTyped(t *testing.T) {
 	for typed, want := range map[string]link.Direction{
-		"auto": {}, " Kernel": {Mode: link.Kernel}, "RTS:low": {Mode: link.RTS, ActiveLow: true},
+		"auto": {}, " Kernel": {Mode: link.Kernel}, "RTS:low": {Mode: link.RTS, ActiveLow: true}, //nolint:gocritic // the space is as typed
 		"gpio:17":              {Mode: link.GPIO, Chip: "gpiochip0", Offset: 17},
 		"gpio:gpiochip4:5:low": {Mode: link.GPIO, Chip: "gpiochip4", Offset: 5, ActiveLow: true},
 	} {

@@ -45,9 +45,10 @@ func TestTransfersAreExactOrFail(t *testing.T) {
 				if len(mishaps) > 0 {
 					mishap, mishaps = mishaps[0], mishaps[1:]
 				}
-				if mishap == restarted {
+				switch mishap {
+				case restarted:
 					cache = transfer.NewCache(device)
-				} else if mishap == repeated {
+				case repeated:
 					cache.Hear(0, request)
 				}
 				if mishap != lostRequest {

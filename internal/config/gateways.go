@@ -64,11 +64,12 @@ func (s Server) Networks() (networks []netip.Prefix) {
 // Address returns where to listen. None of these protocols has authentication, so one beyond loopback needs an allow-list.
 func (s Server) Address(table string) (string, error) {
 	address, err := access.Address(s.Listen.Value)
-	if err != nil {
+	switch {
+	case err != nil:
 		return "", fmt.Errorf("%s: %w", table, err)
-	} else if s.Allow != nil && len(s.Allow) == 0 {
+	case s.Allow != nil && len(s.Allow) == 0:
 		return "", fmt.Errorf(`%s: "allow" is empty: name who may connect`, table)
-	} else if len(s.Allow) == 0 && !access.IsLoopback(address) {
+	case len(s.Allow) == 0 && !access.IsLoopback(address):
 		return "", fmt.Errorf(`%s: other machines can reach %s, and there is no authentication: say who may connect with --%[1]s-allow, or "allow" in [%[1]s]`, table, address)
 	}
 	return address, nil

@@ -33,8 +33,8 @@ func setValue(at path, value ber, more ...ber) ber {
 	return rootMessage(qualified(glowParameter, at, field(fieldContents, encode(tagSet, field(parameterValue, value))), slices.Concat(more...)))
 }
 
-func connection(target, operation int, sources ...int) ber {
-	one := numbered(glowConnection, target, field(1, path(sources).ber()), field(2, integer(operation)))
+func connection(operation int, sources ...int) ber {
+	one := numbered(glowConnection, int(station.DefaultAddress), field(1, path(sources).ber()), field(2, integer(operation)))
 	return rootMessage(qualified(glowMatrix, matrixPath, field(fieldConnections, collection(tagSequence, one))))
 }
 
@@ -168,11 +168,11 @@ func TestWrites(t *testing.T) {
 
 		c.send(ask(matrixPath, getDirectory))
 		c.await("'routing", "A4 03 020101 A5 03 020102", "6E 06 A0 04 02023FFF", "6F 06 A0 04 02021202")
-		c.send(connection(0x3FFF, 0, 0x1202))
+		c.send(connection(0, 0x1202))
 		c.await("A0 04 02023FFF A1 04 0D02A402 A3 03 020101")
 		require.NoError(t, site.Switch(t.Context(), 0x5001, 1, 0))
 		c.await("A0 04 02023FFF A1 04 0D02A401 A3 03 020101")
-		c.send(connection(0x3FFF, operationDisconnect, 0x1201))
+		c.send(connection(operationDisconnect, 0x1201))
 		c.await("A0 04 02023FFF A1 02 0D00 A3 03 020101")
 	})
 }
@@ -185,7 +185,7 @@ func TestReadOnlyProviderAnswersEveryWrite(t *testing.T) {
 		c.await("A1 03 010100", "'read-only")
 		c.send(setValue(pump.child(3), boolean(true)))
 		c.await(pumpInhibited, "A2 03 010100")
-		c.send(connection(0x3FFF, 0, 0x1202))
+		c.send(connection(0, 0x1202))
 		c.await("A0 04 02023FFF A1 02 0D00 A3 03 020103")
 		site.Shows(0x1201, station.StateAlarm)
 	})

@@ -7,7 +7,7 @@ import (
 
 // The types of the Glow DTD.
 const (
-	glowRoot         = application | 0
+	glowRoot         = application
 	glowParameter    = application | 1
 	glowCommand      = application | 2
 	glowNode         = application | 3

@@ -103,7 +103,8 @@ func (c *client) summary(table function, first, count int) []uint16 {
 	if table == readCoils {
 		values[acknowledgeAll] = uint16(counts.Unacknowledged)
 		return values
-	} else if table == readDiscreteInputs {
+	}
+	if table == readDiscreteInputs {
 		heartbeat %= 2
 	}
 	if first <= alarmsAt && alarmsAt < first+count {

@@ -48,7 +48,7 @@ func (b *bounded) Read(p []byte) (int, error) {
 		if err != nil || size >= 1<<28 {
 			return 0, cmp.Or(err, errors.New("it is not an MQTT broker"))
 		}
-		var body io.Writer = io.Discard
+		body := io.Discard
 		if size <= maxIncoming {
 			body = &b.packet
 			b.packet.Write(binary.AppendUvarint([]byte{kind}, size))

@@ -137,7 +137,8 @@ func (d *decoder) keyedDescription(c code, depth int) *dataType {
 			d.fail(fmt.Errorf("no type has the key %d", key))
 		}
 		return old
-	} else if c == codeTaggedKey {
+	}
+	if c == codeTaggedKey {
 		d.u32()
 	}
 	before := len(d.data)

@@ -107,7 +107,7 @@ func (f *file) inspect(read func(*bolt.Tx) error) error {
 	}
 	var opened *os.File
 	defer func() { _ = opened.Close() }() // after a panic nothing else would
-	options := &bolt.Options{ReadOnly: true, PreLoadFreelist: true, Timeout: lockPatience}
+	options := &bolt.Options{ReadOnly: true, Timeout: lockPatience}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 		opened, err = os.OpenFile(name, flag, mode)
 		return opened, err
@@ -120,7 +120,16 @@ func (f *file) inspect(read func(*bolt.Tx) error) error {
 			return damage{err}
 		}
 		defer db.Close()
-		return db.View(func(tx *bolt.Tx) error { return readVersioned(tx, read) })
+		info, err := opened.Stat() // under the lock, so that no other hubd has made it grow since
+		if err != nil {
+			return err
+		}
+		return db.View(func(tx *bolt.Tx) error {
+			if err := checkPages(opened, info.Size(), tx); err != nil {
+				return damage{err}
+			}
+			return readVersioned(tx, read)
+		})
 	})
 }
 

@@ -31,7 +31,7 @@ func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo net
 	const mustAnswer = 0x01
 	sequence, flags := d.u32(), d.take(4)[0]
 	replyTo = netip.AddrPortFrom(netip.AddrFrom16([addressSize]byte(d.take(addressSize))).Unmap(), d.u16())
-	protocols := d.size()
+	protocols := d.count()
 	usable := protocols == 0
 	for ; protocols > 0 && d.err == nil; protocols-- {
 		usable = d.text() == transport || usable

@@ -112,7 +112,7 @@ func (d *decoder) description(depth int) *dataType {
 	}
 	t := &dataType{code: c}
 	if c.hasBound() {
-		t.bound = d.size()
+		t.bound = d.count()
 	}
 	if c.hasMembers() && c != c.scalar() {
 		if element := d.description(depth + 1); element != nil && element.code == c.scalar() {

@@ -136,7 +136,7 @@ func (d *decoder) value(t *dataType, depth int) value {
 func (d *decoder) elements(t *dataType, depth int) (elements []value) {
 	count, elementType := t.bound, &dataType{code: t.code.scalar(), bound: t.bound, id: t.id, members: t.members}
 	if t.code&arrayBits != fixedArray {
-		count = d.size()
+		count = d.count()
 	}
 	if t.code&arrayBits == boundedArray && count > t.bound {
 		d.fail(errors.New("an array is longer than its bound"))

@@ -132,4 +132,7 @@ func (d *decoder) size() int {
 	}
 }
 
-func (d *decoder) text() string { return string(d.take(max(d.size(), 0))) }
+// count is a size for which null is as good as zero.
+func (d *decoder) count() int { return max(d.size(), 0) }
+
+func (d *decoder) text() string { return string(d.take(d.count())) }

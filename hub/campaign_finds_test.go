@@ -71,3 +71,20 @@ func TestLostWithdrawalLeavesNoVoteBehind(t *testing.T) {
 		require.False(t, card.Energised()[0])
 	}
 }
+
+func TestDeviceForgottenAtAResetLeavesNoModifierBehind(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.camera(0x1201, r.master.Port(1))
+	mask(t, camera)
+	r.start()
+	camera.PowerOff()
+	r.await(0x1201, failure|messages.HasMask, second)
+	r.display.Acknowledge()
+	r.await(0x1201, inactive|messages.HasMask, second)
+	frames := r.record()
+	r.mustAsk(0x6001, messages.ResetDevice)
+	r.Run(3 * second)
+	alerts := framesOf(frames, nil, messages.TypeDisplayAlert)
+	require.NotEmpty(t, alerts)
+	assert.Contains(t, alerts[0].Packet.Message, messages.DeviceStatus{Device: 0x1201, Status: inactive})
+}

@@ -134,6 +134,8 @@ func (h *Hub) forgetAbsent() {
 		if d.alive() || d.inhibited || d.expected || h.isMaster() && d.failed || !h.isMaster() && h.feed.HoldsAlarm(d.address()) {
 			return false
 		}
+		d.entry.Flags = 0 // or displays would keep modifiers that nothing could clear
+		h.publish(d, false)
 		h.forget(d)
 		return true
 	})

@@ -31,16 +31,22 @@ const (
 	alarmAck = messages.AlarmAck
 )
 
-var moreSeeds = flag.Int("seeds", 0, "run each test that loops over seeds with this many")
+var (
+	moreSeeds = flag.Int("seeds", 0, "run each test that loops over seeds with this many")
+	everySeed = flag.Bool("every-seed", false, "run all of each test's seeds, as .ci/run does, and not a quarter")
+)
 
 // seeds is how many seeds a test tries.
-func seeds(usual int) uint64 {
-	if *moreSeeds > 0 {
+func seeds(all int) uint64 {
+	switch {
+	case *moreSeeds > 0:
 		return uint64(*moreSeeds)
-	} else if testing.Short() {
-		return uint64(max(usual/10, 1))
+	case *everySeed:
+		return uint64(all)
+	case testing.Short():
+		return uint64(max(all/10, 1))
 	}
-	return uint64(usual)
+	return uint64(max(all/4, 1))
 }
 
 // rig is a network with a master, a display on its port 0, and a record of events.

@@ -30,7 +30,7 @@ type provider struct {
 
 // Serve serves consumers until ctx is done.
 func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
-	p := &provider{Options: options, station: st, switchers: switchers{station: st}, joined: make(chan struct{}, 1)}
+	p := &provider{Options: options, station: st, switchers: switchers{station: st, using: make(turn, 1)}, joined: make(chan struct{}, 1)}
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(func() { p.watchSwitchers(ctx) })

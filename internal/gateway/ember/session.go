@@ -5,7 +5,6 @@ import (
 	"io"
 	"maps"
 	"strings"
-	"sync"
 
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/messages"
@@ -25,7 +24,7 @@ type session struct {
 	writes   chan func(context.Context) (finish func())
 	finished chan func()
 
-	sending sync.Mutex
+	sending turn
 	output  io.Writer
 }
 
@@ -34,7 +33,7 @@ func newSession(p *provider, output io.Writer) *session {
 	s := &session{
 		view:     view{provider: p, online: snapshot.Online, devices: map[messages.Address]station.Device{}, counts: snapshot.Counts(), matrix: p.switchers.matrix()},
 		follower: follower, watched: map[string]bool{}, told: map[string]string{}, streams: map[string]path{},
-		writes: make(chan func(context.Context) func(), maxWrites), finished: make(chan func()), output: output,
+		writes: make(chan func(context.Context) func(), maxWrites), finished: make(chan func()), sending: make(turn, 1), output: output,
 	}
 	for _, d := range snapshot.Devices {
 		s.devices[d.Address] = d
@@ -43,8 +42,7 @@ func newSession(p *provider, output io.Writer) *session {
 }
 
 func (s *session) write(wire []byte) {
-	s.sending.Lock()
-	defer s.sending.Unlock()
+	defer s.sending.take()()
 	_, _ = s.output.Write(wire) // a failure closes the connection
 }
 
@@ -103,4 +101,12 @@ func (s *session) sendDirectory(r request, e element) {
 	default:
 		s.send(r.answer(e.kind, field(fieldChildren, collection(glowElements, children...))))
 	}
+}
+
+// turn is a lock that may be held across a wait for the network. Unlike a mutex, it lets a test's virtual time pass meanwhile.
+type turn chan struct{}
+
+func (t turn) take() (release func()) {
+	t <- struct{}{}
+	return func() { <-t }
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,15 +25,14 @@ type feed struct {
 type switchers struct {
 	station *station.Station
 	// using is held for a whole reading or switching, so that an old reading cannot replace a newer.
-	using  sync.Mutex
+	using  turn
 	inputs atomic.Pointer[map[messages.Address]messages.SwitcherInfo]
 }
 
 func (s *switchers) wiring() devlist.Wiring { return devlist.New(0, s.station.Listed()...).Wiring() }
 
 func (s *switchers) read(ctx context.Context) {
-	s.using.Lock()
-	defer s.using.Unlock()
+	defer s.using.take()()
 	inputs := map[messages.Address]messages.SwitcherInfo{}
 	for address := range s.wiring() {
 		if d, _ := s.station.Device(address); address.Class() == messages.ClassSwitcher && d.Status.Base() == messages.Normal {
@@ -87,8 +85,7 @@ func isTarget(route devlist.VideoRoute) bool {
 // route gives a target a camera, or with zero, puts its output on the loop-through.
 func (s *switchers) route(ctx context.Context, target devlist.VideoRoute, camera messages.Address) error {
 	defer s.read(ctx)
-	s.using.Lock()
-	defer s.using.Unlock()
+	defer s.using.take()()
 	feeds, taken := s.matrix().feeds, map[devlist.Output]bool{}
 	if f, fed := feeds[target]; camera == 0 && fed {
 		last := f.outputs[len(f.outputs)-1]

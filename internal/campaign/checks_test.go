@@ -46,8 +46,12 @@ func (r *run) observe(e sim.Event) {
 	case devices.RelayChanged:
 		if r.tripped++; !event.Energised {
 			r.tripped--
-		} else if votes := r.countVotes(event.Relay, func(m *member) bool { return m.mayVote }); !r.sawForgery() && (event.Relay > relays || votes < r.votesNeeded[event.Relay]) {
-			r.fail(5, "relay %d trips on %d votes", event.Relay, votes)
+		} else if votes := r.countVotes(event.Relay, func(m *member) bool { return m.mayVote }); event.Relay > relays || votes < r.votesNeeded[event.Relay] {
+			r.After(0, func() { // by when the spy has heard the frame that the card has
+				if !r.sawForgery() {
+					r.fail(5, "relay %d trips on %d votes", event.Relay, votes)
+				}
+			})
 		}
 	}
 }

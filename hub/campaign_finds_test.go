@@ -8,7 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
 )
 
 // Each of these is a kind of fault that the campaign has found.
@@ -87,4 +89,30 @@ func TestDeviceForgottenAtAResetLeavesNoModifierBehind(t *testing.T) {
 	alerts := framesOf(frames, nil, messages.TypeDisplayAlert)
 	require.NotEmpty(t, alerts)
 	assert.Contains(t, alerts[0].Packet.Message, messages.DeviceStatus{Device: 0x1201, Status: inactive})
+}
+
+func TestVeryLateAcksDoNotCountForTheNextAlert(t *testing.T) {
+	for late := 100 * ms; late <= 1200*ms; late += 100 * ms {
+		r, camera, display := quietRig(t)
+		display.Respond = nil
+		// The display acknowledges every copy of the first alert, and then turns deaf.
+		deaf := false
+		r.Watch(func(f sim.Frame) {
+			if alert, ok := f.Packet.Message.(messages.DisplayAlert); ok && f.Packet.To == 0x3002 {
+				if deaf = deaf || alert[0].Status.IsAlarm(); !deaf {
+					r.After(late, func() {
+						display.Send(testkit.Framed(healthy, "0160 0230 0600 1100 0000")) // ACK
+						display.Send(testkit.Framed(healthy, "0160 0230 2700 0000"))      // HUB_DEVLIST_REQUEST
+					})
+				}
+			}
+		})
+		mask(t, camera)
+		require.True(t, r.RunUntil(second, func() bool { return len(display.Heard) > 0 }))
+		flicker(camera)
+		r.Run(5 * second)
+		display.Forget()
+		r.Run(2 * second)
+		assert.Contains(t, alertsTo(display), messages.DeviceStatus{Device: 0x1201, Status: alarm | messages.HasMask}, "%v late", late)
+	}
 }

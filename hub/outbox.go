@@ -11,8 +11,7 @@ import (
 const (
 	firstRepeat   = 50 * time.Millisecond
 	longestRepeat = time.Second
-	// lateAckWait follows a repeated alert. An ACK names no alert, so a second
-	// one for the same batch must not be taken for the next batch's.
+	// lateAckWait is the margin after the last ACK that a repeated alert could draw.
 	lateAckWait = 250 * time.Millisecond
 	// An outbox is compacted when it has this many entries, plus four for each device.
 	outboxSlack = 4096
@@ -33,8 +32,10 @@ type outbox struct {
 	batch  int
 	sends  int
 	sendAt bus.Time
-	// firstSent is when the batch was first sent.
-	firstSent bus.Time
+	// firstSent and lastSent are the times of the batch's first and latest copy.
+	firstSent, lastSent bus.Time
+	// acksEnd holds the next batch back. An ACK names no alert, so a second one for the last batch would pass for its own.
+	acksEnd bus.Time
 }
 
 // isBehind reports a display whose picture is stale. Its polls go unanswered, so that it shows the hub as lost.
@@ -49,7 +50,7 @@ func (o *outbox) push(entry messages.DeviceStatus) {
 		return
 	}
 	if len(o.entries) == 0 {
-		o.sendAt = max(o.sendAt, h.now)
+		o.sendAt = h.now
 	}
 	o.entries, o.newest[entry.Device] = append(o.entries, entry), entry.Status
 	if len(o.entries) > outboxSlack+4*len(h.devices) {
@@ -82,7 +83,7 @@ func (o *outbox) due() bus.Time {
 	if len(o.entries) == 0 || !o.display.alive() || o.display.port.hub.phase != active {
 		return bus.Never
 	}
-	return o.sendAt
+	return max(o.sendAt, o.acksEnd)
 }
 
 // begin never adds to a batch, since an ACK may be for any copy of it.
@@ -95,6 +96,7 @@ func (o *outbox) begin() exchange {
 			o.newest[entry.Device] = entry.Status
 		}
 	}
+	o.lastSent = p.hub.now
 	if o.sends++; o.sends > sendsAtFullSize && o.batch >= 2*leastBatch {
 		o.batch /= 2
 	}
@@ -116,7 +118,8 @@ func (o *outbox) acknowledged() {
 	}
 	o.sendAt = h.now
 	if o.sends > 1 {
-		o.sendAt += lateAckWait
+		// If this one answers the first copy, the others follow as far apart as their copies went.
+		o.acksEnd = h.now + min(o.lastSent-o.firstSent, longestRepeat) + lateAckWait
 	}
 	o.entries = slices.Delete(o.entries, 0, o.batch)
 	o.batch, o.sends = 0, 0

@@ -48,8 +48,10 @@ func (s *Station) store(ctx context.Context, device messages.Address, what strin
 			return err
 		} else if err = offlineIfCanceled(results[0].Err); errors.Is(err, bus.ErrRefused) {
 			return fmt.Errorf("%w: it does not take this data, or cannot store it", err)
+		} else if err != nil {
+			return err
 		}
-		return err
+		return s.verify(ctx, device, messages.Subtype(purpose), data)
 	})
 }
 
@@ -88,7 +90,7 @@ func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Imag
 	return mask, err
 }
 
-// SetMask gives a camera a mask of 352x288. nil clears it.
+// SetMask gives a camera a mask of 352x288, and reads it back. nil clears it.
 func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask image.Image) error {
 	if err := requireCamera(camera, "mask"); err != nil {
 		return err
@@ -150,7 +152,7 @@ func (s *Station) remember(data []byte) {
 	}
 }
 
-// SetDeviceList stores a list on the master hub, stamped with the time. It refuses one whose video routes loop.
+// SetDeviceList stores a list on the master hub, stamped with the time, and reads it back. It refuses one whose video routes loop.
 func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
 	stamped := *list
 	stamped.Header.TimeStamp = messages.NewDOSTime(time.Now())

@@ -20,7 +20,7 @@ func TestInteropPlantedBugsAreCaught(t *testing.T) {
 	for _, bug := range []struct{ name, file, right, wrong, caughtBy string }{
 		{"no reread after a lost HUB_CHANGES", "routing/follower.go", "func (f *Follower) Lost() {", "func (f *Follower) Lost() { return;", "check 1"},
 		{"devices behind a lost hub do not fail", "hub/branch.go", "b.failExcept(nil)", "", "check 2"},
-		{"a failed device is not polled again", "hub/poll.go", "if t.nextFailed != nil &&", "if false &&", "check [13]"},
+		{"a failed device is never heard again", "hub/poll.go", "|| c.device.left {", "|| c.device.left || c.confirmed && !c.alive() {", "check 3"},
 		{"a write needs no confirmation", "transfer/write.go", "w.resend(t, w.lacking(received))", "_ = received; w.finish(t, nil)", "check 4"},
 		{"one vote is always enough", "devices/relay.go", "max(int(config.Votes), 1)", "1", "check 5"},
 		{"timers pile up", "hub/upstream.go", "h.after(time.Second, h.watchUplinks)", "h.after(time.Second, h.watchUplinks); h.after(time.Hour, func() {})", "check 6"},

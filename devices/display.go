@@ -63,7 +63,7 @@ func (d *Display) Start(now bus.Time, out bus.Output) {
 	d.now = now
 	d.slave.Start(now, out)
 	d.mirror = mirror{}
-	d.caller = bus.NewCaller(d.ports[0].line, messages.Packet{Flags: frame.Ready | frame.Active, From: d.Address()})
+	d.caller = bus.NewCaller(&d.ports[0].line, messages.Packet{Flags: frame.Ready | frame.Active, From: d.Address()})
 }
 
 // Lookahead implements [bus.Eager]: a display must notice at once that the hub has begun to talk.
@@ -204,7 +204,7 @@ func (d *Display) listAt() bus.Time {
 
 // callAt lets a reply that the display owes go first.
 func (d *Display) callAt() bus.Time {
-	if port := &d.ports[0]; port.reply.Due(port.line) != bus.Never {
+	if port := &d.ports[0]; port.reply.Due(&port.line) != bus.Never {
 		return bus.Never
 	}
 	return d.caller.Deadline()

@@ -72,8 +72,8 @@ type slave struct {
 }
 
 type slavePort struct {
-	line  *bus.Line
 	reply bus.PendingReply
+	line  bus.Line
 }
 
 func (s *slave) init(config Config, class messages.Class, m model) error {
@@ -116,7 +116,7 @@ func (s *slave) Start(now bus.Time, out bus.Output) {
 	s.out, s.mute = out, false
 	s.ports = make([]slavePort, s.config.Ports)
 	for i := range s.ports {
-		s.ports[i].line = bus.NewLine(out, i, s.config.Timing)
+		s.ports[i].line = *bus.NewLine(out, i, s.config.Timing)
 	}
 	s.load()
 	s.reset(now)
@@ -134,7 +134,7 @@ func (s *slave) reset(now bus.Time) {
 
 // Receive implements [bus.Node].
 func (s *slave) Receive(now bus.Time, port int, data []byte) {
-	line := s.ports[port].line
+	line := &s.ports[port].line
 	for len(data) > 0 {
 		n, event := line.Feed(now, data)
 		data = data[n:]
@@ -203,7 +203,7 @@ func (s *slave) Tick(now bus.Time) {
 	for i := range s.ports {
 		p := &s.ports[i]
 		p.line.Decoder().Expire(now)
-		if now >= p.reply.Due(p.line) {
+		if now >= p.reply.Due(&p.line) {
 			reply, _ := p.reply.Take()
 			_ = p.line.Send(now, reply) // every answer fits a frame
 		}
@@ -216,7 +216,7 @@ func (s *slave) Deadline() bus.Time {
 	at := min(s.model.deadline(), s.storedDeadline(), s.cache.Deadline())
 	for i := range s.ports {
 		p := &s.ports[i]
-		at = min(at, p.line.GapDeadline(), p.reply.Due(p.line))
+		at = min(at, p.line.GapDeadline(), p.reply.Due(&p.line))
 	}
 	return at
 }

@@ -107,8 +107,8 @@ func (c *child) fail() {
 type poller struct {
 	port           *port
 	living, failed int
-	nextLiving     *child
-	nextFailed     *child
+	// The times are copied from the children, to spare every Deadline a visit to them.
+	nextLiving, nextFailed turn
 	// failedAfter spreads out the polls of failed children, each of which costs a timeout.
 	failedAfter bus.Time
 
@@ -116,40 +116,35 @@ type poller struct {
 	began  bus.Time
 }
 
+// turn is the next poll of a child. It is due Never if there is no child.
+type turn struct {
+	child *child
+	due   bus.Time
+}
+
 // plan finds who is next. It is called whenever a child's time or health changes.
 func (t *poller) plan() {
-	t.living, t.failed, t.nextLiving, t.nextFailed = 0, 0, nil, nil
+	t.living, t.failed, t.nextLiving, t.nextFailed = 0, 0, turn{due: bus.Never}, turn{due: bus.Never}
 	for _, c := range t.port.children {
 		next, count := &t.nextLiving, &t.living
 		if !c.alive() {
 			next, count = &t.nextFailed, &t.failed
 		}
 		*count++
-		if *next == nil || c.due < (*next).due {
-			*next = c
+		if c.due < next.due {
+			*next = turn{c, c.due}
 		}
 	}
 }
 
-func (t *poller) next() (c *child, due bus.Time) {
-	due = bus.Never
-	if t.nextLiving != nil {
-		c, due = t.nextLiving, t.nextLiving.due
-	}
-	if t.nextFailed != nil && max(t.nextFailed.due, t.failedAfter) < due {
-		c, due = t.nextFailed, max(t.nextFailed.due, t.failedAfter)
-	}
-	return c, due
-}
-
-func (t *poller) due() bus.Time {
-	_, due := t.next()
-	return due
-}
+func (t *poller) due() bus.Time { return min(t.nextLiving.due, max(t.nextFailed.due, t.failedAfter)) }
 
 func (t *poller) begin() exchange {
 	h := t.port.hub
-	c, _ := t.next()
+	c := t.nextLiving.child
+	if t.due() < t.nextLiving.due {
+		c = t.nextFailed.child
+	}
 	t.polled, t.began = c, h.now
 	if c.alive() {
 		c.schedule(h.now + h.config.PollInterval)

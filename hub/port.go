@@ -40,7 +40,6 @@ type port struct {
 	hub    *Hub
 	number int
 	timing bus.Timing
-	line   *bus.Line
 	rate   messages.ErrorRate
 
 	children []*child
@@ -64,11 +63,15 @@ type port struct {
 	uplink
 	rivalry
 	echoes
+
+	// line comes last, so that its buffer does not part the fields that each Deadline reads.
+	line bus.Line
 }
 
 func newPort(h *Hub, number int, timing bus.Timing) *port {
-	p := &port{hub: h, number: number, timing: timing, line: bus.NewLine(h.out, number, timing)}
+	p := &port{hub: h, number: number, timing: timing, line: *bus.NewLine(h.out, number, timing)}
 	p.poller.port, p.scanner.port, p.errands.port = p, p, p
+	p.poller.plan()
 	return p
 }
 
@@ -96,7 +99,7 @@ func (p *port) deadline() bus.Time {
 	if p.sending != nil {
 		return min(at, p.sendingDeadline())
 	}
-	if due := p.reply.Due(p.line); due != bus.Never {
+	if due := p.reply.Due(&p.line); due != bus.Never {
 		return min(at, due)
 	}
 	if p.waiting {
@@ -152,7 +155,7 @@ func (p *port) tick() {
 		p.pump()
 		return
 	}
-	if due := p.reply.Due(p.line); due != bus.Never {
+	if due := p.reply.Due(&p.line); due != bus.Never {
 		if now >= due {
 			p.sendReply()
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
 )
 
 // maxChunk is the most bytes that a node gets at once, like a UART's FIFO.
@@ -154,11 +155,12 @@ func (c *Cable) plan() {
 		if p := l.ports[0]; l.eager && !p.node.off && c.symbols[l.next].from != p {
 			size = min(max(p.node.eager.Lookahead(p.number), 1), maxChunk)
 		}
-		l.until++
-		for l.until < min(l.next+size, len(c.symbols)) && !c.symbols[l.until-1].last {
-			l.until++
+		chunk := c.symbols[l.next:min(l.next+size, len(c.symbols))]
+		last := 0
+		for last < len(chunk)-1 && !chunk[last].last {
+			last++
 		}
-		at = min(at, c.symbols[l.until-1].end)
+		l.until, at = l.next+last+1, min(at, chunk[last].end)
 	}
 	c.network.agenda.set(c.item, max(at, c.network.now))
 }
@@ -168,8 +170,14 @@ func (c *Cable) deliver() {
 	for _, l := range c.listeners {
 		if from, to := l.next, l.until; from < to && c.symbols[to-1].end <= c.network.now {
 			l.next = to
+			var addressee messages.Address
+			if len(l.ports) > 2 {
+				addressee = c.network.soleAddressee(c.data[from:to])
+			}
 			for _, p := range l.ports {
-				p.receive(c.data[from:to], c.symbols[from:to])
+				if !p.node.ignores(addressee) {
+					p.receive(c.data[from:to], c.symbols[from:to])
+				}
 			}
 		}
 		done = min(done, l.next)

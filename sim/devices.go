@@ -82,13 +82,15 @@ func (n *Network) AddDisplay(address messages.Address) Display {
 	return Display{display, node}
 }
 
-func add[T bus.Node](n *Network, address messages.Address, newDevice func(devices.Config) (T, error)) (T, *Node) {
+func add[T addressed](n *Network, address messages.Address, newDevice func(devices.Config) (T, error)) (T, *Node) {
 	config := devices.Config{Address: address, Ports: devicePorts, Seed: n.random.Uint64(), TakesFirmware: true}
 	if address.Class() == messages.ClassDisplay {
 		config.Ports, config.TakesFirmware = 1, false
 	}
 	device := must(newDevice(config))
-	return device, n.Add(address, device, make([]bus.Timing, config.Ports)...)
+	node := n.Add(address, device, make([]bus.Timing, config.Ports)...)
+	node.device = device
+	return device, node
 }
 
 // Hub returns the hub with the address. It panics if there is none.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -25,6 +26,8 @@ type Network struct {
 	agenda agenda
 	nodes  []*Node
 	byAddr map[messages.Address]*Node
+	// decoder is scratch space for soleAddressee.
+	decoder frame.Decoder
 
 	observers []func(Event)
 	watchers  []func(Frame)

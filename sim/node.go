@@ -17,6 +17,7 @@ type Node struct {
 	address  messages.Address
 	machine  bus.Node
 	eager    bus.Eager
+	device   addressed // nil unless the network made the machine
 	ports    []*Port
 	item     *item
 	off      bool

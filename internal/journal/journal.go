@@ -19,7 +19,11 @@ import (
 // Retention is how many entries are kept.
 const Retention = 100_000
 
-const saveAgain = 5 * time.Second
+const (
+	saveAgain = 5 * time.Second
+	// saveAtOnce bounds a transaction, which bbolt copies whole each time that the file grows.
+	saveAtOnce = 2000
+)
 
 // Entry is an event, as it is stored and served. Its order is that of Seq, whatever the clock did.
 type Entry struct {
@@ -117,9 +121,15 @@ func (j *Journal) save() error {
 	j.mu.Lock()
 	entries := j.unsaved
 	j.mu.Unlock()
-	if len(entries) == 0 {
-		return nil
+	for batch := range slices.Chunk(entries, saveAtOnce) {
+		if err := j.saveBatch(batch); err != nil {
+			return err
+		}
 	}
+	return nil
+}
+
+func (j *Journal) saveBatch(entries []Entry) error {
 	records := make([]store.Record, len(entries))
 	for i, entry := range entries {
 		records[i].Number = entry.Seq

@@ -7,10 +7,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/transfer"
 )
 
 // Each of these is a kind of fault that the campaign has found.
@@ -115,4 +117,21 @@ func TestVeryLateAcksDoNotCountForTheNextAlert(t *testing.T) {
 		r.Run(2 * second)
 		assert.Contains(t, alertsTo(display), messages.DeviceStatus{Device: 0x1201, Status: alarm | messages.HasMask}, "%v late", late)
 	}
+}
+
+func TestTransfersForADeadCameraFailTogether(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.camera(0x1201, r.master.Port(1))
+	r.start()
+	camera.PowerOff()
+	var ends []time.Duration
+	for range 5 {
+		r.display.Read(transfer.Read{From: 0x1201, Subtype: messages.SubtypeJPEG, Done: func(_ []byte, err error) {
+			require.ErrorIs(t, err, bus.ErrNoReply)
+			ends = append(ends, r.Now())
+		}})
+	}
+	r.Run(20 * second)
+	require.Len(t, ends, 5)
+	assert.Equal(t, ends[0], ends[4])
 }

@@ -7,8 +7,12 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// maxReaders bounds the snapshots kept for others than the parent. The oldest goes first.
-const maxReaders = 32
+const (
+	// maxReaders bounds the snapshots kept for others than the parent. The oldest goes first.
+	maxReaders = 32
+	// proofOfStep is how many requests for Changes in a row show that the parent is in step again.
+	proofOfStep = 2
+)
 
 // List is one of the two lists that a hub serves.
 type List uint8
@@ -26,7 +30,11 @@ const (
 // The protocol has no acknowledgement for a change, so the feed infers one. A
 // parent that missed a reply asks for AllDevices; one that asks for Changes
 // must have had all of the last list. Until then a change is kept and offered
-// again, even an alarm that has since cleared. The zero value is empty.
+// again, even an alarm that has since cleared.
+//
+// A parent that asks for AllDevices twice running may take the first reply,
+// late, for the second. Alarms are then offered until it is in step again.
+// The zero value is empty.
 type Feed struct {
 	order   []*history
 	byAddr  map[messages.Address]*history
@@ -35,6 +43,8 @@ type Feed struct {
 	parent  snapshot
 	offered []*history
 	readers []snapshot
+	// doubt counts down from proofOfStep.
+	doubt int
 }
 
 // snapshot keeps the pages of one reading consistent.
@@ -106,6 +116,11 @@ func (f *Feed) Retell() {
 func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 	if start == 0 || list != f.parent.list {
 		f.settle(list == Changes && start == 0 && f.parent.served == len(f.parent.entries))
+		if list == Changes {
+			f.doubt = max(f.doubt-1, 0)
+		} else if f.doubt > 0 || f.parent.list == AllDevices && len(f.parent.entries) > 0 {
+			f.doubt = proofOfStep
+		}
 		f.parent = snapshot{list: list}
 		for _, h := range f.histories(list) {
 			f.parent.entries = append(f.parent.entries, h.next())
@@ -120,7 +135,7 @@ func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 // settle closes the parent's last reading.
 func (f *Feed) settle(received bool) {
 	for _, h := range f.offered {
-		if received {
+		if received && (f.doubt == 0 || !h.next().Flags.Has(frame.Alarm)) {
 			h.confirm()
 		}
 		h.offered = false

@@ -40,6 +40,22 @@ func TestAlarmOutlivesALostReply(t *testing.T) {
 	assert.Equal(t, []frame.Flags{calm}, drain(&feed))
 }
 
+func TestAlarmOutlivesALateReplyThatIsTakenForALaterOne(t *testing.T) {
+	var feed routing.Feed
+	set(&feed, 0x1201, calm)
+	drain(&feed)
+	for range 3 {
+		feed.ForParent(routing.AllDevices, 0) // late
+		set(&feed, 0x1201, alarmed, calm)
+		feed.ForParent(routing.AllDevices, 0) // lost, but the late reply passes for this one's
+		for range 3 {
+			feed.ForParent(routing.Changes, 0) // so nothing shows that the parent has the alarm
+			assert.Equal(t, alarmed, feed.ForParent(routing.AllDevices, 0).Entries[0].Flags)
+		}
+		assert.Equal(t, []frame.Flags{alarmed, alarmed, calm}, drain(&feed))
+	}
+}
+
 func TestOtherReadersMarkNothingAsTold(t *testing.T) {
 	var feed routing.Feed
 	set(&feed, 0x1201, alarmed)

@@ -125,8 +125,23 @@ func (j *Job) after(delay time.Duration, step func()) { j.next, j.at = step, j.c
 // ask makes a call. Its outcome is the job's next step, so that the time is known then.
 func (j *Job) ask(to messages.Address, request messages.Message, then func(messages.Packet, error)) {
 	j.client.call(bus.Call{To: to, Message: request, Attempts: attempts, Done: func(reply messages.Packet, err error) {
-		if !j.ended {
-			j.after(0, func() { then(reply, err) })
+		if j.ended {
+			return
 		}
+		j.after(0, func() {
+			if kind := request.Type(); errors.Is(err, bus.ErrNoReply) && (kind == messages.TypePrepareData || kind == messages.TypeBeginTransfer) {
+				j.client.abortWaiting(to, err)
+			}
+			then(reply, err)
+		})
 	}})
+}
+
+// abortWaiting spares the jobs that wait for a silent device from each finding that out, and holding up others meanwhile.
+func (c *Client) abortWaiting(device messages.Address, err error) {
+	for _, job := range slices.Clone(c.jobs) {
+		if !job.started && slices.Equal(job.devices, []messages.Address{device}) {
+			job.abort(err)
+		}
+	}
 }

@@ -1,6 +1,8 @@
 package hub_test
 
 import (
+	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -134,4 +136,30 @@ func TestTransfersForADeadCameraFailTogether(t *testing.T) {
 	r.Run(20 * second)
 	require.Len(t, ends, 5)
 	assert.Equal(t, ends[0], ends[4])
+}
+
+func TestBriefAlarmsPassANodeThatIsLateByWholePolls(t *testing.T) {
+	for seed := range seeds(200) {
+		for _, slow := range []messages.Address{0x6001, 0x6002, 0x3001} {
+			p, random := newPlant(t, seed), rand.New(rand.NewPCG(seed, 0))
+			camera := p.cameras[4]
+			p.start()
+			late := time.Duration(50+random.IntN(300)) * ms
+			p.adapters[slow].Late = late
+			for _, port := range []int{0, 1} {
+				p.master.Port(port).Cable().Lose(func(messages.Packet) bool { return random.IntN(5) == 0 })
+			}
+			p.Run(time.Duration(random.IntN(2000)) * ms)
+			flicker(camera)
+			p.Run(2 * second)
+			p.adapters[slow].Late = 0
+			p.master.Port(0).Cable().Mend()
+			p.master.Port(1).Cable().Mend()
+			told := func() bool { return slices.ContainsFunc(p.story(0x1205), messages.Status.IsAlarm) }
+			for i := 0; i < 40 && !told(); i++ {
+				p.Run(second)
+			}
+			assert.True(t, told(), "seed %d, with %v late by %v", seed, slow, late)
+		}
+	}
 }

@@ -21,11 +21,11 @@ const (
 	disownAfter = 10 * time.Second
 )
 
-// doubt brings the audit forward unless an entry is plainly a new alarm, which is never held up.
+// doubt brings the audit forward unless an entry is plainly an alarm, which is never held up and may be told again.
 func (b *branch) doubt(l *listing, entry messages.ListEntry, inChanges bool) {
 	alarmed := l.entry
 	alarmed.Flags |= frame.Alarm
-	if same := entry == l.entry; same && inChanges || !same && entry != alarmed {
+	if entry != alarmed && (inChanges || entry != l.entry) {
 		b.auditAt = min(b.auditAt, b.hub.now+auditSoon)
 	}
 }

@@ -13,6 +13,9 @@ import (
 // full multidrop that keeps an alarm within three seconds.
 const busyRound = 2080 * time.Millisecond
 
+// nextPageWait is how soon after a page the request for the next one comes down through another hub.
+const nextPageWait = 5 * bus.Turnaround
+
 // task is work that takes turns on a port, one exchange at a time.
 type task interface {
 	due() bus.Time
@@ -58,6 +61,8 @@ type port struct {
 	// debt is the part of a turn that is left over, with busyRound for a whole one.
 	debt        time.Duration
 	urgentSince bus.Time
+	// nextPageBy: until then a turn that is not owed would only hold up a transfer.
+	nextPageBy bus.Time
 
 	forwarding
 	uplink
@@ -128,6 +133,9 @@ func (p *port) workDue() bus.Time {
 		return p.yieldedUntil
 	}
 	_, due := p.nextTask()
+	if p.owed == 0 {
+		due = max(due, p.nextPageBy)
+	}
 	return max(due, p.yieldedUntil)
 }
 
@@ -233,6 +241,7 @@ func (p *port) finish(reply messages.Packet) {
 	if e.task == nil || e.task == task(&p.errands) {
 		if _, isPage := reply.Message.(messages.Data); isPage {
 			p.scanner.quietAt = p.hub.now + p.timing.Scale(transferLull)
+			p.nextPageBy = p.hub.now + p.timing.Scale(nextPageWait)
 		}
 		round := p.timing.Scale(busyRound)
 		debt := max(p.debt+time.Duration(p.poller.living)*(p.hub.now-p.urgentSince), round)

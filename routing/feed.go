@@ -32,8 +32,8 @@ const (
 // must have had all of the last list. Until then a change is kept and offered
 // again, even an alarm that has since cleared.
 //
-// A parent that asks for AllDevices twice running may take the first reply,
-// late, for the second. Alarms are then offered until it is in step again.
+// A parent that has missed a reply may yet get it, and take it for a later
+// one. So after AllDevices, alarms are offered until it is in step again.
 // The zero value is empty.
 type Feed struct {
 	order   []*history
@@ -118,7 +118,7 @@ func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 		f.settle(list == Changes && start == 0 && f.parent.served == len(f.parent.entries))
 		if list == Changes {
 			f.doubt = max(f.doubt-1, 0)
-		} else if f.doubt > 0 || f.parent.list == AllDevices && len(f.parent.entries) > 0 {
+		} else {
 			f.doubt = proofOfStep
 		}
 		f.parent = snapshot{list: list}

@@ -37,7 +37,7 @@ func TestAlarmOutlivesALostReply(t *testing.T) {
 	set(&feed, 0x1201, alarmed, calm)
 	feed.ForParent(routing.Changes, 0) // lost, so that the parent reads the whole list
 	assert.Equal(t, alarmed, feed.ForParent(routing.AllDevices, 0).Entries[0].Flags)
-	assert.Equal(t, []frame.Flags{calm}, drain(&feed))
+	assert.Equal(t, []frame.Flags{alarmed, alarmed, calm}, drain(&feed))
 }
 
 func TestAlarmOutlivesALateReplyThatIsTakenForALaterOne(t *testing.T) {
@@ -84,7 +84,7 @@ func TestPagesComeFromOneSnapshot(t *testing.T) {
 	require.Len(t, feed.ForParent(routing.AllDevices, 0).Entries, messages.ListPageSize)
 	set(&feed, 0x1FFF, alarmed)
 	assert.Len(t, feed.ForParent(routing.AllDevices, messages.ListPageSize).Entries, 1)
-	assert.Equal(t, []frame.Flags{alarmed}, drain(&feed))
+	assert.Equal(t, []frame.Flags{alarmed, alarmed}, drain(&feed))
 }
 
 func TestFollowerRereadsAfterALoss(t *testing.T) {

@@ -56,8 +56,6 @@ func (h *Hub) disown(d *device) {
 		case !h.isMaster() && h.feed.HoldsAlarm(d.address()):
 			h.disown(d)
 		default:
-			d.failed = false
-			h.publish(d, false)
 			h.forget(d)
 			h.devices = slices.DeleteFunc(h.devices, func(other *device) bool { return other == d })
 			h.out.Report(Disowned{Device: d.address()})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -162,4 +163,30 @@ func TestBriefAlarmsPassANodeThatIsLateByWholePolls(t *testing.T) {
 			assert.True(t, told(), "seed %d, with %v late by %v", seed, slow, late)
 		}
 	}
+}
+
+func TestDeviceTakenForNoiseLeavesNoModifierBehind(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
+	r.start()
+	r.Run(10 * second)
+	r.forgeChanges(r.master.Port(1), 0x6002, messages.ListEntry{Device: 0x1777, Parent: 0x6002, Flags: healthy | frame.Masked})
+	r.await(0x1777, failure|messages.HasMask, 7*second)
+	r.await(0x1777, inactive, 11*second)
+}
+
+func TestRestartedMasterIsToldOfAnAlarmThatEndsWhileItStarts(t *testing.T) {
+	r := newRig(t, 1)
+	slave := r.slave(0x6002, r.master.Port(1))
+	camera := r.camera(0x1201, slave.Port(1))
+	r.start()
+	camera.SetFlame(true)
+	r.Run(2 * second)
+	r.events = nil
+	powerCycle(r.master.Node)
+	require.True(t, r.RunUntil(2*second, func() bool { return !slave.Active() }))
+	camera.SetFlame(false)
+	camera.ClearLatch()
+	r.Run(5 * second)
+	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1201))
 }

@@ -134,8 +134,6 @@ func (h *Hub) forgetAbsent() {
 		if d.alive() || d.inhibited || d.expected || h.isMaster() && d.failed || !h.isMaster() && h.feed.HoldsAlarm(d.address()) {
 			return false
 		}
-		d.entry.Flags = 0 // or displays would keep modifiers that nothing could clear
-		h.publish(d, false)
 		h.forget(d)
 		return true
 	})
@@ -143,6 +141,8 @@ func (h *Hub) forgetAbsent() {
 
 // forget leaves it to the caller to take the device out of h.devices.
 func (h *Hub) forget(d *device) {
+	d.entry.Flags, d.failed = 0, false // or displays would keep modifiers that nothing could clear
+	h.publish(d, false)
 	for len(d.direct) > 0 {
 		d.direct[0].drop()
 	}

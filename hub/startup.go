@@ -69,6 +69,7 @@ func (h *Hub) halt() {
 func (h *Hub) discover(delay time.Duration) {
 	h.phase = discovering
 	h.out.Report(Discovering{Parent: h.parent.address})
+	h.feed.Retell()
 	h.refreshVotes()
 	h.feedWatchdog()
 	longest := longestStart

@@ -102,10 +102,11 @@ func (f *Feed) HoldsAlarm(device messages.Address) bool {
 	return h != nil && slices.ContainsFunc(h.untold, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
 }
 
-// Retell makes the next Changes hold every device, for a parent that may have missed some.
+// Retell makes the next Changes hold every device, for a parent that may have missed some, or is new.
 func (f *Feed) Retell() {
 	f.settle(false)
 	for _, h := range f.order {
+		h.told.Flags &^= frame.Alarm // so that it is kept even if it ends first
 		if len(h.untold) == 0 {
 			f.record(h, h.present)
 		}

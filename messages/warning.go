@@ -20,6 +20,10 @@ const (
 	WarnStorage Warning = 0x8001
 	// WarnMissing: a device in the master device list was not found.
 	WarnMissing Warning = 0x8002
+	// WarnNoDevices: nothing but displays answers on any of the hub's lines.
+	WarnNoDevices Warning = 0x8003
+	// WarnStateLost: the master hub's state file was damaged, and it has had no device list since.
+	WarnStateLost Warning = 0x8004
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -41,6 +45,10 @@ func (w Warning) String() string {
 		return "stored data cannot be read or written"
 	case w == WarnMissing:
 		return "a listed device is missing"
+	case w == WarnNoDevices:
+		return "no device answers on any line: check their power, the A and B wires, the baud rate, the direction control and the port names"
+	case w == WarnStateLost:
+		return "the stored state was lost, with the device list, relay routes and inhibits: import the list again, or clear this warning"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

@@ -12,10 +12,12 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// getList exports the master device list. With found=true it adds the devices that answer but are not listed, so that
+// an engineer can start a list from what is on the lines.
 func (s *Server) getList(r *request) error {
-	format, badFormat := r.choice("format", "json", "csv", string(netlinx.Binary), string(netlinx.XML))
-	found, badFound := r.choice("found", "false", "true")
-	if err := errors.Join(badFormat, badFound); err != nil {
+	format, formatErr := r.choice("format", "json", "csv", string(netlinx.Binary), string(netlinx.XML))
+	found, foundErr := r.choice("found", "false", "true")
+	if err := errors.Join(formatErr, foundErr); err != nil {
 		return err
 	}
 	list, err := s.Station.DeviceList(r.ctx)
@@ -30,7 +32,8 @@ func (s *Server) getList(r *request) error {
 	if format == "csv" {
 		write(r.w, http.StatusOK, mediaCSV+"; charset=utf-8", sheet.Write(list.Devices))
 		return nil
-	} else if format != "json" {
+	}
+	if format != "json" {
 		writeNetLinx(r, netlinx.Format(format), list.Devices, s.Station.Snapshot())
 		return nil
 	}
@@ -42,20 +45,22 @@ func (s *Server) getList(r *request) error {
 	return nil
 }
 
-// putList keeps the old list's project number, and the inhibits of the moment unless the file has its own.
+// putList replaces the master device list. It keeps the old list's project number. It also keeps the current inhibits,
+// unless the file states inhibits of its own, so that an import cannot lift one by accident.
 func (s *Server) putList(r *request) (api.Imported, error) {
-	read, err := sheet.Read(bytes.NewReader(r.body))
+	parsed, err := sheet.Read(bytes.NewReader(r.body))
 	if err != nil {
 		return api.Imported{}, badRequest("%w", err)
 	}
-	list, out := devlist.New(0, read.Devices...), api.Imported{Devices: len(read.Devices), Notes: read.Notes}
+	list, out := devlist.New(0, parsed.Devices...), api.Imported{Devices: len(parsed.Devices), Notes: parsed.Notes}
 	if old, err := s.Station.Version(r.ctx, messages.MasterHub, messages.SubtypeDeviceList); err == nil {
 		list.Header.Project = old.Project
 	}
 	for i, listed := range list.Devices {
 		d, _ := s.Station.Device(listed.Address)
-		switch inhibited := d.Status.Has(messages.Inhibited); {
-		case !read.HasInhibits:
+		inhibited := d.Status.Has(messages.Inhibited)
+		switch {
+		case !parsed.HasInhibits:
 			list.Devices[i].Inhibited = inhibited
 		case listed.Inhibited && !inhibited:
 			out.Inhibited = append(out.Inhibited, d.Address)

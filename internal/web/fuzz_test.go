@@ -31,14 +31,14 @@ func FuzzRequests(f *testing.F) {
 		if err != nil {
 			return
 		}
-		ended, cancel := context.WithCancel(t.Context())
+		cancelled, cancel := context.WithCancel(t.Context())
 		cancel()
-		answer := httptest.NewRecorder()
+		response := httptest.NewRecorder()
 		request.Body = io.NopCloser(strings.NewReader(body))
-		handler.ServeHTTP(answer, request.WithContext(ended))
-		assert.NotEqual(t, http.StatusInternalServerError, answer.Code)
-		if answer.Header().Get("Content-Type") == "application/json" {
-			assert.True(t, json.Valid(answer.Body.Bytes()))
+		handler.ServeHTTP(response, request.WithContext(cancelled))
+		assert.NotEqual(t, http.StatusInternalServerError, response.Code)
+		if response.Header().Get("Content-Type") == "application/json" {
+			assert.True(t, json.Valid(response.Body.Bytes()))
 		}
 	})
 }

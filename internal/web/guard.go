@@ -13,16 +13,17 @@ import (
 	"github.com/comm485/comm485/internal/access"
 )
 
-const leastToken = 16
+const minTokenLength = 16
 
-// Tokens let callers read, or also operate. With neither, any caller on this machine may do both.
+// Tokens are the bearer tokens that the server accepts: Read lets a caller read, and Operator also lets it operate. If
+// both are empty, any caller on this machine may do both.
 type Tokens struct{ Operator, Read string }
 
-// Check returns an error unless the tokens will do for a server on that address.
+// Check returns an error if a token is too weak, or if a server on that address needs a token and has none.
 func (t Tokens) Check(address string) error {
 	for _, token := range []string{t.Operator, t.Read} {
-		if token != "" && (len(token) < leastToken || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' })) {
-			return fmt.Errorf("a token needs %d or more ASCII characters, and no spaces: try openssl rand -hex 16", leastToken)
+		if token != "" && (len(token) < minTokenLength || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' })) {
+			return fmt.Errorf("a token needs %d or more ASCII characters, and no spaces: try openssl rand -hex 16", minTokenLength)
 		}
 	}
 	switch {
@@ -34,53 +35,60 @@ func (t Tokens) Check(address string) error {
 	return nil
 }
 
+// role is what a caller's token allows it to do.
 type role uint8
 
 const (
-	stranger role = iota
+	anonymous role = iota
 	reader
 	operator
 )
 
+// roleOf returns the role that a request's token grants. It compares hashes in constant time, so that the time of a
+// response says nothing about a token or its length.
 func (t Tokens) roleOf(r *http.Request) role {
 	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	is := func(token string) bool {
+	matches := func(token string) bool {
 		a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(token))
 		return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && token != "" && strings.EqualFold(scheme, "Bearer")
 	}
 	switch {
-	case t == Tokens{} || is(t.Operator):
+	case t == Tokens{} || matches(t.Operator):
 		return operator
-	case is(t.Read):
+	case matches(t.Read):
 		return reader
 	}
-	return stranger
+	return anonymous
 }
 
-// guard keeps other sites' pages from using the browser of someone who sits at this machine.
+// guard sets the security headers and I/O deadlines of every request. It refuses cross-site requests and, when there is
+// no token, unknown host names, so that a page from another site cannot operate hubd through an operator's browser.
 func (s *Server) guard(mux *http.ServeMux) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header, control := w.Header(), http.NewResponseController(w)
 		header.Set("Content-Security-Policy", "default-src 'self'; img-src 'self' blob:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'")
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Cache-Control", "no-store")
-		_ = control.SetWriteDeadline(time.Now().Add(ioPatience))
+		_ = control.SetWriteDeadline(time.Now().Add(ioTimeout))
 		if r.ContentLength != 0 {
-			_ = control.SetReadDeadline(time.Now().Add(ioPatience))
+			_ = control.SetReadDeadline(time.Now().Add(ioTimeout))
 		}
-		switch _, pattern := mux.Handler(r); {
+		_, pattern := mux.Handler(r)
+		switch {
 		case s.Tokens == Tokens{} && !access.IsLoopback(r.Host):
-			refuse(w, http.StatusForbidden, "without a token, the Host must be localhost or a loopback address")
-		case isCrossSite(r) && (r.Method != http.MethodGet || r.URL.Path != "/"): // a link may lead to the console
-			refuse(w, http.StatusForbidden, "requests from other sites are refused")
+			writeError(w, http.StatusForbidden, "without a token, the Host must be localhost or a loopback address")
+		case isCrossSite(r) && (r.Method != http.MethodGet || r.URL.Path != "/"): // Another site may link to the console.
+			writeError(w, http.StatusForbidden, "requests from other sites are refused")
 		case pattern == "":
-			refuseRoute(w, r, mux)
+			writeRouteError(w, r, mux)
 		default:
 			mux.ServeHTTP(w, r)
 		}
 	})
 }
 
+// isCrossSite reports whether a browser made the request for a page of another origin. Older browsers send no
+// Sec-Fetch-Site header, so Origin is the fallback.
 func isCrossSite(r *http.Request) bool {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site != "same-origin" && site != "none"
@@ -89,7 +97,8 @@ func isCrossSite(r *http.Request) bool {
 	return r.Header.Get("Origin") != "" && (err != nil || origin.Host != r.Host)
 }
 
-func refuseRoute(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) {
+// writeRouteError answers a request that matches no route: 405 if another method would match, and otherwise 404.
+func writeRouteError(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) {
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 		other := *r
@@ -99,9 +108,9 @@ func refuseRoute(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) {
 		}
 	}
 	if allowed == nil {
-		refuse(w, http.StatusNotFound, "there is no such route: see /api/v1/openapi.json")
+		writeError(w, http.StatusNotFound, "there is no such route: see /api/v1/openapi.json")
 		return
 	}
 	w.Header().Set("Allow", strings.Join(allowed, ", "))
-	refuse(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(allowed, " or "))
+	writeError(w, http.StatusMethodNotAllowed, "this route takes "+strings.Join(allowed, " or "))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// info asks a device to describe itself, and returns the fields that apply to its class.
 func (s *Server) info(r *request) ([]api.Field, error) {
 	info, err := s.Station.Info(r.ctx, r.device.Address)
 	var fields []api.Field
@@ -57,11 +58,13 @@ func (s *Server) settings(r *request) ([]api.Field, error) {
 	return fieldsOf(s.Station.Settings(r.ctx, r.device.Address))
 }
 
-// scalar is a JSON string, or a number or boolean as it was written.
+// scalar is the text of a JSON string, number or boolean, so that callers may write a setting's value with or without
+// quotes.
 type scalar string
 
 func (s *scalar) UnmarshalJSON(data []byte) error {
-	if *s = scalar(data); data[0] != '"' {
+	if data[0] != '"' {
+		*s = scalar(data)
 		return nil
 	}
 	return json.Unmarshal(data, (*string)(s))
@@ -75,7 +78,8 @@ func (s *Server) changeSettings(r *request, given map[string]scalar) ([]api.Fiel
 	return fieldsOf(s.Station.Set(r.ctx, r.device.Address, values))
 }
 
-func warningBy(get func(context.Context, messages.Address) (messages.Warning, error)) func(*request) (api.Warning, error) {
+// warningHandler makes a handler from a station method that returns a device's warning.
+func warningHandler(get func(context.Context, messages.Address) (messages.Warning, error)) func(*request) (api.Warning, error) {
 	return func(r *request) (api.Warning, error) {
 		code, err := get(r.ctx, r.device.Address)
 		return api.Warning{Code: uint16(code), Text: code.String()}, err
@@ -87,14 +91,14 @@ func (s *Server) ping(r *request) (api.Ping, error) {
 	if err != nil {
 		return api.Ping{}, err
 	}
-	took, err := s.Station.Ping(r.ctx, r.device.Address, int(size))
-	return api.Ping{Milliseconds: float64(took.Microseconds()) / 1000}, err
+	elapsed, err := s.Station.Ping(r.ctx, r.device.Address, int(size))
+	return api.Ping{Milliseconds: float64(elapsed.Microseconds()) / 1000}, err
 }
 
 func (s *Server) pingTest(r *request) (api.PingTest, error) {
-	size, badSize := r.number("size", 16, math.MaxUint16)
-	count, badCount := r.number("count", 32, math.MaxUint16)
-	if err := errors.Join(badSize, badCount); err != nil {
+	size, sizeErr := r.number("size", 16, math.MaxUint16)
+	count, countErr := r.number("count", 32, math.MaxUint16)
+	if err := errors.Join(sizeErr, countErr); err != nil {
 		return api.PingTest{}, err
 	}
 	result, err := s.Station.PingTest(r.ctx, r.device.Address, int(count), int(size))

@@ -10,17 +10,19 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
+// kinds lists every kind of journal entry, for the journal's filter and the metrics.
 var kinds = []station.Kind{
 	station.Alarm, station.Failure, station.Warning, station.Acknowledged, station.Inhibit,
 	station.Status, station.Online, station.Offline, station.Action, station.Missed,
 }
 
+// entries returns one page of the journal. It never returns a nil slice, which JSON would show as null.
 func (s *Server) entries(r *request) ([]journal.Entry, error) {
-	after, badAfter := r.number("after", 0, math.MaxUint64)
-	before, badBefore := r.number("before", 0, math.MaxUint64)
-	limit, badLimit := r.number("limit", 100, maxEntries)
-	match, badFilter := s.filter(r)
-	if err := cmp.Or(badAfter, badBefore, badLimit, badFilter); err != nil {
+	after, afterErr := r.number("after", 0, math.MaxUint64)
+	before, beforeErr := r.number("before", 0, math.MaxUint64)
+	limit, limitErr := r.number("limit", 100, maxEntries)
+	match, filterErr := s.filter(r)
+	if err := cmp.Or(afterErr, beforeErr, limitErr, filterErr); err != nil {
 		return nil, err
 	}
 	if !r.URL.Query().Has("after") {
@@ -31,20 +33,24 @@ func (s *Server) entries(r *request) ([]journal.Entry, error) {
 	return append([]journal.Entry{}, entries...), err
 }
 
+// filter turns the device, kind and search parameters into a test for journal entries.
 func (s *Server) filter(r *request) (match func(journal.Entry) bool, err error) {
 	query := r.URL.Query()
 	var device station.Device
-	// The journal may remember a device that the network no longer has.
+	// An address is accepted even if the station does not know it, because the journal may have entries of a device
+	// that has been removed.
 	if name := query.Get("device"); name != "" {
-		if device, err = s.Station.Find(name); err != nil && (device.Address.UnmarshalText([]byte(name)) != nil || !device.Address.IsDevice()) {
+		device, err = s.Station.Find(name)
+		if err != nil && (device.Address.UnmarshalText([]byte(name)) != nil || !device.Address.IsDevice()) {
 			return nil, err
 		}
 	}
 	var wanted []station.Kind
 	for kind := range strings.FieldsFuncSeq(query.Get("kind"), func(r rune) bool { return r == ',' }) {
-		if wanted = append(wanted, station.Kind(kind)); !slices.Contains(kinds, station.Kind(kind)) {
+		if !slices.Contains(kinds, station.Kind(kind)) {
 			return nil, badRequest("%.20q is no kind of entry: they are %v", kind, kinds)
 		}
+		wanted = append(wanted, station.Kind(kind))
 	}
 	search := strings.ToLower(query.Get("search"))
 	return func(e journal.Entry) bool {

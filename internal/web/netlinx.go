@@ -11,13 +11,14 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// writeNetLinx gives each device its status of the moment, which is INACTIVE while the hub is lost.
-func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, now station.Snapshot) {
+// writeNetLinx writes the devices in a NetLinx format, each with its current status. The status is INACTIVE while the
+// hub is lost.
+func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, snapshot station.Snapshot) {
 	rows := make([]netlinx.Row, len(devices))
 	for i, d := range devices {
 		rows[i].Device = d
-		if place, known := gateway.Place(now.Devices, d.Address); known {
-			rows[i].Status = now.Devices[place].Status
+		if index, known := gateway.Place(snapshot.Devices, d.Address); known {
+			rows[i].Status = snapshot.Devices[index].Status
 		}
 	}
 	write(r.w, http.StatusOK, map[netlinx.Format]string{netlinx.Binary: mediaBinary, netlinx.XML: mediaXML}[format], netlinx.Write(format, rows))
@@ -28,23 +29,23 @@ func (s *Server) getDevices(r *request) error {
 	if err != nil {
 		return err
 	}
-	now := s.Station.Snapshot()
+	snapshot := s.Station.Snapshot()
 	if format == "json" {
-		writeJSON(r.w, http.StatusOK, api.DevicesOf(now.Devices))
+		writeJSON(r.w, http.StatusOK, api.DevicesOf(snapshot.Devices))
 		return nil
 	}
-	devices := make([]devlist.Device, len(now.Devices))
-	for i, d := range now.Devices {
+	devices := make([]devlist.Device, len(snapshot.Devices))
+	for i, d := range snapshot.Devices {
 		devices[i] = devlist.Device{Address: d.Address}
 	}
 	for _, listed := range s.Station.Listed() {
-		if place, known := gateway.Place(now.Devices, listed.Address); known {
-			devices[place] = listed
+		if index, known := gateway.Place(snapshot.Devices, listed.Address); known {
+			devices[index] = listed
 		}
 	}
-	for i, d := range now.Devices {
+	for i, d := range snapshot.Devices {
 		devices[i].Inhibited = d.Status.Has(messages.Inhibited)
 	}
-	writeNetLinx(r, netlinx.Format(format), devices, now)
+	writeNetLinx(r, netlinx.Format(format), devices, snapshot)
 	return nil
 }

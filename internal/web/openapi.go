@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// The parts of OpenAPI 3.0 that the routes need.
+// These types are the parts of OpenAPI 3.0 that are needed to describe the routes.
 type (
 	document struct {
 		OpenAPI    string                          `json:"openapi"`
@@ -54,14 +54,15 @@ type (
 
 var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
 
-// describe makes the description from the routes themselves, so that the two cannot differ.
+// describe builds the OpenAPI document from the route table, so that the document cannot differ from what is served.
 func describe(routes []route, version string) document {
 	c := components{Schemas: map[string]*schema{}, Security: map[string]map[string]string{"token": {"type": "http", "scheme": "bearer"}}}
 	doc := document{
 		OpenAPI: "3.0.3", Info: map[string]string{"title": "hubd", "version": version}, Components: c,
 		Security: []map[string][]string{{"token": {}}, {}}, Paths: map[string]map[string]operation{},
 	}
-	c.schemaOf(reflect.TypeFor[api.Update]()) // which only the stream has
+	// No route returns an Update as JSON, but the event stream carries it.
+	c.schemaOf(reflect.TypeFor[api.Update]())
 	for _, r := range routes {
 		op := operation{Summary: r.summary, Responses: map[string]body{
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
@@ -95,6 +96,7 @@ func (c components) bodyOf(description string, asJSON reflect.Type, media []stri
 	return b
 }
 
+// schemaOf returns the schema of a Go type. It adds each named struct to the components, and refers to it there.
 func (c components) schemaOf(t reflect.Type) *schema {
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[messages.Address]():

@@ -22,6 +22,7 @@ func (s *Server) device(r *request) (api.Device, error) {
 	return api.DeviceOf(d), nil
 }
 
+// acknowledged converts the statuses that were acknowledged to the API's response.
 func acknowledged(seen []messages.DeviceStatus, err error) (api.Acknowledged, error) {
 	out := api.Acknowledged{Acknowledged: []api.Seen{}}
 	for _, entry := range seen {
@@ -34,6 +35,7 @@ func (s *Server) acknowledge(r *request) (api.Acknowledged, error) {
 	return acknowledged(s.Station.Acknowledge(r.ctx, r.device.Address))
 }
 
+// acknowledgeMany acknowledges the statuses that the caller has seen, or everything if the body is empty.
 func (s *Server) acknowledgeMany(r *request, given []api.Seen) (api.Acknowledged, error) {
 	if given == nil {
 		return acknowledged(s.Station.Acknowledge(r.ctx))
@@ -83,7 +85,8 @@ func (s *Server) setOutput(r *request, in api.Input) (api.Input, error) {
 	output, err := r.pathNumber()
 	if err != nil {
 		return in, err
-	} else if in.Input == nil {
+	}
+	if in.Input == nil {
 		return in, badRequest(`the body must name the "input"`)
 	}
 	return in, s.Station.Switch(r.ctx, r.device.Address, *in.Input, output)
@@ -111,7 +114,8 @@ func (s *Server) vote(r *request, in api.Switch) (api.Relays, error) {
 	relay, err := r.pathNumber()
 	if err != nil {
 		return api.Relays{}, err
-	} else if in.On == nil {
+	}
+	if in.On == nil {
 		return api.Relays{}, errNeedsOn
 	}
 	coils, err := s.Station.Vote(r.ctx, r.device.Address, relay, *in.On)
@@ -121,7 +125,8 @@ func (s *Server) vote(r *request, in api.Switch) (api.Relays, error) {
 func (s *Server) simulate(r *request) error {
 	if s.Simulate == nil {
 		return statusError{errors.New("this network is real: only hubd sim can do that"), http.StatusNotFound}
-	} else if err := s.Simulate(r.ctx, r.PathValue("verb"), r.device.Address); err != nil {
+	}
+	if err := s.Simulate(r.ctx, r.PathValue("verb"), r.device.Address); err != nil {
 		return badRequest("%w", err)
 	}
 	return nil

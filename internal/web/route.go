@@ -26,31 +26,35 @@ import (
 
 const maxJSON = 1 << 20
 
-// route is one operation, with all that its description needs.
+// route is one operation of the API: its handler, and what the OpenAPI document says about it.
 type route struct {
 	method, path, summary string
-	// query has the name and the meaning of each parameter.
+	// query lists the name and the description of each query parameter.
 	query [][2]string
-	// A body is JSON of a type, or of other media types, or both.
+	// in and out are the Go types of the JSON request and response bodies, or nil. inMedia and outMedia list any other
+	// media types that those bodies may have.
 	in, out           reflect.Type
 	inMedia, outMedia []string
-	// public needs no token, and instant does not wait for the bus.
-	public, instant bool
-	maxBody         int64
-	handle          func(*request) error
+	// public is set if the route needs no token.
+	public bool
+	// skipsBusLimit is set if the route does not count towards maxBusRequests, so that slow transfers cannot block it.
+	skipsBusLimit bool
+	maxBody       int64
+	handle        func(*request) error
 }
 
+// request is an HTTP request whose caller has been authorised and whose body has been read.
 type request struct {
 	*http.Request
 	w    http.ResponseWriter
 	ctx  context.Context
 	role role
 	body []byte
-	// device is the one in the path, if any.
+	// device is the device that the path names, if it names one.
 	device station.Device
 }
 
-// statusError is a failure with an HTTP status of its own.
+// statusError is an error that carries the HTTP status to answer with.
 type statusError struct {
 	error
 	status int
@@ -60,14 +64,15 @@ func badRequest(format string, args ...any) error {
 	return statusError{fmt.Errorf(format, args...), http.StatusBadRequest}
 }
 
-func plain(pattern, summary string, handle func(*request) error, media ...string) route {
+// rawRoute makes a route whose handler writes the response itself.
+func rawRoute(pattern, summary string, handle func(*request) error, media ...string) route {
 	method, path, _ := strings.Cut(pattern, " ")
 	return route{method: method, path: "/api/v1" + path, summary: summary, outMedia: media, maxBody: maxJSON, handle: handle}
 }
 
-// answering is a route that takes no JSON and gives some.
-func answering[Out any](pattern, summary string, handle func(*request) (Out, error)) route {
-	r := plain(pattern, summary, func(r *request) error {
+// jsonRoute makes a route whose handler returns a value, which is sent as JSON.
+func jsonRoute[Out any](pattern, summary string, handle func(*request) (Out, error)) route {
+	r := rawRoute(pattern, summary, func(r *request) error {
 		out, err := handle(r)
 		if err == nil {
 			writeJSON(r.w, http.StatusOK, out)
@@ -78,15 +83,17 @@ func answering[Out any](pattern, summary string, handle func(*request) (Out, err
 	return r
 }
 
-// taking is a route that takes JSON too. An empty body is the zero value.
-func taking[In, Out any](pattern, summary string, handle func(*request, In) (Out, error)) route {
-	r := answering(pattern, summary, func(r *request) (out Out, err error) {
+// jsonBodyRoute makes a JSON route that also decodes a JSON request body. An empty body gives the handler the zero
+// value.
+func jsonBodyRoute[In, Out any](pattern, summary string, handle func(*request, In) (Out, error)) route {
+	r := jsonRoute(pattern, summary, func(r *request) (out Out, err error) {
 		var in In
 		decoder := json.NewDecoder(bytes.NewReader(r.body))
 		decoder.DisallowUnknownFields()
 		if err := decoder.Decode(&in); err != nil && !errors.Is(err, io.EOF) {
 			return out, badRequest("the body is not the JSON that /api/v1/openapi.json describes: %.200s", strings.TrimPrefix(err.Error(), "json: "))
-		} else if decoder.More() {
+		}
+		if decoder.More() {
 			return out, badRequest("the body has more than one JSON value")
 		}
 		return handle(r, in)
@@ -95,17 +102,17 @@ func taking[In, Out any](pattern, summary string, handle func(*request, In) (Out
 	return r
 }
 
-func (r route) with(name, meaning string) route {
+func (r route) withQuery(name, meaning string) route {
 	r.query = append(slices.Clip(r.query), [2]string{name, meaning})
 	return r
 }
 
-func (r route) atOnce() route {
-	r.instant = true
+func (r route) withoutBusLimit() route {
+	r.skipsBusLimit = true
 	return r
 }
 
-func (r route) uploading(limit int64, media ...string) route {
+func (r route) withUpload(limit int64, media ...string) route {
 	r.maxBody, r.inMedia = limit, media
 	return r
 }
@@ -113,15 +120,16 @@ func (r route) uploading(limit int64, media ...string) route {
 func (s *Server) serve(route route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, httpRequest *http.Request) {
 		r := &request{Request: httpRequest, w: w, role: s.Tokens.roleOf(httpRequest)}
-		if err := s.admit(route, r); err != nil {
-			refuse(w, statusOf(err), err.Error())
+		if err := s.dispatch(route, r); err != nil {
+			writeError(w, statusOf(err), err.Error())
 		}
 	})
 }
 
-func (s *Server) admit(route route, r *request) (err error) {
+// dispatch checks a request's token, parameters and size, reads its body, and calls the route's handler.
+func (s *Server) dispatch(route route, r *request) (err error) {
 	switch {
-	case r.role == stranger && !route.public:
+	case r.role == anonymous && !route.public:
 		r.w.Header().Set("WWW-Authenticate", "Bearer")
 		return statusError{errors.New("this hubd needs a token, and the one given, if any, is wrong"), http.StatusUnauthorized}
 	case r.role != operator && route.method != http.MethodGet:
@@ -134,7 +142,7 @@ func (s *Server) admit(route route, r *request) (err error) {
 			return badRequest("this route has no parameter %.40q", name)
 		}
 	}
-	if !route.instant {
+	if !route.skipsBusLimit {
 		select {
 		case s.busRequests <- struct{}{}:
 			defer func() { <-s.busRequests }()
@@ -142,19 +150,23 @@ func (s *Server) admit(route route, r *request) (err error) {
 			return fmt.Errorf("%w: the limit is %d", bus.ErrBusy, maxBusRequests)
 		}
 	}
-	if r.body, err = io.ReadAll(io.LimitReader(r.Body, route.maxBody+1)); err != nil {
+	r.body, err = io.ReadAll(io.LimitReader(r.Body, route.maxBody+1))
+	if err != nil {
 		return badRequest("the body did not arrive: %v", err)
-	} else if int64(len(r.body)) > route.maxBody {
+	}
+	if int64(len(r.body)) > route.maxBody {
 		return tooLarge(route.maxBody)
 	}
-	_ = http.NewResponseController(r.w).SetReadDeadline(time.Time{}) // or it would end a long transfer
+	// The read deadline is cleared because its expiry would cancel the request during a long bus transfer.
+	_ = http.NewResponseController(r.w).SetReadDeadline(time.Time{})
 	if name := r.PathValue("device"); name != "" {
-		if r.device, err = s.Station.Find(name); err != nil {
+		r.device, err = s.Station.Find(name)
+		if err != nil {
 			return err
 		}
 	}
 	r.ctx = station.WithOrigin(r.Context(), originOf(r.Request))
-	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.instant {
+	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.skipsBusLimit {
 		defer s.transfers.Delete(name)
 		r.ctx = station.WithProgress(r.ctx, func(p transfer.Progress) { s.transfers.Store(name, api.Progress(p)) })
 	}
@@ -165,7 +177,7 @@ func tooLarge(limit int64) error {
 	return statusError{fmt.Errorf("the body is larger than the limit of %d MiB", limit>>20), http.StatusRequestEntityTooLarge}
 }
 
-// originOf has the name that the caller gives, which nothing checks, and its address.
+// originOf describes a caller for the journal: the user name that it gives, which is not verified, and its IP address.
 func originOf(r *http.Request) string {
 	user, _ := url.QueryUnescape(r.Header.Get(api.UserHeader))
 	host, _, err := net.SplitHostPort(r.RemoteAddr)
@@ -175,9 +187,10 @@ func originOf(r *http.Request) string {
 	return fmt.Sprintf("%.40s at %s", text.OneLine(cmp.Or(user, "http")), host)
 }
 
+// statusOf returns the HTTP status for an error. An error of no known kind is taken to come from the bus.
 func statusOf(err error) int {
-	if own := (statusError{}); errors.As(err, &own) {
-		return own.status
+	if withStatus, ok := errors.AsType[statusError](err); ok {
+		return withStatus.status
 	}
 	for _, known := range []statusError{
 		{station.ErrInvalid, http.StatusBadRequest}, {station.ErrUnknownDevice, http.StatusNotFound},
@@ -191,7 +204,7 @@ func statusOf(err error) int {
 	return http.StatusBadGateway
 }
 
-func refuse(w http.ResponseWriter, status int, reason string) {
+func writeError(w http.ResponseWriter, status int, reason string) {
 	writeJSON(w, status, api.Error{Error: reason})
 }
 
@@ -200,29 +213,30 @@ func writeJSON[T any](w http.ResponseWriter, status int, value T) {
 }
 
 func write(w http.ResponseWriter, status int, media string, body []byte) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(ioPatience))
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(ioTimeout))
 	w.Header().Set("Content-Type", media)
 	w.WriteHeader(status)
-	_, _ = w.Write(body) // a caller that has gone needs no answer
+	_, _ = w.Write(body) // A write fails only if the caller has gone, and then nobody can be told.
 }
 
-// number reads a query parameter.
-func (r *request) number(name string, otherwise, most uint64) (uint64, error) {
-	typed := r.URL.Query().Get(name)
-	n, err := strconv.ParseUint(typed, 10, 64)
-	if typed == "" {
-		return otherwise, nil
-	} else if err != nil || n > most {
-		return 0, badRequest("%s cannot be %.20q: it takes 0 to %d", name, typed, most)
+// number reads a query parameter that is a whole number up to maximum. It returns fallback if the parameter is absent.
+func (r *request) number(name string, fallback, maximum uint64) (uint64, error) {
+	given := r.URL.Query().Get(name)
+	n, err := strconv.ParseUint(given, 10, 64)
+	if given == "" {
+		return fallback, nil
+	}
+	if err != nil || n > maximum {
+		return 0, badRequest("%s cannot be %.20q: it takes 0 to %d", name, given, maximum)
 	}
 	return n, nil
 }
 
-// choice reads a query parameter whose default is the first choice.
+// choice reads a query parameter that must be one of choices. The first choice is the default.
 func (r *request) choice(name string, choices ...string) (string, error) {
-	typed := cmp.Or(r.URL.Query().Get(name), choices[0])
-	if !slices.Contains(choices, typed) {
-		return "", badRequest("%s cannot be %.20q: it takes %s", name, typed, strings.Join(choices, ", "))
+	given := cmp.Or(r.URL.Query().Get(name), choices[0])
+	if !slices.Contains(choices, given) {
+		return "", badRequest("%s cannot be %.20q: it takes %s", name, given, strings.Join(choices, ", "))
 	}
-	return typed, nil
+	return given, nil
 }

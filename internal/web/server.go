@@ -20,32 +20,35 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// The limits of the server.
+// These limits keep callers from using up the memory of the process that polls the bus.
 const (
 	maxConnections = 256
 	maxStreams     = 128
-	// maxBusRequests leaves out acknowledgements, which nothing may keep waiting.
+	// maxBusRequests limits the requests that wait for the bus. Acknowledgements are not counted, so that slow
+	// transfers cannot delay them.
 	maxBusRequests = 16
 	maxHeader      = 16 << 10
-	headerPatience = 10 * time.Second
-	// ioPatience is for reading a body, and for each write.
-	ioPatience = 30 * time.Second
+	headerTimeout  = 10 * time.Second
+	// ioTimeout limits the time to read a request's body, and the time of each write.
+	ioTimeout = 30 * time.Second
 )
 
 //go:embed console
 var console embed.FS
 
-// Server is the handler of every route.
+// Server serves the HTTP API and the console of one station.
 type Server struct {
 	Station *station.Station
 	Journal *journal.Journal
 	Tokens  Tokens
 	Version string
-	// Simulate, if set, does something to a simulated device.
+	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.
 	Simulate func(ctx context.Context, verb string, device messages.Address) error
 
+	// streams and busRequests are semaphores for maxStreams and maxBusRequests.
 	streams, busRequests chan struct{}
-	transfers            sync.Map
+	// transfers maps the name that a caller gave to a running transfer to its api.Progress.
+	transfers sync.Map
 }
 
 // Handler returns the server's routes. Call it once.
@@ -58,22 +61,23 @@ func (s *Server) Handler() http.Handler {
 	}
 	description := describe(routes, s.Version)
 	mux.HandleFunc("GET /api/v1/openapi.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, http.StatusOK, description) })
-	files, _ := fs.Sub(console, "console") // it is embedded
+	files, _ := fs.Sub(console, "console") // Sub cannot fail, because the directory is embedded.
 	mux.Handle("GET /{$}", http.FileServerFS(files))
 	mux.Handle("GET /console/", http.FileServerFS(console))
 	return s.guard(mux)
 }
 
-// Serve serves on a listener until ctx is done. secure may be nil.
-func (s *Server) Serve(ctx context.Context, listener net.Listener, secure *tls.Config) error {
+// Serve serves on a listener until ctx is done. It uses TLS unless tlsConfig is nil.
+func (s *Server) Serve(ctx context.Context, listener net.Listener, tlsConfig *tls.Config) error {
 	server := &http.Server{
-		Handler: s.Handler(), ReadHeaderTimeout: headerPatience, IdleTimeout: time.Minute, MaxHeaderBytes: maxHeader,
+		Handler: s.Handler(), ReadHeaderTimeout: headerTimeout, IdleTimeout: time.Minute, MaxHeaderBytes: maxHeader,
 		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    log.New(io.Discard, "", 0), // a stranger's failed handshakes are no news
+		ErrorLog:    log.New(io.Discard, "", 0), // Anyone could fill the log with failed TLS handshakes.
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if listener = access.Limit(listener, maxConnections, nil); secure != nil {
-		listener = tls.NewListener(listener, secure)
+	listener = access.Limit(listener, maxConnections, nil)
+	if tlsConfig != nil {
+		listener = tls.NewListener(listener, tlsConfig)
 	}
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err

@@ -13,21 +13,23 @@ import (
 )
 
 const (
-	heartbeat = 2 * time.Second
-	// gather lets a burst of changes go out as one.
-	gather     = 20 * time.Millisecond
-	maxEntries = 10_000
+	heartbeatInterval = 2 * time.Second
+	// coalesceDelay is how long a stream waits after a change, so that a burst of changes is sent as one event.
+	coalesceDelay = 20 * time.Millisecond
+	maxEntries    = 10_000
 )
 
-// stream keeps no queue for its client: each turn sends what has changed since the last, so a slow one loses nothing and costs nothing.
+// stream serves server-sent events. It keeps no queue for its client: each pass of the loop sends what has changed
+// since the previous one, so a slow client misses nothing and uses no extra memory.
 func (s *Server) stream(r *request) error {
-	resumed, notResumed := strconv.ParseUint(r.Header.Get("Last-Event-ID"), 10, 64)
-	after, badAfter := r.number("after", s.Journal.Last(), math.MaxUint64)
-	devices, badDevices := r.choice("devices", "true", "false")
-	if err := errors.Join(badAfter, badDevices); err != nil {
+	lastEventID, resumeErr := strconv.ParseUint(r.Header.Get("Last-Event-ID"), 10, 64)
+	after, afterErr := r.number("after", s.Journal.Last(), math.MaxUint64)
+	devices, devicesErr := r.choice("devices", "true", "false")
+	if err := errors.Join(afterErr, devicesErr); err != nil {
 		return err
-	} else if notResumed == nil {
-		after = resumed
+	}
+	if resumeErr == nil {
+		after = lastEventID
 	}
 	select {
 	case s.streams <- struct{}{}:
@@ -37,32 +39,34 @@ func (s *Server) stream(r *request) error {
 	}
 	r.w.Header().Set("Content-Type", "text/event-stream")
 	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices == "true"}
-	control, beat := http.NewResponseController(r.w), time.NewTicker(heartbeat)
-	defer beat.Stop()
-	for beating := true; ; {
+	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)
+	defer heartbeat.Stop()
+	for heartbeatDue := true; ; {
 		changed, added := s.Station.Changed(), s.Journal.Added()
-		news, more := c.news(beating)
-		_ = control.SetWriteDeadline(time.Now().Add(ioPatience))
-		if _, err := r.w.Write(news); errors.Join(err, control.Flush()) != nil {
+		events, more := c.nextEvents(heartbeatDue)
+		_ = control.SetWriteDeadline(time.Now().Add(ioTimeout))
+		if _, err := r.w.Write(events); errors.Join(err, control.Flush()) != nil {
 			break
 		}
-		if beating = false; more {
+		heartbeatDue = false
+		if more {
 			continue
 		}
 		select {
 		case <-r.ctx.Done():
 			return nil
-		case <-beat.C:
-			beating = true
+		case <-heartbeat.C:
+			heartbeatDue = true
 		case <-changed:
-			time.Sleep(gather)
+			time.Sleep(coalesceDelay)
 		case <-added:
-			time.Sleep(gather)
+			time.Sleep(coalesceDelay)
 		}
 	}
 	return nil
 }
 
+// subscriber records how much of the station's state and of the journal one stream has sent.
 type subscriber struct {
 	server         *Server
 	devices        bool
@@ -70,7 +74,9 @@ type subscriber struct {
 	online         bool
 }
 
-func (c *subscriber) news(beating bool) (news []byte, more bool) {
+// nextEvents encodes the events that the subscriber has not yet been sent. more reports that further journal entries
+// may be waiting.
+func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 	const batch = 500
 	s := c.server
 	update := api.Update{Online: s.Station.Online(), JournalFailing: s.Journal.Failing(), Devices: []api.Device{}}
@@ -80,14 +86,14 @@ func (c *subscriber) news(beating bool) (news []byte, more bool) {
 		c.version = changes.Version
 	}
 	if update.Whole || len(update.Devices) > 0 || c.devices && update.Online != c.online {
-		news = fmt.Appendf(news, "event: devices\ndata: %s\n\n", api.JSON(update))
-	} else if beating {
-		news = fmt.Appendf(news, "event: heartbeat\ndata: %s\n\n", api.JSON(update))
+		events = fmt.Appendf(events, "event: devices\ndata: %s\n\n", api.JSON(update))
+	} else if heartbeatDue {
+		events = fmt.Appendf(events, "event: heartbeat\ndata: %s\n\n", api.JSON(update))
 	}
 	c.online = update.Online
 	entries := s.Journal.Following(c.after, batch)
 	for _, e := range entries {
-		news, c.after = fmt.Appendf(news, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq
+		events, c.after = fmt.Appendf(events, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq
 	}
-	return news, len(entries) >= batch
+	return events, len(entries) >= batch
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
+// maxMask and maxMaskPixels limit an uploaded mask's size in bytes, and in pixels once it is decoded.
 const maxMask, maxMaskPixels = 2 << 20, 1 << 20
 
 func (r *request) writePNG(img image.Image, err error) error {
@@ -29,7 +30,8 @@ func (r *request) writePNG(img image.Image, err error) error {
 }
 
 func (s *Server) picture(r *request) error {
-	switch kind, err := r.choice("kind", "jpeg", "raw", "thresholded"); {
+	kind, err := r.choice("kind", "jpeg", "raw", "thresholded")
+	switch {
 	case err != nil:
 		return err
 	case kind == "raw":
@@ -51,7 +53,8 @@ func (s *Server) setMask(r *request) error {
 	if err != nil {
 		return badRequest("the mask: %w", err)
 	}
-	if mask.Bounds().Size() == image.Pt(devices.FrameWidth, devices.FrameHeight) { // it was drawn on a raw grab
+	// A mask that was drawn over a raw picture has that picture's size, and is cropped to the size of a mask.
+	if mask.Bounds().Size() == image.Pt(devices.FrameWidth, devices.FrameHeight) {
 		cropped := image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
 		draw.Draw(cropped, cropped.Rect, mask, mask.Bounds().Min, draw.Src)
 		mask = cropped
@@ -70,9 +73,11 @@ func (s *Server) firmware(r *request) (out []api.Result, _ error) {
 	}
 	results, err := s.Station.UpdateFirmware(r.ctx, r.body, to...)
 	for _, result := range results {
-		if out = append(out, api.Result{Address: result.Device, OK: result.Err == nil}); result.Err != nil {
-			out[len(out)-1].Error = result.Err.Error()
+		row := api.Result{Address: result.Device, OK: result.Err == nil}
+		if result.Err != nil {
+			row.Error = result.Err.Error()
 		}
+		out = append(out, row)
 	}
 	return out, err
 }

@@ -21,17 +21,18 @@ import (
 
 const operatorToken, readToken = "operator-0123456789", "reader-0123456789"
 
-type rig struct {
+// fixture is a simulated site with a server's handler in front of it.
+type fixture struct {
 	*livesite.Site
 	t       *testing.T
 	handler http.Handler
 }
 
-func onSite(t *testing.T, tokens Tokens, test func(t *testing.T, r rig)) {
+func withSite(t *testing.T, tokens Tokens, test func(t *testing.T, r fixture)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		site := livesite.Start(t, livesite.Small)
-		test(t, rig{site, t, (&Server{Station: site.Station, Journal: site.Journal, Tokens: tokens}).Handler()})
+		test(t, fixture{site, t, (&Server{Station: site.Station, Journal: site.Journal, Tokens: tokens}).Handler()})
 	})
 }
 
@@ -40,23 +41,25 @@ func newRequest(ctx context.Context, line string, body io.Reader, headers ...str
 	request := httptest.NewRequestWithContext(ctx, method, "http://localhost:8485"+path, body)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		if request.Header.Set(name, value); name == "Host" {
+		request.Header.Set(name, value)
+		if name == "Host" {
 			request.Host = value
 		}
 	}
 	return request
 }
 
-func (r rig) expect(status int, line, body string, headers ...string) string {
+// expect makes a request, checks the status of the response, and returns its body.
+func (r fixture) expect(status int, line, body string, headers ...string) string {
 	r.t.Helper()
-	answer := httptest.NewRecorder()
-	r.handler.ServeHTTP(answer, newRequest(r.t.Context(), line, strings.NewReader(body), headers...))
-	assert.Equal(r.t, status, answer.Code, "%s %v: %s", line, headers, answer.Body)
-	return answer.Body.String()
+	response := httptest.NewRecorder()
+	r.handler.ServeHTTP(response, newRequest(r.t.Context(), line, strings.NewReader(body), headers...))
+	assert.Equal(r.t, status, response.Code, "%s %v: %s", line, headers, response.Body)
+	return response.Body.String()
 }
 
 func TestAlarmIsSeenAndAcknowledged(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		r.Fire(0x1201)
 		assert.Contains(t, r.expect(200, "GET /api/v1/devices/pump", ""), `"address":"$1201","class":"camera","name":"Pump","state":"alarm","status":"ALARM-NOTACK","status_word":3`)
 		assert.Contains(t, r.expect(200, "GET /metrics", ""), "hubd_device_alarm{address=\"1201\"} 1\n")
@@ -68,7 +71,7 @@ func TestAlarmIsSeenAndAcknowledged(t *testing.T) {
 }
 
 func TestLostHubShowsEverywhere(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		r.expect(200, "GET /healthz", "")
 		r.LoseHub()
 		r.expect(503, "GET /healthz", "")
@@ -81,7 +84,7 @@ func TestLostHubShowsEverywhere(t *testing.T) {
 }
 
 func TestOtherSitesAndHostsAreRefused(t *testing.T) {
-	onSite(t, Tokens{}, func(_ *testing.T, r rig) {
+	withSite(t, Tokens{}, func(_ *testing.T, r fixture) {
 		for _, header := range []string{
 			"Host: rebound.example", "Host: localhost.example:8485", "Origin: http://other.example", "Origin: null",
 			"Origin: http://localhost:3000", "Sec-Fetch-Site: cross-site", "Sec-Fetch-Site: same-site",
@@ -97,7 +100,7 @@ func TestOtherSitesAndHostsAreRefused(t *testing.T) {
 }
 
 func TestEveryRouteHonoursTheTokens(t *testing.T) {
-	onSite(t, Tokens{Operator: operatorToken, Read: readToken}, func(_ *testing.T, r rig) {
+	withSite(t, Tokens{Operator: operatorToken, Read: readToken}, func(_ *testing.T, r fixture) {
 		for _, route := range (&Server{Station: r.Station, Journal: r.Journal}).routes() {
 			line := route.method + " " + pathParameter.ReplaceAllString(route.path, "1201")
 			if route.path != "/healthz" {
@@ -123,7 +126,7 @@ func TestOnlyLoopbackNeedsNoToken(t *testing.T) {
 }
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		hugePNG := string(testkit.Hex("89504e470d0a1a0a 0000000d 49484452 00002710 00002710 0800000000 9f253dfb"))
 		for _, c := range []struct {
 			status           int
@@ -148,7 +151,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 }
 
 func TestSlowRequestsDoNotKeepAnAcknowledgementWaiting(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		for range maxBusRequests {
 			r.Go(func(ctx context.Context) {
 				r.handler.ServeHTTP(httptest.NewRecorder(), newRequest(ctx, "GET /api/v1/devices/1202/picture?kind=raw", http.NoBody))
@@ -162,22 +165,23 @@ func TestSlowRequestsDoNotKeepAnAcknowledgementWaiting(t *testing.T) {
 	})
 }
 
-// streamed is a client that reads, unless it is stalled.
-type streamed struct {
+// streamRecorder records an event stream. If stalled is not nil, writes block until it is closed, as they do for a
+// client that has stopped reading.
+type streamRecorder struct {
 	*httptest.ResponseRecorder
 	log     testkit.Log
 	stalled <-chan struct{}
 }
 
-func (s *streamed) Write(p []byte) (int, error) {
+func (s *streamRecorder) Write(p []byte) (int, error) {
 	if s.stalled != nil {
 		<-s.stalled
 	}
 	return s.log.Write(p)
 }
 
-func (r rig) stream(stalled <-chan struct{}, headers ...string) *testkit.Log {
-	s := &streamed{ResponseRecorder: httptest.NewRecorder(), stalled: stalled}
+func (r fixture) stream(stalled <-chan struct{}, headers ...string) *testkit.Log {
+	s := &streamRecorder{ResponseRecorder: httptest.NewRecorder(), stalled: stalled}
 	r.Go(func(ctx context.Context) {
 		r.handler.ServeHTTP(s, newRequest(ctx, "GET /api/v1/events", http.NoBody, headers...))
 	})
@@ -186,7 +190,7 @@ func (r rig) stream(stalled <-chan struct{}, headers ...string) *testkit.Log {
 }
 
 func TestStreamReachesEveryoneThoughOneIsStalled(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		resume := make(chan struct{})
 		stalled, quick := r.stream(resume), r.stream(nil)
 		quick.Await(t, `event: devices`+"\n"+`data: {"online":true,"whole":true`)
@@ -204,7 +208,7 @@ func TestStreamReachesEveryoneThoughOneIsStalled(t *testing.T) {
 }
 
 func TestDescriptionHasEveryRouteAndSchema(t *testing.T) {
-	onSite(t, Tokens{}, func(t *testing.T, r rig) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		text := r.expect(200, "GET /api/v1/openapi.json", "")
 		var doc document
 		require.NoError(t, json.Unmarshal([]byte(text), &doc))

@@ -1,11 +1,11 @@
-// The page of one device.
-import { button, el, setText, toast, when } from './dom.js';
+// The page that shows one device, with its status, picture, settings and journal.
+import { button, el, setText, toast, formatTimestamp } from './dom.js';
 import { journalPage } from './journal.js';
 import { STATES, acknowledge, call, isCamera, linkTo, live, nameOf, pathOf, percent } from './live.js';
 import { pictureSection } from './picture.js';
 import { labelOf, settingsSection } from './settings.js';
 
-const pairs = (rows) => rows.filter(([, value]) => value).flatMap(([name, value]) => [el('dt', name), el('dd', value)]);
+const definitionList = (rows) => rows.filter(([, value]) => value).flatMap(([name, value]) => [el('dt', name), el('dd', value)]);
 const rateOf = (rate) => rate?.sent && `${percent(rate)} (${rate.errors} of ${rate.sent} requests)`;
 
 function simulation(device, path) {
@@ -39,24 +39,25 @@ function build(page, address, signal) {
       call(device.inhibited ? 'DELETE' : 'POST', path + '/inhibit')),
     restart: button('', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
   };
-  const own = address === live.server.station;
+  const isStation = address === live.server.station;
   const picture = isCamera(device) && pictureSection(address, signal);
   const settings = device.class !== 'display' && settingsSection(device, signal);
   const journal = journalPage(() => '', address);
-  const loadInfo = async () => info.replaceChildren(...pairs((await call('GET', path + '/info', null, signal)).slice(1).map((f) => [labelOf(f.name), f.value])));
-  const status = el('section', el('div.heading', el('h2', 'Status'), !own && button('', 'Read again', loadInfo)), facts, info);
-  const simulated = live.server.simulated && !own && simulation(device, path);
+  const loadInfo = async () => info.replaceChildren(...definitionList((await call('GET', path + '/info', null, signal)).slice(1).map((f) => [labelOf(f.name), f.value])));
+  const status = el('section', el('div.heading', el('h2', 'Status'), !isStation && button('', 'Read again', loadInfo)), facts, info);
+  const simulated = live.server.simulated && !isStation && simulation(device, path);
   const heading = el('section.heading', el('h2.bar', title, el('span.address', address), state), el('span.bar.operate', Object.values(actions)));
   const columns = picture ? [[picture.node, simulated], [status, settings.node]] : settings ? [[settings.node, simulated], [status]] : [[status, simulated]];
   page.node.replaceChildren(heading, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
 
-  let asked = own;
+  let detailsRequested = isStation;
   page.onentry = journal.onentry;
   page.update = () => {
-    const was = facts.device;
-    facts.device = device = live.devices.get(address) ?? { ...device, state: 'unknown', status: 'UNKNOWN' };
+    const previous = facts.device;
+    device = live.devices.get(address) ?? { ...device, state: 'unknown', status: 'UNKNOWN' };
+    facts.device = device;
     journal.update();
-    if (was === device) return;
+    if (previous === device) return;
     heading.className = 'heading ' + device.state;
     setText(title, nameOf(device));
     setText(state, STATES[device.state]);
@@ -64,17 +65,17 @@ function build(page, address, signal) {
     actions.acknowledge.hidden = !device.unacknowledged;
     actions.resetAlarm.hidden = !isCamera(device) || !(device.status.startsWith('ALARM') || device.inhibited);
     actions.clearWarning.hidden = !device.warning;
-    actions.restart.hidden = own;
+    actions.restart.hidden = isStation;
     const hub = live.devices.get(device.parent);
-    facts.replaceChildren(...pairs([
-      ['Status', device.status], ['Since', device.since && when(new Date(device.since))], ['Warning', device.warning],
+    facts.replaceChildren(...definitionList([
+      ['Status', device.status], ['Since', device.since && formatTimestamp(new Date(device.since))], ['Warning', device.warning],
       ['Hub', hub && el('span', el('a', { href: linkTo(hub.address) }, `${nameOf(hub)} ${hub.address}`), device.port >= 0 && `, port ${device.port}`)],
       ['Errors', rateOf(device.rate)], ['In the list', device.listed ? 'yes' : 'no'],
       ...(device.ports ?? []).map((rate, port) => [`Port ${port} errors`, rateOf(rate)]),
     ]));
-    // A device that does not answer is not asked, which would only hold up the line.
-    if (!asked && !/^(UNKNOWN|INACTIVE|FAILURE)/.test(device.status)) {
-      asked = true;
+    // Details are requested only from a device that answers, because requests to a silent one would hold up its line.
+    if (!detailsRequested && !/^(UNKNOWN|INACTIVE|FAILURE)/.test(device.status)) {
+      detailsRequested = true;
       Promise.all([loadInfo(), settings.load?.(), picture.load?.()]).catch((error) => error.name === 'AbortError' || toast(error.message, true));
     }
   };

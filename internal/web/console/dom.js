@@ -1,4 +1,4 @@
-// Building the page. Text only ever goes in as text nodes, so no name can become markup.
+// Helpers that build the page. They insert text only as text nodes, so that a device's name can never become markup.
 
 export const byId = (id) => document.getElementById(id);
 
@@ -16,8 +16,9 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-// place makes children the content of parent. It leaves alone those that stay, which keeps their focus.
-export function place(parent, children) {
+// setChildren makes children the content of parent. It does not move a child that is already in place, so that the
+// child keeps the keyboard focus.
+export function setChildren(parent, children) {
   const wanted = new Set(children);
   for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
   let next = parent.firstElementChild;
@@ -28,13 +29,13 @@ export function place(parent, children) {
 }
 
 let toastTimer;
-export function toast(text, bad = false) {
-  Object.assign(byId('toast'), { textContent: text, className: bad ? 'bad' : '' });
+export function toast(text, isError = false) {
+  Object.assign(byId('toast'), { textContent: text, className: isError ? 'bad' : '' });
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => setText(byId('toast'), ''), bad ? 12000 : 4000);
+  toastTimer = setTimeout(() => setText(byId('toast'), ''), isError ? 12000 : 4000);
 }
 
-// button runs one action at a time, and shows why it failed.
+// button makes a button that ignores clicks while its action runs, and shows the error if the action fails.
 export function button(kind, label, action) {
   const node = el('button' + kind, { type: 'button' }, label);
   node.onclick = async () => {
@@ -51,8 +52,8 @@ export function button(kind, label, action) {
 }
 
 const pad = (n) => String(n).padStart(2, '0');
-export const clock = (date) => [date.getHours(), date.getMinutes(), date.getSeconds()].map(pad).join(':');
-export const day = (date) => [date.getFullYear(), date.getMonth() + 1, date.getDate()].map(pad).join('-');
-export const when = (date) => (day(date) === day(new Date()) ? '' : day(date) + ' ') + clock(date);
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const formatTime = (date) => [date.getHours(), date.getMinutes(), date.getSeconds()].map(pad).join(':');
+export const formatDate = (date) => [date.getFullYear(), date.getMonth() + 1, date.getDate()].map(pad).join('-');
+export const formatTimestamp = (date) => (formatDate(date) === formatDate(new Date()) ? '' : formatDate(date) + ' ') + formatTime(date);
+export const capitalise = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? '' : 's'}`;

@@ -1,5 +1,5 @@
-// The journal, newest first: all of it, or one device's.
-import { button, capital, clock, day, el, toast } from './dom.js';
+// The journal page, which lists all entries or those of one device, newest first.
+import { button, capitalise, formatTime, formatDate, el, toast } from './dom.js';
 import { call, linkTo, live } from './live.js';
 
 const KINDS = {
@@ -9,10 +9,10 @@ const KINDS = {
 
 function rowOf(entry, withDevice) {
   const time = new Date(entry.time);
-  const [tone, sign] = KINDS[entry.kind] ?? KINDS.status;
-  return el('tr.' + tone, { seq: entry.seq },
-    el('td', el('time', `${day(time)} ${clock(time)}`)),
-    el('td.state', `${sign} ${capital(entry.kind)}`),
+  const [style, symbol] = KINDS[entry.kind] ?? KINDS.status;
+  return el('tr.' + style, { seq: entry.seq },
+    el('td', el('time', `${formatDate(time)} ${formatTime(time)}`)),
+    el('td.state', `${symbol} ${capitalise(entry.kind)}`),
     withDevice && el('td', entry.device && [el('a', { href: linkTo(entry.device) }, entry.name || entry.device), ' ', entry.name && el('span.address', entry.device)]),
     el('td', entry.text),
     el('td', el('span.quiet', entry.origin)));
@@ -20,23 +20,24 @@ function rowOf(entry, withDevice) {
 
 export function journalPage(search, device) {
   const pageSize = device ? 10 : 200;
-  const kind = el('select', { ariaLabel: 'Kind' }, el('option', { value: '' }, 'Every kind'), Object.keys(KINDS).map((value) => el('option', { value }, capital(value))));
+  const kind = el('select', { ariaLabel: 'Kind' }, el('option', { value: '' }, 'Every kind'), Object.keys(KINDS).map((value) => el('option', { value }, capitalise(value))));
   const body = el('tbody');
   const empty = el('p.quiet', { hidden: true }, 'There are no entries.');
   const older = button('', 'Show older', () => load(body.lastChild?.seq));
-  let shown = pageSize, asked, reloading, newest = 0;
+  let shown = pageSize, loadedFilter, reloadTimer, latestRequest = 0;
 
   async function load(before) {
-    const turn = ++newest;
+    const thisRequest = ++latestRequest;
     const query = new URLSearchParams({ limit: before ? pageSize : Math.min(shown, 10000), before: before ?? 0, kind: kind.value, search: search(), device: device ?? '' });
     const entries = await call('GET', 'journal?' + query);
-    if (turn !== newest) return;
+    // The response is dropped if a later request has been made, because responses can arrive out of order.
+    if (thisRequest !== latestRequest) return;
     const rows = entries.reverse().map((entry) => rowOf(entry, !device));
-    const have = before ? [] : [...body.children];
-    // Rows that are already there stay, and keep their focus.
-    const fresh = rows.findIndex((row) => row.seq === have[0]?.seq);
+    const existing = before ? [] : [...body.children];
+    // Rows that are already on the page are kept, so that they do not lose the keyboard focus.
+    const newRows = rows.findIndex((row) => row.seq === existing[0]?.seq);
     if (before) body.append(...rows);
-    else if (fresh >= 0 && rows.slice(fresh).every((row, i) => row.seq === have[i]?.seq)) body.prepend(...rows.slice(0, fresh));
+    else if (newRows >= 0 && rows.slice(newRows).every((row, i) => row.seq === existing[i]?.seq)) body.prepend(...rows.slice(0, newRows));
     else body.replaceChildren(...rows);
     if (before) shown += rows.length;
     while (body.children.length > shown) body.lastChild.remove();
@@ -45,8 +46,8 @@ export function journalPage(search, device) {
   }
 
   function reload() {
-    reloading ??= setTimeout(() => {
-      reloading = null;
+    reloadTimer ??= setTimeout(() => {
+      reloadTimer = null;
       if (live.connected) load().catch((error) => toast(error.message, true));
     }, 200);
   }
@@ -56,9 +57,9 @@ export function journalPage(search, device) {
   return {
     node: el('section', el('div.heading', el('h2', 'Journal'), kind), el('table', el('thead', head), body), empty, older),
     update() {
-      const question = [search(), live.connected].join();
-      if (question !== asked) reload();
-      asked = question;
+      const filter = [search(), live.connected].join();
+      if (filter !== loadedFilter) reload();
+      loadedFilter = filter;
     },
     onentry: (entry) => (!device || entry.device === device) && reload(),
   };

@@ -1,13 +1,14 @@
-// The connection to hubd, and what it has told.
-import { byId, capital } from './dom.js';
+// The connection to hubd, and the state of the network as hubd last reported it.
+import { byId, capitalise } from './dom.js';
 
-const SILENCE = 6000; // three heartbeats
+// The stream counts as lost after three heartbeats have been missed.
+const STREAM_TIMEOUT_MS = 6000;
 
 export const live = {
   devices: new Map(),
   connected: false,
   online: false,
-  heard: null,
+  lastEventAt: null,
   journalFailing: false,
   server: {},
   onchange() {},
@@ -27,7 +28,7 @@ export const STATES = {
   normal: '● Normal',
 };
 
-export const nameOf = (device) => device.name || capital(device.class);
+export const nameOf = (device) => device.name || capitalise(device.class);
 export const linkTo = (address) => '#/device/' + address.slice(1);
 export const pathOf = (address) => 'devices/' + address.slice(1);
 export const isCamera = (device) => ['camera', 'motion sensor'].includes(device.class);
@@ -39,14 +40,14 @@ export async function request(path, { method = 'GET', body, signal, headers } = 
   const response = await fetch('api/v1/' + path, { method, body, signal, headers });
   if (response.ok) return response;
   if (response.status === 401 && !byId('login').open) byId('login').showModal();
-  throw new Error(capital((await response.json().catch(() => ({ error: response.statusText }))).error));
+  throw new Error(capitalise((await response.json().catch(() => ({ error: response.statusText }))).error));
 }
 
 export async function call(method, path, body, signal) {
   return (await request(path, { method, signal, body: body && JSON.stringify(body) })).json();
 }
 
-// transfer is request for what takes long, and moves a progress bar meanwhile.
+// transfer makes a request that takes a long time on the bus, and updates a progress bar while it runs.
 export async function transfer(path, options, bar) {
   const name = Math.random().toString(36).slice(2);
   bar.removeAttribute('value');
@@ -63,22 +64,24 @@ export async function transfer(path, options, bar) {
   }
 }
 
-// acknowledge names the statuses that are on the screen, so that it cannot silence a newer one.
+// acknowledge sends the statuses that are on the screen, so that it cannot acknowledge a newer status that the operator
+// has not seen.
 export function acknowledge(devices) {
   return call('POST', 'ack', devices.map(({ address, status_word }) => ({ address, status_word })));
 }
 
-function take(event, data) {
-  live.heard = new Date();
+function handleEvent(event, data) {
+  live.lastEventAt = new Date();
   if (event === 'entry') return live.onentry(data);
   if (data.whole) live.devices.clear();
   for (const device of data.devices) live.devices.set(device.address, device);
-  const moved = data.whole || data.devices.length > 0 || data.online !== live.online;
+  const devicesChanged = data.whole || data.devices.length > 0 || data.online !== live.online;
   Object.assign(live, { connected: true, online: data.online, journalFailing: data.journal_failing });
-  live.onchange(moved);
+  live.onchange(devicesChanged);
 }
 
-function lose() {
+// handleDisconnect marks every device as unknown, so that an old status is never shown as current.
+function handleDisconnect() {
   live.connected = live.online = false;
   for (const [address, d] of live.devices) {
     const { name, parent, listed, found } = d;
@@ -87,20 +90,20 @@ function lose() {
   live.onchange(true);
 }
 
-async function listen(abort) {
-  let watchdog = setTimeout(() => abort.abort(), SILENCE);
+async function readStream(abort) {
+  let watchdog = setTimeout(() => abort.abort(), STREAM_TIMEOUT_MS);
   live.server = await call('GET', 'status', null, abort.signal);
   const reader = (await request('events', { signal: abort.signal })).body.pipeThrough(new TextDecoderStream()).getReader();
   for (let text = ''; ; ) {
     const { value, done } = await reader.read();
     if (done) return;
     clearTimeout(watchdog);
-    watchdog = setTimeout(() => abort.abort(), SILENCE);
+    watchdog = setTimeout(() => abort.abort(), STREAM_TIMEOUT_MS);
     const messages = (text + value).split('\n\n');
     text = messages.pop();
     for (const message of messages) {
       const field = (name) => message.split('\n').find((line) => line.startsWith(name)).slice(name.length);
-      take(field('event: '), JSON.parse(field('data: ')));
+      handleEvent(field('event: '), JSON.parse(field('data: ')));
     }
   }
 }
@@ -108,9 +111,9 @@ async function listen(abort) {
 export async function stayConnected() {
   for (;;) {
     const abort = new AbortController();
-    await listen(abort).catch(() => {}); // whatever went wrong, the banner says so
+    await readStream(abort).catch(() => {}); // The banner reports every kind of failure alike.
     abort.abort();
-    lose();
-    await new Promise((resume) => setTimeout(resume, 1000));
+    handleDisconnect();
+    await new Promise((resolve) => setTimeout(resolve, 1000));
   }
 }

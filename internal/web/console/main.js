@@ -1,7 +1,7 @@
-// The frame of every page: the banner, the header, and which page is shown.
+// The parts that all pages share: the banner, the header, and the choice of page from the URL.
 import { showAttention } from './attention.js';
 import { devicePage } from './device.js';
-import { byId, clock, setText } from './dom.js';
+import { byId, formatTime, setText } from './dom.js';
 import { journalPage } from './journal.js';
 import { live, stayConnected } from './live.js';
 import { networkPage } from './network.js';
@@ -13,18 +13,18 @@ let page;
 function showBanner() {
   const banner = byId('banner');
   banner.hidden = live.online;
-  const since = live.heard ? `Nothing has come from hubd since ${clock(live.heard)}.` : 'hubd has not answered.';
+  const since = live.lastEventAt ? `Nothing has come from hubd since ${formatTime(live.lastEventAt)}.` : 'hubd has not answered.';
   setText(banner.firstElementChild, live.connected ? 'The hub is not answering' : 'This page is not live');
   setText(banner.lastElementChild, `${live.connected ? 'It is starting, or it is lost.' : since} An alarm would not be shown.`);
 }
 
-live.onchange = (devicesMoved) => {
+live.onchange = (devicesChanged) => {
   showBanner();
-  setText(byId('clock'), live.heard ? clock(live.heard) : '');
+  setText(byId('clock'), live.lastEventAt ? formatTime(live.lastEventAt) : '');
   const { simulated, operator } = live.server;
   setText(byId('notes'), [live.journalFailing && '◆ The journal cannot be saved', simulated && 'Simulated', operator === false && 'Read-only'].filter(Boolean).join(' · '));
   document.body.classList.toggle('read-only', !operator);
-  if (devicesMoved) {
+  if (devicesChanged) {
     showAttention();
     page.update();
   }

@@ -1,8 +1,8 @@
-// A device's settings, as a form.
-import { button, capital, el, toast } from './dom.js';
+// The form that shows and changes a device's settings.
+import { button, capitalise, el, toast } from './dom.js';
 import { call, live, pathOf } from './live.js';
 
-export const labelOf = (name) => capital(name.replaceAll('-', ' ').replace(/^relay/, 'relay ').replace(/\b(crc|vcr)\b/, (word) => word.toUpperCase()));
+export const labelOf = (name) => capitalise(name.replaceAll('-', ' ').replace(/^relay/, 'relay ').replace(/\b(crc|vcr)\b/, (word) => word.toUpperCase()));
 
 function inputOf({ name, value, takes, choices }) {
   const input = choices ? el('select', [...new Set([...choices, value])].map((choice) => el('option', choice))) : el('input');

@@ -1,11 +1,12 @@
-// The horn. A browser keeps a page silent until someone has touched it, so the button always says whether sound works.
+// The horn. A browser plays no sound until the user has interacted with the page, so the button always shows whether
+// sound works.
 import { byId, setText } from './dom.js';
 
 const audio = new AudioContext();
 const toggle = byId('sound');
-let muted = false; // on purpose not remembered
+let muted = false; // Muting is not stored, so that a reloaded page always sounds.
 let level = '';
-let beats = 0;
+let ticks = 0;
 
 function tone(frequency, delay, length) {
   const oscillator = new OscillatorNode(audio, { frequency, type: 'square' });
@@ -24,14 +25,14 @@ function show() {
 // sound('alarm') is a two-tone horn, sound('fault') a beep every five seconds, and sound('') silence.
 export function sound(wanted) {
   if (wanted === 'alarm' && level !== wanted) muted = false;
-  if (wanted !== level) beats = 0;
+  if (wanted !== level) ticks = 0;
   toggle.dataset.level = level = wanted;
   show();
 }
 
 setInterval(() => {
   if (audible() && level === 'alarm') [880, 660].forEach((frequency, i) => tone(frequency, i * 0.4, 0.35));
-  if (audible() && level === 'fault' && beats++ % 5 === 0) tone(440, 0, 0.25);
+  if (audible() && level === 'fault' && ticks++ % 5 === 0) tone(440, 0, 0.25);
 }, 1000);
 
 toggle.onclick = async () => {
@@ -40,6 +41,6 @@ toggle.onclick = async () => {
   if (!muted) tone(660, 0, 0.1);
   show();
 };
-for (const touch of ['pointerup', 'keyup']) addEventListener(touch, (event) => event.target === toggle || audio.resume());
+for (const eventName of ['pointerup', 'keyup']) addEventListener(eventName, (event) => event.target === toggle || audio.resume());
 audio.onstatechange = show;
 show();

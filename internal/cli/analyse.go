@@ -2,10 +2,8 @@ package cli
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"strings"
 
@@ -14,30 +12,8 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/analyse"
 	"github.com/comm485/comm485/internal/api"
-	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/internal/node"
 )
-
-// record has the crew cut traffic into pieces, for a capture file and for take. It returns the driver's tap, or nil if there is neither.
-func record(crew *crew, path string, lines []*link.Line, log *slog.Logger, take func(analyse.Piece)) (tap func(link.Traffic), err error) {
-	var capture *analyse.Capture
-	if path != "" {
-		var names []string
-		for _, line := range lines {
-			names = append(names, line.String())
-		}
-		if capture, err = analyse.CreateCapture(path, names); err != nil {
-			return nil, err
-		}
-	} else if take == nil {
-		return nil, nil
-	}
-	recorder := analyse.NewRecorder(timingsOf(lines))
-	crew.start(func(ctx context.Context) error {
-		recorder.Run(ctx, capture, take, func(err error) { log.Warn(err.Error()) })
-		return nil
-	})
-	return recorder.Tap, nil
-}
 
 // printer shows pieces as lines.
 type printer struct {
@@ -71,14 +47,6 @@ func (p *printer) sumUp(cmd *cobra.Command) {
 	fmt.Fprintln(out, strings.Join(p.Summary(), "\n"))
 }
 
-// listener is a node that never sends.
-type listener struct{}
-
-func (listener) Start(bus.Time, bus.Output)    {}
-func (listener) Receive(bus.Time, int, []byte) {}
-func (listener) Tick(bus.Time)                 {}
-func (listener) Deadline() bus.Time            { return bus.Never }
-
 func newSniffCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "sniff [flags] PORT...", Short: "Listen to a line, and never send",
@@ -90,23 +58,17 @@ func newSniffCommand() *cobra.Command {
 	_ = cmd.Flags().MarkHidden("state-dir")
 	p, path := newPrinter(cmd), cmd.Flags().StringP("capture", "w", "", "also write a pcapng `file`")
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
-		_, lines, err := flags.load(args)
+		file, lines, err := flags.load(args)
 		if err != nil {
 			return err
 		}
-		log, crew := newLogger(cmd.ErrOrStderr()), newCrew(cmd.Context())
-		defer crew.stop()
+		file.Capture = *path // the file's own setting names a hub's capture, which must not be overwritten
 		p.out = cmd.OutOrStdout()
-		tap, err := record(crew, *path, lines, log, p.print)
-		if err != nil {
+		if err := node.Sniff(cmd.Context(), nodeOptions(cmd, file, lines), p.print); err != nil {
 			return err
 		}
-		driver := link.NewDriver(listener{}, logEvents(log), lines...)
-		driver.Tap(tap)
-		if err = crew.lead(log, driver.Run); err == nil {
-			p.sumUp(cmd)
-		}
-		return err
+		p.sumUp(cmd)
+		return nil
 	})
 	return cmd
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway/netlinx"
+	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/sim"
@@ -86,9 +87,8 @@ func (c *checked) checkConfig(data []byte) error {
 			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
 		}
 	}
-	_, badHTTP := setUpHTTP(file.HTTP)
-	if _, badGateways := setUpGateways(file.Gateways); badGateways != nil {
-		return errors.New(badGateways.Error()) // in a file, it is no wrong usage
+	if err := node.Check(file); err != nil {
+		return errors.New(err.Error()) // drop the error's type: a mistake in a file is not a usage error
 	}
-	return badHTTP
+	return nil
 }

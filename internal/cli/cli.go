@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/text"
 )
 
@@ -63,7 +64,7 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 func action(run func(*cobra.Command, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		err := run(cmd, args)
-		if err == nil || errors.As(err, &usageError{}) {
+		if err == nil || errors.As(err, &usageError{}) || errors.As(err, &node.SettingError{}) {
 			return err
 		}
 		return failure{err}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
 )
@@ -100,10 +101,6 @@ func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
 	return file, lines, nil
 }
 
-func timingsOf(lines []*link.Line) []bus.Timing {
-	timings := make([]bus.Timing, len(lines))
-	for i, line := range lines {
-		timings[i] = line.Timing()
-	}
-	return timings
+func nodeOptions(cmd *cobra.Command, file *config.File, lines []*link.Line) node.Options {
+	return node.Options{Config: file, Lines: lines, Log: newLogger(cmd.ErrOrStderr()), Version: version()}
 }

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/text"
 )
 
@@ -43,7 +42,3 @@ func (h lineHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
 }
 
 func (h lineHandler) WithGroup(string) slog.Handler { return h }
-
-func logEvents(log *slog.Logger) func(bus.Event) {
-	return func(e bus.Event) { log.Log(context.Background(), e.Level(), e.String()) }
-}

@@ -5,13 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"os/user"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,16 +17,13 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/link"
-	"github.com/comm485/comm485/station"
 )
 
-const (
-	dialPatience = 5 * time.Second
-	// hubPatience outlasts a hub's start, and namesPatience the reading of its longest list.
-	hubPatience, namesPatience = 15 * time.Second, 30 * time.Second
-)
+const dialTimeout = 5 * time.Second
 
 // remoteFlags say which network a command is for.
 type remoteFlags struct {
@@ -51,7 +46,7 @@ type session struct {
 func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobra.Command {
 	var f remoteFlags
 	flags, asJSON := cmd.Flags(), jsonFlag(cmd)
-	flags.StringVar(&f.server, "http", "", "the `address` or URL of the running hubd (default $HUBD_HTTP, else "+defaultHTTP+")")
+	flags.StringVar(&f.server, "http", "", "the `address` or URL of the running hubd (default $HUBD_HTTP, else "+config.DefaultHTTP+")")
 	flags.StringVar(&f.tokenFile, "token-file", "", "a `file` with its token (default $HUBD_TOKEN)")
 	flags.StringVar(&f.caFile, "ca-file", "", "trust the certificate in this PEM `file`")
 	flags.StringVar(&f.port, "port", "", "need no hubd: be a display on this `port` of the master hub")
@@ -91,7 +86,7 @@ func userName() string {
 }
 
 func (f *remoteFlags) dial() (*api.Client, error) {
-	base := strings.TrimSuffix(cmp.Or(f.server, os.Getenv("HUBD_HTTP"), defaultHTTP), "/")
+	base := strings.TrimSuffix(cmp.Or(f.server, os.Getenv("HUBD_HTTP"), config.DefaultHTTP), "/")
 	if !strings.Contains(base, "://") {
 		address, err := access.Address(base)
 		if err != nil {
@@ -99,12 +94,12 @@ func (f *remoteFlags) dial() (*api.Client, error) {
 		}
 		base = "http://" + address
 	}
-	token, err := readSecret(f.tokenFile, "HUBD_TOKEN")
+	token, err := config.ReadSecret(f.tokenFile, "HUBD_TOKEN")
 	if err != nil {
 		return nil, err
 	}
-	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialPatience}).DialContext, TLSHandshakeTimeout: dialPatience}
-	if transport.TLSClientConfig, err = loadTLS(f.caFile, "", ""); err != nil {
+	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSHandshakeTimeout: dialTimeout}
+	if transport.TLSClientConfig, err = config.LoadTLS(f.caFile, "", ""); err != nil {
 		return nil, err
 	}
 	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
@@ -116,42 +111,12 @@ func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(
 	if err != nil {
 		return nil, nil, usageError{err}
 	}
-	front, err := newFront(station.Config{Address: cmp.Or(f.address.Address, commandAddress), Timing: line.Timing()}, "", slog.New(slog.DiscardHandler))
+	temporary, err := node.Join(ctx, line, f.address.Address, version())
 	if err != nil {
 		return nil, nil, err
 	}
-	// The crew outlives an interrupt, in order to say goodbye to the hub.
-	st, crew, pipes := front.station, newCrew(context.WithoutCancel(ctx)), access.NewPipeListener()
-	var trouble atomic.Pointer[string]
-	front.start(crew)
-	crew.start(func(ctx context.Context) error { return front.server.Serve(ctx, pipes, nil) })
-	crew.start(func(ctx context.Context) error {
-		return st.Run(ctx, line, func(e bus.Event) {
-			if e.Level() >= slog.LevelWarn {
-				trouble.Store(new(e.String()))
-			}
-		})
-	})
-	wait := func(ctx context.Context, patience time.Duration, done func() bool) {
-		ctx, cancel := context.WithTimeout(ctx, line.Timing().Scale(patience))
-		defer cancel()
-		defer context.AfterFunc(crew.ctx, cancel)()
-		_ = st.WaitFor(ctx, done) // the caller looks for itself
-	}
-	leave = func() {
-		goodbye, cancel := context.WithTimeout(crew.ctx, time.Second)
-		defer cancel()
-		_ = st.Disconnect(goodbye) // at worst the hub reports a failed display
-		crew.stop()
-	}
-	if wait(ctx, hubPatience, st.Online); !st.Online() {
-		err = cmp.Or(context.Cause(crew.ctx), fmt.Errorf("no master hub answers on %v: %s", line, *cmp.Or(trouble.Load(), new("check the cable and --baud"))))
-		crew.stop()
-		return nil, nil, err
-	}
-	wait(ctx, namesPatience, st.Ready)
-	transport := &http.Transport{DialContext: pipes.Dial}
-	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: "http://localhost", User: userName()}, leave, nil
+	transport := &http.Transport{DialContext: temporary.Dial}
+	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: "http://localhost", User: userName()}, temporary.Leave, nil
 }
 
 func (f *remoteFlags) completeDevice(cmd *cobra.Command, _ []string, typed string) (choices []cobra.Completion, _ cobra.ShellCompDirective) {

@@ -2,9 +2,7 @@ package cli
 
 import (
 	"bufio"
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -14,18 +12,13 @@ import (
 
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
-	"github.com/comm485/comm485/station"
 )
 
 const (
-	// liveFlush is how often a live simulation's story is printed.
-	liveFlush = 50 * time.Millisecond
-	// maxUnprinted is how much of it may wait for a stalled terminal. More is dropped.
-	maxUnprinted = 16 << 20
-	demoNoise    = 0.001
 	// virtualStep is how often a simulation looks whether it should stop.
 	virtualStep = time.Second
 	longestSim  = 365 * 24 * time.Hour
@@ -37,7 +30,7 @@ type simFlags struct {
 	verbose          bool
 	trace            bool
 	config, stateDir string
-	front            frontFlags
+	frontend         frontendFlags
 }
 
 func newSimCommand() *cobra.Command {
@@ -63,7 +56,7 @@ same bytes.`,
 	cmd.Flags().BoolVar(&f.trace, "trace", false, "also print every frame")
 	cmd.Flags().StringVarP(&f.config, "config", "c", "", "read the settings of HTTP and gateways from this TOML `file`")
 	cmd.Flags().StringVar(&f.stateDir, "state-dir", "", "keep the journal in this `folder` (default in memory)")
-	f.front.add(cmd)
+	f.frontend.add(cmd)
 	return cmd
 }
 
@@ -79,7 +72,10 @@ func (f *simFlags) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	if f.length.Duration == 0 {
 		return f.runLive(cmd, site)
-	} else if f.front.asked(&config.File{}) {
+	}
+	var given config.File
+	f.frontend.apply(&given)
+	if given.AsksToServe() {
 		return usagef("a run in virtual time serves nothing: leave out --for")
 	}
 	network, out := site.Build(f.seed), bufio.NewWriter(cmd.OutOrStdout())
@@ -119,63 +115,7 @@ func (f *simFlags) runLive(cmd *cobra.Command, site *sim.Site) error {
 		return err
 	}
 	file.StateDir = f.stateDir // never the folder of a real hub's journal
-	log, crew := newLogger(cmd.ErrOrStderr()), newCrew(cmd.Context())
-	defer crew.stop()
-	f.front.anyPort = true
-	front, err := f.front.open(file, station.DefaultAddress, inMemory, log)
-	if err != nil {
-		return err
-	}
-	live, story := site.BuildLive(f.seed, front.station), &spool{}
-	front.server.Simulate = simulator(live, front.station)
-	_ = live.Do(func(n *sim.Network) {
-		f.print(n, story, front.station.Address())
-		log.Info(fmt.Sprintf("simulating %d devices live; press Ctrl-C to stop", len(n.Nodes())-1))
-	})
-	if front.url != "" {
-		fmt.Fprintf(cmd.OutOrStdout(), "The console is at %s\n", front.url)
-		front.url = ""
-	}
-	front.start(crew)
-	crew.start(func(ctx context.Context) error {
-		live.Run(ctx)
-		return nil
-	})
-	return crew.lead(log, func(ctx context.Context) error {
-		for ctx.Err() == nil {
-			time.Sleep(liveFlush)
-			var text []byte
-			_ = live.Do(func(*sim.Network) { text, *story = *story, nil })
-			if _, err := cmd.OutOrStdout().Write(text); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
-// spool keeps a terminal that does not read from stopping the simulation.
-type spool []byte
-
-func (s *spool) Write(p []byte) (int, error) {
-	if len(*s) < maxUnprinted {
-		*s = append(*s, p...)
-	}
-	return len(p), nil
-}
-
-func simulator(live *sim.Live, st *station.Station) func(context.Context, string, messages.Address) error {
-	return func(ctx context.Context, verb string, device messages.Address) (err error) {
-		action := sim.Action{Verb: sim.Verb(verb), Device: device}
-		if device == st.Address() {
-			return errors.New("the console's own station is not simulated")
-		} else if action.Verb == sim.Noise {
-			action.Rate = demoNoise
-		}
-		if stopped := live.Do(func(n *sim.Network) { err = n.Do(action) }); stopped != nil || err != nil {
-			return cmp.Or(stopped, err)
-		}
-		st.Note(ctx, device, "simulated: "+action.String())
-		return nil
-	}
+	f.frontend.apply(file)
+	simulation := node.Simulation{Site: site, Seed: f.seed, Out: cmd.OutOrStdout(), Observe: f.print}
+	return node.RunSimulation(cmd.Context(), nodeOptions(cmd, file, nil), simulation)
 }

@@ -26,6 +26,9 @@ const (
 	maxPorts = hub.MaxPorts - 1
 )
 
+// DefaultHTTP is where the console and the API are served unless the user chooses otherwise.
+const DefaultHTTP = "127.0.0.1:8485"
+
 // File is a configuration file. The zero value has every default.
 type File struct {
 	Version        int                `toml:"version"`
@@ -110,6 +113,11 @@ func (f *File) Hub(ports []bus.Timing) hub.Config {
 		Address: f.Address.Address, Ports: ports, Watchdog: f.WatchdogRelay,
 		PollInterval: f.PollInterval.Duration, RescanInterval: f.RescanInterval.ZeroAs(hub.NoRescan),
 	}
+}
+
+// AsksToServe reports whether the user named an address for HTTP or for any gateway.
+func (f *File) AsksToServe() bool {
+	return slices.ContainsFunc([]tomlfile.Text{f.HTTP.Listen, f.Modbus.Listen, f.Ember.Listen, f.PVA.Listen, f.MQTT.URL}, IsOn)
 }
 
 // PutFirst numbers the named ports from 0, each with its settings from the file, ahead of the file's others.

@@ -48,6 +48,18 @@ type MQTT struct {
 	AllowWrites  bool          `toml:"allow_writes"`
 }
 
+// NamedServer is the table of a gateway that listens, with its names.
+type NamedServer struct {
+	// Table is the name of the table and of the flag. Protocol is the name that messages use.
+	Table, Protocol string
+	*Server
+}
+
+// Servers returns every gateway that can listen, whether it is on or not. The results point into g.
+func (g *Gateways) Servers() []NamedServer {
+	return []NamedServer{{"modbus", "Modbus TCP", &g.Modbus.Server}, {"ember", "Ember+", &g.Ember.Server}, {"pva", "pvAccess", &g.PVA.Server}}
+}
+
 // IsOn reports whether a setting asks for something to be served.
 func IsOn(setting tomlfile.Text) bool {
 	return setting.Value != "" && !strings.EqualFold(setting.Value, "off")

@@ -1,4 +1,4 @@
-package cli
+package config
 
 import (
 	"cmp"
@@ -14,8 +14,8 @@ import (
 	"github.com/comm485/comm485/internal/tomlfile"
 )
 
-// readSecret returns what a file holds, or with no path, a variable of the environment.
-func readSecret(path, variable string) (string, error) {
+// ReadSecret returns the trimmed text of a file. With an empty path it returns that of the environment variable.
+func ReadSecret(path, variable string) (string, error) {
 	if path == "" {
 		return strings.TrimSpace(os.Getenv(variable)), nil
 	}
@@ -27,12 +27,13 @@ func readSecret(path, variable string) (string, error) {
 	return secret, err
 }
 
-// loadTLS reads the PEM files that are named: whom to trust, and a certificate to show with its key.
-func loadTLS(caFile, certFile, keyFile string) (*tls.Config, error) {
+// LoadTLS reads the PEM files of the authorities to trust, and of our own certificate and key. Any path may be empty.
+func LoadTLS(caFile, certFile, keyFile string) (*tls.Config, error) {
 	secure := &tls.Config{MinVersion: tls.VersionTLS12}
 	if caFile != "" {
 		pem, err := tomlfile.Load(caFile, func(r io.Reader) ([]byte, error) { return text.Read(r, 1<<20) })
-		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(pem) {
+		secure.RootCAs = x509.NewCertPool()
+		if !secure.RootCAs.AppendCertsFromPEM(pem) {
 			return nil, cmp.Or(err, fmt.Errorf("%s has no PEM certificate", caFile))
 		}
 	}

@@ -1,0 +1,81 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/service"
+	"github.com/comm485/comm485/internal/store"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+// inMemory is the timing of the line between hubd's own hub and its station.
+var inMemory = bus.Timing{Baud: 4_000_000, Latency: 10 * time.Millisecond}
+
+// RunHub runs a hub on the lines until ctx is done. A master hub also gets a frontend, on one more port in memory.
+func RunHub(ctx context.Context, o Options) error {
+	settings := o.Config.Hub(timingsOf(o.Lines))
+	settings.Seed = rand.Uint64()
+	if err := settings.Check(); err != nil {
+		return SettingError{err}
+	}
+	settings.Address = cmp.Or(settings.Address, messages.MasterHub)
+	for _, port := range o.Config.Ports {
+		if port.IsOpenToAll() {
+			o.Log.Warn(port.Path + " has no authentication, and lets anyone connect: give it --allow")
+		}
+	}
+	g := newGroup(ctx)
+	defer g.stop()
+	tap, err := startRecorder(g, o, nil)
+	if err != nil {
+		return err
+	}
+	lines := o.Lines
+	if settings.Address == messages.MasterHub {
+		stationLine, err := startOwnStation(g, o)
+		if err != nil {
+			return err
+		}
+		lines = append(lines, stationLine)
+		settings.Ports = append(settings.Ports, stationLine.Timing())
+	} else if o.Config.AsksToServe() {
+		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", settings.Address)
+	}
+	memory := store.OpenMemory(o.Config.StateDir, settings.Address)
+	defer memory.Close()
+	settings.Memory = memory
+	h, err := hub.New(settings)
+	if err != nil {
+		return err
+	}
+	driver := link.NewDriver(h, logEvents(o.Log), lines...)
+	driver.Tap(tap)
+	return g.run(o.Log, func(ctx context.Context) error { return service.Run(ctx, driver) })
+}
+
+// startOwnStation starts a master hub's frontend, and returns the hub's end of the line to it.
+func startOwnStation(g *group, o Options) (*link.Line, error) {
+	// The station's timeouts must allow for the slowest line that its requests may be routed to.
+	timing := inMemory
+	for _, t := range timingsOf(o.Lines) {
+		if t.BaudRate() < bus.DefaultBaud {
+			timing.Baud = min(timing.Baud, t.Baud)
+		}
+		timing.Latency = max(timing.Latency, t.Latency)
+	}
+	f, err := openFrontend(o, frontendOptions{defaultAddress: station.DefaultAddress, timing: timing})
+	if err != nil {
+		return nil, err
+	}
+	hubEnd, stationEnd := link.Pipe(timing)
+	f.start(g)
+	g.start(func(ctx context.Context) error { return f.station.Run(ctx, stationEnd, nil) })
+	return hubEnd, nil
+}

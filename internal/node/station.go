@@ -1,0 +1,64 @@
+package node
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/service"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+// These default addresses differ from each other and from station.DefaultAddress, which a master's own station has,
+// so that all three kinds of station can be on one network.
+const (
+	stationAddress messages.Address = 0x3FFE
+	commandAddress messages.Address = 0x3FFD
+)
+
+// RunStation runs a frontend on a port of another master hub until ctx is done.
+func RunStation(ctx context.Context, o Options) error {
+	if len(o.Lines) != 1 {
+		return settingErrorf("a station has one port, not %d", len(o.Lines))
+	}
+	line := o.Lines[0]
+	g := newGroup(ctx)
+	defer g.stop()
+	f, err := openFrontend(o, frontendOptions{defaultAddress: stationAddress, timing: line.Timing()})
+	if err != nil {
+		return err
+	}
+	tap, err := startRecorder(g, o, nil)
+	if err != nil {
+		return err
+	}
+	events := f.station.Subscribe()
+	var driver *link.Driver
+	display := f.station.Node(func(call func()) error { return driver.Do(call) })
+	driver = link.NewDriver(display, func(e bus.Event) {
+		// logStation logs alerts, with the devices' names.
+		if _, isAlert := e.(devices.Alert); !isAlert {
+			o.Log.Log(g.ctx, e.Level(), "the station: "+e.String())
+		}
+	}, line)
+	driver.Tap(tap)
+	f.start(g)
+	g.start(func(ctx context.Context) error { return logStation(ctx, events, o.Log) })
+	return g.run(o.Log, func(ctx context.Context) error {
+		defer f.station.Stop()
+		return service.Run(ctx, driver)
+	})
+}
+
+func logStation(ctx context.Context, events *station.Subscription, log *slog.Logger) error {
+	levels := map[station.Kind]slog.Level{station.Alarm: slog.LevelError, station.Failure: slog.LevelWarn, station.Warning: slog.LevelWarn}
+	for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
+		if event.Kind != station.Online && event.Kind != station.Offline {
+			log.Log(ctx, levels[event.Kind], event.String())
+		}
+	}
+	return nil
+}

@@ -8,12 +8,12 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// keptEvents is how far a subscriber may fall behind.
-const keptEvents = 1 << 16
+// maxEvents is how many events a subscriber may fall behind before it loses the oldest.
+const maxEvents = 1 << 16
 
 const hubOrigin, stationOrigin = "hub", "station"
 
-// Kind is the most important thing that an [Event] tells.
+// Kind classifies an [Event]. If a change of status fits several kinds, the most urgent is used.
 type Kind string
 
 // The kinds of event.
@@ -38,13 +38,13 @@ const (
 type Event struct {
 	Time time.Time
 	Kind Kind
-	// Device is as it was after the event. Its address is zero if the event concerns none.
+	// Device is the device's state after the event. Its address is zero if the event concerns no device.
 	Device Device
 	// Origin is "hub", "station", or whoever asked for an action: see [WithOrigin].
 	Origin string
-	// Text is a sentence, without the device.
+	// Text describes the event. It does not name the device: String adds that.
 	Text string
-	// Count is how many events were Missed.
+	// Count is the number of lost events, in an event of kind Missed.
 	Count uint64
 }
 
@@ -56,10 +56,13 @@ func (e Event) String() string {
 	return e.Device.Label() + " " + e.Text
 }
 
+// eventOf returns an event that the hub caused.
 func eventOf(d Device, kind Kind, text string) Event {
 	return Event{Kind: kind, Device: d, Origin: hubOrigin, Text: text}
 }
 
+// statusEvent describes a device's change of status. If seen is false, this is its first status, and was is not
+// mentioned.
 func statusEvent(d Device, was messages.Status, seen bool) Event {
 	now, kind := d.Status, Status
 	switch entered := now.Base() != was.Base(); {
@@ -80,17 +83,19 @@ func statusEvent(d Device, was messages.Status, seen bool) Event {
 	return eventOf(d, kind, fmt.Sprintf("is %v (was %v)", now, was))
 }
 
-// eventLog is a ring that all subscribers read, so that none costs the station anything.
+// eventLog is a ring buffer of the latest events. All subscribers share it, each with its own position, so a slow
+// subscriber cannot block the station or make it use more memory.
 type eventLog struct {
 	ring  []Event
-	count uint64
+	count uint64 // events ever added, which is also the number of the next
 }
 
 func (l *eventLog) add(e Event) {
-	if e.Time = time.Now(); len(l.ring) < keptEvents {
+	e.Time = time.Now()
+	if len(l.ring) < maxEvents {
 		l.ring = append(l.ring, e)
 	} else {
-		l.ring[l.count%keptEvents] = e
+		l.ring[l.count%maxEvents] = e
 	}
 	l.count++
 }
@@ -108,8 +113,8 @@ func (s *Station) Subscribe() *Subscription {
 	return &Subscription{s, s.mirror.events.count}
 }
 
-// Next waits for an event, and gives one that is waiting even if ctx is done. A
-// subscriber that is 65,536 behind gets one of kind Missed in place of the oldest.
+// Next waits for the next event. It returns an event that is already waiting even if ctx is done. A subscriber that
+// falls more than 65,536 events behind gets one event of kind Missed in place of those that it lost.
 func (sub *Subscription) Next(ctx context.Context) (event Event, err error) {
 	m := &sub.station.mirror
 	err = sub.station.WaitFor(ctx, func() bool {
@@ -118,12 +123,12 @@ func (sub *Subscription) Next(ctx context.Context) (event Event, err error) {
 		switch behind := m.events.count - sub.next; {
 		case behind == 0:
 			return false
-		case behind > keptEvents:
-			lost := behind - keptEvents
+		case behind > maxEvents:
+			lost := behind - maxEvents
 			event = Event{Time: time.Now(), Kind: Missed, Origin: stationOrigin, Count: lost, Text: fmt.Sprintf("%d events were missed", lost)}
 			sub.next += lost
 		default:
-			event = m.events.ring[sub.next%keptEvents]
+			event = m.events.ring[sub.next%maxEvents]
 			sub.next++
 		}
 		return true
@@ -133,12 +138,14 @@ func (sub *Subscription) Next(ctx context.Context) (event Event, err error) {
 
 type originKey struct{}
 
-// WithOrigin returns a context whose requests are put down to someone in their events.
+// WithOrigin returns a context that names who is making requests with it. The name appears as the Origin of their
+// events.
 func WithOrigin(ctx context.Context, origin string) context.Context {
 	return context.WithValue(ctx, originKey{}, origin)
 }
 
-// Note publishes an action that the station has no request for. device may be zero.
+// Note publishes an event of kind Action, to record something that was done by other means than the station's own
+// methods. device may be zero.
 func (s *Station) Note(ctx context.Context, device messages.Address, text string) {
 	event := Event{Kind: Action, Origin: "program", Text: text}
 	if origin, ok := ctx.Value(originKey{}).(string); ok {
@@ -148,8 +155,9 @@ func (s *Station) Note(ctx context.Context, device messages.Address, text string
 	s.mirror.update(func() { s.mirror.events.add(event) })
 }
 
-// act publishes a request before it is made, so that it is on record whatever follows, and again if it fails.
-func (s *Station) act(ctx context.Context, device messages.Address, what string, request func() error) error {
+// publishAndRun runs a request that changes something. It publishes an event first, so that the attempt is recorded
+// whatever the outcome, and a second event if the request fails.
+func (s *Station) publishAndRun(ctx context.Context, device messages.Address, what string, request func() error) error {
 	s.Note(ctx, device, "request: "+what)
 	err := request()
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Info returns what a device says of itself (§4.2.25).
+// Info returns a device's CAM_INFO: its type, firmware version and readings (§4.2.25).
 func (s *Station) Info(ctx context.Context, device messages.Address) (messages.CamInfo, error) {
 	return ask[messages.CamInfo](ctx, s, device, messages.CamInfoRequest)
 }
@@ -37,10 +37,11 @@ func (s *Station) Settings(ctx context.Context, device messages.Address) (messag
 	return thresh.Settings()
 }
 
-func take(ctx context.Context, turn chan struct{}) (release func(), err error) {
+// acquire waits for a semaphore, which is a channel with room for one, until ctx is done.
+func acquire(ctx context.Context, semaphore chan struct{}) (release func(), err error) {
 	select {
-	case turn <- struct{}{}:
-		return func() { <-turn }, nil
+	case semaphore <- struct{}{}:
+		return func() { <-semaphore }, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -48,7 +49,7 @@ func take(ctx context.Context, turn chan struct{}) (release func(), err error) {
 
 // Configure reads a device's settings, lets edit change them, writes them, and returns them once it has read them back.
 func (s *Station) Configure(ctx context.Context, device messages.Address, edit func(messages.Settings) error) (messages.Settings, error) {
-	release, err := take(ctx, s.editing)
+	release, err := acquire(ctx, s.editing)
 	if err != nil {
 		return nil, err
 	}
@@ -75,12 +76,12 @@ func (s *Station) Configure(ctx context.Context, device messages.Address, edit f
 	} else if changes == nil {
 		return settings, nil
 	}
-	return settings, s.act(ctx, device, "change "+strings.Join(changes, ", "), func() error {
+	return settings, s.publishAndRun(ctx, device, "change "+strings.Join(changes, ", "), func() error {
 		return s.writeSettings(ctx, messages.EncodeSettings(settings))
 	})
 }
 
-// Set is Configure by name, as in {"threshold": "240"}.
+// Set is like Configure, but takes the new values as text by setting name, as in {"threshold": "240"}.
 func (s *Station) Set(ctx context.Context, device messages.Address, values map[string]string) (messages.Settings, error) {
 	return s.Configure(ctx, device, func(settings messages.Settings) error {
 		for _, name := range slices.Sorted(maps.Keys(values)) {
@@ -92,7 +93,8 @@ func (s *Station) Set(ctx context.Context, device messages.Address, values map[s
 	})
 }
 
-// writeSettings goes by what it reads back, since CAMTHRESH has no answer.
+// writeSettings sends CAMTHRESH, which has no reply, and reads the settings back to see whether they were taken. It
+// repeats with longer pauses, because a device takes new settings only once it has stored them.
 func (s *Station) writeSettings(ctx context.Context, want messages.CamThresh) error {
 	for pause := 50 * time.Millisecond; pause < bus.StorePatience; pause *= 2 {
 		if _, err := s.Call(ctx, want.Device, want); err != nil {
@@ -109,7 +111,7 @@ func (s *Station) writeSettings(ctx context.Context, want messages.CamThresh) er
 	return fmt.Errorf("%w: %v refuses these settings, or cannot store them", ErrNoEffect, want.Device)
 }
 
-// Ping asks a device for so many bytes, up to 1024, checks them, and returns how long that took (§4.2.49).
+// Ping asks a device for size bytes, up to 1024, checks them, and returns the round-trip time (§4.2.49).
 func (s *Station) Ping(ctx context.Context, device messages.Address, size int) (time.Duration, error) {
 	length, err := pingLength(size)
 	if err != nil {
@@ -124,6 +126,7 @@ func (s *Station) Ping(ctx context.Context, device messages.Address, size int) (
 	return time.Since(began), err
 }
 
+// pingLength converts a size in bytes to the 16-byte units of PING_REQUEST, rounding up.
 func pingLength(size int) (uint16, error) {
 	const unit = 16
 	if size < 1 || size > unit*messages.MaxPingLength {
@@ -132,7 +135,8 @@ func pingLength(size int) (uint16, error) {
 	return uint16((size + unit - 1) / unit), nil
 }
 
-// PingTest has a device's own hub ping it up to 128 times, which tests that one line (§4.2.47).
+// PingTest asks the hub that polls a device to ping it up to 128 times, which tests only the line between the two
+// (§4.2.47).
 func (s *Station) PingTest(ctx context.Context, device messages.Address, pings, size int) (result messages.PingTestResult, err error) {
 	length, err := pingLength(size)
 	if err != nil {
@@ -140,7 +144,7 @@ func (s *Station) PingTest(ctx context.Context, device messages.Address, pings, 
 	} else if pings < 1 || pings > messages.MaxPings {
 		return result, invalidf("a ping test has from 1 to %d pings, not %d", messages.MaxPings, pings)
 	}
-	release, err := take(ctx, s.pingTest)
+	release, err := acquire(ctx, s.pingTest)
 	if err != nil {
 		return result, err
 	}
@@ -158,18 +162,19 @@ func (s *Station) PingTest(ctx context.Context, device messages.Address, pings, 
 	}
 	request := messages.PingTestRequest{Device: device, Port: stats.Children[i].Port, LongTimeout: true, Pings: uint16(pings), Length: length}
 	if len(s.pingResults) > 0 {
-		<-s.pingResults // of an earlier test
+		<-s.pingResults // Discard the late result of an earlier test.
 	}
 	if _, err := s.Call(ctx, d.Parent, request); err != nil {
 		return result, err
 	}
-	for giveUp := time.After(s.config.Timing.Scale(time.Duration(15+pings) * time.Second)); ; {
+	timeout := time.After(s.config.Timing.Scale(time.Duration(15+pings) * time.Second))
+	for {
 		select {
 		case done := <-s.pingResults:
 			if done.Hub == d.Parent && done.Result.Test.Device == device {
 				return done.Result, nil
 			}
-		case <-giveUp:
+		case <-timeout:
 			return result, fmt.Errorf("the result from %v: %w", d.Parent, bus.ErrNoReply)
 		case <-ctx.Done():
 			return result, ctx.Err()
@@ -177,7 +182,7 @@ func (s *Station) PingTest(ctx context.Context, device messages.Address, pings, 
 	}
 }
 
-// ErrorStats returns the error rates of a hub's ports and children (§4.2.46).
+// ErrorStats returns the error rates of a hub's ports and of the devices that it polls (§4.2.46).
 func (s *Station) ErrorStats(ctx context.Context, hub messages.Address) (messages.ErrorStats, error) {
 	if err := requireClass(hub, "ports to report on", messages.ClassHub); err != nil {
 		return messages.ErrorStats{}, err

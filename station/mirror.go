@@ -11,25 +11,28 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// mirror is the station's copy of the network's state. The display's events write it, and any goroutine may read it.
 type mirror struct {
 	mu      sync.RWMutex
 	online  bool
 	devices map[messages.Address]*record
-	ordered []*record
+	ordered []*record // the same records, by ascending address
 	list    *devlist.List
-	// named: the hub has said whether it has a list.
-	named bool
+	// listChecked is set once the hub has given its master device list, or has said that it has none.
+	listChecked bool
 
-	// version counts changes. removed is its value when a device last went.
-	version, removed uint64
-	changed          chan struct{}
-	events           eventLog
+	// version counts updates. removedAt is the version at which a device was last removed.
+	version, removedAt uint64
+	changed            chan struct{} // closed and replaced at each update
+	events             eventLog
 }
 
+// record is the mirror's entry for one device.
 type record struct {
 	Device
-	version uint64
-	// last outlives the loss of the hub, to tell what changed meanwhile.
+	version uint64 // the mirror's version when the record last changed
+	// last is the last status received, and seen is whether there has been one. Unlike Status, both are kept while the
+	// hub is lost, so that only real changes are published when it returns.
 	last messages.Status
 	seen bool
 }
@@ -38,7 +41,7 @@ func (m *mirror) init() {
 	m.devices, m.changed, m.version = map[messages.Address]*record{}, make(chan struct{}), 1
 }
 
-// update makes a change, and wakes whoever waits for one.
+// update calls change under the lock, with a new version, and then wakes everyone who waits for a change.
 func (m *mirror) update(change func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -48,6 +51,7 @@ func (m *mirror) update(change func()) {
 	m.changed = make(chan struct{})
 }
 
+// record returns a device's record, and creates it if there is none. Call it inside update.
 func (m *mirror) record(address messages.Address) *record {
 	r := m.devices[address]
 	if r == nil {
@@ -58,6 +62,7 @@ func (m *mirror) record(address messages.Address) *record {
 	return r
 }
 
+// set assigns a field of a record, and marks the record as changed only if the value differs.
 func set[T comparable](m *mirror, r *record, field *T, value T) {
 	if *field != value {
 		*field, r.version = value, m.version
@@ -68,12 +73,13 @@ func (m *mirror) setStatus(address messages.Address, status messages.Status) (wa
 	m.update(func() {
 		r := m.record(address)
 		was = r.Status
-		m.show(r, status)
+		m.applyStatus(r, status)
 	})
 	return was
 }
 
-func (m *mirror) show(r *record, status messages.Status) {
+// applyStatus records a device's status, and publishes an event if it has changed. Call it inside update.
+func (m *mirror) applyStatus(r *record, status messages.Status) {
 	set(m, r, &r.Known, true)
 	set(m, r, &r.Status, status)
 	set(m, r, &r.Found, r.Found || status.Base() != messages.Inactive)
@@ -83,14 +89,17 @@ func (m *mirror) show(r *record, status messages.Status) {
 	if r.seen && status == r.last {
 		return
 	}
-	// A healthy device in the first list is no news.
-	if r.Since = time.Now(); r.seen || m.online || status != messages.Normal {
+	// No event is published for a healthy device in the first list, which would only be noise at each start.
+	r.Since = time.Now()
+	if r.seen || m.online || status != messages.Normal {
 		m.events.add(statusEvent(r.Device, r.last, r.seen))
 	}
 	r.last, r.seen = status, true
 }
 
-func (m *mirror) takeList(display *devices.Display, settled bool) {
+// applyHubList copies what the display has read from HUB_DEVLIST. settled is true once the hub has had time to send its
+// alerts as well.
+func (m *mirror) applyHubList(display *devices.Display, settled bool) {
 	m.update(func() {
 		for _, address := range display.Devices() {
 			r := m.record(address)
@@ -99,23 +108,25 @@ func (m *mirror) takeList(display *devices.Display, settled bool) {
 				set(m, r, &r.Flags, entry.Flags)
 				set(m, r, &r.Parent, entry.Parent)
 			}
-			// Flags do not show an inhibit or a latched failure, so what had one waits for its alert.
+			// A list has only flags, which cannot show an inhibit or a latched failure. So a device whose last status
+			// was not NORMAL stays unknown until its alert comes or the list has settled.
 			if status, known := display.Status(address); known && (settled || !r.seen || r.last == messages.Normal) {
-				m.show(r, status)
+				m.applyStatus(r, status)
 			}
 		}
 	})
 }
 
-// forget keeps a device that the master device list names.
+// forget removes a device that the hub does not list. A device that the master device list names is kept, and shown as
+// INACTIVE.
 func (m *mirror) forget(address messages.Address) {
 	m.update(func() {
 		if r := m.devices[address]; r != nil && r.Listed {
-			m.show(r, messages.Inactive|r.Status&messages.Inhibited)
+			m.applyStatus(r, messages.Inactive|r.Status&messages.Inhibited)
 		} else if r != nil {
 			m.events.add(eventOf(r.Device, Status, "is not in the hub's list, and is taken for noise"))
 			delete(m.devices, address)
-			m.ordered, m.removed = slices.DeleteFunc(m.ordered, func(other *record) bool { return other == r }), m.version
+			m.ordered, m.removedAt = slices.DeleteFunc(m.ordered, func(other *record) bool { return other == r }), m.version
 		}
 	})
 }
@@ -128,15 +139,17 @@ func (m *mirror) setOnline() {
 	})
 }
 
-// showMissing is for a MEL hub, which says nothing of a listed device that it has not found.
+// showMissing marks as INACTIVE each device of the master device list that the hub has not found. A MEL hub sends no
+// alert for such a device, so it would otherwise stay unknown.
 func (m *mirror) showMissing() {
 	for _, r := range m.ordered {
 		if m.online && r.Listed && !r.Found && !r.Known {
-			m.show(r, messages.Inactive)
+			m.applyStatus(r, messages.Inactive)
 		}
 	}
 }
 
+// setOffline makes every status unknown, so that no stale status looks current.
 func (m *mirror) setOffline(reason string) {
 	m.update(func() {
 		for _, r := range m.ordered {
@@ -152,7 +165,8 @@ func (m *mirror) setOffline(reason string) {
 func (m *mirror) setWarning(address messages.Address, code messages.Warning) {
 	m.update(func() {
 		if r := m.record(address); code != r.Warning && r.HasWarning() {
-			if set(m, r, &r.Warning, code); code != 0 {
+			set(m, r, &r.Warning, code)
+			if code != 0 {
 				m.events.add(eventOf(r.Device, Warning, "warns: "+code.String()))
 			}
 		}
@@ -167,9 +181,11 @@ func (m *mirror) setStats(hub messages.Address, stats messages.ErrorStats) {
 			r.Ports[i] = port.Rate
 		}
 		for _, child := range slices.Backward(stats.Children) {
-			// A count that has only grown is no news.
+			// A change in the number of requests sent does not mark the record as changed unless there are errors, or
+			// every healthy device would change at each reading.
 			if r := m.devices[child.Device]; r != nil && r.Parent == hub {
-				if set(m, r, &r.Port, int(child.Port)); r.Rate.Errors|child.Rate.Errors != 0 || r.Rate.Sent == 0 {
+				set(m, r, &r.Port, int(child.Port))
+				if r.Rate.Errors|child.Rate.Errors != 0 || r.Rate.Sent == 0 {
 					r.version = m.version
 				}
 				r.Rate = child.Rate
@@ -178,16 +194,20 @@ func (m *mirror) setStats(hub messages.Address, stats messages.ErrorStats) {
 	})
 }
 
+// hasList reports whether the mirror already holds the master device list with this header.
 func (m *mirror) hasList(header messages.VerInfo) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	return m.list != nil && m.list.Header.TimeStamp == header.TimeStamp && m.list.Header.Project == header.Project
 }
 
+// setDeviceList takes names from a master device list, which is nil if the hub has none. A device that was known only
+// from the previous list is removed.
 func (m *mirror) setDeviceList(list *devlist.List) {
 	m.update(func() {
 		names := map[messages.Address]string{}
-		if m.list, m.named = list, true; list != nil {
+		m.list, m.listChecked = list, true
+		if list != nil {
 			for _, d := range list.Devices {
 				if d.Address.IsDevice() {
 					names[m.record(d.Address).Address] = d.Name
@@ -198,9 +218,10 @@ func (m *mirror) setDeviceList(list *devlist.List) {
 			name, listed := names[r.Address]
 			gone := r.Listed && !listed && !r.Found
 			set(m, r, &r.Name, name)
-			if set(m, r, &r.Listed, listed); gone {
+			set(m, r, &r.Listed, listed)
+			if gone {
 				delete(m.devices, r.Address)
-				m.removed = m.version
+				m.removedAt = m.version
 			}
 			return gone
 		})

@@ -20,6 +20,7 @@ func onSite(t *testing.T, test func(t *testing.T, s *livesite.Site)) {
 	synctest.Test(t, func(t *testing.T) { test(t, livesite.Start(t, livesite.Small)) })
 }
 
+// waiting returns the events that a subscription can give without blocking.
 func waiting(events *station.Subscription) (all []station.Event) {
 	done, cancel := context.WithCancel(context.Background())
 	cancel()
@@ -29,7 +30,8 @@ func waiting(events *station.Subscription) (all []station.Event) {
 	return all
 }
 
-func story(events *station.Subscription) (lines []string) {
+// describeWaiting returns the waiting events as lines of text.
+func describeWaiting(events *station.Subscription) (lines []string) {
 	for _, e := range waiting(events) {
 		lines = append(lines, string(e.Kind)+": "+e.String()+" by "+e.Origin)
 	}
@@ -71,7 +73,7 @@ func TestLifeOfAnAlarmIsPublishedInOrder(t *testing.T) {
 			`acknowledged: camera $1201 "Pump" is ALARM-ACK (was ALARM-NOTACK) by hub`,
 			`action: camera $1201 "Pump" request: reset the alarm by a test`,
 			`status: camera $1201 "Pump" is NORMAL (was ALARM-ACK) by hub`,
-		}, story(events))
+		}, describeWaiting(events))
 	})
 }
 
@@ -92,7 +94,7 @@ func TestSilentHubMakesEveryStatusUnknown(t *testing.T) {
 		s.Do(sim.PowerOn, messages.MasterHub)
 		s.Shows(0x1202, station.StateAlarm)
 		s.Shows(0x1201, station.StateNormal)
-		assert.Contains(t, story(events), `alarm: camera $1202 "<script>alert(1)</script>" is ALARM-NOTACK (was NORMAL) by hub`)
+		assert.Contains(t, describeWaiting(events), `alarm: camera $1202 "<script>alert(1)</script>" is ALARM-NOTACK (was NORMAL) by hub`)
 	})
 }
 

@@ -11,30 +11,38 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// How often the station asks for what no alert tells.
+// These intervals say how often the station asks for information that alerts do not carry.
 const (
+	// refreshInterval is the time between readings of HUB_DEVLIST.
 	refreshInterval = 30 * time.Second
-	// refreshSoon is for a device that the last list did not place.
-	refreshSoon  = 2 * time.Second
+	// refreshSoon replaces refreshInterval after an alert about a device that the last HUB_DEVLIST did not have.
+	refreshSoon = 2 * time.Second
+	// listInterval is the time between checks for a new master device list.
 	listInterval = 10 * time.Second
 	// Each hub's error rates are read in turn, with a pause between hubs and between rounds.
 	statsPause = time.Second
 	statsRound = 15 * time.Second
 )
 
-// node is the display, with the chores that keep the mirror filled. Those go one
-// at a time, so that an operator's request never waits behind many.
+// node is the station's [bus.Node]: a display, plus the background requests that keep the mirror up to date. Only one
+// background request is open at a time, so that an operator's request never waits behind many.
 type node struct {
 	*devices.Display
 	station *Station
 
-	online, busy                            bool
+	online bool
+	// busy is set while a background request is open.
+	busy bool
+	// refreshAt is when to read HUB_DEVLIST, listAt when to check the master device list, and statsAt when to
+	// read error rates. A refreshAt of Never tells Tick to start a new interval, which it notes in refreshedAt.
 	refreshAt, refreshedAt, listAt, statsAt bus.Time
-	// warned are the devices whose warning is to be read, and hubs those whose error rates are.
+	// warned queues the devices whose warning code is still to be read. hubs queues the hubs whose error rates are
+	// still to be read in this round.
 	warned, hubs []messages.Address
 }
 
-// watcher passes a display's events to the mirror before anything can lose them.
+// watcher wraps the driver's output, and applies each of the display's events to the mirror before passing it on. The
+// driver's event queue may overflow, and the mirror must miss nothing.
 type watcher struct {
 	bus.Output
 	node *node
@@ -53,7 +61,7 @@ func (w watcher) Report(event bus.Event) {
 			n.refreshAt = min(n.refreshAt, n.refreshedAt+refreshSoon)
 		}
 	case devices.Listed:
-		m.takeList(n.Display, e.Settled)
+		m.applyHubList(n.Display, e.Settled)
 	case devices.Forgotten:
 		m.forget(e.Device)
 	case devices.Online:
@@ -65,17 +73,19 @@ func (w watcher) Report(event bus.Event) {
 	case devices.PingTestDone:
 		select {
 		case n.station.pingResults <- e:
-		default: // it is a repeat, or nobody waits
+		default: // The result is a repeat, or no test is waiting for it.
 		}
 	}
 	w.Output.Report(event)
 }
 
+// maxWarned bounds the queue of devices whose warning is to be read. When it is full, the oldest entry is dropped.
 const maxWarned = 16384
 
-func (n *node) Deadline() bus.Time { return min(n.Display.Deadline(), n.choreAt()) }
+func (n *node) Deadline() bus.Time { return min(n.Display.Deadline(), n.backgroundAt()) }
 
-func (n *node) choreAt() bus.Time {
+// backgroundAt returns when the next background request is due.
+func (n *node) backgroundAt() bus.Time {
 	switch {
 	case !n.online || n.busy:
 		return bus.Never
@@ -91,7 +101,7 @@ func (n *node) Tick(now bus.Time) {
 		n.refreshAt, n.refreshedAt = now+refreshInterval, now
 	}
 	switch {
-	case now < n.choreAt():
+	case now < n.backgroundAt():
 	case now >= n.listAt:
 		n.listAt = now + listInterval
 		n.checkList()
@@ -111,11 +121,12 @@ func (n *node) Tick(now bus.Time) {
 	}
 }
 
-func (n *node) ask(to messages.Address, request messages.Message, take func(reply messages.Message)) {
+// ask opens a background request. handle gets the reply, or nil if there was none.
+func (n *node) ask(to messages.Address, request messages.Message, handle func(reply messages.Message)) {
 	n.busy = true
 	n.Call(bus.Call{To: to, Message: request, Done: func(reply messages.Packet, _ error) {
 		n.busy = false
-		take(reply.Message)
+		handle(reply.Message)
 	}})
 }
 
@@ -134,7 +145,8 @@ func (n *node) checkList() {
 					if list, parseErr := devlist.Parse(data); errors.Join(err, parseErr) == nil {
 						m.setDeviceList(list)
 					} else if err == nil {
-						m.setDeviceList(&devlist.List{Header: header}) // so that it is not fetched for ever
+						// The list cannot be parsed. Its header is kept, so that it is not fetched again and again.
+						m.setDeviceList(&devlist.List{Header: header})
 					}
 				}})
 			}
@@ -142,6 +154,7 @@ func (n *node) checkList() {
 	})
 }
 
+// readStats asks the next hub for its error rates. Each round covers the master and every slave hub that is NORMAL.
 func (n *node) readStats(now bus.Time) {
 	if len(n.hubs) == 0 {
 		n.hubs = []messages.Address{messages.MasterHub}
@@ -152,7 +165,8 @@ func (n *node) readStats(now bus.Time) {
 		}
 	}
 	hub := n.hubs[0]
-	if n.hubs, n.statsAt = n.hubs[1:], now+statsPause; len(n.hubs) == 0 {
+	n.hubs, n.statsAt = n.hubs[1:], now+statsPause
+	if len(n.hubs) == 0 {
 		n.statsAt = now + statsRound
 	}
 	n.ask(hub, messages.ErrorStatsRequest, func(reply messages.Message) {

@@ -10,7 +10,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Acknowledge acknowledges what these devices show now, or with none named, what any does. It returns what it acknowledged.
+// Acknowledge acknowledges the present status of the given devices, or of all devices if none is given. It returns the
+// statuses that it acknowledged.
 func (s *Station) Acknowledge(ctx context.Context, addresses ...messages.Address) ([]messages.DeviceStatus, error) {
 	snapshot := s.Snapshot()
 	if !snapshot.Online {
@@ -25,7 +26,8 @@ func (s *Station) Acknowledge(ctx context.Context, addresses ...messages.Address
 	return seen, s.AcknowledgeSeen(ctx, seen...)
 }
 
-// AcknowledgeSeen acknowledges what an operator has had before their eyes, and so nothing that has come since (§4.2.19).
+// AcknowledgeSeen acknowledges exactly the statuses that an operator was shown. An alarm that has come since stays
+// unacknowledged (§4.2.19).
 func (s *Station) AcknowledgeSeen(ctx context.Context, seen ...messages.DeviceStatus) error {
 	for batch := range slices.Chunk(seen, messages.MaxAlerts) {
 		for _, entry := range batch {
@@ -41,14 +43,14 @@ func (s *Station) AcknowledgeSeen(ctx context.Context, seen ...messages.DeviceSt
 
 // Inhibit stops or restores a device's alarms, failures and votes (§4.2.22).
 func (s *Station) Inhibit(ctx context.Context, device messages.Address, on bool) error {
-	return s.act(ctx, device, map[bool]string{true: "inhibit", false: "lift the inhibit"}[on], func() error {
+	return s.publishAndRun(ctx, device, map[bool]string{true: "inhibit", false: "lift the inhibit"}[on], func() error {
 		d, _ := s.Device(device)
 		status := d.Status &^ messages.Inhibited
 		if on {
 			status |= messages.Inhibited
 		}
 		err := s.command(ctx, messages.Suppress{Device: device, Status: status}, device)
-		if err == nil && !s.settle(ctx, device, func(d Device) bool { return d.Known && d.Status.Has(messages.Inhibited) == on }) {
+		if err == nil && !s.waitForDevice(ctx, device, func(d Device) bool { return d.Known && d.Status.Has(messages.Inhibited) == on }) {
 			return fmt.Errorf("%w: the hub shows no change", ErrNoEffect)
 		}
 		return err
@@ -60,7 +62,7 @@ func (s *Station) ResetAlarm(ctx context.Context, camera messages.Address) error
 	if err := requireCamera(camera, "alarm latch"); err != nil {
 		return err
 	}
-	return s.act(ctx, camera, "reset the alarm", func() error {
+	return s.publishAndRun(ctx, camera, "reset the alarm", func() error {
 		if _, err := s.Call(ctx, camera, messages.SetRelay{Voter: s.Address()}); err != nil {
 			return err
 		}
@@ -68,7 +70,7 @@ func (s *Station) ResetAlarm(ctx context.Context, camera messages.Address) error
 		if reply.Flags.Has(frame.Alarm) {
 			return fmt.Errorf("%w: %v is still in alarm, and may still see a flame", ErrNoEffect, camera)
 		} else if err == nil {
-			s.settle(ctx, camera, func(d Device) bool { return !d.Status.IsAlarm() })
+			s.waitForDevice(ctx, camera, func(d Device) bool { return !d.Status.IsAlarm() })
 		}
 		return err
 	})
@@ -83,15 +85,16 @@ func (s *Station) Warning(ctx context.Context, device messages.Address) (message
 	return messages.Warning(ack.Info), err
 }
 
-// ClearWarning drops a device's oldest warning, and returns its next, or zero.
+// ClearWarning drops a device's oldest warning, and returns the next one, or zero if there is none.
 func (s *Station) ClearWarning(ctx context.Context, device messages.Address) (next messages.Warning, err error) {
-	// It is read first, so that none is dropped without having been published.
+	// The warning is read first, so that it is published before it is dropped.
 	oldest, err := s.Warning(ctx, device)
 	if err != nil || oldest == 0 {
 		return 0, err
 	}
-	err = s.act(ctx, device, "clear the warning that "+oldest.String(), func() error {
-		if _, err = s.Call(ctx, device, messages.WarningReset); err == nil {
+	err = s.publishAndRun(ctx, device, "clear the warning that "+oldest.String(), func() error {
+		_, err = s.Call(ctx, device, messages.WarningReset)
+		if err == nil {
 			next, err = s.Warning(ctx, device)
 		}
 		return err
@@ -101,21 +104,23 @@ func (s *Station) ClearWarning(ctx context.Context, device messages.Address) (ne
 
 // Reset restarts a device. Resetting the master hub resets the network (§4.2.23).
 func (s *Station) Reset(ctx context.Context, device messages.Address) error {
-	return s.act(ctx, device, "reset the device", func() error {
+	return s.publishAndRun(ctx, device, "reset the device", func() error {
 		_, err := s.Call(ctx, device, messages.ResetDevice)
 		return err
 	})
 }
 
-// Connect has the hub look for a device (§4.2.13). The mirror shows if it is found.
+// Connect asks the hub to search for a device (§4.2.13). It does not wait for the search: the device appears in the
+// mirror if it is found.
 func (s *Station) Connect(ctx context.Context, device messages.Address) error {
-	return s.act(ctx, device, "look for the device", func() error {
+	return s.publishAndRun(ctx, device, "look for the device", func() error {
 		_, err := s.Call(ctx, messages.MasterHub, messages.Connect{Device: device})
 		return err
 	})
 }
 
-// Disconnect leaves the network for good, so that the hub does not report the station as failed (§4.2.14).
+// Disconnect tells the hub that the station is leaving, so that the hub does not report it as failed (§4.2.14). The
+// station does not join again.
 func (s *Station) Disconnect(ctx context.Context) error {
 	if err := s.do((*devices.Display).Disconnect); err != nil {
 		return err

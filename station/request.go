@@ -12,15 +12,17 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// ErrNoEffect is the error of a request that got through, and did not do what was asked.
+// ErrNoEffect means that a request was delivered, but did not have the effect that was asked for.
 var ErrNoEffect = errors.New("it had no effect")
 
+// invalid marks an error as matching ErrInvalid, without changing its text.
 type invalid struct{ error }
 
 func (invalid) Is(target error) bool { return target == ErrInvalid }
 
 func invalidf(format string, args ...any) error { return invalid{fmt.Errorf(format, args...)} }
 
+// requireClass refuses a device that is of none of the classes. what names the feature that the device then lacks.
 func requireClass(device messages.Address, what string, classes ...messages.Class) error {
 	if !device.IsDevice() || !slices.Contains(classes, device.Class()) {
 		return invalidf("%s has no %s", device.Describe(), what)
@@ -45,6 +47,7 @@ func (s *Station) call(ctx context.Context, call bus.Call) (messages.Packet, err
 	})
 }
 
+// ask sends a request, and returns its reply, which must be of type R.
 func ask[R messages.Message](ctx context.Context, s *Station, to messages.Address, request messages.Message) (R, error) {
 	reply, err := s.Call(ctx, to, request)
 	answer, ok := reply.Message.(R)
@@ -54,16 +57,17 @@ func ask[R messages.Message](ctx context.Context, s *Station, to messages.Addres
 	return answer, err
 }
 
-func (s *Station) command(ctx context.Context, notice messages.Message, device messages.Address) error {
+// command sends the hub a message whose only answer is an alert about the device, and waits for that alert.
+func (s *Station) command(ctx context.Context, message messages.Message, device messages.Address) error {
 	_, err := await(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
-		d.Command(notice, device, done)
+		d.Command(message, device, done)
 		return nil
 	})
 	return err
 }
 
-// settle gives a change time to show in the mirror, but goes on without it.
-func (s *Station) settle(ctx context.Context, device messages.Address, done func(Device) bool) bool {
+// waitForDevice waits a short time for a device in the mirror to satisfy done, and reports whether it did.
+func (s *Station) waitForDevice(ctx context.Context, device messages.Address, done func(Device) bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timing.Scale(2*time.Second))
 	defer cancel()
 	return s.WaitFor(ctx, func() bool { d, _ := s.Device(device); return done(d) }) == nil

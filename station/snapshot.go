@@ -14,20 +14,23 @@ import (
 // Device is what the station knows of one device.
 type Device struct {
 	Address messages.Address
-	// Name is from the master device list. Listed says whether it is in that, and Found whether a hub has met it.
+	// Name comes from the master device list. Listed says whether the device is in that list, and Found whether a hub
+	// has discovered it.
 	Name          string
 	Listed, Found bool
-	// Known is false while the hub is lost. Status is then Inactive, never the last good one.
+	// Known is false while the hub is lost. Status is then Inactive, so that a stale status never looks healthy.
 	Known  bool
 	Status messages.Status
 	// Since is when the station learnt of that status.
 	Since time.Time
-	// Flags are the device's own, as the hub's list last gave them. They show the alarm of an inhibited device.
+	// Flags are the device's frame flags, from the last reading of HUB_DEVLIST. Unlike Status, they show the alarm of
+	// an inhibited device.
 	Flags frame.Flags
-	// Warning is the device's oldest, once it has been read.
+	// Warning is the code of the device's oldest warning. It is zero until the station has read it.
 	Warning messages.Warning
 
-	// Parent is the hub that polls it, on Port, which is -1 until that hub has said.
+	// Parent is the hub that polls the device, and Port is that hub's port. Port is -1 until the hub's error statistics
+	// have been read. Rate is the device's error rate from those statistics.
 	Parent messages.Address
 	Port   int
 	Rate   messages.ErrorRate
@@ -40,7 +43,8 @@ type Snapshot struct {
 	// Version grows with each change.
 	Version uint64
 	Online  bool
-	// Devices are in order of address. Unless Whole, they are only those that have changed.
+	// Devices are in order of address. They are all devices if Whole is true, and otherwise only those that have
+	// changed.
 	Devices []Device
 	Whole   bool
 }
@@ -53,7 +57,7 @@ func (s *Station) Changes(since uint64) Snapshot {
 	m := &s.mirror
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	snapshot := Snapshot{Version: m.version, Online: m.online, Whole: since == 0 || since < m.removed}
+	snapshot := Snapshot{Version: m.version, Online: m.online, Whole: since == 0 || since < m.removedAt}
 	for _, r := range m.ordered {
 		if snapshot.Whole || r.version > since {
 			snapshot.Devices = append(snapshot.Devices, r.Device)
@@ -62,14 +66,15 @@ func (s *Station) Changes(since uint64) Snapshot {
 	return snapshot
 }
 
-// Changed returns a channel that is closed at the next change or event. Take it before you look.
+// Changed returns a channel that is closed at the next change or event. Get the channel before you read the mirror, or
+// a change in between is missed.
 func (s *Station) Changed() <-chan struct{} {
 	s.mirror.mu.RLock()
 	defer s.mirror.mu.RUnlock()
 	return s.mirror.changed
 }
 
-// Online reports whether the station has a hub.
+// Online reports whether the station is in contact with an active master hub.
 func (s *Station) Online() bool {
 	s.mirror.mu.RLock()
 	defer s.mirror.mu.RUnlock()
@@ -81,10 +86,10 @@ func (s *Station) Ready() bool {
 	m := &s.mirror
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	return m.online && m.named && !slices.ContainsFunc(m.ordered, func(r *record) bool { return !r.Known })
+	return m.online && m.listChecked && !slices.ContainsFunc(m.ordered, func(r *record) bool { return !r.Known })
 }
 
-// WaitFor waits until done returns true. It asks again after each change.
+// WaitFor waits until done returns true. It calls done at once, and again after each change of the mirror.
 func (s *Station) WaitFor(ctx context.Context, done func() bool) error {
 	for changed := s.Changed(); !done(); changed = s.Changed() {
 		select {
@@ -106,7 +111,8 @@ func (s *Station) Device(address messages.Address) (Device, bool) {
 	return Device{Address: address, Port: -1}, false
 }
 
-// Find returns the device with an address or a name, in any case. A name that fits several is an error.
+// Find returns the device that text names, by address or by name, ignoring case. A name that fits several devices is an
+// error.
 func (s *Station) Find(text string) (Device, error) {
 	text = strings.TrimSpace(text)
 	address, notAddress := messages.ParseAddress(text)

@@ -2,21 +2,22 @@ package station
 
 import "github.com/comm485/comm485/messages"
 
-// State is the one word that matters most about a device.
+// State sums up a device's status in one word, by its most urgent condition.
 type State string
 
-// The states, the most pressing first.
+// The states, from the most urgent to the least.
 const (
 	StateUnknown      State = "unknown"
 	StateAlarm        State = "alarm"
 	StateAcknowledged State = "alarm-acknowledged"
 	StateFailure      State = "failure"
 	StateInhibited    State = "inhibited"
-	// StateMissing is a listed device that was never found, and StateInactive one whose failure was acknowledged, or that has left.
+	// StateMissing is a device of the master device list that was never found. StateInactive is a device whose failure
+	// was acknowledged, or that has left the network.
 	StateMissing  State = "missing"
 	StateInactive State = "inactive"
 	StateWarning  State = "warning"
-	// StateFlare is a flare monitor that sees its flare.
+	// StateFlare is a flare monitor in alarm, which calls for no action (§3.6).
 	StateFlare  State = "flare"
 	StateNormal State = "normal"
 )
@@ -46,10 +47,11 @@ func (d Device) State() State {
 	return StateNormal
 }
 
-// HasWarning reports a warning, acknowledged or not.
+// HasWarning reports whether the device has a warning, acknowledged or not.
 func (d Device) HasWarning() bool { return d.Status&(messages.WarningNotAck|messages.WarningAck) != 0 }
 
-// IsFault reports a device that is not doing its job, unless it is inhibited, or is a display that has only gone away.
+// IsFault reports whether the device has failed, or is missing, inactive or unknown. An inhibited device that is
+// missing or inactive is not a fault. A display is a fault only while it shows FAILURE, since displays come and go.
 func (d Device) IsFault() bool {
 	state := d.State()
 	away := state == StateMissing || state == StateInactive || state == StateUnknown
@@ -59,11 +61,11 @@ func (d Device) IsFault() bool {
 // Counts sums up a network.
 type Counts struct {
 	Devices, Alarms, Faults, Warnings, Inhibited int
-	// Unacknowledged counts the devices that wait for an operator, flare monitors aside.
+	// Unacknowledged counts the devices for which [Device.NeedsOperator] is true.
 	Unacknowledged int
 }
 
-// Counts counts the snapshot's devices. While the hub is lost, all but displays are faults.
+// Counts counts the snapshot's devices. While the hub is lost, every device except a display counts as a fault.
 func (s Snapshot) Counts() (c Counts) {
 	count := func(counter *int, is bool) {
 		if is {
@@ -81,7 +83,8 @@ func (s Snapshot) Counts() (c Counts) {
 	return c
 }
 
-// NeedsOperator reports an unacknowledged alarm, failure or warning. A flare is none.
+// NeedsOperator reports whether the device has an unacknowledged alarm, failure or warning. A flare monitor's alarm
+// does not count.
 func (d Device) NeedsOperator() bool {
 	return d.State() == StateAlarm || d.State() == StateFailure || d.Status.Has(messages.WarningNotAck)
 }

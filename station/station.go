@@ -20,35 +20,38 @@ import (
 // DefaultAddress is the display address of a station that is given none.
 const DefaultAddress messages.Address = 0x3FFF
 
-// Errors of a request, besides those of packages bus and transfer.
+// Errors that a request can return, besides those of packages bus and transfer.
 var (
 	ErrOffline       = errors.New("the hub is silent, or is starting")
 	ErrUnknownDevice = errors.New("no such device")
-	// ErrInvalid wraps whatever is wrong with the request itself.
+	// ErrInvalid matches any error that is caused by the request's own arguments.
 	ErrInvalid = errors.New("invalid request")
 )
 
-// Config is what a station is made from.
+// Config holds the parameters of a station.
 type Config struct {
 	// Address is from $3001 to $3FFF. Zero means DefaultAddress.
 	Address messages.Address
-	// Timing is that of the station's line.
+	// Timing is the timing of the station's line to the hub.
 	Timing bus.Timing
 }
 
-// Station is a display. It does nothing until it is driven, by Run or through Node.
+// Station is a display. It does nothing until [Station.Run] or a driver of [Station.Node] runs it.
 type Station struct {
 	config  Config
 	display *devices.Display
 	mirror  mirror
 
-	driven, stopped chan struct{}
-	drive           func(func()) error
+	// attached is closed once a driver has taken the node, and stopped once that driver has stopped.
+	attached, stopped chan struct{}
+	// inDriver calls a function while nothing else uses the display.
+	inDriver func(func()) error
 
-	// pingTest admits one at a time, and pingResults is where its result goes.
+	// pingTest is a semaphore that allows one ping test at a time. pingResults carries the result to that test.
 	pingTest    chan struct{}
 	pingResults chan devices.PingTestDone
-	// editing keeps two changes of settings from undoing each other.
+	// editing is a semaphore that allows one change of settings at a time. Each is a read and then a write, so two at
+	// once could undo each other.
 	editing chan struct{}
 }
 
@@ -60,7 +63,7 @@ func New(config Config) (*Station, error) {
 		return nil, err
 	}
 	s := &Station{
-		config: config, display: display, driven: make(chan struct{}), stopped: make(chan struct{}),
+		config: config, display: display, attached: make(chan struct{}), stopped: make(chan struct{}),
 		editing: make(chan struct{}, 1), pingTest: make(chan struct{}, 1), pingResults: make(chan devices.PingTestDone, 1),
 	}
 	s.mirror.init()
@@ -73,8 +76,8 @@ func (s *Station) Address() messages.Address { return s.config.Address }
 // Timing returns the timing that the station was made with.
 func (s *Station) Timing() bus.Timing { return s.config.Timing }
 
-// Run drives the station on a line to the master hub until ctx is done. report,
-// which may be nil, gets the display's and the line's events. Call Run or Node, once.
+// Run drives the station on a line to the master hub until ctx is done. report, which may be nil, gets the events of
+// the display and of the line. Call either Run or Node, and only once.
 func (s *Station) Run(ctx context.Context, line *link.Line, report func(bus.Event)) error {
 	var driver *link.Driver
 	ready := make(chan struct{})
@@ -87,27 +90,29 @@ func (s *Station) Run(ctx context.Context, line *link.Line, report func(bus.Even
 // Node returns the station's state machine, for a driver of your own. do must
 // call its argument while nothing else uses the node, as [link.Driver.Do] does.
 func (s *Station) Node(do func(func()) error) bus.Node {
-	s.drive = do
-	close(s.driven)
+	s.inDriver = do
+	close(s.attached)
 	return &node{Display: s.display, station: s}
 }
 
-// Stop is for a driver of your own to call, once, when it has stopped. Every status becomes unknown, and waiting requests fail.
+// Stop tells the station that the driver of its [Station.Node] has stopped. Call it once; Run does so itself. Every
+// status becomes unknown, and waiting requests fail.
 func (s *Station) Stop() {
 	s.mirror.setOffline("the station has stopped")
 	close(s.stopped)
 }
 
-// do calls f with the display, which must be online.
+// do calls f while nothing else uses the display. If the display has no hub, it returns ErrOffline instead.
 func (s *Station) do(f func(*devices.Display)) error {
 	select {
-	case <-s.driven:
+	case <-s.attached:
 	default:
 		return ErrOffline
 	}
 	online := false
-	err := s.drive(func() {
-		if _, online = s.display.Hub(); online {
+	err := s.inDriver(func() {
+		_, online = s.display.Hub()
+		if online {
 			f(s.display)
 		}
 	})
@@ -117,7 +122,8 @@ func (s *Station) do(f func(*devices.Display)) error {
 	return nil
 }
 
-// await starts something in the display and waits for its outcome. start may return a way to cancel it.
+// await starts an operation in the display, and blocks until that calls done. start may return a function that cancels
+// the operation, which is called if ctx ends first.
 func await[T any](ctx context.Context, s *Station, start func(d *devices.Display, done func(T, error)) (cancel func())) (T, error) {
 	type outcome struct {
 		value T
@@ -126,7 +132,8 @@ func await[T any](ctx context.Context, s *Station, start func(d *devices.Display
 	var o outcome
 	var cancel func()
 	outcomes := make(chan outcome, 1)
-	if o.err = ctx.Err(); o.err == nil {
+	o.err = ctx.Err()
+	if o.err == nil {
 		o.err = s.do(func(d *devices.Display) {
 			cancel = start(d, func(value T, err error) { outcomes <- outcome{value, err} })
 		})
@@ -141,12 +148,13 @@ func await[T any](ctx context.Context, s *Station, start func(d *devices.Display
 		return o.value, ErrOffline
 	case <-ctx.Done():
 		if cancel != nil {
-			_ = s.drive(cancel)
+			_ = s.inDriver(cancel)
 		}
 		return o.value, ctx.Err()
 	}
 }
 
+// offlineIfCanceled translates the error with which the display cancels its calls when it loses the hub.
 func offlineIfCanceled(err error) error {
 	if errors.Is(err, bus.ErrCanceled) {
 		return ErrOffline

@@ -17,7 +17,7 @@ import (
 
 type progressKey struct{}
 
-// WithProgress returns a context whose transfers call see after each page. It must not block, nor call the station.
+// WithProgress returns a context whose transfers call see after each page. see must not block or call the station.
 func WithProgress(ctx context.Context, see func(transfer.Progress)) context.Context {
 	return context.WithValue(ctx, progressKey{}, see)
 }
@@ -27,26 +27,30 @@ func progressOf(ctx context.Context) func(transfer.Progress) {
 	return see
 }
 
-// Read fetches a grab or a data object as the device has it. [transfer.DecodePicture] reads a grab.
+// Read fetches the raw bytes of a grab or a data object. [transfer.DecodePicture] decodes a grab.
 func (s *Station) Read(ctx context.Context, device messages.Address, subtype messages.Subtype) ([]byte, error) {
 	return await(ctx, s, func(d *devices.Display, done func([]byte, error)) func() {
 		return d.Read(transfer.Read{From: device, Subtype: subtype, Progress: progressOf(ctx), Done: done}).Cancel
 	})
 }
 
-// Write sends data to devices, all at once, and returns a result for each. Its own error is for a transfer that never ended.
+// Write sends data to several devices in one transfer, and returns a result for each. The error is non-nil only if the
+// transfer did not run to its end, because the station was offline or ctx was done.
 func (s *Station) Write(ctx context.Context, purpose messages.Purpose, data []byte, to ...messages.Address) ([]transfer.Result, error) {
 	return await(ctx, s, func(d *devices.Display, done func([]transfer.Result, error)) func() {
 		return d.Write(transfer.Write{To: to, Purpose: purpose, Data: data, Progress: progressOf(ctx), Done: func(r []transfer.Result) { done(r, nil) }}).Cancel
 	})
 }
 
+// store writes a data object to one device, and reads it back to check it.
 func (s *Station) store(ctx context.Context, device messages.Address, what string, purpose messages.Purpose, data []byte) error {
-	return s.act(ctx, device, what, func() error {
+	return s.publishAndRun(ctx, device, what, func() error {
 		results, err := s.Write(ctx, purpose, data, device)
 		if err != nil {
 			return err
-		} else if err = offlineIfCanceled(results[0].Err); errors.Is(err, bus.ErrRefused) {
+		}
+		err = offlineIfCanceled(results[0].Err)
+		if errors.Is(err, bus.ErrRefused) {
 			return fmt.Errorf("%w: it does not take this data, or cannot store it", err)
 		} else if err != nil {
 			return err
@@ -55,20 +59,21 @@ func (s *Station) store(ctx context.Context, device messages.Address, what strin
 	})
 }
 
-// Grab returns a camera's picture, by a subtype that is raw, JPEG or thresholded.
+// Grab returns a camera's picture. subtype selects a raw, JPEG or thresholded one.
 func (s *Station) Grab(ctx context.Context, camera messages.Address, subtype messages.Subtype) (image.Image, error) {
 	_, picture, err := s.grab(ctx, camera, subtype)
 	return picture, err
 }
 
-// GrabJPEG returns a camera's JPEG as it came, once that has been seen to decode.
+// GrabJPEG returns the bytes of a camera's JPEG unchanged, after checking that they decode.
 func (s *Station) GrabJPEG(ctx context.Context, camera messages.Address) ([]byte, error) {
 	data, _, err := s.grab(ctx, camera, messages.SubtypeJPEG)
 	return data, err
 }
 
 func (s *Station) grab(ctx context.Context, camera messages.Address, subtype messages.Subtype) (data []byte, picture image.Image, err error) {
-	if err = requireCamera(camera, "picture"); err == nil {
+	err = requireCamera(camera, "picture")
+	if err == nil {
 		data, err = s.Read(ctx, camera, subtype)
 	}
 	if err == nil {
@@ -81,7 +86,8 @@ func emptyMask() image.Image {
 	return image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
 }
 
-// Mask returns a camera's mask, in which white is ignored. It is all black if the camera has none.
+// Mask returns a camera's mask. The camera ignores the pixels that are white in it. If the camera has no mask, the
+// result is all black.
 func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Image, error) {
 	mask, err := s.Grab(ctx, camera, messages.SubtypeMask)
 	if d, _ := s.Device(camera); errors.Is(err, bus.ErrRefused) && !d.Status.Has(messages.HasMask) {
@@ -90,7 +96,7 @@ func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Imag
 	return mask, err
 }
 
-// SetMask gives a camera a mask of 352x288, and reads it back. nil clears it.
+// SetMask gives a camera a mask of 352x288 pixels, and reads it back to check it. A nil mask clears the camera's.
 func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask image.Image) error {
 	if err := requireCamera(camera, "mask"); err != nil {
 		return err
@@ -116,7 +122,7 @@ func (s *Station) UpdateFirmware(ctx context.Context, firmware []byte, to ...mes
 			return nil, invalidf("%s and %s cannot take the same firmware", to[0].Describe(), device.Describe())
 		}
 	}
-	err = s.act(ctx, 0, fmt.Sprintf("send %d bytes of firmware to %d devices", len(firmware), len(to)), func() error {
+	err = s.publishAndRun(ctx, 0, fmt.Sprintf("send %d bytes of firmware to %d devices", len(firmware), len(to)), func() error {
 		results, err = s.Write(ctx, messages.PurposeFirmware, firmware, to...)
 		return err
 	})
@@ -140,32 +146,36 @@ func (s *Station) DeviceList(ctx context.Context) (*devlist.List, error) {
 	}
 	list, err := devlist.Parse(data)
 	if err == nil {
-		s.remember(data)
+		s.mirrorDeviceList(data)
 	}
 	return list, err
 }
 
-// remember gives the mirror a copy of its own.
-func (s *Station) remember(data []byte) {
+// mirrorDeviceList parses a master device list for the mirror, which must not share one that the caller may change.
+func (s *Station) mirrorDeviceList(data []byte) {
 	if list, err := devlist.Parse(data); err == nil {
 		s.mirror.setDeviceList(list)
 	}
 }
 
-// SetDeviceList stores a list on the master hub, stamped with the time, and reads it back. It refuses one whose video routes loop.
+// SetDeviceList stores a list on the master hub, stamped with the present time, and reads it back to check it. It
+// refuses a list whose video routes form a loop.
 func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
 	stamped := *list
 	stamped.Header.TimeStamp = messages.NewDOSTime(time.Now())
 	for s.mirror.hasList(stamped.Header) {
-		stamped.Header.TimeStamp++ // other displays notice a new list by its stamp
+		// The stamp must change, because it is how other displays notice a new list.
+		stamped.Header.TimeStamp++
 	}
 	data, err := stamped.Bytes()
-	if err = errors.Join(err, list.CheckVideo()); err != nil {
+	err = errors.Join(err, list.CheckVideo())
+	if err != nil {
 		return invalid{err}
 	}
 	what := fmt.Sprintf("store a list of %d devices", len(list.Devices))
-	if err = s.store(ctx, messages.MasterHub, what, messages.PurposeDeviceList, data); err == nil {
-		s.remember(data)
+	err = s.store(ctx, messages.MasterHub, what, messages.PurposeDeviceList, data)
+	if err == nil {
+		s.mirrorDeviceList(data)
 	}
 	return err
 }

@@ -13,7 +13,8 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// verify reads back a mask or a device list, because noise that passes a page's CRC mostly passes the file's too.
+// verify reads back a mask or a device list, and compares it with what was sent. The file CRC is not enough: it is the
+// same algorithm as a frame's, so corruption that passes a page's CRC usually passes the file's too.
 func (s *Station) verify(ctx context.Context, device messages.Address, subtype messages.Subtype, sent []byte) error {
 	same := sameList
 	if subtype == messages.SubtypeMask {
@@ -21,7 +22,7 @@ func (s *Station) verify(ctx context.Context, device messages.Address, subtype m
 	}
 	stored, err := s.Read(WithProgress(ctx, nil), device, subtype)
 	if subtype == messages.SubtypeMask && errors.Is(err, bus.ErrRefused) {
-		stored, err = transfer.EncodeMask(emptyMask(), 0) // a camera need not keep an empty one
+		stored, err = transfer.EncodeMask(emptyMask(), 0) // A camera need not store an empty mask.
 	}
 	if err != nil {
 		return fmt.Errorf("%v took the data, but it could not be read back: %w", device, err)
@@ -31,7 +32,7 @@ func (s *Station) verify(ctx context.Context, device messages.Address, subtype m
 	return nil
 }
 
-// sameMask compares pixels, since a picture has more than one encoding.
+// sameMask compares two masks by their pixels, since one picture has more than one encoding.
 func sameMask(sent, stored []byte) bool {
 	plain := func(data []byte) []byte {
 		mask, err := transfer.DecodePicture(messages.SubtypeMask, data)
@@ -44,7 +45,7 @@ func sameMask(sent, stored []byte) bool {
 	return bytes.Equal(plain(sent), plain(stored))
 }
 
-// sameList leaves out the inhibits, which any display may have changed since.
+// sameList compares two device lists. It ignores inhibits, which any display may have changed since the write.
 func sameList(sent, stored []byte) bool {
 	want, wantErr := devlist.Parse(sent)
 	got, gotErr := devlist.Parse(stored)

@@ -18,7 +18,8 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// forgeNextPage changes one byte of the next page to a device, and its time stamp so that the file CRC still holds.
+// forgeNextPage corrupts the next DATA page to a device, and alters the page's time stamp so that the file CRC still
+// matches.
 func forgeNextPage(t *testing.T, s *livesite.Site, device messages.Address, change func(page []byte)) {
 	require.NoError(t, s.Live.Do(func(n *sim.Network) {
 		forger, cable := &testkit.Peer{}, n.Node(s.Address()).Port(0).Cable()

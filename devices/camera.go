@@ -6,8 +6,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Camera is a flame detector (§3.1), or a motion sensor, which is the same
-// hardware (§3.8). It detects nothing by itself: its owner says when there is a flame.
+// Camera is a flame detector (§3.1), or a motion sensor, which is the same hardware (§3.8). It detects nothing by
+// itself: the program calls [Camera.SetFlame].
 //
 // It reports [GrabFailed], [bus.Readdressed] and [bus.StorageFailed].
 type Camera struct {
@@ -15,19 +15,19 @@ type Camera struct {
 	pictures
 	settings messages.CameraSettings
 
-	flame       bool
-	latched     bool
-	reported    bool // the latch has been in the answer to a poll
-	clearWanted bool
-	// flameOut is when the flame went, or Never until a Tick has told the time.
-	flameOut bus.Time
-	videoOn  bool
+	flame          bool
+	latched        bool
+	reported       bool // the latched alarm has been sent in reply to a poll
+	releasePending bool // a release was asked for, and is carried out at a poll once the alarm has been reported
+	// flameOutAt is when the flame went out. SetFlame has no clock, so it is Never until the next Tick fills it in.
+	flameOutAt bus.Time
+	videoOn    bool
 }
 
 // NewCamera returns a camera, whose address is from $1001 to $1FFF.
 func NewCamera(config Config) (*Camera, error) { return newCamera(config, messages.ClassCamera) }
 
-// NewMotionSensor returns a motion sensor, whose address is from $8001 to $8FFF. Its flame is motion.
+// NewMotionSensor returns a motion sensor, whose address is from $8001 to $8FFF. For it, SetFlame means motion.
 func NewMotionSensor(config Config) (*Camera, error) { return newCamera(config, messages.ClassMotion) }
 
 func newCamera(config Config, class messages.Class) (*Camera, error) {
@@ -42,28 +42,30 @@ func newCamera(config Config, class messages.Class) (*Camera, error) {
 // flame is gone and SET_RELAY, a reset, the latch's timer or ClearLatch releases it.
 func (c *Camera) SetFlame(inView bool) {
 	if inView && !c.flame {
-		c.latched, c.reported, c.clearWanted, c.flameOut = true, false, false, bus.Never
+		c.latched, c.reported, c.releasePending, c.flameOutAt = true, false, false, bus.Never
 	}
 	c.flame = inView
 }
 
-// ClearLatch releases the latch from the camera's side, but not before a poll has seen it.
-func (c *Camera) ClearLatch() { c.clearWanted = c.latched }
+// ClearLatch releases the alarm latch locally, with no message from the network. The release waits until a poll has
+// reported the alarm.
+func (c *Camera) ClearLatch() { c.releasePending = c.latched }
 
-// SetFlareMonitor marks the camera's alarms as calling for no action (§3.6).
+// SetFlareMonitor sets whether the camera is a flare monitor, whose alarms call for no action (§3.6).
 func (c *Camera) SetFlareMonitor(on bool) {
 	settings := c.settings
 	settings.FlareMonitor = on
-	_ = c.Configure(&settings) // the rest was legal already
+	_ = c.Configure(&settings) // The other settings were already valid.
 }
 
 // VideoOn reports whether the analogue output is on (§4.2.21).
 func (c *Camera) VideoOn() bool { return c.videoOn }
 
-// release does not wipe out an alarm that no poll has seen yet.
+// release clears the alarm latch, unless the flame is still in view. If no poll has reported the alarm yet, the release
+// is deferred, so that a short alarm is never lost.
 func (c *Camera) release() {
-	c.clearWanted = c.latched && !c.flame && !c.reported
-	c.latched = c.flame || c.clearWanted
+	c.releasePending = c.latched && !c.flame && !c.reported
+	c.latched = c.flame || c.releasePending
 }
 
 func (c *Camera) configure(settings messages.Settings) {
@@ -90,7 +92,7 @@ func (c *Camera) flags() (f frame.Flags) {
 	return f
 }
 
-// info leaves at zero what there is no sensor for.
+// info returns the camera's CAM_INFO. Readings for which an emulated camera has no sensor are zero.
 func (c *Camera) info() messages.CamInfo {
 	return messages.CameraInfo{
 		Intensity: c.intensity, Gain: 1, HeaterControl: c.settings.HeaterControl, SetPoint: int16(c.settings.HeaterSetPoint),
@@ -100,14 +102,14 @@ func (c *Camera) info() messages.CamInfo {
 func (c *Camera) handle(_ bus.Time, p messages.Packet) (messages.Message, bool) {
 	switch m := p.Message.(type) {
 	case messages.SetRelay:
-		c.release() // whatever the arguments (§4.2.54)
+		c.release() // Any SET_RELAY releases the latch, whatever its arguments (§4.2.54).
 		return nil, true
 	case messages.SelectVideo:
 		c.videoOn = m.Source != 0
 		return messages.Ack{Of: m.Type()}, true
 	}
 	if p.Message == messages.StatusRequest {
-		if c.clearWanted && c.reported {
+		if c.releasePending && c.reported {
 			c.release()
 		}
 		c.reported = c.latched
@@ -118,19 +120,20 @@ func (c *Camera) handle(_ bus.Time, p messages.Packet) (messages.Message, bool) 
 func (c *Camera) tick(now bus.Time) {
 	switch {
 	case now < c.deadline():
-	case c.flameOut == bus.Never:
-		c.flameOut = now
+	case c.flameOutAt == bus.Never:
+		c.flameOutAt = now
 	default:
 		c.release()
 	}
 }
 
+// deadline returns when the latch's timer expires. It is due at once if tick has yet to note when the flame went out.
 func (c *Camera) deadline() bus.Time {
 	switch {
-	case !c.latched || c.flame || c.clearWanted || c.settings.LatchReset == 0:
+	case !c.latched || c.flame || c.releasePending || c.settings.LatchReset == 0:
 		return bus.Never
-	case c.flameOut == bus.Never:
+	case c.flameOutAt == bus.Never:
 		return 0
 	}
-	return c.flameOut + c.settings.LatchReset
+	return c.flameOutAt + c.settings.LatchReset
 }

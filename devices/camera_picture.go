@@ -12,7 +12,7 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// The size of a camera's frame. A JPEG and a mask lack its last row (§4.2.5).
+// The size of a camera's frame, in pixels. A JPEG and a mask are one row shorter (§4.2.5).
 const (
 	FrameWidth  = 352
 	FrameHeight = 289
@@ -20,31 +20,33 @@ const (
 
 const (
 	maskRecord = "mask"
-	// maxGrabs bounds the pictures that a slow source is asked for at once.
+	// maxGrabs bounds the grabs in progress at once, in case the picture source is slow.
 	maxGrabs = 4
 )
 
-// pictures is a camera's grabs and its mask.
+// pictures is the part of a camera's state that concerns grabs and the mask.
 type pictures struct {
 	source    func() (image.Image, error)
-	grabbing  int
-	frames    uint8
-	intensity uint16
+	grabbing  int    // grabs in progress
+	frames    uint8  // grabs begun, which animates the test scene
+	intensity uint16 // mean brightness of the last grab
 
+	// maskObject is the mask as it is stored and transferred: S_VERINFO and then RLE.
 	maskObject []byte
-	// mask is nil if no pixel is masked. It is replaced, never changed.
+	// mask is the decoded mask, or nil if no pixel is masked. A grab may be reading it on another goroutine, so it is
+	// replaced and never modified.
 	mask *image.Gray
 }
 
-// SetPictureSource has take called for each grab, away from the bus, so it may
-// be slow. With no source the camera draws a test scene, with a flame while it is in alarm.
+// SetPictureSource sets the function that takes the picture for each grab. take runs outside the state machine, so it
+// may be slow. With no source the camera draws a test scene, with a flame while it is in alarm.
 func (c *Camera) SetPictureSource(take func() (image.Image, error)) { c.source = take }
 
-// Frame stretches any picture to the size of a camera's, in gray.
+// Frame converts any picture to gray, and stretches it to the size of a camera's frame.
 func Frame(picture image.Image) *image.Gray {
 	gray := image.NewGray(image.Rect(0, 0, FrameWidth, FrameHeight))
 	if picture.Bounds().Size() != gray.Rect.Size() {
-		scaled := image.NewRGBA(gray.Rect) // for which the scaler is many times faster
+		scaled := image.NewRGBA(gray.Rect) // The scaler is many times faster for RGBA than for gray.
 		draw.BiLinear.Scale(scaled, scaled.Rect, picture, picture.Bounds(), draw.Src, nil)
 		picture = scaled
 	}
@@ -60,10 +62,11 @@ func (c *Camera) BrightPixels(frame *image.Gray) (count int) {
 	return count
 }
 
+// threshold returns a picture that is white wherever frame is at least as bright as least and is not masked.
 func threshold(frame *image.Gray, least uint32, mask *image.Gray) *image.Gray {
 	white := image.NewGray(frame.Rect)
 	for i, pixel := range frame.Pix[:len(white.Pix)] {
-		// The row that a mask lacks goes by the one above it.
+		// A mask is one row shorter than a frame, so its last row is used twice.
 		if uint32(pixel) >= least && (mask == nil || mask.GrayAt(i%FrameWidth, min(i/FrameWidth, transfer.MaskHeight-1)).Y == 0) {
 			white.Pix[i] = 0xFF
 		}
@@ -71,7 +74,7 @@ func threshold(frame *image.Gray, least uint32, mask *image.Gray) *image.Gray {
 	return white
 }
 
-// SetMask replaces the mask, and stores it. White is what the camera is to ignore.
+// SetMask replaces the mask, and stores it. The camera ignores the pixels that are white in it.
 func (c *Camera) SetMask(mask image.Image) error {
 	object, err := transfer.EncodeMask(mask, 0)
 	if err == nil {
@@ -81,6 +84,7 @@ func (c *Camera) SetMask(mask image.Image) error {
 	return err
 }
 
+// decodeMask decodes a mask object. ok is false if it is malformed or has the wrong size.
 func decodeMask(data []byte) (mask *image.Gray, ok bool) {
 	object, err := messages.ParseObject(data)
 	if err == nil {
@@ -89,6 +93,7 @@ func decodeMask(data []byte) (mask *image.Gray, ok bool) {
 	return mask, err == nil && mask.Rect.Size() == image.Pt(transfer.MaskWidth, transfer.MaskHeight)
 }
 
+// useMask puts a mask object in force. An invalid or all-black one masks nothing.
 func (c *Camera) useMask(object []byte) {
 	c.maskObject, c.mask = object, nil
 	if mask, ok := decodeMask(object); ok && slices.Contains(mask.Pix, 0xFF) {
@@ -96,8 +101,10 @@ func (c *Camera) useMask(object []byte) {
 	}
 }
 
+// load reads the stored mask at power-on, unless SetMask has given a newer one that is not stored yet.
 func (c *Camera) load() {
-	if c.grabbing = 0; c.unsaved[maskRecord] == nil {
+	c.grabbing = 0
+	if c.unsaved[maskRecord] == nil {
 		c.useMask(c.keeper.Get(maskRecord))
 	}
 }
@@ -116,6 +123,7 @@ func (c *Camera) room(purpose messages.Purpose) int {
 	return 0
 }
 
+// commit checks and stores a mask from the network, and puts it in force only once it is stored.
 func (c *Camera) commit(now bus.Time, purpose messages.Purpose, data []byte, done func(bool)) {
 	if purpose == messages.PurposeBareMask {
 		data = messages.Object{Header: messages.NewVerInfo(messages.SubtypeMask, 0), Data: data}.Bytes()
@@ -132,6 +140,8 @@ func (c *Camera) commit(now bus.Time, purpose messages.Purpose, data []byte, don
 	})
 }
 
+// prepare starts a grab, or gives the stored object. With too many grabs in progress it gives nil, which refuses the
+// request.
 func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
 	isGrab := subtype == messages.SubtypeRawCapture || subtype == messages.SubtypeJPEG || subtype == messages.SubtypeThresholded
 	if !isGrab || c.grabbing == maxGrabs {
@@ -142,7 +152,8 @@ func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
 	c.frames++
 	g := &grab{subtype: subtype, source: c.source, scene: scene{c.address, c.latched, c.frames}, threshold: c.settings.Threshold, mask: c.mask}
 	c.out.Go(g.take, func(bus.Time) {
-		if c.grabbing--; g.err != nil {
+		c.grabbing--
+		if g.err != nil {
 			c.out.Report(GrabFailed{Camera: c.address, Err: g.err})
 			done(nil)
 			return
@@ -152,7 +163,8 @@ func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
 	})
 }
 
-// grab has all that is needed to take a picture without touching the camera.
+// grab holds the inputs and results of one picture, so that it can be taken on another goroutine without touching the
+// camera.
 type grab struct {
 	subtype   messages.Subtype
 	source    func() (image.Image, error)

@@ -11,13 +11,15 @@ import (
 )
 
 const (
-	// listenFirst lets a display that starts during discovery notice it.
+	// listenFirst is how long a display listens before it first transmits, so that it notices a discovery in progress.
 	listenFirst = 250 * time.Millisecond
-	// keepAlive is well inside the ten seconds of §3.3, to notice a lost hub soon.
-	keepAlive  = 2 * time.Second
-	hubSilence = 6 * time.Second
-	// alertsSettle is how long after the list the hub's own word on each
-	// device is awaited, before the list's flags are taken instead.
+	// keepAlive is how long the hub may be silent before the display polls it. §3.3 allows ten seconds, but a shorter
+	// time notices a lost hub sooner.
+	keepAlive = 2 * time.Second
+	// hubTimeout is how long the hub may be silent before the display goes offline.
+	hubTimeout = 6 * time.Second
+	// alertsSettle is how long the display waits for alerts after it has read HUB_DEVLIST. After that, a device with no
+	// alert gets its status from the list's flags.
 	alertsSettle = time.Second
 )
 
@@ -34,15 +36,15 @@ type Display struct {
 	now       bus.Time
 	hub       messages.Address // zero while offline
 	wrongHub  messages.Address // a slave hub that answered in the master's place
-	heard     bus.Time         // the last frame that proved the hub alive
-	nextAsk   bus.Time
-	asking    bool
-	reading   bool
-	online    bool // as reported
-	// refreshing: the next reading is only to check the mirror.
+	heardAt   bus.Time         // when the last frame from the active hub came
+	nextPoll  bus.Time         // when to poll the hub, if nothing comes from it first
+	polling   bool             // a poll of the hub is open
+	reading   bool             // HUB_DEVLIST is being read
+	online    bool             // Online has been reported, and Offline has not followed
+	// refreshing is set if the next reading of HUB_DEVLIST only checks the mirror, and does not rebuild it.
 	refreshing bool
-	readAt     bus.Time // when to start reading the list
-	settle     bus.Time
+	readAt     bus.Time // when to start reading HUB_DEVLIST
+	settleAt   bus.Time // when to stop waiting for the alerts that follow the list
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -50,7 +52,7 @@ func NewDisplay(config Config) (*Display, error) {
 	if config.Ports > 1 {
 		return nil, errors.New("a display has one port")
 	}
-	d := &Display{readAt: bus.Never, settle: bus.Never}
+	d := &Display{readAt: bus.Never, settleAt: bus.Never}
 	d.transfers = transfer.NewClient(d.Call, config.Timing)
 	if err := d.init(config, messages.ClassDisplay, d); err != nil {
 		return nil, err
@@ -66,7 +68,8 @@ func (d *Display) Start(now bus.Time, out bus.Output) {
 	d.caller = bus.NewCaller(&d.ports[0].line, messages.Packet{Flags: frame.Ready | frame.Active, From: d.Address()})
 }
 
-// Lookahead implements [bus.Eager]: a display must notice at once that the hub has begun to talk.
+// Lookahead implements [bus.Eager]. On an idle line it asks for the very first byte, so that the display does not
+// transmit over a hub that has begun to talk.
 func (d *Display) Lookahead(int) int {
 	if _, receiving := d.ports[0].line.Decoder().Receiving(); receiving {
 		return frame.MaxWire
@@ -77,10 +80,10 @@ func (d *Display) Lookahead(int) int {
 // Hub returns the address of the hub, or false while it is lost or starting.
 func (d *Display) Hub() (messages.Address, bool) { return d.hub, d.hub != 0 }
 
-// Refresh reads the hub's list again, to learn where new devices are, and to correct any status that
-// the list contradicts. Call it now and then: nothing else mends an alert that noise has changed.
+// Refresh reads the hub's list again, to learn where new devices are, and to correct any status that the list
+// contradicts. Call it periodically: nothing else corrects an alert that noise corrupted without failing the CRC.
 func (d *Display) Refresh() {
-	if d.online && !d.reading && d.readAt == bus.Never && d.settle == bus.Never {
+	if d.online && !d.reading && d.readAt == bus.Never && d.settleAt == bus.Never {
 		d.readAt, d.refreshing = d.now, true
 	}
 }
@@ -89,7 +92,7 @@ func (d *Display) configure(messages.Settings) {}
 
 func (d *Display) reset(bus.Time) {
 	d.goOffline("the display was reset")
-	d.nextAsk = d.now + listenFirst
+	d.nextPoll = d.now + listenFirst
 }
 
 func (d *Display) flags() frame.Flags { return 0 }
@@ -99,14 +102,15 @@ func (d *Display) info() messages.CamInfo { return messages.CamInfo{} }
 func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, bool) {
 	d.now = now
 	d.followHub(p)
-	defer d.caller.Hear(p) // last, so that a call's Done sees the mirror up to date
+	// The caller gets the packet last, so that a call's Done sees the mirror up to date.
+	defer d.caller.Hear(p)
 	switch m := p.Message.(type) {
 	case messages.DisplayAlert:
 		if p.From != d.hub {
-			return nil, true // unacknowledged, so that it comes again once the hub is active
+			return nil, true // With no ACK, the hub repeats the alert once it is active.
 		}
 		for _, entry := range m {
-			d.tell(entry, d.out)
+			d.setStatus(entry, d.out)
 		}
 	case messages.PingTestResult:
 		d.out.Report(PingTestDone{Hub: p.From, Result: m})
@@ -121,30 +125,33 @@ func (d *Display) followHub(p messages.Packet) {
 	kind := p.Message.Type()
 	switch {
 	case p.From != messages.MasterHub:
-		// Only the master sends alerts. To follow another hub would show a calm that may be false.
+		// Only the master hub sends alerts. A display that joined a slave hub would show no alarms, so it stays
+		// offline.
 		if d.hub == 0 && kind == messages.TypeStatus && p.From.Class() == messages.ClassHub && p.From != d.wrongHub {
 			d.wrongHub = p.From
 			d.out.Report(Offline{Reason: "it is plugged into " + p.From.Describe() + ", not the master hub"})
 		}
 	case kind == messages.TypeRUThere || kind == messages.TypeURFound:
-		// These always have the active flag clear. Keep out of their window.
-		d.nextAsk = d.now + keepAlive
+		// Discovery frames always have the active flag clear, so they do not mean a restart. The display puts off its
+		// poll, so as not to collide with the replies to them.
+		d.nextPoll = d.now + keepAlive
 	case !p.Flags.Has(frame.Active):
 		d.goOffline("the hub is starting")
-		d.nextAsk = d.now + keepAlive
+		d.nextPoll = d.now + keepAlive
 	default:
 		if d.hub == 0 || kind == messages.TypeControllerActive {
-			d.prove()
+			d.confirmAll()
 			d.readAt, d.refreshing = d.now, false
 		}
-		d.hub, d.heard, d.nextAsk = p.From, d.now, d.now+keepAlive
+		d.hub, d.heardAt, d.nextPoll = p.From, d.now, d.now+keepAlive
 	}
 }
 
+// goOffline makes every status unknown, and fails every open call.
 func (d *Display) goOffline(reason string) {
 	wasOnline := d.hub != 0
-	d.hub, d.online, d.readAt, d.settle = 0, false, bus.Never, bus.Never
-	d.forget()
+	d.hub, d.online, d.readAt, d.settleAt = 0, false, bus.Never, bus.Never
+	d.markAllUnknown()
 	if d.caller != nil {
 		d.caller.Cancel()
 	}
@@ -158,16 +165,16 @@ func (d *Display) tick(now bus.Time) {
 	if now >= d.lostAt() {
 		d.goOffline("the hub is silent")
 	}
-	if now >= d.askAt() {
-		d.askHub()
+	if now >= d.pollAt() {
+		d.pollHub()
 	}
 	if now >= d.listAt() {
-		d.readAt, d.settle, d.reading = bus.Never, bus.Never, true
+		d.readAt, d.settleAt, d.reading = bus.Never, bus.Never, true
 		d.beginList(d.refreshing)
 		d.readList(0)
 	}
-	if now >= d.settle {
-		d.settle = bus.Never
+	if now >= d.settleAt {
+		d.settleAt = bus.Never
 		d.settleList(d.out)
 		d.out.Report(Listed{Settled: true})
 	}
@@ -178,21 +185,21 @@ func (d *Display) tick(now bus.Time) {
 }
 
 func (d *Display) deadline() bus.Time {
-	return min(d.lostAt(), d.askAt(), d.listAt(), d.settle, d.callAt(), d.transfers.Deadline())
+	return min(d.lostAt(), d.pollAt(), d.listAt(), d.settleAt, d.callAt(), d.transfers.Deadline())
 }
 
 func (d *Display) lostAt() bus.Time {
 	if d.hub == 0 {
 		return bus.Never
 	}
-	return d.heard + d.config.Timing.Scale(hubSilence)
+	return d.heardAt + d.config.Timing.Scale(hubTimeout)
 }
 
-func (d *Display) askAt() bus.Time {
-	if d.asking || d.mute {
+func (d *Display) pollAt() bus.Time {
+	if d.polling || d.mute {
 		return bus.Never
 	}
-	return d.nextAsk
+	return d.nextPoll
 }
 
 func (d *Display) listAt() bus.Time {
@@ -202,7 +209,7 @@ func (d *Display) listAt() bus.Time {
 	return d.readAt
 }
 
-// callAt lets a reply that the display owes go first.
+// callAt returns when the caller next needs a Tick. The caller waits while the display has a reply of its own to send.
 func (d *Display) callAt() bus.Time {
 	if port := &d.ports[0]; port.reply.Due(&port.line) != bus.Never {
 		return bus.Never
@@ -210,40 +217,44 @@ func (d *Display) callAt() bus.Time {
 	return d.caller.Deadline()
 }
 
-// askHub finds the hub through the display server (§3.4), or checks that it still lives.
-func (d *Display) askHub() {
+// pollHub checks that the hub still answers. With no hub, it polls the display server's address to find one (§3.4).
+func (d *Display) pollHub() {
 	to := d.hub
 	if to == 0 {
 		to = messages.DisplayServer
 	}
-	d.asking = true
+	d.polling = true
 	d.caller.Interject(bus.Call{
 		To: to, Message: messages.StatusRequest, Attempts: 1, Timeout: d.timeoutFor(to),
 		Done: func(_ messages.Packet, err error) {
-			// Other calls can take seconds each, and must not come before the next try.
-			if d.asking = false; errors.Is(err, bus.ErrNoReply) && d.hub != 0 {
-				d.askHub()
+			// An unanswered poll is repeated at once. Other calls can take seconds each, and the hub would time out
+			// behind them.
+			d.polling = false
+			if errors.Is(err, bus.ErrNoReply) && d.hub != 0 {
+				d.pollHub()
 			}
 		},
 	})
 }
 
+// readList reads HUB_DEVLIST page by page, from entry start. After the last page the display is online.
 func (d *Display) readList(start uint16) {
 	d.Call(bus.Call{To: d.hub, Message: messages.HubDevListRequest{Start: start}, Done: func(reply messages.Packet, _ error) {
 		page, ok := reply.Message.(messages.HubDevList)
 		if !ok {
-			if d.reading = false; d.hub != 0 {
+			d.reading = false
+			if d.hub != 0 {
 				d.readAt = d.now + keepAlive
 			}
 			return
 		}
-		d.takeList(page.Entries)
+		d.applyList(page.Entries)
 		if next := start + uint16(len(page.Entries)); next < page.Total && next > start {
 			d.readList(next)
 			return
 		}
-		d.takeList([]messages.ListEntry{{Device: reply.From, Flags: reply.Flags}})
-		d.reading, d.settle = false, d.now+alertsSettle
+		d.applyList([]messages.ListEntry{{Device: reply.From, Flags: reply.Flags}})
+		d.reading, d.settleAt = false, d.now+alertsSettle
 		d.out.Report(Listed{})
 		if !d.online {
 			d.online = true

@@ -8,32 +8,35 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// unknownDepth is how many hubs are allowed for above a device that was in no list.
+// unknownDepth is the number of hubs assumed between the display and a device that no list has placed. It sets the
+// reply timeout.
 const unknownDepth = 4
 
-// provenBy is how many lists must have had a device for it to be remembered when a hub that has not restarted drops it.
-const provenBy = 4
+// listsToConfirm is how many readings of HUB_DEVLIST must include a device before it counts as real. If the hub drops a
+// device sooner, without having restarted, the device is taken for a phantom made by noise and is forgotten.
+const listsToConfirm = 4
 
-// mirror is a display's picture of the network. Alerts are the authority. The
-// hub's list has only flags, and fills in for devices that no alert names.
+// mirror is a display's copy of every device's status. Alerts are authoritative. HUB_DEVLIST has only flags, and
+// supplies the status of devices that no alert names.
 type mirror struct {
-	devices map[messages.Address]*mirrored
-	// checking: in this reading, the list counts only where it contradicts a status.
+	devices map[messages.Address]*mirrorEntry
+	// checking is set during a refresh, when the list changes a status only if it contradicts it.
 	checking bool
 }
 
-type mirrored struct {
+// mirrorEntry is what the mirror holds for one device.
+type mirrorEntry struct {
 	entry   messages.ListEntry
 	status  messages.Status
-	known   bool
-	listed  bool // in this reading of the list
-	alerted bool // since this reading began
-	// readings counts the lists that have had it.
+	known   bool // status is current
+	listed  bool // the present reading of the list includes the device
+	alerted bool // an alert has named the device since the present reading began
+	// readings counts the readings of the list that have included the device, up to listsToConfirm.
 	readings int
 }
 
-// Status returns a device's status. While the hub is lost, and for a device that
-// was never heard of, it returns Inactive and false: never the last good status.
+// Status returns a device's status. While the hub is lost, and for an unknown device, it returns Inactive and false, so
+// that a stale status never looks healthy.
 func (m *mirror) Status(device messages.Address) (messages.Status, bool) {
 	if d := m.devices[device]; d != nil && d.known {
 		return d.status, true
@@ -52,34 +55,37 @@ func (m *mirror) Entry(device messages.Address) (messages.ListEntry, bool) {
 	return messages.ListEntry{}, false
 }
 
-func (m *mirror) device(address messages.Address) *mirrored {
+// device returns a device's entry, and creates it if there is none.
+func (m *mirror) device(address messages.Address) *mirrorEntry {
 	if m.devices[address] == nil {
 		if m.devices == nil {
-			m.devices = map[messages.Address]*mirrored{}
+			m.devices = map[messages.Address]*mirrorEntry{}
 		}
-		m.devices[address] = &mirrored{}
+		m.devices[address] = &mirrorEntry{}
 	}
 	return m.devices[address]
 }
 
-func (m *mirror) forget() {
+func (m *mirror) markAllUnknown() {
 	for _, d := range m.devices {
 		d.known = false
 	}
 }
 
-// prove is for a hub that may have restarted, and so may no longer list devices that are real, and dead.
-func (m *mirror) prove() {
+// confirmAll makes every known device count as real. It is called when the hub may have restarted: a device that is
+// dead then drops out of the hub's list, and must be shown as INACTIVE and not forgotten.
+func (m *mirror) confirmAll() {
 	for _, d := range m.devices {
-		d.readings = provenBy
+		d.readings = listsToConfirm
 	}
 }
 
-func (m *mirror) tell(entry messages.DeviceStatus, out bus.Output) {
+// setStatus records a device's status, and reports an Alert if it is new.
+func (m *mirror) setStatus(entry messages.DeviceStatus, out bus.Output) {
 	d := m.device(entry.Device)
-	news := !d.known || d.status != entry.Status
+	changed := !d.known || d.status != entry.Status
 	d.status, d.known, d.alerted = entry.Status, true, true
-	if news {
+	if changed {
 		out.Report(Alert(entry))
 	}
 }
@@ -91,36 +97,41 @@ func (m *mirror) beginList(checking bool) {
 	}
 }
 
-func (m *mirror) takeList(entries []messages.ListEntry) {
+// applyList records one page of HUB_DEVLIST. A healthy device becomes NORMAL at once. Any other waits for its alert,
+// which says more than flags can.
+func (m *mirror) applyList(entries []messages.ListEntry) {
 	for _, entry := range entries {
 		d := m.device(entry.Device)
-		d.entry, d.listed, d.readings = entry, true, min(d.readings+1, provenBy)
+		d.entry, d.listed, d.readings = entry, true, min(d.readings+1, listsToConfirm)
 		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal {
 			d.status, d.known = status, true
 		}
 	}
 }
 
-// settleList goes by the list for each device that the hub has said nothing of.
-// One that is no longer listed is Inactive.
+// settleList ends a reading of the list. Each device that has had no alert takes its status from the list, and is
+// Inactive if it is no longer listed. A refresh also removes phantoms.
 func (m *mirror) settleList(out bus.Output) {
 	for _, address := range m.Devices() {
 		d, listed := m.devices[address], messages.Inactive
 		if d.listed {
 			listed = messages.StatusOf(d.entry.Flags)
 		}
-		if m.checking && !d.listed && !d.alerted && d.readings < provenBy {
+		if m.checking && !d.listed && !d.alerted && d.readings < listsToConfirm {
 			delete(m.devices, address)
 			out.Report(Forgotten{Device: address})
 		} else if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
-			m.tell(messages.DeviceStatus{Device: address, Status: listed}, out)
+			m.setStatus(messages.DeviceStatus{Device: address, Status: listed}, out)
 		}
 	}
 }
 
-// contradicts allows for what flags cannot show: acknowledgements, inhibits, and a failure that waits for its own.
+// contradicts reports whether the status derived from a list's flags rules out the one shown. Flags cannot show an
+// acknowledgement, an inhibit, or a FAILURE that stays latched after the device has returned, so those are not
+// contradictions.
 func contradicts(listed, shown messages.Status) bool {
-	switch base := shown.Base(); listed.Base() {
+	base := shown.Base()
+	switch listed.Base() {
 	case messages.AlarmNotAck:
 		return base != messages.AlarmNotAck && base != messages.AlarmAck && !shown.Has(messages.Inhibited)
 	case messages.Normal:

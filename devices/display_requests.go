@@ -10,7 +10,8 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// commandAttempts outlasts a hub that waits for a slow disk before it answers.
+// commandAttempts is how often a command is sent. It is large, because a hub may wait for a slow disk before it
+// answers.
 const commandAttempts = 16
 
 // Call sends any request. It fails with [bus.ErrCanceled] while the hub is lost or starting.
@@ -29,7 +30,8 @@ func (d *Display) Read(read transfer.Read) *transfer.Job { return d.transfers.Re
 // Write sends firmware or a data object to devices.
 func (d *Display) Write(write transfer.Write) *transfer.Job { return d.transfers.Write(write) }
 
-// timeoutFor allows for an alert ahead of the reply, and for a routed request's wait in the master.
+// timeoutFor returns the reply timeout for a destination. It allows for an alert that the hub sends ahead of the reply,
+// and for the time that a routed request may wait in the master's queue.
 func (d *Display) timeoutFor(to messages.Address) time.Duration {
 	t := d.config.Timing
 	if to == d.hub || to == messages.DisplayServer {
@@ -67,7 +69,8 @@ func (d *Display) Inhibit(device messages.Address, on bool) {
 	d.Command(messages.Suppress{Device: device, Status: status}, device, d.reportFailure)
 }
 
-// Command sends the hub a notice whose only answer is an alert about the device, such as OPERATOR_ACK.
+// Command sends the hub a message whose only answer is an alert about the device, such as OPERATOR_ACK. It repeats the
+// message until that alert or a NAK comes.
 func (d *Display) Command(notice messages.Message, device messages.Address, done func(messages.Packet, error)) {
 	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: done, Answer: func(p messages.Packet) bool {
 		alert, _ := p.Message.(messages.DisplayAlert)
@@ -77,8 +80,8 @@ func (d *Display) Command(notice messages.Message, device messages.Address, done
 	}})
 }
 
-// ResetAlarm releases a camera's latch (§4.2.54). The message has no reply and
-// is not repeated, lest it wipe out a new alarm: the status shows if it worked.
+// ResetAlarm releases a camera's latch (§4.2.54). The message has no reply, so only the camera's status shows whether
+// it worked. It is sent once, because a repeat could clear a new alarm.
 func (d *Display) ResetAlarm(camera messages.Address) {
 	d.Call(bus.Call{To: camera, Message: messages.SetRelay{Voter: d.Address()}, Done: d.reportFailure})
 }

@@ -32,7 +32,8 @@ func (Online) Level() slog.Level { return slog.LevelInfo }
 
 // Listed is the event of a display having read its hub's list to the end, as it does from time to time.
 type Listed struct {
-	// Settled: it comes a second time, once the hub has had time for its alerts.
+	// Settled is false when the list has just been read. The event comes again with Settled true once the hub has had
+	// time to send its alerts.
 	Settled bool
 }
 
@@ -42,7 +43,8 @@ func (Listed) String() string { return "has read the hub's list" }
 // Level implements [bus.Event].
 func (Listed) Level() slog.Level { return slog.LevelDebug }
 
-// Forgotten is the event of a display dropping a device that its hub has never confirmed.
+// Forgotten is the event of a display dropping a phantom: a device that its hub does not list, and never listed for
+// long.
 type Forgotten struct{ Device messages.Address }
 
 // String implements [bus.Event].
@@ -120,7 +122,7 @@ type RelayChanged struct {
 	// Relay counts from 1.
 	Relay     int
 	Energised bool
-	// Flashing: it is only the next step of a square wave.
+	// Flashing is true if the change is only the next step of a square wave.
 	Flashing bool
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// The alarm outlasts the flame.
+// The alarm stays latched after the flame has gone.
 func ExampleCamera() {
 	camera, err := devices.NewCamera(devices.Config{Address: 0x1201})
 	if err != nil {

@@ -23,39 +23,44 @@ type RelayCard struct {
 	settings  messages.RelaySettings
 	relays    [messages.Relays]relay
 	watchdog  watchdog
-	fedAt     bus.Time
-	starved   bool
+	polledAt  bus.Time // when the watched hub last polled the card
+	expired   bool     // the watchdog has expired
 	energised messages.RelayInfo
 	drive     func(messages.RelayInfo)
-	// stale: the outputs are to be worked out at the next Tick.
-	stale bool
+	// dirty is set when the outputs must be recomputed at the next Tick.
+	dirty bool
 }
 
-// watchdog is the relay that turns on when a hub stops polling. With no hub there is none.
+// watchdog names the relay that turns on when a hub stops polling. A zero Hub means that there is no watchdog. The
+// struct is stored as it is, so its layout is part of the state file's format.
 type watchdog struct {
 	Hub   messages.Address
 	Relay uint8
 }
 
+// relay is the state of one relay.
 type relay struct {
-	voters map[messages.Address]*loneVote // nil once the vote has come twice
+	// voters has the devices that vote for the relay. A voter's value is nil once its vote has come twice.
+	voters map[messages.Address]*unverifiedVote
 	mode   messages.RelayMode
-	voted  bool
-	on     bool
-	flipAt bus.Time
+	voted  bool     // there are enough votes
+	on     bool     // the output, before inversion and the watchdog
+	flipAt bus.Time // when a pulse ends, or a square wave next changes
 }
 
-// loneVote has come once. If its hub goes on repeating others and never this, noise
-// has made up the voter, whom nobody would ever withdraw.
-type loneVote struct {
-	from       messages.Address
-	at         bus.Time
-	passedOver int
+// unverifiedVote is a vote that has been received only once. hubd's hub repeats its votes and withdrawals, so if it
+// keeps repeating withdrawals and never this vote, noise probably corrupted the voter's address. No withdrawal would
+// ever come for such a voter, so the card drops the vote itself.
+type unverifiedVote struct {
+	from        messages.Address
+	at          bus.Time
+	withdrawals int // repeated withdrawals from the same hub since the vote came
 }
 
+// An unverified vote is dropped once it is this old, and its hub has repeated this many withdrawals.
 const (
-	loneVoteLife   = time.Minute
-	loneVotePasses = 20
+	unverifiedVoteAge         = time.Minute
+	unverifiedVoteWithdrawals = 20
 )
 
 // NewRelayCard returns a relay card, whose address is from $7001 to $7FFF.
@@ -70,25 +75,27 @@ func NewRelayCard(config Config) (*RelayCard, error) {
 // Energised returns the state of every coil.
 func (r *RelayCard) Energised() messages.RelayInfo { return r.energised }
 
-// Drive has set called with the coils at each change. It is called from inside the card, and must not block.
+// Drive sets a function that is called with the state of the coils at each change. It runs inside the state machine,
+// and must not block.
 func (r *RelayCard) Drive(set func(messages.RelayInfo)) { r.drive = set }
 
-// Start implements [bus.Node]. The watchdog outlasts a power cut, lest the card's hide its hub's.
+// Start implements [bus.Node]. The card restores its watchdog from storage. Otherwise, if the card lost power together
+// with its hub, it would never signal that the hub is still down.
 func (r *RelayCard) Start(now bus.Time, out bus.Output) {
 	r.slave.Start(now, out)
-	_, _ = binary.Decode(r.keeper.Get(watchdogRecord), binary.LittleEndian, &r.watchdog) // there may be none
+	_, _ = binary.Decode(r.keeper.Get(watchdogRecord), binary.LittleEndian, &r.watchdog) // With no record, there is no watchdog.
 }
 
 func (r *RelayCard) reset(now bus.Time) {
 	for i := range r.relays {
-		r.relays[i] = relay{voters: map[messages.Address]*loneVote{}, flipAt: bus.Never}
+		r.relays[i] = relay{voters: map[messages.Address]*unverifiedVote{}, flipAt: bus.Never}
 	}
-	r.watchdog, r.fedAt, r.starved, r.stale = watchdog{}, now, false, true
+	r.watchdog, r.polledAt, r.expired, r.dirty = watchdog{}, now, false, true
 }
 
 func (r *RelayCard) configure(settings messages.Settings) {
 	if own, ok := settings.(*messages.RelaySettings); ok {
-		r.settings, r.stale = *own, true
+		r.settings, r.dirty = *own, true
 	}
 }
 
@@ -99,7 +106,7 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	m, isSet := p.Message.(messages.SetRelay)
 	switch {
 	case p.Message == messages.StatusRequest && p.From == r.watchdog.Hub:
-		r.fedAt, r.stale = now, r.stale || r.starved
+		r.polledAt, r.dirty = now, r.dirty || r.expired
 		return nil, false
 	case p.Message == messages.ResetDevice:
 		r.save(bus.Records{watchdogRecord: nil})
@@ -109,14 +116,14 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	case m.Relay >= messages.Relays:
 		return messages.Nak{Of: m.Type()}, true
 	case m.Action == messages.RelayOn:
-		r.relays[m.Relay].vote(m.Voter, &loneVote{from: p.From, at: now})
+		r.relays[m.Relay].vote(m.Voter, &unverifiedVote{from: p.From, at: now})
 	case m.Action == messages.RelayOff:
 		if _, voted := r.relays[m.Relay].voters[m.Voter]; !voted {
-			r.dropLoneVotes(now, p.From)
+			r.expireUnverifiedVotes(now, p.From)
 		}
 		delete(r.relays[m.Relay].voters, m.Voter)
 	case m.Action == messages.RelayWatchdog:
-		r.nominate(now, watchdog{p.From, m.Relay})
+		r.setWatchdog(now, watchdog{p.From, m.Relay})
 	default:
 		return messages.Nak{Of: m.Type()}, true
 	}
@@ -124,30 +131,34 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	return nil, true
 }
 
-func (r *relay) vote(voter messages.Address, lone *loneVote) {
+// vote adds a voter. The first vote is unverified, and a second verifies it.
+func (r *relay) vote(voter messages.Address, unverified *unverifiedVote) {
 	if _, repeated := r.voters[voter]; repeated {
-		lone = nil
+		unverified = nil
 	}
-	r.voters[voter] = lone
+	r.voters[voter] = unverified
 }
 
-// dropLoneVotes is called when a hub repeats a withdrawal.
-func (r *RelayCard) dropLoneVotes(now bus.Time, hub messages.Address) {
+// expireUnverifiedVotes counts a repeated withdrawal against each unverified vote from the same hub, and drops the
+// votes that have reached both limits.
+func (r *RelayCard) expireUnverifiedVotes(now bus.Time, hub messages.Address) {
 	for i := range r.relays {
-		maps.DeleteFunc(r.relays[i].voters, func(_ messages.Address, lone *loneVote) bool {
-			if lone == nil || lone.from != hub || hub.Class() != messages.ClassHub {
+		maps.DeleteFunc(r.relays[i].voters, func(_ messages.Address, unverified *unverifiedVote) bool {
+			if unverified == nil || unverified.from != hub || hub.Class() != messages.ClassHub {
 				return false
 			}
-			lone.passedOver++
-			return lone.passedOver >= loneVotePasses && now >= lone.at+loneVoteLife
+			unverified.withdrawals++
+			return unverified.withdrawals >= unverifiedVoteWithdrawals && now >= unverified.at+unverifiedVoteAge
 		})
 	}
 }
 
-func (r *RelayCard) nominate(now bus.Time, w watchdog) {
-	if r.fedAt = now; w != r.watchdog {
+// setWatchdog restarts the watchdog's timer, and stores the watchdog if it has changed.
+func (r *RelayCard) setWatchdog(now bus.Time, w watchdog) {
+	r.polledAt = now
+	if w != r.watchdog {
 		r.watchdog = w
-		record, _ := binary.Append(nil, binary.LittleEndian, w) // its size is fixed
+		record, _ := binary.Append(nil, binary.LittleEndian, w) // A struct of fixed size cannot fail.
 		r.save(bus.Records{watchdogRecord: record})
 	}
 }
@@ -160,10 +171,10 @@ func (r *RelayCard) tick(now bus.Time) {
 
 func (r *RelayCard) deadline() bus.Time {
 	at := bus.Never
-	if r.stale {
+	if r.dirty {
 		return 0
-	} else if r.watchdog.Hub != 0 && !r.starved {
-		at = r.fedAt + r.config.Timing.Scale(watchdogTime)
+	} else if r.watchdog.Hub != 0 && !r.expired {
+		at = r.polledAt + r.config.Timing.Scale(watchdogTime)
 	}
 	for i := range r.relays {
 		at = min(at, r.relays[i].flipAt)
@@ -171,13 +182,15 @@ func (r *RelayCard) deadline() bus.Time {
 	return at
 }
 
+// update recomputes every output from the votes, the settings and the watchdog, and reports those that changed.
 func (r *RelayCard) update(now bus.Time) {
-	r.stale, r.starved = false, r.watchdog.Hub != 0 && now >= r.fedAt+r.config.Timing.Scale(watchdogTime)
+	r.dirty, r.expired = false, r.watchdog.Hub != 0 && now >= r.polledAt+r.config.Timing.Scale(watchdogTime)
 	was := r.energised
 	for i, config := range r.settings.Relays {
 		flashing := r.relays[i].update(now, config)
-		on := r.relays[i].on || r.starved && i == int(r.watchdog.Relay)
-		if r.energised[i] = on != config.Inverted; r.energised[i] != was[i] {
+		on := r.relays[i].on || r.expired && i == int(r.watchdog.Relay)
+		r.energised[i] = on != config.Inverted
+		if r.energised[i] != was[i] {
 			r.out.Report(RelayChanged{Card: r.address, Relay: i + 1, Energised: r.energised[i], Flashing: flashing})
 		}
 	}
@@ -186,7 +199,8 @@ func (r *RelayCard) update(now bus.Time) {
 	}
 }
 
-// update reports whether the relay only took the next step of its square wave.
+// update recomputes the relay's output from its votes and mode. It reports whether the only change was the next step of
+// a square wave.
 func (r *relay) update(now bus.Time, config messages.RelayConfig) (flashing bool) {
 	after := func(t messages.RelayTime) bus.Time { return now + max(t.Duration(), time.Millisecond) }
 	voted := len(r.voters) >= max(int(config.Votes), 1)

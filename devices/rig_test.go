@@ -36,6 +36,7 @@ func newBench[D interface {
 	return b
 }
 
+// exchange sends bytes from the peer, and returns the frames that come back.
 func (b *bench) exchange(wire []byte) []testkit.Heard {
 	b.peer.Forget()
 	b.peer.Send(wire)

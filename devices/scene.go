@@ -10,9 +10,10 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// horizon is the row of the test scene at which the sky meets the ground.
 const horizon = 205
 
-// scene is a test picture of a plant, drawn in whole numbers so that it is the same on every machine.
+// scene is a test picture of a plant. It is drawn with integer arithmetic, so that it is the same on every machine.
 type scene struct {
 	camera messages.Address
 	flame  bool
@@ -26,12 +27,13 @@ func (s scene) draw() *image.Gray {
 		for x := range FrameWidth {
 			shade := plantAt(x+shift, y)
 			if s.flame {
-				shade = s.lit(shade, x+shift-225, horizon+25-y)
+				shade = s.withFlame(shade, x+shift-225, horizon+25-y)
 			}
 			img.Pix[y*FrameWidth+x] = uint8(shade)
 		}
 	}
-	for bit := range 8 { // the frame's number, faintly, so that no two grabs are alike
+	// The frame number goes into the low bits of the first pixels, so that successive grabs differ.
+	for bit := range 8 {
 		img.Pix[bit] += s.frame >> bit & 1
 	}
 	label := font.Drawer{Dst: img, Src: image.Black, Face: basicfont.Face7x13, Dot: fixed.P(8, 18)}
@@ -39,6 +41,7 @@ func (s scene) draw() *image.Gray {
 	return img
 }
 
+// plantAt returns the brightness of the scene at a pixel, with no flame.
 func plantAt(x, y int) int {
 	cylinder := func(left, width int) int { return 60 + 360*(x-left)*(left+width-x)/(width*width) }
 	switch {
@@ -56,8 +59,9 @@ func plantAt(x, y int) int {
 	return 60 + (y-horizon)/2
 }
 
-// lit adds a flame whose base is at the origin, with y upwards.
-func (s scene) lit(shade, x, y int) int {
+// withFlame returns a pixel's brightness with a flame and its glow added. x and y count from the base of the flame,
+// with y upwards.
+func (s scene) withFlame(shade, x, y int) int {
 	const height = 95
 	if y >= 0 && y < height {
 		sway := (y + 9*int(s.frame)) % 32

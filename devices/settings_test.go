@@ -54,14 +54,14 @@ func TestNewAddressTakesEffectAtReset(t *testing.T) {
 func TestIllegalOrMisaddressedSettingsChangeNothing(t *testing.T) {
 	_, b := cameraBench(t)
 	good := b.thresh()
-	for _, spoil := range []func(*messages.CamThresh){
+	for _, corrupt := range []func(*messages.CamThresh){
 		func(m *messages.CamThresh) { m.Device, m.Values[1] = 0x1202, 7 },
 		func(m *messages.CamThresh) { m.Values[4] = 0 },
 		func(m *messages.CamThresh) { m.Values[4] = 0x10201 },
 		func(m *messages.CamThresh) { m.Values[1] = 256 },
 	} {
 		bad := good
-		spoil(&bad)
+		corrupt(&bad)
 		assert.IsType(t, messages.Nak{}, b.ask(bad))
 		assert.Equal(t, good, b.thresh())
 	}
@@ -101,7 +101,8 @@ func TestSwitcherRoutesAnyInputToAnyOutput(t *testing.T) {
 func TestRelayModes(t *testing.T) {
 	for name, c := range map[string]struct {
 		settings []string
-		// One letter every half second. The second voter comes after the first and goes after the seventh.
+		// want has the coil's state every half second, with # for energised. The second vote is cast at step 1 and
+		// withdrawn at step 7, counting from 0.
 		want string
 	}{
 		"switch":         {nil, ".######.."},

@@ -20,7 +20,7 @@ import (
 // romVersion is what CAM_INFO gives as the firmware version.
 const romVersion = 0x0100
 
-// Config is what every device is made from.
+// Config holds the parameters that every device has.
 type Config struct {
 	Address messages.Address
 	// Ports is 1, or 2 for a redundant path. Zero means 1.
@@ -28,30 +28,31 @@ type Config struct {
 	Timing bus.Timing
 	// Seed decides the discovery signature. Give each real device a random one.
 	Seed uint64
-	// Memory keeps the settings and the mask. With none they last as long as the
-	// process. An address that is stored there takes the place of Address.
+	// Memory stores the settings and the mask. If it is nil, they last only as long as the process. An address that is
+	// stored there overrides Address.
 	Memory bus.Memory
 	// TakesFirmware makes the device accept an update, which only a simulated one should (§3.1).
 	TakesFirmware bool
 }
 
-// model is what one class of device adds to a slave.
+// model is the behaviour that one class of device adds to the common [slave].
 type model interface {
-	// reset forgets what a firmware reset forgets.
+	// reset clears the state that a real device loses when it restarts.
 	reset(now bus.Time)
-	// configure takes new settings, of the model's own class.
+	// configure puts new settings in force. They are always of the model's own class.
 	configure(messages.Settings)
+	// flags returns the model's frame flags, and info its part of CAM_INFO.
 	flags() frame.Flags
 	info() messages.CamInfo
-	// handle takes a packet meant for the device. If ok is false, the slave answers it.
+	// handle gets each packet that is addressed to the device. If ok is false, the slave gives the common answer.
 	handle(now bus.Time, p messages.Packet) (answer messages.Message, ok bool)
-	// tick does what is due by deadline.
+	// tick does the work that is due at the time that deadline returns.
 	tick(now bus.Time)
 	deadline() bus.Time
 }
 
-// slave is what every device does: discovery, status, ping, information,
-// warnings, reset, and the turnaround before each reply.
+// slave implements what all devices have in common: discovery, status, ping, information, warnings, reset, and the
+// turnaround before each reply.
 type slave struct {
 	config    Config
 	address   messages.Address
@@ -61,21 +62,24 @@ type slave struct {
 	ports     []slavePort
 	responder *discovery.Responder
 	warnings  bus.Warnings
-	// mute is set in a device that has left the network.
-	mute   bool
-	broken bool
+	// mute is set once the device has left the network. It then ignores every frame.
+	mute bool
+	// notReady clears the ready flag in the device's frames.
+	notReady bool
 
 	stored
 	cache *transfer.Cache
-	// cachePort is where the cache's last request came from.
+	// cachePort is the port of the last request. A reply that the cache gives later goes out there.
 	cachePort int
 }
 
+// slavePort is one port of a device, with the reply that is waiting to go out on it.
 type slavePort struct {
 	reply bus.PendingReply
 	line  bus.Line
 }
 
+// init checks the configuration, and gives the device its default settings.
 func (s *slave) init(config Config, class messages.Class, m model) error {
 	config.Ports = cmp.Or(config.Ports, 1)
 	if config.Ports < 1 || config.Ports > 2 {
@@ -89,7 +93,7 @@ func (s *slave) init(config Config, class messages.Class, m model) error {
 	if err := cmp.Or(config.Address.Check(class), config.Timing.Check()); err != nil {
 		return err
 	}
-	s.adopt(messages.DefaultSettings(s.address))
+	s.applySettings(messages.DefaultSettings(s.address))
 	return nil
 }
 
@@ -102,14 +106,14 @@ func (s *slave) Warn(code messages.Warning) { s.warnings.Raise(code) }
 // Flags returns what the device now puts in its frames.
 func (s *slave) Flags() frame.Flags {
 	flags := frame.Active | s.warnings.Flags() | s.model.flags()
-	if !s.broken {
+	if !s.notReady {
 		flags |= frame.Ready
 	}
 	return flags
 }
 
-// SetReady says whether the device can do its job. To its hub, one that cannot has failed.
-func (s *slave) SetReady(ready bool) { s.broken = !ready }
+// SetReady sets the device's ready flag. A hub treats a device that is not ready as failed.
+func (s *slave) SetReady(ready bool) { s.notReady = !ready }
 
 // Start implements [bus.Node].
 func (s *slave) Start(now bus.Time, out bus.Output) {
@@ -122,9 +126,11 @@ func (s *slave) Start(now bus.Time, out bus.Output) {
 	s.reset(now)
 }
 
+// reset restarts the device, at power-on or after RESET_DEVICE.
 func (s *slave) reset(now bus.Time) {
-	s.takeStoredAddress()
-	if s.warnings = (bus.Warnings{}); s.keeper.Failing() {
+	s.applyStoredAddress()
+	s.warnings = bus.Warnings{}
+	if s.keeper.Failing() {
 		s.Warn(messages.WarnStorage)
 	}
 	s.cache = transfer.NewCache((*holder)(s))
@@ -139,12 +145,14 @@ func (s *slave) Receive(now bus.Time, port int, data []byte) {
 		n, event := line.Feed(now, data)
 		data = data[n:]
 		if event == frame.Complete && !s.mute {
-			s.hear(now, port, line.Decoder().Frame())
+			s.handleFrame(now, port, line.Decoder().Frame())
 		}
 	}
 }
 
-func (s *slave) hear(now bus.Time, port int, f frame.Frame) {
+// handleFrame schedules the reply to a frame. Discovery, the model and the transfer cache all see each request, and the
+// first of them that has an answer gives it.
+func (s *slave) handleFrame(now bus.Time, port int, f frame.Frame) {
 	header, err := messages.ParseHeader(f.Body)
 	if err != nil || header.From == s.address || !header.From.IsDevice() {
 		return
@@ -154,16 +162,17 @@ func (s *slave) hear(now bus.Time, port int, f frame.Frame) {
 	if !header.To.Reaches(s.address) {
 		return
 	}
-	request, _ := messages.Parse(f) // a bad body is Opaque, which is refused
+	request, _ := messages.Parse(f) // A malformed body parses as Opaque, which gets a NAK.
 	answer, slot, ok := s.responder.Hear(now, port, s.config.Timing, request)
 	own, handled := s.model.handle(now, request)
-	moved, isTransfer := s.cache.Hear(now, request)
-	switch s.cachePort = port; {
+	transferAnswer, isTransfer := s.cache.Hear(now, request)
+	s.cachePort = port
+	switch {
 	case ok:
 	case handled:
 		answer = own
 	case isTransfer:
-		answer = moved
+		answer = transferAnswer
 	default:
 		answer = s.answer(request.Message)
 	}
@@ -177,6 +186,7 @@ func (s *slave) hear(now bus.Time, port int, f frame.Frame) {
 	}
 }
 
+// answer returns the reply that any class of device gives to a request.
 func (s *slave) answer(request messages.Message) messages.Message {
 	switch request {
 	case messages.CamInfoRequest:
@@ -198,14 +208,15 @@ func (s *slave) Tick(now bus.Time) {
 	s.tickStored(now)
 	if request, answer := s.cache.Tick(now); answer != nil {
 		reply, _ := bus.ReplyTo(request, s.address, s.Flags(), answer)
-		s.ports[s.cachePort].reply.AfterTurnaround(now-bus.Turnaround, reply) // which has mostly passed
+		// The request came a while ago, so its turnaround time is not waited for again.
+		s.ports[s.cachePort].reply.AfterTurnaround(now-bus.Turnaround, reply)
 	}
 	for i := range s.ports {
 		p := &s.ports[i]
 		p.line.Decoder().Expire(now)
 		if now >= p.reply.Due(&p.line) {
 			reply, _ := p.reply.Take()
-			_ = p.line.Send(now, reply) // every answer fits a frame
+			_ = p.line.Send(now, reply) // Every answer fits a frame, so this cannot fail.
 		}
 	}
 	s.model.tick(now)

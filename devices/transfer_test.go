@@ -86,7 +86,7 @@ func TestOnlyTheLostPagesAreAskedFor(t *testing.T) {
 
 func TestBadTransferChangesNothing(t *testing.T) {
 	other := testkit.Hex(strings.Replace(smallMask, "0005", "0009", 1))
-	for name, spoil := range map[string]func(*bench){
+	for name, corrupt := range map[string]func(*bench){
 		"abandoned": func(b *bench) {
 			b.page(0, b.begin(other, crc16.Checksum(other))[0])
 			b.Run(time.Hour)
@@ -113,7 +113,7 @@ func TestBadTransferChangesNothing(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, b := cameraBench(t)
 			b.send(testkit.Hex(smallMask))
-			spoil(b)
+			corrupt(b)
 			b.requireMask(testkit.Hex(smallMask))
 		})
 	}

@@ -21,11 +21,12 @@ import (
 
 const (
 	formatVersion = 1
-	// largest is more than any record, so a longer one is damage.
-	largest      = 1 << 20
-	lockPatience = time.Second
-	// diskPatience is how long starting and stopping wait for the disk.
-	diskPatience = 5 * time.Second
+	// maxRecordSize is larger than any record that hubd writes, so a longer record means damage.
+	maxRecordSize = 1 << 20
+	// lockTimeout is how long to wait for another process to release the file.
+	lockTimeout = time.Second
+	// diskTimeout is how long opening and closing wait for the disk.
+	diskTimeout = 5 * time.Second
 )
 
 var (
@@ -42,39 +43,42 @@ func DefaultFolder() string {
 	if home, err := os.UserHomeDir(); base == "" && runtime.GOOS == "linux" && err == nil {
 		base = filepath.Join(home, ".local", "state")
 	} else if base == "" {
-		if base, err = os.UserConfigDir(); err != nil {
+		base, err = os.UserConfigDir()
+		if err != nil {
 			base = "/var/lib"
 		}
 	}
 	return filepath.Join(base, "hubd")
 }
 
-// damage is an error in a file's content.
+// damage marks an error as caused by a file's content, and not by the disk or by permissions.
 type damage struct{ error }
 
-// file is a database that is never written to unless it has been read whole, or is new.
+// file is a bbolt database. It is written only if it is new or has passed a full check, so that a write never makes
+// damage worse or overwrites a newer format.
 type file struct {
 	path string
 
 	mu sync.Mutex
-	db atomic.Pointer[bolt.DB] // readers do not wait for mu
-	// unread: the disk did not answer when the file was to be checked.
-	unread atomic.Bool
-	// barred says why the file is not to be written to.
-	barred error
+	db atomic.Pointer[bolt.DB] // atomic, so that readers do not wait for a write that holds mu
+	// unchecked is set if the check at opening timed out. The file is then never written.
+	unchecked atomic.Bool
+	// writeErr, if set, is the reason why the file must not be written. Every write returns it.
+	writeErr error
 }
 
-// openPatiently is open, unless the disk does not answer.
-func (f *file) openPatiently(read func(*bolt.Tx) error) error {
-	err := patiently(func() error { return f.open(read) })
+// openWithTimeout calls open, and gives up if the disk does not answer within diskTimeout.
+func (f *file) openWithTimeout(read func(*bolt.Tx) error) error {
+	err := withDiskTimeout(func() error { return f.open(read) })
 	if errors.Is(err, errStuck) {
-		f.unread.Store(true)
+		f.unchecked.Store(true)
 		return fmt.Errorf("%s: %w", f.path, err)
 	}
 	return err
 }
 
-// open has read check the file. A damaged one is set aside and replaced, and is an error all the same.
+// open checks the file, with read checking its records, and opens it for writing. A damaged file is renamed and
+// replaced by an empty one, and open still returns an error to report that.
 func (f *file) open(read func(*bolt.Tx) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -83,20 +87,21 @@ func (f *file) open(read func(*bolt.Tx) error) error {
 	case errors.As(err, &damage{}):
 		aside, moveErr := f.setAside()
 		if moveErr != nil {
-			f.barred = fmt.Errorf("%s is damaged (%w), and cannot be set aside: %w", f.path, err, moveErr)
-			return f.barred
+			f.writeErr = fmt.Errorf("%s is damaged (%w), and cannot be set aside: %w", f.path, err, moveErr)
+			return f.writeErr
 		}
-		return errors.Join(fmt.Errorf("%s is damaged (%w): it is now %s, and its data is not in use", f.path, err, filepath.Base(aside)), f.connect())
+		return errors.Join(fmt.Errorf("%s is damaged (%w): it is now %s, and its data is not in use", f.path, err, filepath.Base(aside)), f.openForWriting())
 	case errors.Is(err, bolterrors.ErrTimeout):
-		f.barred = fmt.Errorf("%s is in use by another hubd: give each its own --state-dir", f.path)
+		f.writeErr = fmt.Errorf("%s is in use by another hubd: give each its own --state-dir", f.path)
 	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
-		f.barred = fmt.Errorf("%s is left alone: %w", f.path, err)
+		f.writeErr = fmt.Errorf("%s is left alone: %w", f.path, err)
 	default:
-		return f.connect()
+		return f.openForWriting()
 	}
-	return f.barred
+	return f.writeErr
 }
 
+// inspect opens the file read-only, and checks its pages, its format version and, with read, its records.
 func (f *file) inspect(read func(*bolt.Tx) error) error {
 	if info, err := os.Stat(f.path); err != nil {
 		return err
@@ -106,8 +111,8 @@ func (f *file) inspect(read func(*bolt.Tx) error) error {
 		return damage{errors.New("it is empty")}
 	}
 	var opened *os.File
-	defer func() { _ = opened.Close() }() // after a panic nothing else would
-	options := &bolt.Options{ReadOnly: true, Timeout: lockPatience}
+	defer func() { _ = opened.Close() }() // If bbolt panics, nothing else closes the file.
+	options := &bolt.Options{ReadOnly: true, Timeout: lockTimeout}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 		opened, err = os.OpenFile(name, flag, mode)
 		return opened, err
@@ -120,7 +125,8 @@ func (f *file) inspect(read func(*bolt.Tx) error) error {
 			return damage{err}
 		}
 		defer db.Close()
-		info, err := opened.Stat() // under the lock, so that no other hubd has made it grow since
+		// The size is read again under bbolt's lock, since another hubd may have grown the file before that.
+		info, err := opened.Stat()
 		if err != nil {
 			return err
 		}
@@ -133,6 +139,8 @@ func (f *file) inspect(read func(*bolt.Tx) error) error {
 	})
 }
 
+// readVersioned calls read if the file has a format that this release knows. A newer format is an error, but is not
+// damage.
 func readVersioned(tx *bolt.Tx, read func(*bolt.Tx) error) error {
 	if tx.Bucket(metaBucket) == nil || tx.Bucket(dataBucket) == nil {
 		return damage{errors.New("it lacks a bucket")}
@@ -149,7 +157,8 @@ func readVersioned(tx *bolt.Tx, read func(*bolt.Tx) error) error {
 	return nil
 }
 
-// guard turns into an error the panics and memory faults with which bbolt meets a damaged page.
+// guard calls use, and returns any panic or memory fault as a damage error. bbolt reacts to a damaged page in those
+// ways.
 func guard(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -160,6 +169,7 @@ func guard(use func() error) (err error) {
 	return use()
 }
 
+// setAside renames the file to the first free name that ends in .damaged-N, and returns that name.
 func (f *file) setAside() (string, error) {
 	for n := 1; ; n++ {
 		aside := fmt.Sprintf("%s.damaged-%d", f.path, n)
@@ -169,14 +179,15 @@ func (f *file) setAside() (string, error) {
 	}
 }
 
-func (f *file) connect() error {
+// openForWriting opens the database, and first creates it if it does not exist.
+func (f *file) openForWriting() error {
 	_, err := os.Stat(f.path)
 	if err != nil {
 		err = create(f.path)
 	}
 	if err == nil {
 		err = guard(func() error {
-			db, err := bolt.Open(f.path, 0o600, &bolt.Options{Timeout: lockPatience})
+			db, err := bolt.Open(f.path, 0o600, &bolt.Options{Timeout: lockTimeout})
 			f.db.Store(db)
 			return err
 		})
@@ -187,14 +198,15 @@ func (f *file) connect() error {
 	return nil
 }
 
-// create gives the file its name only once it is whole, so that a half-made one is never taken for damage.
+// create builds an empty database under a temporary name and then renames it, so that a crash cannot leave a partial
+// file that looks damaged.
 func create(path string) error {
 	folder, draft := filepath.Dir(path), path+".new"
 	if err := os.MkdirAll(folder, 0o750); err != nil {
 		return err
 	}
 	_ = os.Remove(draft)
-	db, err := bolt.Open(draft, 0o600, &bolt.Options{Timeout: lockPatience})
+	db, err := bolt.Open(draft, 0o600, &bolt.Options{Timeout: lockTimeout})
 	if err != nil {
 		return err
 	}
@@ -206,17 +218,18 @@ func create(path string) error {
 		_, err = tx.CreateBucket(dataBucket)
 		return errors.Join(err, meta.Put(versionKey, []byte(strconv.Itoa(formatVersion))))
 	})
-	if err = errors.Join(err, db.Close()); err == nil {
+	err = errors.Join(err, db.Close())
+	if err == nil {
 		err = os.Rename(draft, path)
 	}
 	if parent, openErr := os.Open(folder); openErr == nil {
-		_, _ = parent.Sync(), parent.Close() // not every system can sync a folder
+		_, _ = parent.Sync(), parent.Close() // Not every system can sync a folder.
 	}
 	return err
 }
 
-// commit follows a change with an empty one. bbolt meets a damaged header by
-// falling back, in silence, on the one before, which must lack nothing.
+// commit writes a change, and then an empty transaction. bbolt keeps two meta pages, and silently uses the older if the
+// newer is damaged. The second transaction makes both of them include the change.
 func commit(db *bolt.DB, change func(*bolt.Tx) error) error {
 	if err := db.Update(change); err != nil {
 		return err
@@ -224,18 +237,18 @@ func commit(db *bolt.DB, change func(*bolt.Tx) error) error {
 	return db.Update(func(*bolt.Tx) error { return nil })
 }
 
-// update returns once the change is on the disk.
+// update applies a change, and returns once it is on the disk.
 func (f *file) update(change func(*bolt.Tx) error) error {
-	if f.unread.Load() {
+	if f.unchecked.Load() {
 		return fmt.Errorf("%s: %w", f.path, errStuck)
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.barred != nil {
-		return f.barred
+	if f.writeErr != nil {
+		return f.writeErr
 	}
 	if f.db.Load() == nil {
-		if err := f.connect(); err != nil {
+		if err := f.openForWriting(); err != nil {
 			return err
 		}
 	}
@@ -244,19 +257,20 @@ func (f *file) update(change func(*bolt.Tx) error) error {
 		err = fmt.Errorf("cannot write %s: %w", f.path, err)
 	}
 	if errors.As(err, &damage{}) {
-		f.barred = err
-		f.db.Store(nil) // it may still hold its own locks
+		f.writeErr = err
+		f.db.Store(nil) // After a panic bbolt may still hold its locks, so closing it could block.
 	}
 	return err
 }
 
-// Close lets go of the file, but does not wait long for a stuck disk.
+// Close closes the file. It gives up after a few seconds if the disk does not answer.
 func (f *file) Close() {
-	_ = patiently(func() error {
+	_ = withDiskTimeout(func() error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		db := f.db.Swap(nil)
-		if f.barred = fs.ErrClosed; db == nil {
+		f.writeErr = fs.ErrClosed
+		if db == nil {
 			return nil
 		}
 		return db.Close()
@@ -265,13 +279,15 @@ func (f *file) Close() {
 
 var errStuck = errors.New("the disk does not answer")
 
-func patiently(use func() error) error {
+// withDiskTimeout calls use on another goroutine, and returns errStuck if it takes longer than diskTimeout. A blocked
+// system call cannot be interrupted, so the goroutine then runs on until the disk answers.
+func withDiskTimeout(use func() error) error {
 	done := make(chan error, 1)
 	go func() { done <- use() }()
 	select {
 	case err := <-done:
 		return err
-	case <-time.After(diskPatience):
+	case <-time.After(diskTimeout):
 		return errStuck
 	}
 }

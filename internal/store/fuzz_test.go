@@ -13,7 +13,7 @@ import (
 	"github.com/comm485/comm485/internal/store"
 )
 
-// FuzzDamagedFile overwrites some bytes of a good file, which must then give the right records or none.
+// FuzzDamagedFile overwrites some bytes of a good file. Loading it must then give the right records or none.
 func FuzzDamagedFile(f *testing.F) {
 	folder, want := f.TempDir(), bus.Records{"inhibits": {0x01, 0x12}}
 	memory := store.OpenMemory(folder, 0x6001)

@@ -11,9 +11,10 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
+// sumSize is the size of the CRC-32 that precedes each record's data.
 const sumSize = 4
 
-// Log is numbered records, of which only the newest are kept.
+// Log is a file of numbered records, which keeps only the newest.
 type Log struct {
 	file
 	keep uint64
@@ -25,14 +26,15 @@ type Record struct {
 	Data   []byte
 }
 
-// OpenLog checks a log, and returns the number of its last record. The log can be used even after an error.
+// OpenLog opens and checks a log that keeps the last keep records, and returns the number of its last record. The log
+// can be used even if there is an error.
 func OpenLog(folder, name string, keep uint64) (l *Log, last uint64, err error) {
 	l = &Log{file: file{path: filepath.Join(folder, name)}, keep: keep}
 	checked := make(chan uint64, 1)
-	err = l.openPatiently(func(tx *bolt.Tx) error {
+	err = l.openWithTimeout(func(tx *bolt.Tx) error {
 		var last uint64
 		err := tx.Bucket(dataBucket).ForEach(func(key, value []byte) error {
-			if len(key) != 8 || len(value) < sumSize || len(value) > largest || binary.BigEndian.Uint64(key) <= last ||
+			if len(key) != 8 || len(value) < sumSize || len(value) > maxRecordSize || binary.BigEndian.Uint64(key) <= last ||
 				binary.BigEndian.Uint32(value) != checksum(key, value[sumSize:]) {
 				return fmt.Errorf("the record after number %d is wrong", last)
 			}
@@ -50,13 +52,14 @@ func OpenLog(folder, name string, keep uint64) (l *Log, last uint64, err error) 
 	return l, last, err
 }
 
+// checksum covers a record's key as well as its data, so that a damaged record number is noticed too.
 func checksum(key, data []byte) uint32 {
 	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, data)
 }
 
 func keyOf(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
 
-// Append stores records, whose numbers rise, and drops those that are then too old.
+// Append stores records, which must be in ascending order of number, and deletes those that are then too old to keep.
 func (l *Log) Append(records []Record) error {
 	return l.update(func(tx *bolt.Tx) (err error) {
 		bucket := tx.Bucket(dataBucket)
@@ -77,7 +80,8 @@ func (l *Log) Append(records []Record) error {
 	})
 }
 
-// Scan gives visit each record after a number, or backwards each before it, until it returns false. Data is only lent.
+// Scan calls visit for each record after number from, or if backwards is true for each before it, until visit returns
+// false. A record's Data is valid only during that call.
 func (l *Log) Scan(from uint64, backwards bool, visit func(Record) bool) error {
 	db := l.db.Load()
 	if db == nil {
@@ -89,7 +93,8 @@ func (l *Log) Scan(from uint64, backwards bool, visit func(Record) bool) error {
 			key, value := cursor.Seek(keyOf(from))
 			step := cursor.Next
 			if backwards {
-				if step = cursor.Prev; key == nil {
+				step = cursor.Prev
+				if key == nil {
 					key, value = cursor.Last()
 				}
 			}

@@ -24,7 +24,8 @@ type Memory struct {
 	openErr error
 }
 
-// OpenMemory reads the file of the device that was started with an address. Whatever goes wrong is left for Load to tell.
+// OpenMemory opens the state file of a device, which is named after the address that the device was started with. Load
+// returns any error.
 func OpenMemory(folder string, device messages.Address) *Memory {
 	return OpenNamed(folder, fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device)))
 }
@@ -33,7 +34,7 @@ func OpenMemory(folder string, device messages.Address) *Memory {
 func OpenNamed(folder, name string) *Memory {
 	m := &Memory{file: file{path: filepath.Join(folder, name)}}
 	loaded := make(chan bus.Records, 1)
-	m.openErr = m.openPatiently(func(tx *bolt.Tx) error {
+	m.openErr = m.openWithTimeout(func(tx *bolt.Tx) error {
 		records, digest := readRecords(tx)
 		if !bytes.Equal(digest, tx.Bucket(metaBucket).Get(digestKey)) {
 			return errors.New("its checksum is wrong")
@@ -47,12 +48,13 @@ func OpenNamed(folder, name string) *Memory {
 	return m
 }
 
-// readRecords also returns their digest, which is nil if there are none. bbolt has no checksum for data.
+// readRecords returns all records and their SHA-256 digest, which is nil if there are none. The digest is needed
+// because bbolt has no checksum for data.
 func readRecords(tx *bolt.Tx) (bus.Records, []byte) {
 	records, digest := bus.Records{}, sha256.New()
 	cursor := tx.Bucket(dataBucket).Cursor()
 	for name, value := cursor.First(); name != nil; name, value = cursor.Next() {
-		if _, twice := records[string(name[:min(len(name), largest)])]; twice || len(name)+len(value) > largest {
+		if _, twice := records[string(name[:min(len(name), maxRecordSize)])]; twice || len(name)+len(value) > maxRecordSize {
 			return nil, []byte("damaged")
 		}
 		records[string(name)] = append([]byte{}, value...)

@@ -51,7 +51,8 @@ func TestDamageIsSetAsideOrDoesNoHarm(t *testing.T) {
 	random, setAside := rand.New(rand.NewPCG(1, 1)), 0
 	for trial := range 150 {
 		folder, damaged := t.TempDir(), bytes.Clone(good)
-		switch page := random.IntN(12) * 4096; trial % 3 {
+		page := random.IntN(12) * 4096
+		switch trial % 3 {
 		case 0:
 			damaged = damaged[:trial*200]
 		case 1:
@@ -132,7 +133,7 @@ func TestWhatWasAcknowledgedSurvivesAKill(t *testing.T) {
 		for acknowledged < round/2 && lines.Scan() {
 			acknowledged++
 		}
-		time.Sleep(time.Duration(round) * 370 * time.Microsecond) // to land at all points of a write
+		time.Sleep(time.Duration(round) * 370 * time.Microsecond) // The delay varies, so that kills land at all stages of a write.
 		require.NoError(t, writer.Process.Kill())
 		for lines.Scan() {
 			acknowledged++

@@ -17,29 +17,33 @@ import (
 )
 
 const (
+	// maxAnswer bounds the size of a response, and of one line of a stream.
 	maxAnswer        = 64 << 20
 	progressInterval = 200 * time.Millisecond
-	// streamSilence is three of the server's heartbeats.
-	streamSilence = 6 * time.Second
+	// streamTimeout is how long a stream may be silent. It allows for three of the server's heartbeats.
+	streamTimeout = 6 * time.Second
 )
 
-// Client calls a hubd.
+// Client calls the HTTP API of a running hubd.
 type Client struct {
 	HTTP *http.Client
-	// Base is the URL without a path.
+	// Base is the server's URL without a path. Token is the bearer token, if any. User is the name that the journal
+	// records.
 	Base, Token, User string
-	// Progress, if set, follows each request that is a transfer.
+	// Progress, if set, is called periodically while a request runs a transfer on the bus.
 	Progress func(Progress)
 }
 
-// Unreachable is the error of there being no hubd to talk to.
+// Unreachable is the error when no hubd answers, or when its stream stops.
 type Unreachable struct{ error }
 
-// DevicePath returns the path of a device, by its address or name.
+// DevicePath returns the URL path of a device, given by address or name, followed by rest. Dots are escaped, so that a
+// name such as ".." is not taken as a path segment.
 func DevicePath(device, rest string) string {
 	return "/devices/" + strings.ReplaceAll(url.PathEscape(device), ".", "%2E") + rest
 }
 
+// open sends a request, and returns the body of a successful response. Any other response becomes an error.
 func (c *Client) open(ctx context.Context, method, path, transfer string, body []byte) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.Base+"/api/v1"+path, bytes.NewReader(body))
 	if err != nil {
@@ -71,7 +75,7 @@ func (c *Client) Bytes(ctx context.Context, method, path string, body []byte) ([
 	transfer := ""
 	if c.Progress != nil {
 		transfer = rand.Text()
-		defer c.follow(ctx, transfer)()
+		defer c.pollProgress(ctx, transfer)()
 	}
 	answer, err := c.open(ctx, method, path, transfer, body)
 	if err != nil {
@@ -81,7 +85,8 @@ func (c *Client) Bytes(ctx context.Context, method, path string, body []byte) ([
 	return io.ReadAll(io.LimitReader(answer, maxAnswer))
 }
 
-func (c *Client) follow(ctx context.Context, transfer string) (stop func()) {
+// pollProgress asks the server for a transfer's progress, and passes it to c.Progress, until stop is called.
+func (c *Client) pollProgress(ctx context.Context, transfer string) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	quiet := *c
 	quiet.Progress = nil
@@ -118,17 +123,18 @@ func Get[Out any](ctx context.Context, c *Client, path string) (Out, error) {
 	return Call[Out](ctx, c, http.MethodGet, path, nil)
 }
 
-// JSON returns the body for one of this package's types.
+// JSON encodes one of this package's types as a request body.
 func JSON[In any](in In) []byte {
-	data, _ := json.Marshal(in) // they all can be
+	data, _ := json.Marshal(in) // Every type of this package can be encoded.
 	return data
 }
 
-// Stream passes on server-sent events until ctx is done, or they stop.
+// Stream passes each server-sent event to take. It returns [Unreachable] when the stream ends or falls silent, or ctx
+// is done.
 func (c *Client) Stream(ctx context.Context, path string, take func(event string, data []byte)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	silence := time.AfterFunc(streamSilence, cancel)
+	silence := time.AfterFunc(streamTimeout, cancel)
 	defer silence.Stop()
 	stream, err := c.open(ctx, http.MethodGet, path, "", nil)
 	if err != nil {
@@ -144,7 +150,7 @@ func (c *Client) Stream(ctx context.Context, path string, take func(event string
 		} else if data, ok := bytes.CutPrefix(lines.Bytes(), []byte("data: ")); ok {
 			take(event, data)
 		}
-		silence.Reset(streamSilence)
+		silence.Reset(streamTimeout)
 	}
 	return Unreachable{fmt.Errorf("the hubd at %s has fallen silent", c.Base)}
 }

@@ -10,18 +10,19 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// Headers of a request: who makes it, for the journal, and a name by which its progress can be asked for.
+// Request headers. UserHeader names who makes the request, for the journal. TransferHeader gives the request an
+// identifier under which the client can ask for its progress.
 const (
 	UserHeader     = "Hubd-User"
 	TransferHeader = "Hubd-Transfer"
 )
 
-// Error is the body of every failure.
+// Error is the body of every error response.
 type Error struct {
 	Error string `json:"error"`
 }
 
-// Device is one device. Its status is "UNKNOWN", with no word, while the hub is lost.
+// Device is the state of one device. While the hub is lost, Status is "UNKNOWN" and StatusWord is null.
 type Device struct {
 	Address        messages.Address `json:"address"`
 	Class          string           `json:"class"`
@@ -34,7 +35,7 @@ type Device struct {
 	Fault          bool             `json:"fault"`
 	Unacknowledged bool             `json:"unacknowledged"`
 	Inhibited      bool             `json:"inhibited"`
-	// HiddenAlarm is an inhibited device's, as of the hub's last list.
+	// HiddenAlarm is true if the device is inhibited and had its alarm flag set in the hub's last list.
 	HiddenAlarm bool             `json:"hidden_alarm,omitempty"`
 	Warning     string           `json:"warning,omitempty"`
 	Listed      bool             `json:"listed"`
@@ -45,13 +46,13 @@ type Device struct {
 	Ports       []Rate           `json:"ports,omitempty"`
 }
 
-// Rate is how many recent requests got no reply.
+// Rate is an error rate: how many recent requests were sent, and how many of them got no reply.
 type Rate struct {
 	Sent   uint8 `json:"sent"`
 	Errors uint8 `json:"errors"`
 }
 
-// DeviceOf converts a device.
+// DeviceOf converts a station's device to its JSON form.
 func DeviceOf(d station.Device) Device {
 	out := Device{
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
@@ -76,7 +77,7 @@ func DeviceOf(d station.Device) Device {
 	return out
 }
 
-// DevicesOf converts devices.
+// DevicesOf converts a station's devices to their JSON form.
 func DevicesOf(devices []station.Device) []Device {
 	out := make([]Device, len(devices))
 	for i, d := range devices {
@@ -100,7 +101,7 @@ type Status struct {
 	JournalFailing bool `json:"journal_failing"`
 }
 
-// Counts is [station.Counts].
+// Counts is the JSON form of [station.Counts].
 type Counts struct {
 	Devices        int `json:"devices"`
 	Alarms         int `json:"alarms"`
@@ -110,7 +111,8 @@ type Counts struct {
 	Unacknowledged int `json:"unacknowledged"`
 }
 
-// Update is the stream's news of devices. If Whole, it replaces all that went before.
+// Update is a message of the event stream, with the devices that have changed. If Whole is true, it has all devices,
+// and replaces every earlier update.
 type Update struct {
 	Online         bool     `json:"online"`
 	Whole          bool     `json:"whole"`
@@ -118,7 +120,7 @@ type Update struct {
 	Devices        []Device `json:"devices"`
 }
 
-// Seen is a status that an operator acknowledges.
+// Seen is a status that an operator was shown, and acknowledges.
 type Seen struct {
 	Address    messages.Address `json:"address"`
 	StatusWord uint16           `json:"status_word"`
@@ -137,18 +139,18 @@ type Field struct {
 	Choices []string `json:"choices,omitempty"`
 }
 
-// Warning is a device's oldest warning. Code 0 is none.
+// Warning is a device's oldest warning. Code 0 means that it has none.
 type Warning struct {
 	Code uint16 `json:"code"`
 	Text string `json:"text"`
 }
 
-// Switch turns something on or off.
+// Switch is the body of a request that turns something on or off.
 type Switch struct {
 	On *bool `json:"on"`
 }
 
-// Input is an input of a video switcher: from 1, or 0 for the loop-through.
+// Input selects an input of a video switcher. Inputs count from 1, and 0 is the loop-through.
 type Input struct {
 	Input *uint8 `json:"input"`
 }
@@ -158,17 +160,18 @@ type Video struct {
 	Shown messages.Address `json:"shown,omitzero"`
 }
 
-// Relays lists the energised relays of a card, from 1.
+// Relays lists the energised relays of a card. Relays count from 1.
 type Relays struct {
 	Energised []int `json:"energised"`
 }
 
-// Ping is an answered ping.
+// Ping is the round-trip time of a ping.
 type Ping struct {
 	Milliseconds float64 `json:"milliseconds"`
 }
 
-// PingTest is the result of a hub's ping test. Positions counts replies by their first wrong byte.
+// PingTest is the result of a hub's ping test. Positions counts the corrupt replies by the position of their first
+// wrong byte.
 type PingTest struct {
 	Port       uint8             `json:"port"`
 	OK         uint16            `json:"ok"`
@@ -220,12 +223,12 @@ type Listed struct {
 	Subnet    uint16           `json:"subnet"`
 }
 
-// ListedOf converts a row.
+// ListedOf converts a row of the master device list to its JSON form.
 func ListedOf(d devlist.Device) Listed {
 	return Listed{Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited, Mimic: d.Mimic, Subnet: d.Subnet}
 }
 
-// Imported tells what a new device list did.
+// Imported reports the import of a device list: its size, notes on the file, and the inhibits that it changed.
 type Imported struct {
 	Devices     int                `json:"devices"`
 	Notes       []string           `json:"notes,omitempty"`

@@ -12,16 +12,17 @@ import (
 	"sync"
 )
 
-// Address completes what a user typed: a bare port is on loopback.
-func Address(typed string) (string, error) {
-	if typed = strings.TrimSpace(typed); !strings.Contains(typed, ":") {
-		typed = "127.0.0.1:" + typed
+// Address turns what a user typed into an address to listen on. A bare port means that port on loopback.
+func Address(input string) (string, error) {
+	input = strings.TrimSpace(input)
+	if !strings.Contains(input, ":") {
+		input = "127.0.0.1:" + input
 	}
-	_, port, err := net.SplitHostPort(typed)
-	if _, notPort := strconv.ParseUint(port, 10, 16); errors.Join(err, notPort) != nil {
-		return "", fmt.Errorf("%.60q is not an address to listen on: write a port, or host:port", strings.TrimPrefix(typed, "127.0.0.1:"))
+	_, port, err := net.SplitHostPort(input)
+	if _, portErr := strconv.ParseUint(port, 10, 16); errors.Join(err, portErr) != nil {
+		return "", fmt.Errorf("%.60q is not an address to listen on: write a port, or host:port", strings.TrimPrefix(input, "127.0.0.1:"))
 	}
-	return typed, nil
+	return input, nil
 }
 
 // IsLoopback reports whether a host, with or without a port, can only be this machine.
@@ -40,18 +41,19 @@ func Allows(allow []netip.Prefix, caller net.Addr) bool {
 	return len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(from.Addr().Unmap().WithZone("")) })
 }
 
-// Limit returns a listener that at once hangs up on whoever is not allowed, or is one too many.
-func Limit(listener net.Listener, most int, allow []netip.Prefix) net.Listener {
-	return &limited{listener, allow, make(chan struct{}, most)}
+// Limit returns a listener that immediately closes a connection that is not on the allow-list, or that would exceed
+// maxConns.
+func Limit(listener net.Listener, maxConns int, allow []netip.Prefix) net.Listener {
+	return &limitListener{listener, allow, make(chan struct{}, maxConns)}
 }
 
-type limited struct {
+type limitListener struct {
 	net.Listener
 	allow []netip.Prefix
 	slots chan struct{}
 }
 
-func (l *limited) Accept() (net.Conn, error) {
+func (l *limitListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
 		if err != nil {
@@ -60,7 +62,7 @@ func (l *limited) Accept() (net.Conn, error) {
 		if Allows(l.allow, conn.RemoteAddr()) {
 			select {
 			case l.slots <- struct{}{}:
-				return &slot{conn, sync.OnceFunc(func() { <-l.slots })}, nil
+				return &limitedConn{conn, sync.OnceFunc(func() { <-l.slots })}, nil
 			default:
 			}
 		}
@@ -68,12 +70,12 @@ func (l *limited) Accept() (net.Conn, error) {
 	}
 }
 
-type slot struct {
+type limitedConn struct {
 	net.Conn
-	free func()
+	release func()
 }
 
-func (s *slot) Close() error {
-	s.free()
+func (s *limitedConn) Close() error {
+	s.release()
 	return s.Conn.Close()
 }

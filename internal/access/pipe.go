@@ -12,19 +12,19 @@ type PipeListener struct {
 	close  context.CancelFunc
 }
 
-// NewPipeListener returns an open one.
+// NewPipeListener returns a listener that is ready to accept connections.
 func NewPipeListener() *PipeListener {
 	l := &PipeListener{conns: make(chan net.Conn)}
 	l.closed, l.close = context.WithCancel(context.Background())
 	return l
 }
 
-// Dial connects to the listener, whatever the network and address.
+// Dial connects to the listener. It ignores its arguments, which are there so that it fits http.Transport.
 func (l *PipeListener) Dial(context.Context, string, string) (net.Conn, error) {
-	near, far := net.Pipe()
+	client, server := net.Pipe()
 	select {
-	case l.conns <- far:
-		return near, nil
+	case l.conns <- server:
+		return client, nil
 	case <-l.closed.Done():
 		return nil, net.ErrClosed
 	}

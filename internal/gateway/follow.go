@@ -11,8 +11,8 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// Follower gives one client the states of the devices, in order. A state that came
-// and went between two looks is given too, so that no brief alarm is lost.
+// Follower gives one client the states of the devices, in order. It also gives a state that began and ended between two
+// calls of Next, so that no brief alarm is lost.
 type Follower struct {
 	station *station.Station
 	events  *station.Subscription
@@ -27,13 +27,13 @@ func Follow(st *station.Station) (*Follower, station.Snapshot) {
 	return f, snapshot
 }
 
-// Watch sends on news whenever Next is worth calling, until ctx is done. It gathers
-// changes, so that a storm of them costs a client one message and not one each.
-func (f *Follower) Watch(ctx context.Context, news chan<- struct{}) {
+// Watch sends on wake whenever the station has changed, until ctx is done. It pauses after each change, so that a burst
+// of changes costs a client one message and not one each.
+func (f *Follower) Watch(ctx context.Context, wake chan<- struct{}) {
 	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
 		changed := f.station.Changed()
 		select {
-		case news <- struct{}{}:
+		case wake <- struct{}{}:
 		case <-ctx.Done():
 		}
 		select {
@@ -43,46 +43,49 @@ func (f *Follower) Watch(ctx context.Context, news chan<- struct{}) {
 	}
 }
 
-// Next never waits. passed has up to two steps: devices as they were at a failure
-// since the last call, and at an alarm. present has what has changed.
-func (f *Follower) Next() (passed [][]station.Device, present station.Snapshot) {
-	passed = make([][]station.Device, 2)
-	for event := range Waiting(f.events) {
+// Next returns what has happened since the previous call, and never blocks. transient has up to two steps: the devices
+// that failed, and then those that raised an alarm, each as it was at that moment. current has the present state of
+// every device that changed.
+func (f *Follower) Next() (transient [][]station.Device, current station.Snapshot) {
+	transient = make([][]station.Device, 2)
+	for event := range PendingEvents(f.events) {
 		if step := slices.Index([]station.Kind{station.Failure, station.Alarm}, event.Kind); step >= 0 {
-			passed[step] = append(passed[step], event.Device)
+			transient[step] = append(transient[step], event.Device)
 		}
 	}
-	present = f.station.Changes(f.version)
-	f.version = present.Version
-	// An event may be older than the last snapshot, and then its device is not among the changes.
-	for _, d := range slices.Concat(passed...) {
-		i, changed := Place(present.Devices, d.Address)
+	current = f.station.Changes(f.version)
+	f.version = current.Version
+	// An event may be older than the previous snapshot. Its device is then not among the changes, and is added so that
+	// the client ends with its present state.
+	for _, d := range slices.Concat(transient...) {
+		i, changed := IndexOf(current.Devices, d.Address)
 		if now, exists := f.station.Device(d.Address); exists && !changed {
-			present.Devices = slices.Insert(present.Devices, i, now)
+			current.Devices = slices.Insert(current.Devices, i, now)
 		}
 	}
-	return slices.DeleteFunc(passed, func(step []station.Device) bool { return step == nil }), present
+	return slices.DeleteFunc(transient, func(step []station.Device) bool { return step == nil }), current
 }
 
-// Place returns where a device is, or would be, among those of a snapshot.
-func Place(devices []station.Device, address messages.Address) (int, bool) {
+// IndexOf returns the index that a device has, or would have, in a slice that is sorted by address, and whether it is
+// there.
+func IndexOf(devices []station.Device, address messages.Address) (int, bool) {
 	return slices.BinarySearchFunc(devices, address, func(d station.Device, a messages.Address) int { return cmp.Compare(d.Address, a) })
 }
 
-// Waiting gives the events that a subscription has now.
-func Waiting(events *station.Subscription) iter.Seq[station.Event] {
+// PendingEvents yields the events that a subscription already has, without waiting for more.
+func PendingEvents(events *station.Subscription) iter.Seq[station.Event] {
 	return func(yield func(station.Event) bool) {
-		ended, cancel := context.WithCancel(context.Background())
+		cancelled, cancel := context.WithCancel(context.Background())
 		cancel()
 		for {
-			if event, err := events.Next(ended); err != nil || !yield(event) {
+			if event, err := events.Next(cancelled); err != nil || !yield(event) {
 				return
 			}
 		}
 	}
 }
 
-// StatusNames has the base statuses in the order of §3.6.
+// StatusNames returns the names of the base statuses, in the order of §3.6.
 func StatusNames() (names []string) {
 	for status := range messages.AlarmAck + 1 {
 		names = append(names, status.String())
@@ -90,7 +93,7 @@ func StatusNames() (names []string) {
 	return names
 }
 
-// StatusIndex is the device's place in [StatusNames]. A status that is unknown counts as INACTIVE.
+// StatusIndex returns the index of a device's status in [StatusNames]. An unknown status counts as INACTIVE.
 func StatusIndex(d station.Device) int {
 	if d.State() == station.StateUnknown {
 		return int(messages.Inactive)
@@ -98,5 +101,5 @@ func StatusIndex(d station.Device) int {
 	return int(d.Status.Base())
 }
 
-// Hex gives an address as it stands in names and topics: "1201".
+// Hex returns an address in the form that names and topics use, such as "1201".
 func Hex(a messages.Address) string { return a.String()[1:] }

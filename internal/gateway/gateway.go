@@ -16,34 +16,36 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// The limits of every server.
+// These limits apply to every gateway's server.
 const (
 	maxClients = 32
-	// writePatience is how long a client may take no data before it is dropped.
-	writePatience = 10 * time.Second
-	acceptPause   = 100 * time.Millisecond
+	// writeTimeout is how long a client may refuse data before it is disconnected.
+	writeTimeout     = 10 * time.Second
+	acceptRetryDelay = 100 * time.Millisecond
 )
 
-// Options are those of any server.
+// Options are the settings that all gateway servers share.
 type Options struct {
-	// Allow has the networks that may connect. If it is empty, all may.
+	// Allow lists the networks that may connect. If it is empty, all may.
 	Allow []netip.Prefix
-	// Writable lets clients change things.
+	// Writable lets clients operate, for example acknowledge. Otherwise they can only read.
 	Writable bool
 }
 
-// Serve calls serve for each client, until ctx is done and all have returned.
-// Its context puts requests down to the protocol and the client, in the journal.
+// Serve calls serve for each client, until ctx is done and all calls have returned. The context of each call names the
+// protocol and the client, so that the journal shows who made a request.
 func Serve(ctx context.Context, protocol string, listener net.Listener, allow []netip.Prefix, serve func(context.Context, net.Conn)) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	for listener := access.Limit(listener, maxClients, allow); ; {
+	listener = access.Limit(listener, maxClients, allow)
+	for {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err != nil {
-			time.Sleep(acceptPause) // as when descriptors run out
+		}
+		if err != nil {
+			time.Sleep(acceptRetryDelay) // Accept can fail for a while, as when file descriptors run out.
 			continue
 		}
 		clients.Go(func() {
@@ -51,19 +53,20 @@ func Serve(ctx context.Context, protocol string, listener net.Listener, allow []
 			ctx, cancel := context.WithCancel(station.WithOrigin(ctx, protocol+" at "+host))
 			context.AfterFunc(ctx, func() { _ = conn.Close() })
 			defer cancel()
-			serve(ctx, patient{conn})
+			serve(ctx, timeoutConn{conn})
 		})
 	}
 }
 
-// patient is a connection that closes when a write fails or stalls, which ends its reader too.
-type patient struct{ net.Conn }
+// timeoutConn is a connection that closes itself when a write fails or stalls, so that its reader stops too.
+type timeoutConn struct{ net.Conn }
 
-func (p patient) Write(data []byte) (n int, err error) {
-	for piece := range slices.Chunk(data, 64<<10) {
-		_ = p.SetWriteDeadline(time.Now().Add(writePatience))
-		written, err := p.Conn.Write(piece)
-		if n += written; err != nil {
+func (p timeoutConn) Write(data []byte) (n int, err error) {
+	for chunk := range slices.Chunk(data, 64<<10) {
+		_ = p.SetWriteDeadline(time.Now().Add(writeTimeout))
+		written, err := p.Conn.Write(chunk)
+		n += written
+		if err != nil {
 			_ = p.Close()
 			return n, err
 		}
@@ -71,7 +74,7 @@ func (p patient) Write(data []byte) (n int, err error) {
 	return n, nil
 }
 
-// Acknowledge takes a device's address or name, or "all".
+// Acknowledge acknowledges the device with the given address or name, or every device if given "all".
 func Acknowledge(ctx context.Context, st *station.Station, device string) error {
 	if strings.EqualFold(strings.TrimSpace(device), "all") {
 		_, err := st.Acknowledge(ctx)

@@ -15,7 +15,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-func greeter(t *testing.T, allow ...netip.Prefix) (greeted func() bool) {
+func startServer(t *testing.T, allow ...netip.Prefix) (accepted func() bool) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	var serving sync.WaitGroup
@@ -36,27 +36,27 @@ func greeter(t *testing.T, allow ...netip.Prefix) (greeted func() bool) {
 }
 
 func TestOnlyTheAllowedConnect(t *testing.T) {
-	assert.False(t, greeter(t, netip.MustParsePrefix("127.0.0.2/32"))())
-	assert.True(t, greeter(t, netip.MustParsePrefix("127.0.0.0/8"))())
+	assert.False(t, startServer(t, netip.MustParsePrefix("127.0.0.2/32"))())
+	assert.True(t, startServer(t, netip.MustParsePrefix("127.0.0.0/8"))())
 }
 
 func TestOneClientTooManyIsHungUpOn(t *testing.T) {
-	greeted := greeter(t)
+	accepted := startServer(t)
 	for range 32 {
-		require.True(t, greeted())
+		require.True(t, accepted())
 	}
-	assert.False(t, greeted())
+	assert.False(t, accepted())
 }
 
 func TestFollowerGivesAnAlarmThatCameAndWent(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		follower, _ := gateway.Follow(site.Station)
 		site.Flicker(0x1201)
-		passed, present := follower.Next()
-		require.Len(t, passed, 1)
-		assert.Equal(t, station.StateAlarm, passed[0][0].State())
-		i, changed := gateway.Place(present.Devices, 0x1201)
+		transient, current := follower.Next()
+		require.Len(t, transient, 1)
+		assert.Equal(t, station.StateAlarm, transient[0][0].State())
+		i, changed := gateway.IndexOf(current.Devices, 0x1201)
 		require.True(t, changed)
-		assert.Equal(t, station.StateNormal, present.Devices[i].State())
+		assert.Equal(t, station.StateNormal, current.Devices[i].State())
 	})
 }

@@ -16,16 +16,18 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// Retention is how many entries are kept.
+// Retention is the number of entries that the journal keeps.
 const Retention = 100_000
 
 const (
-	saveAgain = 5 * time.Second
-	// saveAtOnce bounds a transaction, which bbolt copies whole each time that the file grows.
-	saveAtOnce = 2000
+	retryInterval = 5 * time.Second
+	// maxBatch limits the entries in one transaction, because bbolt copies the whole transaction each time that the
+	// file grows.
+	maxBatch = 2000
 )
 
-// Entry is an event, as it is stored and served. Its order is that of Seq, whatever the clock did.
+// Entry is an event in the form in which it is stored and served. Seq gives the order of entries, because the clock may
+// be set back.
 type Entry struct {
 	Seq    uint64           `json:"seq"`
 	Time   time.Time        `json:"time"`
@@ -37,12 +39,13 @@ type Entry struct {
 	Text   string           `json:"text"`
 }
 
-// String gives the device and the text.
+// String returns the entry's device and text as one line.
 func (e Entry) String() string {
 	return station.Event{Device: station.Device{Address: e.Device, Name: e.Name}, Text: e.Text}.String()
 }
 
-// Journal is safe for concurrent use. Its readers never wait for a write to the disk.
+// Journal is the numbered history of a station's events. It is safe for concurrent use, and its readers never wait for
+// a disk write.
 type Journal struct {
 	log  *slog.Logger
 	disk *store.Log // nil for a journal in memory
@@ -55,7 +58,7 @@ type Journal struct {
 	added   chan struct{}
 }
 
-// Open opens the journal of the station with an address. With no folder it is kept in memory.
+// Open opens the journal of the station at address. If folder is empty, the journal is kept only in memory.
 func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
 	j := &Journal{log: log, counts: map[station.Kind]uint64{}, added: make(chan struct{})}
 	if folder != "" {
@@ -68,20 +71,20 @@ func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
 
 func (j *Journal) report(err error) {
 	j.mu.Lock()
-	news := err != nil && !j.failing
+	isNewFailure := err != nil && !j.failing
 	j.failing = err != nil
 	j.mu.Unlock()
-	if news {
+	if isNewFailure {
 		j.log.Warn("journal: " + err.Error())
 	}
 }
 
 // Run takes a subscription's events until ctx is done, then saves what is left and closes the journal.
 func (j *Journal) Run(ctx context.Context, events *station.Subscription) {
-	taken, saved := make(chan struct{}), make(chan struct{})
+	drained, saved := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(saved)
-		j.keepSaving(taken)
+		j.saveLoop(drained)
 	}()
 	for {
 		event, err := events.Next(ctx)
@@ -90,14 +93,14 @@ func (j *Journal) Run(ctx context.Context, events *station.Subscription) {
 		}
 		j.Add(event)
 	}
-	close(taken)
+	close(drained)
 	select {
 	case <-saved:
-	case <-time.After(saveAgain): // the disk is stuck
+	case <-time.After(retryInterval): // the disk is stuck
 	}
 }
 
-func (j *Journal) keepSaving(stop <-chan struct{}) {
+func (j *Journal) saveLoop(stop <-chan struct{}) {
 	if j.disk == nil {
 		return
 	}
@@ -105,7 +108,7 @@ func (j *Journal) keepSaving(stop <-chan struct{}) {
 	for {
 		wake, retry := j.Added(), (<-chan time.Time)(nil)
 		if j.save() != nil {
-			wake, retry = nil, time.After(saveAgain)
+			wake, retry = nil, time.After(retryInterval)
 		}
 		select {
 		case <-wake:
@@ -121,7 +124,7 @@ func (j *Journal) save() error {
 	j.mu.Lock()
 	entries := j.unsaved
 	j.mu.Unlock()
-	for batch := range slices.Chunk(entries, saveAtOnce) {
+	for batch := range slices.Chunk(entries, maxBatch) {
 		if err := j.saveBatch(batch); err != nil {
 			return err
 		}
@@ -136,7 +139,8 @@ func (j *Journal) saveBatch(entries []Entry) error {
 		records[i].Data, _ = json.Marshal(entry) // only a year past 9999 could fail
 	}
 	err := j.disk.Append(records)
-	if j.report(err); err == nil {
+	j.report(err)
+	if err == nil {
 		j.mu.Lock()
 		j.unsaved = after(j.unsaved, entries[len(entries)-1].Seq)
 		j.mu.Unlock()
@@ -144,7 +148,7 @@ func (j *Journal) saveBatch(entries []Entry) error {
 	return err
 }
 
-// after relies on entries having no gaps.
+// after returns the entries whose numbers are above seq. The entries must be numbered without gaps.
 func after(entries []Entry, seq uint64) []Entry {
 	if len(entries) == 0 || seq < entries[0].Seq {
 		return entries
@@ -152,7 +156,7 @@ func after(entries []Entry, seq uint64) []Entry {
 	return entries[min(seq-entries[0].Seq, uint64(len(entries)-1))+1:]
 }
 
-// Add enters an event.
+// Add appends an event to the journal.
 func (j *Journal) Add(e station.Event) {
 	entry := Entry{Time: e.Time.UTC().Truncate(time.Millisecond), Kind: e.Kind, Device: e.Device.Address, Name: e.Device.Name, Origin: e.Origin, Text: e.Text}
 	if e.Device.Known {
@@ -168,7 +172,8 @@ func (j *Journal) Add(e station.Event) {
 	j.added = make(chan struct{})
 }
 
-// Added returns a channel that is closed at the next entry. Take it before you read.
+// Added returns a channel that is closed when the next entry is added. Call it before reading, so that no entry is
+// missed.
 func (j *Journal) Added() <-chan struct{} {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -198,21 +203,22 @@ func (j *Journal) Count(kind station.Kind) uint64 {
 
 // After returns the first entries after a number.
 func (j *Journal) After(seq uint64, limit int, match func(Entry) bool) ([]Entry, error) {
-	recent, onDisk := j.parts()
-	found := finds{limit: limit, match: match}
+	recent, onDisk := j.split()
+	found := collector{limit: limit, match: match}
 	var err error
 	if seq < onDisk {
-		err = j.scan(seq, false, func(e Entry) bool { return e.Seq <= onDisk && found.take(e) })
+		err = j.scan(seq, false, func(e Entry) bool { return e.Seq <= onDisk && found.add(e) })
 	}
 	for _, e := range after(recent, seq) {
-		if !found.take(e) {
+		if !found.add(e) {
 			break
 		}
 	}
 	return found.entries, err
 }
 
-// Following is After for one who follows the whole journal. An entry of kind Missed stands for any that are no longer kept.
+// Following is After for a reader that follows the whole journal. Where entries are no longer kept, it inserts one
+// entry of kind Missed.
 func (j *Journal) Following(seq uint64, limit int) (entries []Entry) {
 	kept, _ := j.After(seq, limit, nil) // what cannot be read shows as a gap
 	for _, e := range kept {
@@ -224,25 +230,25 @@ func (j *Journal) Following(seq uint64, limit int) (entries []Entry) {
 	return entries
 }
 
-// Before returns the last entries before a number, oldest first. Zero stands for the end.
+// Before returns the last entries before a number, oldest first. A number of zero means the end of the journal.
 func (j *Journal) Before(seq uint64, limit int, match func(Entry) bool) ([]Entry, error) {
 	if seq == 0 {
 		seq = math.MaxUint64
 	}
-	recent, onDisk := j.parts()
-	found := finds{limit: limit, match: match}
+	recent, onDisk := j.split()
+	found := collector{limit: limit, match: match}
 	for _, e := range slices.Backward(recent) {
-		if e.Seq < seq && !found.take(e) {
+		if e.Seq < seq && !found.add(e) {
 			break
 		}
 	}
-	err := j.scan(min(seq, onDisk+1), true, found.take)
+	err := j.scan(min(seq, onDisk+1), true, found.add)
 	slices.Reverse(found.entries)
 	return found.entries, err
 }
 
 // parts returns the entries in memory, and the number up to which the disk has the others.
-func (j *Journal) parts() (recent []Entry, onDisk uint64) {
+func (j *Journal) split() (recent []Entry, onDisk uint64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.unsaved, j.last - uint64(len(j.unsaved))
@@ -258,13 +264,13 @@ func (j *Journal) scan(from uint64, backwards bool, visit func(Entry) bool) erro
 	})
 }
 
-type finds struct {
+type collector struct {
 	limit   int
 	match   func(Entry) bool // nil takes all
 	entries []Entry
 }
 
-func (f *finds) take(e Entry) (more bool) {
+func (f *collector) add(e Entry) (more bool) {
 	if len(f.entries) < f.limit && (f.match == nil || f.match(e)) {
 		f.entries = append(f.entries, e)
 	}

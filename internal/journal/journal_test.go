@@ -15,8 +15,8 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// use opens a journal, adds events, and closes it as a stopping hubd does.
-func use(t testing.TB, folder string, events ...station.Event) (log string) {
+// appendAndClose opens a journal, adds events, and closes it as hubd does when it stops. It returns what was logged.
+func appendAndClose(t testing.TB, folder string, events ...station.Event) (log string) {
 	var logged testkit.Log
 	j := Open(folder, 0x3FFF, slog.New(slog.NewTextHandler(&logged, nil)))
 	for _, e := range events {
@@ -49,8 +49,8 @@ func numbers(entries []Entry, err error) (seqs []uint64) {
 func TestOrderOutlastsRestartsAndAClockStep(t *testing.T) {
 	folder, noon := t.TempDir(), time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
 	pump := station.Device{Address: 0x1201, Name: "Pump", Known: true, Status: 3}
-	use(t, folder, station.Event{Time: noon, Kind: station.Alarm, Device: pump, Origin: "hub", Text: "first"})
-	use(t, folder, station.Event{Time: noon.AddDate(-56, 0, 0), Kind: station.Action, Origin: "someone", Text: "second"})
+	appendAndClose(t, folder, station.Event{Time: noon, Kind: station.Alarm, Device: pump, Origin: "hub", Text: "first"})
+	appendAndClose(t, folder, station.Event{Time: noon.AddDate(-56, 0, 0), Kind: station.Action, Origin: "someone", Text: "second"})
 	entries, err := reopen(t, folder).After(0, 10, nil)
 	require.NoError(t, err)
 	assert.Equal(t, []Entry{
@@ -61,7 +61,7 @@ func TestOrderOutlastsRestartsAndAClockStep(t *testing.T) {
 
 func TestPagesJoinTheDiskToWhatIsUnsaved(t *testing.T) {
 	folder := t.TempDir()
-	use(t, folder, make([]station.Event, 3)...)
+	appendAndClose(t, folder, make([]station.Event, 3)...)
 	j := reopen(t, folder)
 	j.Add(station.Event{})
 	j.Add(station.Event{})
@@ -74,8 +74,8 @@ func TestPagesJoinTheDiskToWhatIsUnsaved(t *testing.T) {
 
 func TestRetention(t *testing.T) {
 	folder := t.TempDir()
-	use(t, folder, make([]station.Event, 5)...)
-	use(t, folder, make([]station.Event, Retention-2)...)
+	appendAndClose(t, folder, make([]station.Event, 5)...)
+	appendAndClose(t, folder, make([]station.Event, Retention-2)...)
 	j := reopen(t, folder)
 	assert.Equal(t, []uint64{4}, numbers(j.After(0, 1, nil)))
 	assert.EqualValues(t, Retention+3, j.Last())
@@ -85,7 +85,7 @@ func TestDamagedFileIsSetAside(t *testing.T) {
 	folder := t.TempDir()
 	path := filepath.Join(folder, "journal-3FFF.db")
 	require.NoError(t, os.WriteFile(path, []byte("not a database"), 0o600))
-	assert.Contains(t, use(t, folder, station.Event{}), "journal-3FFF.db.damaged-1")
+	assert.Contains(t, appendAndClose(t, folder, station.Event{}), "journal-3FFF.db.damaged-1")
 	assert.FileExists(t, path+".damaged-1")
 	assert.Equal(t, []uint64{1}, numbers(reopen(t, folder).After(0, 9, nil)))
 }

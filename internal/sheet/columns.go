@@ -20,7 +20,7 @@ type column struct {
 	write   func(devlist.Device) string
 }
 
-// columns starts with the address.
+// columns lists the columns of a device list. The address must be first, because other code refers to it as column 0.
 var columns = []column{
 	{
 		"address", []string{"addr", "deviceaddress"},
@@ -60,7 +60,8 @@ func columnNames() (names []string) {
 	return names
 }
 
-// columnOf goes by a heading's letters and digits alone.
+// columnOf returns the index in columns of a heading, or -1. It compares only letters and digits, so that case, spaces
+// and punctuation do not matter.
 func columnOf(heading string) int {
 	heading = strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
@@ -78,7 +79,7 @@ var (
 )
 
 func readAddress(cell string) (messages.Address, error) {
-	// These are two ways to make a spreadsheet keep a cell as text.
+	// Users write ="1201" or '1201 to make a spreadsheet keep a cell as text, so both forms are accepted.
 	bare := strings.Trim(strings.TrimPrefix(cell, "="), `'"`)
 	switch {
 	case cell == "":
@@ -112,28 +113,32 @@ func readSubnet(d *devlist.Device, cell string) error {
 	return nil
 }
 
-// A spreadsheet that splits at semicolons starts a cell after each, so those are guarded too.
+// formula matches text that a spreadsheet would run as a formula, and escapedFormula matches the same text after
+// escape. Both also match after a semicolon, because some spreadsheets start a new cell there.
 var (
-	formula = regexp.MustCompile(`(^|;)([\s"]*[=+\-@'])`)
-	guarded = regexp.MustCompile(`(^|;)'([\s"]*[=+\-@'])`)
+	formula        = regexp.MustCompile(`(^|;)([\s"]*[=+\-@'])`)
+	escapedFormula = regexp.MustCompile(`(^|;)'([\s"]*[=+\-@'])`)
 )
 
-// needsFence is true of a name whose ends would not survive being read.
-func needsFence(name string) bool {
+// needsQuoting reports whether reading a name back would change its ends: spaces are trimmed, and a final apostrophe
+// looks like a closing quote.
+func needsQuoting(name string) bool {
 	return name != strings.TrimSpace(name) || strings.HasSuffix(name, "'")
 }
 
-// escape puts an apostrophe where a spreadsheet would see a formula start.
+// escape puts an apostrophe wherever a spreadsheet would see the start of a formula, so that a name stays text.
 func escape(name string) string {
-	if name = formula.ReplaceAllString(name, "$1'$2"); needsFence(name) {
+	name = formula.ReplaceAllString(name, "$1'$2")
+	if needsQuoting(name) {
 		return "'" + name + "'"
 	}
 	return name
 }
 
+// unescape reverses escape.
 func unescape(cell string) string {
-	if len(cell) > 2 && cell[0] == '\'' && cell[len(cell)-1] == '\'' && needsFence(cell[1:len(cell)-1]) {
+	if len(cell) > 2 && cell[0] == '\'' && cell[len(cell)-1] == '\'' && needsQuoting(cell[1:len(cell)-1]) {
 		cell = cell[1 : len(cell)-1]
 	}
-	return guarded.ReplaceAllString(cell, "$1$2")
+	return escapedFormula.ReplaceAllString(cell, "$1$2")
 }

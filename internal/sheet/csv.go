@@ -13,20 +13,23 @@ import (
 	"github.com/comm485/comm485/internal/text"
 )
 
-// findHeader returns the text from the header row on, that row's number, and the separator that it has.
+// findHeader skips any title rows. It returns the text from the header row on, that row's number, and the separator
+// that the row uses.
 func findHeader(data []byte) (rest []byte, row int, separator rune, err error) {
-	const searched = 30
-	for rest, row = data, 1; len(rest) > 0 && row <= searched; row++ {
+	const maxTitleRows = 30
+	rest, row = data, 1
+	for ; len(rest) > 0 && row <= maxTitleRows; row++ {
 		line, next, _ := bytes.Cut(rest, []byte("\n"))
-		most := 0
+		mostCells := 0
 		for _, candidate := range ",;\t|" {
 			cells, _ := newReader(line, candidate).Read()
-			if len(cells) > most && slices.ContainsFunc(cells, func(cell string) bool { return columnOf(cell) == 0 }) {
-				most, separator = len(cells), candidate
+			if len(cells) > mostCells && slices.ContainsFunc(cells, func(cell string) bool { return columnOf(cell) == 0 }) {
+				mostCells, separator = len(cells), candidate
 			}
 		}
-		// A lone column says nothing of the separator, and a title can be one word.
-		if most > 1 || most == 1 && !hasHeaderLater(next) {
+		// A row with the single cell "address" may be a title, so it counts as the header only if the next row does not
+		// look like one.
+		if mostCells > 1 || mostCells == 1 && !hasHeaderLater(next) {
 			return rest, row, separator, nil
 		}
 		rest = next
@@ -51,7 +54,7 @@ func readCSV(data []byte) (*Sheet, error) {
 		return nil, err
 	}
 	reader, sheet := newReader(data, separator), &Sheet{}
-	header, _ := reader.Read() // findHeader has read it
+	header, _ := reader.Read() // findHeader has already parsed this row without error.
 	order, err := sheet.matchColumns(header)
 	if err != nil {
 		return nil, fmt.Errorf("row %d, %w", headerRow, err)
@@ -61,8 +64,9 @@ func readCSV(data []byte) (*Sheet, error) {
 		cells, err := reader.Read()
 		if malformed := (*csv.ParseError)(nil); errors.As(err, &malformed) {
 			return nil, fmt.Errorf(`row %d: a quotation mark is out of place; within a quoted cell, write it twice`, headerRow-1+malformed.StartLine)
-		} else if err != nil {
-			return sheet, nil //nolint:nilerr // the end of the data
+		}
+		if err != nil {
+			return sheet, nil //nolint:nilerr // The only other error is io.EOF.
 		}
 		row, _ := reader.FieldPos(0)
 		row += headerRow - 1
@@ -72,30 +76,33 @@ func readCSV(data []byte) (*Sheet, error) {
 		device, err := readRow(order, cells)
 		if err != nil {
 			return nil, fmt.Errorf("row %d, %w", row, err)
-		} else if first, twice := rowOf[device.Address.String()]; twice {
-			return nil, fmt.Errorf("row %d, %s: %v is also in row %d", row, place(slices.Index(order, 0), "address"), device.Address, first)
+		}
+		if first, isDuplicate := rowOf[device.Address.String()]; isDuplicate {
+			return nil, fmt.Errorf("row %d, %s: %v is also in row %d", row, describeColumn(slices.Index(order, 0), "address"), device.Address, first)
 		}
 		rowOf[device.Address.String()] = row
 		sheet.Devices = append(sheet.Devices, device)
 	}
 }
 
-// Columns that are not the list's: one with a heading is ignored, and one without must be empty.
-const foreign, unheaded = -1, -2
+// unknownColumn and noHeading stand in for the index of a column that is not part of a device list. An unknown column
+// is ignored, but one without a heading must be empty.
+const unknownColumn, noHeading = -1, -2
 
 // matchColumns returns the index in columns of each cell of the header.
 func (s *Sheet) matchColumns(header []string) (order []int, err error) {
 	for i, cell := range header {
 		index, cell := columnOf(cell), strings.TrimSpace(cell)
-		switch near, isNear := text.Nearest(cell, columnNames()); {
+		suggestion, hasSuggestion := text.Nearest(cell, columnNames())
+		switch {
 		case cell == "":
-			index = unheaded
-		case index == foreign && isNear && !slices.ContainsFunc(header, func(other string) bool { return columnOf(other) == columnOf(near) }):
-			return nil, fmt.Errorf("%s: did you mean %q?", place(i, cell), near)
-		case index == foreign:
+			index = noHeading
+		case index == unknownColumn && hasSuggestion && !slices.ContainsFunc(header, func(other string) bool { return columnOf(other) == columnOf(suggestion) }):
+			return nil, fmt.Errorf("%s: did you mean %q?", describeColumn(i, cell), suggestion)
+		case index == unknownColumn:
 			s.Notes = append(s.Notes, fmt.Sprintf("the column %.40q is not the list's, and is left out", cell))
 		case slices.Contains(order, index):
-			return nil, fmt.Errorf("%s: there are two such columns", place(i, cell))
+			return nil, fmt.Errorf("%s: there are two such columns", describeColumn(i, cell))
 		case columns[index].name == "inhibited":
 			s.HasInhibits = true
 		}
@@ -106,28 +113,30 @@ func (s *Sheet) matchColumns(header []string) (order []int, err error) {
 
 func readRow(order []int, cells []string) (d devlist.Device, err error) {
 	cells = append(cells, make([]string, max(len(order)-len(cells), 0))...)
-	// The address comes first, since what may follow depends on it.
+	// The address is read in a first pass, because it decides which values the other cells may have.
 	for _, addressPass := range []bool{true, false} {
 		for i, cell := range cells {
-			switch cell = strings.TrimSpace(cell); {
-			case (i >= len(order) || order[i] == unheaded) && cell != "":
-				return d, fmt.Errorf("%s: %.40q is under no heading; put a cell that has the separator in quotes", place(i, ""), cell)
+			cell = strings.TrimSpace(cell)
+			switch {
+			case (i >= len(order) || order[i] == noHeading) && cell != "":
+				return d, fmt.Errorf("%s: %.40q is under no heading; put a cell that has the separator in quotes", describeColumn(i, ""), cell)
 			case i >= len(order) || order[i] < 0 || addressPass != (order[i] == 0):
 				continue
 			}
-			if err = columns[order[i]].read(&d, cell); err == nil {
+			err = columns[order[i]].read(&d, cell)
+			if err == nil {
 				err = d.Check()
 			}
 			if err != nil {
-				return d, fmt.Errorf("%s: %w", place(i, columns[order[i]].name), err)
+				return d, fmt.Errorf("%s: %w", describeColumn(i, columns[order[i]].name), err)
 			}
 		}
 	}
 	return d, nil
 }
 
-// place gives the form "column B (name)".
-func place(index int, heading string) string {
+// describeColumn names a column as a spreadsheet does, in the form "column B (name)".
+func describeColumn(index int, heading string) string {
 	letters := ""
 	for n := index + 1; n > 0; n = (n - 1) / 26 {
 		letters = string(rune('A'+(n-1)%26)) + letters
@@ -151,9 +160,10 @@ func Write(devices []devlist.Device) []byte {
 	var out bytes.Buffer
 	writer := csv.NewWriter(&out)
 	writer.UseCRLF = true
-	_ = writer.WriteAll(rows) // a buffer takes anything
+	_ = writer.WriteAll(rows) // A write to a buffer cannot fail.
 	if utf8.RuneCount(out.Bytes()) < out.Len() {
-		return append([]byte("\uFEFF"), out.Bytes()...) // without which Excel assumes a code page
+		// Without a byte order mark, Excel reads the file in the local code page.
+		return append([]byte("\uFEFF"), out.Bytes()...)
 	}
 	return out.Bytes()
 }

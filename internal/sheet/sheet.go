@@ -1,4 +1,5 @@
-// Package sheet is the master device list as engineers keep it: in CSV, or in TOML.
+// Package sheet reads and writes the master device list in the forms in which engineers keep it: CSV and TOML. It also
+// reads NetLinx tables.
 package sheet
 
 import (
@@ -16,18 +17,18 @@ import (
 	"github.com/comm485/comm485/internal/tomlfile"
 )
 
-// MaxSize is the most bytes in a file.
+// MaxSize is the size limit of a file in any format, in bytes.
 const MaxSize = netlinx.MaxSize
 
-// maxText is the most of CSV or TOML.
+// maxText is the size limit of a CSV or TOML file, in bytes.
 const maxText = 1 << 20
 
-// Sheet is a list that was read.
+// Sheet is a device list that was read from a file.
 type Sheet struct {
 	Devices []devlist.Device
 	// HasInhibits is false if the file does not say which devices are inhibited.
 	HasInhibits bool
-	// Notes tell what was left out or guessed.
+	// Notes tell the user what was ignored or guessed.
 	Notes []string
 }
 

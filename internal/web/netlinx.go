@@ -17,7 +17,7 @@ func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, s
 	rows := make([]netlinx.Row, len(devices))
 	for i, d := range devices {
 		rows[i].Device = d
-		if index, known := gateway.Place(snapshot.Devices, d.Address); known {
+		if index, known := gateway.IndexOf(snapshot.Devices, d.Address); known {
 			rows[i].Status = snapshot.Devices[index].Status
 		}
 	}
@@ -39,7 +39,7 @@ func (s *Server) getDevices(r *request) error {
 		devices[i] = devlist.Device{Address: d.Address}
 	}
 	for _, listed := range s.Station.Listed() {
-		if index, known := gateway.Place(snapshot.Devices, listed.Address); known {
+		if index, known := gateway.IndexOf(snapshot.Devices, listed.Address); known {
 			devices[index] = listed
 		}
 	}

@@ -98,7 +98,8 @@ func (c components) bodyOf(description string, asJSON reflect.Type, media []stri
 
 // schemaOf returns the schema of a Go type. It adds each named struct to the components, and refers to it there.
 func (c components) schemaOf(t reflect.Type) *schema {
-	switch kind := t.Kind(); {
+	kind := t.Kind()
+	switch {
 	case t == reflect.TypeFor[messages.Address]():
 		return &schema{Type: "string", Example: "$1201"}
 	case t == reflect.TypeFor[time.Time]():

@@ -41,7 +41,8 @@ func (s *Server) stream(r *request) error {
 	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices == "true"}
 	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)
 	defer heartbeat.Stop()
-	for heartbeatDue := true; ; {
+	heartbeatDue := true
+	for {
 		changed, added := s.Station.Changed(), s.Journal.Added()
 		events, more := c.nextEvents(heartbeatDue)
 		_ = control.SetWriteDeadline(time.Now().Add(ioTimeout))

@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// tag is the first byte of a BER tag. Glow has no use for one that takes more.
+// tag is the first byte of a BER tag. Glow uses no tag that needs more than one byte.
 type tag uint8
 
 const (
@@ -20,39 +20,42 @@ const (
 	tagSequence tag = 0x30
 	tagSet      tag = 0x31
 
-	constructed tag = 0x20
-	application tag = 0x60
-	inContext   tag = 0xA0
-	longTag     tag = 0x1F
+	constructed  tag = 0x20
+	application  tag = 0x60
+	contextClass tag = 0xA0
+	longTag      tag = 0x1F
 )
 
-// maxDepth allows for twice the depth of the tree, each level of which takes four containers.
+// maxDepth limits the nesting of BER. Each level of the tree takes four containers, and this allows twice the tree's
+// depth.
 const maxDepth = 48
 
 var errMalformed = errors.New("the BER is malformed, or nested too deeply")
 
-// tlv is a decoded value: a container's members, or another's bytes.
+// tlv is a decoded BER value. A container has members, and any other value has data.
 type tlv struct {
 	tag     tag
 	data    []byte
 	members []tlv
 }
 
-// parseBER takes both length forms.
+// parseBER decodes one value, with a definite or an indefinite length, and returns the bytes after it.
 func parseBER(data []byte, depth int) (value tlv, rest []byte, err error) {
 	const indefinite = 0x80
-	if value.tag, data = parseTag(data); len(data) == 0 || depth > maxDepth {
+	value.tag, data = parseTag(data)
+	if len(data) == 0 || depth > maxDepth {
 		return value, nil, errMalformed
 	}
 	form, data := data[0], data[1:]
 	if form == indefinite && value.tag&constructed != 0 {
 		for !bytes.HasPrefix(data, []byte{0, 0}) && err == nil {
-			data, err = value.takeMember(data, depth)
+			data, err = value.parseMember(data, depth)
 		}
 		return value, data[min(len(data), 2):], err
 	}
 	length := int64(form)
-	if size := int(form - indefinite); form >= indefinite {
+	size := int(form - indefinite)
+	if form >= indefinite {
 		if size == 0 || size > 4 || size > len(data) {
 			return value, nil, errMalformed
 		}
@@ -63,16 +66,19 @@ func parseBER(data []byte, depth int) (value tlv, rest []byte, err error) {
 	}
 	value.data, rest = data[:length], data[length:]
 	for value.tag&constructed != 0 && len(value.data) > 0 && err == nil {
-		value.data, err = value.takeMember(value.data, depth)
+		value.data, err = value.parseMember(value.data, depth)
 	}
 	return value, rest, err
 }
 
-// parseTag shortens a small number in the long form, which an encoder is free to use.
+// parseTag decodes a tag. An encoder may write a small tag number in the long form, which is converted to the short
+// form.
 func parseTag(data []byte) (t tag, rest []byte) {
 	if len(data) == 0 {
 		return 0, nil
-	} else if t, data = tag(data[0]), data[1:]; t&longTag != longTag {
+	}
+	t, data = tag(data[0]), data[1:]
+	if t&longTag != longTag {
 		return t, data
 	}
 	last := slices.IndexFunc(data, func(b byte) bool { return b < 0x80 })
@@ -84,7 +90,7 @@ func parseTag(data []byte) (t tag, rest []byte) {
 	return t, data[last+1:]
 }
 
-func (v *tlv) takeMember(data []byte, depth int) ([]byte, error) {
+func (v *tlv) parseMember(data []byte, depth int) ([]byte, error) {
 	member, rest, err := parseBER(data, depth+1)
 	v.members = append(v.members, member)
 	return rest, err
@@ -97,17 +103,17 @@ func unsigned(data []byte) (n int64) {
 	return n
 }
 
-// items returns what each field of that number holds.
+// items returns the value in each context-tagged field that has the given number.
 func (v tlv) items(number tag) (items []tlv) {
 	for _, member := range v.members {
-		if member.tag == inContext|number && len(member.members) > 0 {
+		if member.tag == contextClass|number && len(member.members) > 0 {
 			items = append(items, member.members[0])
 		}
 	}
 	return items
 }
 
-// field returns what a field holds, which has tag zero if there is none.
+// field returns the value in a context-tagged field, or a value with tag zero if the field is absent.
 func (v tlv) field(number tag) tlv { return append(v.items(number), tlv{})[0] }
 
 func (v tlv) integer() (int64, bool) {
@@ -126,7 +132,9 @@ func (v tlv) path() (p path, ok bool) {
 	for _, b := range v.data {
 		if number >= 1<<24 {
 			return nil, false
-		} else if number = number<<7 | int(b&0x7F); b < 0x80 {
+		}
+		number = number<<7 | int(b&0x7F)
+		if b < 0x80 {
 			p, number = append(p, number), 0
 		}
 	}
@@ -135,7 +143,8 @@ func (v tlv) path() (p path, ok bool) {
 
 func (p path) child(number int) path { return append(slices.Clip(p), number) }
 
-// key is the path's contents in BER. That of any path below it starts with the same.
+// key returns the path's BER contents, for use as a map key. A path's key is a prefix of the key of every path below
+// it.
 func (p path) key() string {
 	var data []byte
 	for _, number := range p {
@@ -147,7 +156,7 @@ func (p path) key() string {
 	return string(data)
 }
 
-// ber is encoded values.
+// ber is one or more values that are already encoded.
 type ber = []byte
 
 func encode(t tag, contents ...ber) ber {
@@ -159,15 +168,15 @@ func encode(t tag, contents ...ber) ber {
 	return slices.Concat(ber{byte(t), 0x80 | byte(len(length))}, length, data)
 }
 
-// field leaves out a value that is nil.
+// field wraps a value in a context tag. It returns nil for a nil value, so that an optional field is left out.
 func field(number tag, value ber) ber {
 	if value == nil {
 		return nil
 	}
-	return encode(inContext|number, value)
+	return encode(contextClass|number, value)
 }
 
-// collection puts each item in a field 0.
+// collection encodes a container in which each item has context tag 0, as Glow's collections do.
 func collection(t tag, items ...ber) ber {
 	fields := make([]ber, len(items))
 	for i, item := range items {

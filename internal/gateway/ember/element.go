@@ -10,9 +10,9 @@ type element struct {
 	kind                    tag
 	number                  int
 	identifier, description string
-	// value is a parameter's, and more has the other fields of the contents.
-	value, more ber
-	// children lists a node's. child, if set, finds one without making them all.
+	// value is a parameter's value, and extraFields holds the other encoded fields of the contents.
+	value, extraFields ber
+	// children lists a node's children. child, if set, finds one child without building them all.
 	children func() []element
 	child    func(number int) (element, bool)
 	// stream is a parameter's stream identifier, or zero.
@@ -26,13 +26,13 @@ func node(number int, identifier, description string, children func() []element)
 }
 
 func (e element) online(on bool) element {
-	e.more = field(nodeOnline, boolean(on))
+	e.extraFields = field(nodeOnline, boolean(on))
 	return e
 }
 
-func parameter(number int, identifier string, valueType int, value ber, more ...ber) element {
-	more = append(more, field(parameterType, integer(valueType)))
-	return element{kind: glowParameter, number: number, identifier: identifier, value: value, more: slices.Concat(more...)}
+func parameter(number int, identifier string, valueType int, value ber, extraFields ...ber) element {
+	extraFields = append(extraFields, field(parameterType, integer(valueType)))
+	return element{kind: glowParameter, number: number, identifier: identifier, value: value, extraFields: slices.Concat(extraFields...)}
 }
 
 func textParameter(number int, identifier, value string) element {
@@ -47,20 +47,21 @@ func countParameter(number int, identifier string, value int) element {
 	return parameter(number, identifier, typeInteger, integer(value))
 }
 
-// function takes one string, if argument names it. Its result is a sentence.
+// function makes a function element. It has one string argument, unless argument is empty, and its result is a sentence
+// for the operator.
 func function(number int, identifier, description, argument string, call func(context.Context, string) error) element {
 	tuple := func(name string) ber {
 		return collection(tagSequence, encode(glowTupleItem, field(0, integer(typeString)), field(1, utf8String(name))))
 	}
 	e := element{kind: glowFunction, number: number, identifier: identifier, description: description, call: call}
 	if argument != "" {
-		e.more = field(functionArguments, tuple(argument))
+		e.extraFields = field(functionArguments, tuple(argument))
 	}
-	e.more = append(e.more, field(functionResult, tuple("outcome"))...)
+	e.extraFields = append(e.extraFields, field(functionResult, tuple("outcome"))...)
 	return e
 }
 
-// contents is the field of that name, or nil if the mask leaves nothing.
+// contents encodes the element's contents field, or returns nil if the mask selects nothing.
 func (e element) contents(mask fieldMask) ber {
 	var fields []ber
 	if mask == maskAll || mask == maskIdentifier {
@@ -78,7 +79,7 @@ func (e element) contents(mask fieldMask) ber {
 		fields = append(fields, field(parameterAccess, integer(accessRead)))
 	}
 	if mask == maskAll {
-		fields = append(fields, e.more)
+		fields = append(fields, e.extraFields)
 	}
 	if fields == nil {
 		return nil

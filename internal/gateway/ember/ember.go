@@ -14,12 +14,13 @@ import (
 )
 
 const (
-	// A consumer is sent a keep-alive when it has been silent for askAfter, and dropped after dropAfter.
-	askAfter, dropAfter = 5 * time.Second, 30 * time.Second
-	streamInterval      = time.Second
-	maxWrites           = 64
+	// A consumer is sent a keep-alive request after keepAliveAfter of silence, and is disconnected after idleTimeout.
+	keepAliveAfter, idleTimeout = 5 * time.Second, 30 * time.Second
+	streamInterval              = time.Second
+	maxWrites                   = 64
 )
 
+// provider is the state that all consumers of one server share.
 type provider struct {
 	gateway.Options
 	station   *station.Station
@@ -30,13 +31,14 @@ type provider struct {
 
 // Serve serves consumers until ctx is done.
 func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
-	p := &provider{Options: options, station: st, switchers: switchers{station: st, using: make(turn, 1)}, joined: make(chan struct{}, 1)}
+	p := &provider{Options: options, station: st, switchers: switchers{station: st, mu: make(chanMutex, 1)}, joined: make(chan struct{}, 1)}
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(func() { p.watchSwitchers(ctx) })
 	gateway.Serve(ctx, "Ember+", listener, options.Allow, p.serve)
 }
 
+// watchSwitchers polls the video switchers, but only while a consumer is connected, to keep the load off the bus.
 func (p *provider) watchSwitchers(ctx context.Context) {
 	for {
 		select {
@@ -61,17 +63,17 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 	default:
 	}
 	ctx, end := context.WithCancel(ctx)
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
+	var workers sync.WaitGroup
+	defer workers.Wait()
 	defer conn.Close()
 	defer end()
-	s, requests, news := newSession(p, conn), make(chan request), make(chan struct{})
-	helpers.Go(func() { s.follower.Watch(ctx, news) })
-	helpers.Go(func() {
+	s, requests, wake := newSession(p, conn), make(chan request), make(chan struct{})
+	workers.Go(func() { s.follower.Watch(ctx, wake) })
+	workers.Go(func() {
 		defer end()
 		s.read(ctx, conn, requests)
 	})
-	helpers.Go(func() { s.carryOutWrites(ctx) })
+	workers.Go(func() { s.runWrites(ctx) })
 
 	tick := time.NewTicker(streamInterval)
 	defer tick.Stop()
@@ -79,33 +81,35 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-news:
-			s.tellDevices()
+		case <-wake:
+			s.notifyDevices()
 		case r := <-requests:
 			s.handle(r)
 		case finish := <-s.finished:
-			s.tellDevices()
+			s.notifyDevices()
 			finish()
 		case <-tick.C:
-			s.tellMatrix(nil)
-			s.tellStreams()
+			s.notifyMatrix(nil)
+			s.notifyStreams()
 		}
 	}
 }
 
-// read answers keep-alives itself, so that nothing holds them up.
+// read passes the consumer's requests to the session. It answers keep-alives itself, so that a busy session cannot
+// delay them.
 func (s *session) read(ctx context.Context, conn net.Conn, requests chan<- request) {
-	ask := time.AfterFunc(askAfter, func() { s.write(keepAlive(keepAliveRequest)) })
-	defer ask.Stop()
-	for reader := (s101Reader{input: bufio.NewReader(conn)}); ; ask.Reset(askAfter) {
-		_ = conn.SetReadDeadline(time.Now().Add(dropAfter))
+	keepAliveTimer := time.AfterFunc(keepAliveAfter, func() { s.write(keepAlive(keepAliveRequest)) })
+	defer keepAliveTimer.Stop()
+	for reader := (s101Reader{input: bufio.NewReader(conn)}); ; keepAliveTimer.Reset(keepAliveAfter) {
+		_ = conn.SetReadDeadline(time.Now().Add(idleTimeout))
 		command, message, err := reader.next()
 		if err != nil {
 			return
-		} else if command == keepAliveRequest {
+		}
+		if command == keepAliveRequest {
 			s.write(keepAlive(keepAliveResponse))
 		}
-		parsed, _ := parseRequests(message) // Glow has no way to refuse a message
+		parsed, _ := parseRequests(message) // Glow has no error reply, so a malformed message is ignored.
 		for _, r := range parsed {
 			select {
 			case requests <- r:

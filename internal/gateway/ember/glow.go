@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// The types of the Glow DTD.
+// These are the application tags of the Glow DTD.
 const (
 	glowRoot         = application
 	glowParameter    = application | 1
@@ -27,9 +27,9 @@ const (
 
 var qualifiedForm = map[tag]tag{glowParameter: application | 9, glowNode: application | 10, glowMatrix: application | 17, glowFunction: application | 20}
 
-// The fields of an element.
+// These are the context tags of an element's fields.
 const (
-	fieldPlace tag = iota
+	fieldNumber tag = iota
 	fieldContents
 	fieldChildren
 	fieldTargets
@@ -37,7 +37,7 @@ const (
 	fieldConnections
 )
 
-// The fields of contents.
+// These are the context tags of the fields in an element's contents.
 const (
 	fieldIdentifier, fieldDescription                                                tag = 0, 1
 	nodeOnline                                                                       tag = 3
@@ -57,7 +57,7 @@ const (
 type command int64
 
 const (
-	// change is no command of Glow: the element came with a value or connections.
+	// change is not a Glow command. It marks an element that the consumer sent with a new value or connections.
 	change       command = 0
 	subscribe    command = 30
 	unsubscribe  command = 31
@@ -87,10 +87,10 @@ const (
 // request is one thing that a consumer asks of one element.
 type request struct {
 	path path
-	// qualified is the form that it came in, and that its answer takes.
+	// qualified is true if the request used the qualified form. The response must use the same form.
 	qualified bool
 	command   command
-	// body is the command, or for a change, the element.
+	// body is the command, or the element itself if the request is a change.
 	body tlv
 }
 
@@ -106,14 +106,15 @@ func parseRequests(message []byte) (requests []request, err error) {
 }
 
 func appendRequests(requests []request, element tlv, r request) []request {
-	const deepest = maxDepth / 4
-	number, isNumbered := element.field(fieldPlace).integer()
-	switch whole, isQualified := element.field(fieldPlace).path(); {
+	const maxPathLength = maxDepth / 4
+	number, isNumbered := element.field(fieldNumber).integer()
+	fullPath, isQualified := element.field(fieldNumber).path()
+	switch {
 	case element.tag == glowCommand && number != 0:
 		r.command, r.body = command(number), element
 		return append(requests, r)
-	case isQualified && r.path == nil && len(whole) <= deepest:
-		r.path, r.qualified = whole, true
+	case isQualified && r.path == nil && len(fullPath) <= maxPathLength:
+		r.path, r.qualified = fullPath, true
 	case isNumbered && number >= 0 && number <= math.MaxInt32:
 		r.path = r.path.child(int(number))
 	default:
@@ -123,9 +124,11 @@ func appendRequests(requests []request, element tlv, r request) []request {
 	for _, child := range children {
 		requests = appendRequests(requests, child, r)
 	}
-	// A consumer may send a command with all that it last knew of the element, which is no wish to change it.
+	// Some consumers send a command together with the element's last known contents. Those contents are not a request
+	// to change it.
 	hasCommand := slices.ContainsFunc(children, func(child tlv) bool { return child.tag == glowCommand })
-	if r.body = element; !hasCommand && (r.value().tag != 0 || len(r.connections()) > 0) {
+	r.body = element
+	if !hasCommand && (r.value().tag != 0 || len(r.connections()) > 0) {
 		requests = append(requests, r)
 	}
 	return requests
@@ -152,14 +155,14 @@ func rootMessage(elements ...ber) ber {
 }
 
 func qualified(kind tag, at path, fields ...ber) ber {
-	return encode(qualifiedForm[kind], field(fieldPlace, at.ber()), slices.Concat(fields...))
+	return encode(qualifiedForm[kind], field(fieldNumber, at.ber()), slices.Concat(fields...))
 }
 
 func numbered(kind tag, number int, fields ...ber) ber {
-	return encode(kind, field(fieldPlace, integer(number)), slices.Concat(fields...))
+	return encode(kind, field(fieldNumber, integer(number)), slices.Concat(fields...))
 }
 
-// answer is a message with the requested element, in the form of the request.
+// answer encodes a message with the requested element, qualified or nested as the request was.
 func (r request) answer(kind tag, fields ...ber) ber {
 	if r.qualified {
 		return rootMessage(qualified(kind, r.path, fields...))

@@ -12,17 +12,18 @@ const numberMatrix, numberLabels = 1, 2
 
 var matrixPath = videoPath.child(numberMatrix)
 
-// matrix has cameras for sources, and for targets whatever a switcher's output leads to. Each has its address for a number, and the VCR has 1.
+// matrix is the video routing matrix. Its sources are cameras, and its targets are the displays and the VCR that
+// switcher outputs lead to. Each is numbered by its address, and the VCR is number 1.
 type matrix struct {
 	sources []messages.Address
 	targets []devlist.VideoRoute
-	// feeds has what each target gets, where that is known.
+	// feeds holds the camera that each target shows, where that is known.
 	feeds map[devlist.VideoRoute]feed
 }
 
 func (v *view) videoNode() element {
 	m := v.matrix
-	routing := element{kind: glowMatrix, number: numberMatrix, identifier: "routing", description: "Video routing", more: slices.Concat(
+	routing := element{kind: glowMatrix, number: numberMatrix, identifier: "routing", description: "Video routing", extraFields: slices.Concat(
 		field(matrixType, integer(oneToN)), field(matrixAddressing, integer(nonLinear)),
 		field(matrixTargetCount, integer(len(m.targets))), field(matrixSourceCount, integer(len(m.sources))),
 		field(matrixLabels, collection(tagSequence, encode(glowLabel, field(0, videoPath.child(numberLabels).ber()), field(1, utf8String("Names"))))),
@@ -51,7 +52,7 @@ func (v *view) videoNode() element {
 	})
 }
 
-// signals is the fields of the targets and the sources.
+// signals encodes the matrix's targets and sources fields.
 func (m matrix) signals() ber {
 	var targets, sources []ber
 	for _, target := range m.targets {
@@ -63,12 +64,13 @@ func (m matrix) signals() ber {
 	return append(field(fieldTargets, collection(tagSequence, targets...)), field(fieldSources, collection(tagSequence, sources...))...)
 }
 
-// connections has every target, since some consumers forget those that are left out.
+// connections encodes the connections field. It lists every target, because some consumers forget the targets that are
+// left out.
 func (m matrix) connections(dispositions map[devlist.VideoRoute]disposition) ber {
 	var connections []ber
 	for _, target := range m.targets {
 		var sources path
-		if f, fed := m.feeds[target]; fed {
+		if f, hasFeed := m.feeds[target]; hasFeed {
 			sources = path{int(f.camera)}
 		}
 		connections = append(connections, numbered(glowConnection, int(target.To()), field(1, sources.ber()), field(3, integer(dispositions[target]))))
@@ -76,8 +78,9 @@ func (m matrix) connections(dispositions map[devlist.VideoRoute]disposition) ber
 	return field(fieldConnections, collection(tagSequence, connections...))
 }
 
-// wish reads a consumer's connection. camera is zero for none, and ok is false if nothing is to be done.
-func (m matrix) wish(connection tlv) (target devlist.VideoRoute, camera messages.Address, ok bool) {
+// parseConnection decodes a connection that a consumer requests. camera is zero for a disconnection, and ok is false if
+// there is nothing to do.
+func (m matrix) parseConnection(connection tlv) (target devlist.VideoRoute, camera messages.Address, ok bool) {
 	number, _ := connection.field(0).integer()
 	sources, wellFormed := connection.field(1).path()
 	operation, _ := connection.field(2).integer()

@@ -9,93 +9,98 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// streamsAtOnce keeps a stream message to one packet, which is all that some consumers take.
-const streamsAtOnce = 48
+// maxStreamEntries keeps a stream message within one packet, because some consumers accept no more.
+const maxStreamEntries = 48
 
-// appendNews adds each watched element, at or below a path, that is not as it was last told.
-func (s *session) appendNews(news []ber, at path, e element) []ber {
+// appendUpdates appends each watched element, at or below a path, whose contents differ from those last sent.
+func (s *session) appendUpdates(updates []ber, at path, e element) []ber {
 	if key := at.key(); s.watched[key] || s.watched[at[:len(at)-1].key()] {
 		contents := e.contents(maskAll)
-		if before, known := s.told[key]; !known || before != string(contents) && e.stream == 0 {
-			s.told[key], news = string(contents), append(news, qualified(e.kind, at, contents))
+		if before, known := s.lastSent[key]; !known || before != string(contents) && e.stream == 0 {
+			s.lastSent[key], updates = string(contents), append(updates, qualified(e.kind, at, contents))
 		}
 	}
 	if e.children != nil {
 		for _, child := range e.children() {
-			news = s.appendNews(news, at.child(child.number), child)
+			updates = s.appendUpdates(updates, at.child(child.number), child)
 		}
 	}
-	return news
+	return updates
 }
 
-func (s *session) tell(paths ...path) {
-	var news []ber
+// notify sends the consumer one message with the changes at or below the paths.
+func (s *session) notify(paths ...path) {
+	var updates []ber
 	for _, at := range paths {
 		if e, exists := s.top().find(at); exists && len(s.watched) > 0 {
-			news = s.appendNews(news, at, e)
+			updates = s.appendUpdates(updates, at, e)
 		}
 	}
-	if news != nil {
-		s.send(rootMessage(news...))
+	if updates != nil {
+		s.send(rootMessage(updates...))
 	}
 }
 
-func (s *session) tellDevices() {
-	passed, present := s.follower.Next()
-	if present.Whole {
-		whole := map[messages.Address]bool{}
-		for _, d := range present.Devices {
-			whole[d.Address] = true
+// notifyDevices brings the session's view of the devices up to date, and sends the changes. A device that has gone
+// stays in the view as unknown.
+func (s *session) notifyDevices() {
+	transient, current := s.follower.Next()
+	if current.Whole {
+		exists := map[messages.Address]bool{}
+		for _, d := range current.Devices {
+			exists[d.Address] = true
 		}
 		for address, d := range s.devices {
-			if !whole[address] {
-				present.Devices = append(present.Devices, station.Device{Address: address, Name: d.Name})
+			if !exists[address] {
+				current.Devices = append(current.Devices, station.Device{Address: address, Name: d.Name})
 			}
 		}
 	}
-	s.online = present.Online
-	for _, devices := range append(passed, present.Devices) {
+	s.online = current.Online
+	for _, devices := range append(transient, current.Devices) {
 		paths := []path{summaryPath}
 		for _, d := range devices {
 			s.devices[d.Address], paths = d, append(paths, devicesPath.child(int(d.Address)))
 		}
 		s.counts = station.Snapshot{Devices: slices.Collect(maps.Values(s.devices))}.Counts()
-		s.tell(paths...)
+		s.notify(paths...)
 	}
 }
 
-// tellMatrix tells of what has changed. With dispositions it answers a request, and so tells in any case.
-func (s *session) tellMatrix(dispositions map[devlist.VideoRoute]disposition) {
-	was, answers := s.matrix, dispositions != nil
+// notifyMatrix sends any change of the matrix. If dispositions is not nil, the message is the response to a request,
+// and is sent even if nothing has changed.
+func (s *session) notifyMatrix(dispositions map[devlist.VideoRoute]disposition) {
+	previous, isResponse := s.matrix, dispositions != nil
 	s.matrix = s.switchers.matrix()
 	var signals ber
-	if !slices.Equal(was.targets, s.matrix.targets) || !slices.Equal(was.sources, s.matrix.sources) {
+	if !slices.Equal(previous.targets, s.matrix.targets) || !slices.Equal(previous.sources, s.matrix.sources) {
 		signals = s.matrix.signals()
 	}
-	s.tell(videoPath)
-	if !answers {
+	s.notify(videoPath)
+	if !isResponse {
 		dispositions = map[devlist.VideoRoute]disposition{}
 	}
 	for _, target := range s.matrix.targets {
-		if was.feeds[target].camera != s.matrix.feeds[target].camera {
+		if previous.feeds[target].camera != s.matrix.feeds[target].camera {
 			dispositions[target] = modified
 		}
 	}
-	if answers || s.watched[matrixPath.key()] && (signals != nil || len(dispositions) > 0) {
+	if isResponse || s.watched[matrixPath.key()] && (signals != nil || len(dispositions) > 0) {
 		routing, _ := s.top().find(matrixPath)
 		s.send(rootMessage(qualified(glowMatrix, matrixPath, routing.contents(maskAll), signals, s.matrix.connections(dispositions))))
 	}
 }
 
-// tellStreams is silent while the hub is lost.
-func (s *session) tellStreams() {
+// notifyStreams sends the values of the subscribed streams. It sends nothing while the hub is lost, because the values
+// are then out of date.
+func (s *session) notifyStreams() {
 	var entries []ber
 	for _, key := range slices.Sorted(maps.Keys(s.streams)) {
 		if e, exists := s.top().find(s.streams[key]); exists && s.online {
 			entries = append(entries, numbered(glowStreamEntry, e.stream, field(1, e.value)))
 		}
 	}
-	for some := range slices.Chunk(entries, streamsAtOnce) {
-		s.send(encode(glowRoot, collection(glowStreams, some...)))
+	for chunk := range slices.Chunk(entries, maxStreamEntries) {
+		s.send(encode(glowRoot, collection(glowStreams, chunk...)))
 	}
 }

@@ -21,7 +21,7 @@ const (
 	maxPayload                           = 1024
 )
 
-// maxMessage is the most bytes of a consumer's message, in however many packets.
+// maxMessage is the size limit of a consumer's message in bytes, over all its packets.
 const maxMessage = 256 << 10
 
 var errTooLong = errors.New("the message is longer than 256 KiB")
@@ -60,11 +60,12 @@ func keepAlive(command s101Command) []byte {
 	return appendFrame(nil, []byte{0, typeEmber, byte(command), 1})
 }
 
-// packets frames a Glow message, as of DTD 2.20.
+// packets splits a Glow message into S101 packets, whose headers declare DTD version 2.20.
 func packets(message []byte) (wire []byte) {
 	for flags := byte(firstPacket); len(message) > 0; flags = 0 {
 		payload := message[:min(len(message), maxPayload)]
-		if message = message[len(payload):]; len(message) == 0 {
+		message = message[len(payload):]
+		if len(message) == 0 {
 			flags |= lastPacket
 		}
 		wire = appendFrame(wire, append([]byte{0, typeEmber, byte(emberPacket), 1, flags, dtdGlow, 2, 20, 2}, payload...))
@@ -74,15 +75,16 @@ func packets(message []byte) (wire []byte) {
 
 type s101Reader struct {
 	input io.ByteReader
-	// message is nil unless a first packet has come, and no damaged one since.
+	// message collects the packets of a Glow message. It is nil before a first packet, and after a damaged one.
 	message []byte
 }
 
-// frame returns the next frame that has a right CRC, without it.
+// frame returns the next frame whose CRC is correct, with the CRC removed.
 func (r *s101Reader) frame() ([]byte, error) {
 	var data []byte
 	for open, mask := false, byte(0); len(data) <= maxMessage; {
-		switch b, err := r.input.ReadByte(); {
+		b, err := r.input.ReadByte()
+		switch {
 		case err != nil:
 			return nil, err
 		case b == beginFrame:
@@ -126,9 +128,11 @@ func (r *s101Reader) next() (s101Command, []byte, error) {
 		if data[flagsAt]&emptyPacket == 0 {
 			r.message = append(r.message, data[extraAt+1+int(data[extraAt]):]...)
 		}
-		if message := r.message; len(message) > maxMessage {
+		message := r.message
+		if len(message) > maxMessage {
 			return 0, nil, errTooLong
-		} else if data[flagsAt]&lastPacket != 0 {
+		}
+		if data[flagsAt]&lastPacket != 0 {
 			r.message = nil
 			return emberPacket, message, nil
 		}

@@ -11,20 +11,23 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// session is one consumer. It has no queue of news: it compares the network with what it has told.
+// session is the connection of one consumer. It keeps no queue of updates: it compares the network with what it last
+// sent.
 type session struct {
 	view
 	follower *gateway.Follower
-	// watched has the keys of the elements whose directory the consumer has asked for, and told the contents that it has.
-	watched map[string]bool
-	told    map[string]string
-	streams map[string]path
+	// watched holds the keys of the elements that the consumer has subscribed to or asked the directory of. lastSent
+	// holds the contents that the consumer last received for each key.
+	watched  map[string]bool
+	lastSent map[string]string
+	streams  map[string]path
 
-	// writes wait for the bus on a goroutine of their own. Each returns what is to be done back on the session's.
+	// writes queues the requests that wait for the bus, which run on their own goroutine. Each returns a function that
+	// the session's goroutine receives on finished and runs.
 	writes   chan func(context.Context) (finish func())
 	finished chan func()
 
-	sending turn
+	writeMu chanMutex
 	output  io.Writer
 }
 
@@ -32,8 +35,8 @@ func newSession(p *provider, output io.Writer) *session {
 	follower, snapshot := gateway.Follow(p.station)
 	s := &session{
 		view:     view{provider: p, online: snapshot.Online, devices: map[messages.Address]station.Device{}, counts: snapshot.Counts(), matrix: p.switchers.matrix()},
-		follower: follower, watched: map[string]bool{}, told: map[string]string{}, streams: map[string]path{},
-		writes: make(chan func(context.Context) func(), maxWrites), finished: make(chan func()), sending: make(turn, 1), output: output,
+		follower: follower, watched: map[string]bool{}, lastSent: map[string]string{}, streams: map[string]path{},
+		writes: make(chan func(context.Context) func(), maxWrites), finished: make(chan func()), writeMu: make(chanMutex, 1), output: output,
 	}
 	for _, d := range snapshot.Devices {
 		s.devices[d.Address] = d
@@ -42,24 +45,26 @@ func newSession(p *provider, output io.Writer) *session {
 }
 
 func (s *session) write(wire []byte) {
-	defer s.sending.take()()
-	_, _ = s.output.Write(wire) // a failure closes the connection
+	defer s.writeMu.lock()()
+	_, _ = s.output.Write(wire) // A failed write closes the connection, which ends the session.
 }
 
 func (s *session) send(message ber) { s.write(packets(message)) }
 
-// handle ignores a request for an element that is not there, for which Glow has no answer.
+// handle carries out one request. It ignores a request for an element that does not exist, because Glow has no error
+// reply.
 func (s *session) handle(r request) {
 	e, exists := s.top().find(r.path)
-	switch key := r.path.key(); {
+	key := r.path.key()
+	switch {
 	case !exists:
 	case r.command == getDirectory:
-		s.watched[key], s.told[key] = true, string(e.contents(maskAll))
+		s.watched[key], s.lastSent[key] = true, string(e.contents(maskAll))
 		s.sendDirectory(r, e)
 	case r.command == subscribe && e.stream != 0:
 		s.streams[key] = r.path
 	case r.command == subscribe:
-		s.watched[key], s.told[key] = true, string(e.contents(maskAll))
+		s.watched[key], s.lastSent[key] = true, string(e.contents(maskAll))
 	case r.command == unsubscribe:
 		maps.DeleteFunc(s.watched, func(other string, _ bool) bool { return strings.HasPrefix(other, key) })
 		maps.DeleteFunc(s.streams, func(other string, _ path) bool { return strings.HasPrefix(other, key) })
@@ -75,22 +80,23 @@ func (s *session) handle(r request) {
 func (s *session) sendDirectory(r request, e element) {
 	mask := r.mask()
 	if e.kind == glowMatrix {
-		s.tellMatrix(nil)
+		s.notifyMatrix(nil)
 		e, _ = s.top().find(r.path)
-		// Without children, some consumers go on waiting for them.
+		// The empty children field is needed because some consumers keep waiting until they receive one.
 		fields := []ber{e.contents(mask), field(fieldChildren, collection(glowElements))}
 		if mask == maskAll {
 			fields = append(fields, s.matrix.signals())
 		}
 		s.send(r.answer(e.kind, append(fields, s.matrix.connections(nil))...))
 		return
-	} else if e.children == nil {
+	}
+	if e.children == nil {
 		s.send(r.answer(e.kind, e.contents(mask)))
 		return
 	}
 	var children []ber
 	for _, child := range e.children() {
-		s.told[r.path.child(child.number).key()] = string(child.contents(maskAll))
+		s.lastSent[r.path.child(child.number).key()] = string(child.contents(maskAll))
 		children = append(children, numbered(child.kind, child.number, child.contents(mask)))
 	}
 	switch {
@@ -103,10 +109,11 @@ func (s *session) sendDirectory(r request, e element) {
 	}
 }
 
-// turn is a lock that may be held across a wait for the network. Unlike a mutex, it lets a test's virtual time pass meanwhile.
-type turn chan struct{}
+// chanMutex is a lock that may be held while waiting for the network. Unlike sync.Mutex, it lets the virtual time of a
+// test advance while a goroutine waits for it.
+type chanMutex chan struct{}
 
-func (t turn) take() (release func()) {
+func (t chanMutex) lock() (release func()) {
 	t <- struct{}{}
 	return func() { <-t }
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// The numbers of the tree are a promise, as its identifiers are. A device's number is its address.
+// Consumers store the tree's numbers and identifiers, so neither may ever change. A device's number is its address.
 const (
 	numberRoot                                                   = 1
 	numberSummary, numberDevices, numberVideo, numberAcknowledge = 1, 2, 3, 4
@@ -26,16 +26,17 @@ var (
 	videoPath   = path{numberRoot, numberVideo}
 )
 
-// view is the network as one consumer has been told of it.
+// view is the state of the network as it was last sent to one consumer.
 type view struct {
 	*provider
 	online bool
-	// devices keeps those that have gone, as unknown: Glow cannot remove an element.
+	// devices also keeps the devices that have gone, as unknown, because Glow cannot remove an element.
 	devices map[messages.Address]station.Device
 	counts  station.Counts
 	matrix  matrix
 }
 
+// top returns the unnamed element above the root node, from which every path starts.
 func (v *view) top() element {
 	root := node(numberRoot, "comm485", "Comm485 network", func() []element {
 		devices := node(numberDevices, "devices", "Devices", func() (children []element) {

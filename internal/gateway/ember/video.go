@@ -12,27 +12,28 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// videoInterval is how often the switchers are asked, while there is a consumer: nothing tells when another display uses them.
+// videoInterval is how often the switchers are polled while a consumer is connected. Polling is needed because no
+// message reports a switch by another display.
 const videoInterval = 2 * time.Second
 
-// feed is a camera's way to a target.
+// feed is the route from a camera to a target: the switcher outputs that the picture passes through.
 type feed struct {
 	camera  messages.Address
 	outputs []devlist.Output
 }
 
-// switchers is what all consumers share of the video switchers.
+// switchers holds the state of the video switchers, which all consumers share.
 type switchers struct {
 	station *station.Station
-	// using is held for a whole reading or switching, so that an old reading cannot replace a newer.
-	using  turn
+	// mu is held for a whole poll or switch, so that an old poll's result cannot replace a newer one.
+	mu     chanMutex
 	inputs atomic.Pointer[map[messages.Address]messages.SwitcherInfo]
 }
 
 func (s *switchers) wiring() devlist.Wiring { return devlist.New(0, s.station.Listed()...).Wiring() }
 
 func (s *switchers) read(ctx context.Context) {
-	defer s.using.take()()
+	defer s.mu.lock()()
 	inputs := map[messages.Address]messages.SwitcherInfo{}
 	for address := range s.wiring() {
 		if d, _ := s.station.Device(address); address.Class() == messages.ClassSwitcher && d.Status.Base() == messages.Normal {
@@ -44,6 +45,7 @@ func (s *switchers) read(ctx context.Context) {
 	s.inputs.Store(&inputs)
 }
 
+// matrix works out which camera each target shows, by following the wiring through the switchers' selected inputs.
 func (s *switchers) matrix() matrix {
 	m, wiring := matrix{feeds: map[devlist.VideoRoute]feed{}}, s.wiring()
 	var inputs map[messages.Address]messages.SwitcherInfo
@@ -66,7 +68,8 @@ func (s *switchers) matrix() matrix {
 	}
 	for _, address := range slices.Sorted(maps.Keys(wiring)) {
 		for _, route := range wiring[address] {
-			switch class := address.Class(); {
+			class := address.Class()
+			switch {
 			case class == messages.ClassSwitcher && isTarget(route) && !slices.Contains(m.targets, route):
 				m.targets = append(m.targets, route)
 			case (class == messages.ClassCamera || class == messages.ClassMotion) && route.Connection() == devlist.ToInput:
@@ -82,17 +85,19 @@ func isTarget(route devlist.VideoRoute) bool {
 	return route == devlist.VCR || route == devlist.Display(route.To()) && route.To().Class() == messages.ClassDisplay
 }
 
-// route gives a target a camera, or with zero, puts its output on the loop-through.
+// route switches a camera to a target. If camera is zero, it switches the target's output to the loop-through.
 func (s *switchers) route(ctx context.Context, target devlist.VideoRoute, camera messages.Address) error {
 	defer s.read(ctx)
-	defer s.using.take()()
+	defer s.mu.lock()()
 	feeds, taken := s.matrix().feeds, map[devlist.Output]bool{}
-	if f, fed := feeds[target]; camera == 0 && fed {
+	if f, hasFeed := feeds[target]; camera == 0 && hasFeed {
 		last := f.outputs[len(f.outputs)-1]
 		return s.station.Switch(ctx, last.Switcher, 0, last.Number)
-	} else if camera == 0 {
+	}
+	if camera == 0 {
 		return nil
-	} else if target == devlist.Display(s.station.Address()) {
+	}
+	if target == devlist.Display(s.station.Address()) {
 		_, err := s.station.SelectVideo(ctx, camera)
 		return err
 	}
@@ -106,7 +111,7 @@ func (s *switchers) route(ctx context.Context, target devlist.VideoRoute, camera
 		err = s.station.Switch(ctx, hops[i].Switcher, hops[i].Input, hops[i].Number)
 	}
 	if err == nil {
-		_ = s.station.SetVideo(ctx, camera, true) // the route stands, and the journal has any failure
+		_ = s.station.SetVideo(ctx, camera, true) // The route is set in any case, and the station journals a failure.
 	}
 	return err
 }

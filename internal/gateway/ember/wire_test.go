@@ -73,7 +73,7 @@ func TestEveryFormOfARequest(t *testing.T) {
 
 func FuzzConsumer(f *testing.F) {
 	site := livesite.Start(f, livesite.Small)
-	for _, message := range []ber{testkit.Hex(getRoot), ask(matrixPath, getDirectory), ask(path{1, 4}, invoke, invocation("all")), connection(1, 0x1201), setValue(path{1, 2, 0x1201, 3}, boolean(true))} {
+	for _, message := range []ber{testkit.Hex(getRoot), commandMessage(matrixPath, getDirectory), commandMessage(path{1, 4}, invoke, invocation("all")), connection(1, 0x1201), setValue(path{1, 2, 0x1201, 3}, boolean(true))} {
 		f.Add(message)
 		f.Add(packets(message))
 	}

@@ -11,7 +11,7 @@ import (
 
 var errReadOnly = errors.New("this gateway is read-only")
 
-func (s *session) carryOutWrites(ctx context.Context) {
+func (s *session) runWrites(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -25,7 +25,8 @@ func (s *session) carryOutWrites(ctx context.Context) {
 	}
 }
 
-// queue has work done away from the session, and finish called on it with the outcome, which may be a refusal at once.
+// queue runs work on the write goroutine, and then calls finish with its result on the session's goroutine. If the
+// write is refused, it calls finish at once.
 func (s *session) queue(work func(context.Context) error, finish func(error)) {
 	switch {
 	case !s.Writable || work == nil:
@@ -44,9 +45,11 @@ func (s *session) invoke(r request, e element) {
 	invocation := r.body.field(2)
 	argument := invocation.field(1).field(0)
 	s.queue(func(ctx context.Context) error {
-		if number, isNumber := argument.integer(); e.call == nil {
+		number, isNumber := argument.integer()
+		if e.call == nil {
 			return errors.New("it is not a function")
-		} else if isNumber {
+		}
+		if isNumber {
 			return e.call(ctx, fmt.Sprintf("$%04X", number))
 		}
 		return e.call(ctx, string(argument.data))
@@ -61,7 +64,8 @@ func (s *session) invoke(r request, e element) {
 	})
 }
 
-// setValue always answers with the value that the parameter then has.
+// setValue sets a parameter. It always responds with the parameter's resulting value, which is how a consumer learns of
+// a refusal.
 func (s *session) setValue(r request, e element) {
 	var work func(context.Context) error
 	if value := r.value(); e.set != nil && value.tag == tagBoolean && len(value.data) == 1 {
@@ -78,17 +82,17 @@ func (s *session) connect(r request) {
 	connections := r.connections()
 	connections = connections[:min(len(connections), len(m.targets))]
 	for _, connection := range connections {
-		target, _, _ := m.wish(connection)
+		target, _, _ := m.parseConnection(connection)
 		dispositions[target] = locked
 	}
 	s.queue(func(ctx context.Context) error {
 		for _, connection := range connections {
-			if target, camera, ok := m.wish(connection); !ok {
+			if target, camera, ok := m.parseConnection(connection); !ok {
 				dispositions[target] = tally
 			} else if s.switchers.route(ctx, target, camera) == nil {
 				dispositions[target] = modified
 			}
 		}
 		return nil
-	}, func(error) { s.tellMatrix(dispositions) })
+	}, func(error) { s.notifyMatrix(dispositions) })
 }

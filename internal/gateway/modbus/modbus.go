@@ -1,6 +1,6 @@
 // Package modbus is a Modbus TCP server over a station. docs/gateways.md has its map.
 //
-// The framing is written here because no library's server takes a listener, which the allow-list needs.
+// The package does its own framing because no library's server accepts a net.Listener, which the allow-list needs.
 package modbus
 
 import (
@@ -17,18 +17,18 @@ import (
 )
 
 const (
-	headerSize   = 7
-	maxPDU       = 253
-	idlePatience = 2 * time.Minute
+	headerSize  = 7
+	maxPDU      = 253
+	idleTimeout = 2 * time.Minute
 )
 
 // Serve serves clients until ctx is done.
 func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
-	began := time.Now()
+	started := time.Now()
 	gateway.Serve(ctx, "Modbus", listener, options.Allow, func(ctx context.Context, conn net.Conn) {
-		c := &client{station: st, writable: options.Writable, began: began, events: st.Subscribe(), unread: map[unread]station.Event{}}
+		c := &client{station: st, writable: options.Writable, started: started, events: st.Subscribe(), unread: map[alarmKey]station.Event{}}
 		for {
-			_ = conn.SetReadDeadline(time.Now().Add(idlePatience))
+			_ = conn.SetReadDeadline(time.Now().Add(idleTimeout))
 			if c.exchange(ctx, conn) != nil {
 				return
 			}
@@ -36,7 +36,7 @@ func Serve(ctx context.Context, st *station.Station, listener net.Listener, opti
 	})
 }
 
-// exchange answers one request, for any unit.
+// exchange reads one request and answers it, whichever unit identifier it has.
 func (c *client) exchange(ctx context.Context, conn io.ReadWriter) error {
 	var header [headerSize]byte
 	if _, err := io.ReadFull(conn, header[:]); err != nil {
@@ -51,9 +51,9 @@ func (c *client) exchange(ctx context.Context, conn io.ReadWriter) error {
 		return err
 	}
 	code := request[0]
-	answer, refusal := c.answer(ctx, function(code), request[1:])
-	if refusal != none {
-		code, answer = code|0x80, []byte{byte(refusal)}
+	answer, exceptionCode := c.answer(ctx, function(code), request[1:])
+	if exceptionCode != noException {
+		code, answer = code|0x80, []byte{byte(exceptionCode)}
 	}
 	binary.BigEndian.PutUint16(header[4:], uint16(2+len(answer)))
 	_, err := conn.Write(slices.Concat(header[:], []byte{code}, answer))
@@ -71,15 +71,15 @@ const (
 	writeCoils           function = 15
 )
 
-// mostItems has each function that is served, with the protocol's limit on its quantity.
-var mostItems = map[function]int{
+// maxQuantity maps each supported function to the protocol's limit on the items in one request.
+var maxQuantity = map[function]int{
 	readCoils: 2000, readDiscreteInputs: 2000, readHoldingRegisters: 125, readInputRegisters: 125, writeCoil: 1, writeCoils: 1968,
 }
 
 type exception uint8
 
 const (
-	none            exception = 0x00
+	noException     exception = 0x00
 	illegalFunction exception = 0x01
 	illegalAddress  exception = 0x02
 	illegalValue    exception = 0x03
@@ -87,11 +87,13 @@ const (
 	hubLost         exception = 0x0B
 )
 
+// answer carries out one request, and returns the data of the response or an exception.
 func (c *client) answer(ctx context.Context, f function, data []byte) ([]byte, exception) {
 	writes := f == writeCoil || f == writeCoils
-	if mostItems[f] == 0 || writes && !c.writable {
+	if maxQuantity[f] == 0 || writes && !c.writable {
 		return nil, illegalFunction
-	} else if len(data) < 4 {
+	}
+	if len(data) < 4 {
 		return nil, illegalValue
 	}
 	first, count, rest := int(binary.BigEndian.Uint16(data)), int(binary.BigEndian.Uint16(data[2:])), data[4:]
@@ -100,12 +102,13 @@ func (c *client) answer(ctx context.Context, f function, data []byte) ([]byte, e
 	case writeCoil:
 		wellFormed, count, rest = wellFormed && (count == 0 || count == 0xFF00), 1, data[2:3]
 	case writeCoils:
-		if wellFormed = len(rest) == 1+(count+7)/8 && int(rest[0]) == len(rest)-1; wellFormed {
+		wellFormed = len(rest) == 1+(count+7)/8 && int(rest[0]) == len(rest)-1
+		if wellFormed {
 			rest = rest[1:]
 		}
 	}
 	switch {
-	case !wellFormed || count < 1 || count > mostItems[f]:
+	case !wellFormed || count < 1 || count > maxQuantity[f]:
 		return nil, illegalValue
 	case first+count > 1<<16:
 		return nil, illegalAddress

@@ -20,7 +20,8 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// connect returns a way to send a request and check its answer, both without their header.
+// connect returns a function that sends a request and checks the response. Both are given in hexadecimal, without the
+// MBAP header.
 func connect(t *testing.T, site *livesite.Site, options gateway.Options) (expect func(request, answer string)) {
 	conn := site.Serve(func(ctx context.Context, listener net.Listener) { Serve(ctx, site.Station, listener, options) })()
 	framed := func(pdu string) []byte {
@@ -111,7 +112,7 @@ func FuzzExchange(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		c := &client{station: site.Station, writable: true, events: site.Subscribe(), unread: map[unread]station.Event{}}
+		c := &client{station: site.Station, writable: true, events: site.Subscribe(), unread: map[alarmKey]station.Event{}}
 		if c.exchange(t.Context(), bufio.NewReadWriter(bufio.NewReader(bytes.NewReader(input)), bufio.NewWriterSize(&output, 1))) == nil {
 			assert.Equal(t, output.Len()-6, int(binary.BigEndian.Uint16(output.Bytes()[4:])))
 			assert.LessOrEqual(t, output.Len(), 260)

@@ -12,40 +12,40 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// acknowledgeAll is the coil for every device at once.
+// acknowledgeAll is the address of the coil that acknowledges every device.
 const acknowledgeAll = 0
 
-// alarmHold is how long an alarm that has ended waits for a client to read it.
+// alarmHold is how long an alarm that has ended is kept for a client that has not yet read it.
 const alarmHold = time.Minute
 
 // client is one connection's view of the network.
 type client struct {
 	station  *station.Station
 	writable bool
-	began    time.Time
+	started  time.Time
 	events   *station.Subscription
-	// unread has the alarms that the client has yet to see, so that one between two polls is not lost.
-	unread map[unread]station.Event
+	// unread holds the alarms that the client has not yet read, so that an alarm between two polls is not lost.
+	unread map[alarmKey]station.Event
 }
 
-// unread is an alarm in one table. Device zero is for the count of alarms.
-type unread struct {
+// alarmKey identifies a device's alarm in one Modbus table. Device zero stands for the count of alarms.
+type alarmKey struct {
 	table  function
 	device messages.Address
 }
 
-func (c *client) noteAlarms() {
-	for event := range gateway.Waiting(c.events) {
+func (c *client) collectAlarms() {
+	for event := range gateway.PendingEvents(c.events) {
 		for table := readDiscreteInputs; table <= readInputRegisters && event.Kind == station.Alarm; table++ {
-			c.unread[unread{table, event.Device.Address}], c.unread[unread{table, 0}] = event, event
+			c.unread[alarmKey{table, event.Device.Address}], c.unread[alarmKey{table, 0}] = event, event
 		}
 	}
 }
 
-// missedAlarm returns, once, the status of an alarm that has begun since the last read.
+// missedAlarm returns the status of an alarm that began since the previous read, and then forgets that alarm.
 func (c *client) missedAlarm(table function, device messages.Address) (messages.Status, bool) {
-	event, ok := c.unread[unread{table, device}]
-	delete(c.unread, unread{table, device})
+	event, ok := c.unread[alarmKey{table, device}]
+	delete(c.unread, alarmKey{table, device})
 	return event.Device.Status, ok && time.Since(event.Time) < alarmHold
 }
 
@@ -53,7 +53,7 @@ func (c *client) read(table function, first, count int) ([]byte, exception) {
 	if !c.station.Online() {
 		return nil, hubLost
 	}
-	c.noteAlarms()
+	c.collectAlarms()
 	values, isBits := make([]uint16, count), table == readCoils || table == readDiscreteInputs
 	var summary []uint16
 	for i := range values {
@@ -71,13 +71,14 @@ func (c *client) read(table function, first, count int) ([]byte, exception) {
 		if !isBits {
 			data = binary.BigEndian.AppendUint16(data, value)
 			continue
-		} else if i%8 == 0 {
+		}
+		if i%8 == 0 {
 			data = append(data, 0)
 		}
 		data[len(data)-1] |= byte(min(value, 1)) << (i % 8)
 	}
 	data[0] = byte(len(data) - 1)
-	return data, none
+	return data, noException
 }
 
 func (c *client) deviceValue(table function, address messages.Address) uint16 {
@@ -94,11 +95,12 @@ func (c *client) deviceValue(table function, address messages.Address) uint16 {
 	return uint16(d.Status)
 }
 
-const alarmsAt, summarySize = 1, 7
+const alarmCountRegister, summarySize = 1, 7
 
-// summary gives the lowest registers. The discrete inputs are on where those are not zero, but for the heartbeat, which flips.
+// summary returns the lowest addresses of a table, which hold the heartbeat and the counts. As discrete inputs, a count
+// is on while it is not zero, and the heartbeat toggles every second.
 func (c *client) summary(table function, first, count int) []uint16 {
-	counts, heartbeat := c.station.Snapshot().Counts(), int(time.Since(c.began)/time.Second)
+	counts, heartbeat := c.station.Snapshot().Counts(), int(time.Since(c.started)/time.Second)
 	values := make([]uint16, summarySize)
 	if table == readCoils {
 		values[acknowledgeAll] = uint16(counts.Unacknowledged)
@@ -107,7 +109,7 @@ func (c *client) summary(table function, first, count int) []uint16 {
 	if table == readDiscreteInputs {
 		heartbeat %= 2
 	}
-	if first <= alarmsAt && alarmsAt < first+count {
+	if first <= alarmCountRegister && alarmCountRegister < first+count {
 		if _, missed := c.missedAlarm(table, 0); missed {
 			counts.Alarms = max(counts.Alarms, 1)
 		}
@@ -118,14 +120,15 @@ func (c *client) summary(table function, first, count int) []uint16 {
 	return values
 }
 
-// acknowledge takes each coil that is written as 1. A 0 does nothing.
+// acknowledge acknowledges each device whose coil is written as 1. Writing 0 does nothing.
 func (c *client) acknowledge(ctx context.Context, first, count int, bits []byte) exception {
 	if !c.station.Online() {
 		return hubLost
 	}
 	var devices []messages.Address
 	for i := range count {
-		if address := messages.Address(first + i); bits[i/8]>>(i%8)&1 == 1 {
+		address := messages.Address(first + i)
+		if bits[i/8]>>(i%8)&1 == 1 {
 			if _, exists := c.station.Device(address); !exists && address != acknowledgeAll {
 				return illegalAddress
 			}
@@ -133,15 +136,17 @@ func (c *client) acknowledge(ctx context.Context, first, count int, bits []byte)
 		}
 	}
 	if len(devices) == 0 {
-		return none
-	} else if devices[0] == acknowledgeAll {
+		return noException
+	}
+	if devices[0] == acknowledgeAll {
 		devices = nil
 	}
-	switch _, err := c.station.Acknowledge(ctx, devices...); {
+	_, err := c.station.Acknowledge(ctx, devices...)
+	switch {
 	case errors.Is(err, station.ErrOffline) || errors.Is(err, bus.ErrNoReply):
 		return hubLost
 	case err != nil:
 		return deviceFailure
 	}
-	return none
+	return noException
 }

@@ -8,38 +8,45 @@ import (
 
 const cursorRecord = "sent"
 
-// cursor is how far the broker has taken the journal.
+// cursor records how much of the journal has been published.
 type cursor struct {
 	memory bus.Memory
-	// sent is acknowledged by the broker. safe has also had time to reach its subscribers and its disk, and is where a new connection starts.
-	sent, safe uint64
-	// ripening becomes safe at the next heartbeat.
-	ripening uint64
+	// sent is the last entry that the broker has acknowledged.
+	sent uint64
+	// committed is the last entry that has also had time to reach the broker's subscribers and its disk.
+	// A new connection starts after it.
+	committed uint64
+	// candidate is the entry that becomes committed at the next heartbeat.
+	candidate uint64
 }
 
-// load starts at the journal's end the first time. A cursor past the end is of a journal that has been replaced.
+// load reads the stored cursor. Without one, publishing starts at the end of the journal. A cursor past the end belongs
+// to a journal that has been replaced, so publishing then starts at the beginning.
 func (c *cursor) load(memory bus.Memory, last uint64) {
-	c.memory, c.safe = memory, last
-	records, _ := memory.Load() // with none, there is nothing to catch up on
+	c.memory, c.committed = memory, last
+	records, _ := memory.Load() // If the cursor cannot be read, publishing starts at the end.
 	if stored := records[cursorRecord]; len(stored) == 8 {
-		if c.safe = binary.BigEndian.Uint64(stored); c.safe > last {
-			c.safe = 0
+		c.committed = binary.BigEndian.Uint64(stored)
+		if c.committed > last {
+			c.committed = 0
 		}
 	}
 	c.save()
 }
 
-func (c *cursor) rewind() { c.sent, c.ripening = c.safe, c.safe }
+func (c *cursor) rewind() { c.sent, c.candidate = c.committed, c.committed }
 
-func (c *cursor) ripen() {
-	if c.ripening != c.safe {
-		c.safe = c.ripening
+// checkpoint commits what had been sent by the previous heartbeat.
+func (c *cursor) checkpoint() {
+	if c.candidate != c.committed {
+		c.committed = c.candidate
 		c.save()
 	}
-	c.ripening = c.sent
+	c.candidate = c.sent
 }
 
-// save can fail with no worse result than repeats after a restart.
+// save stores the cursor. It ignores errors, because the worst result is that entries are published again after a
+// restart.
 func (c *cursor) save() {
-	_ = c.memory.Store(bus.Records{cursorRecord: binary.BigEndian.AppendUint64(nil, c.safe)})
+	_ = c.memory.Store(bus.Records{cursorRecord: binary.BigEndian.AppendUint64(nil, c.committed)})
 }

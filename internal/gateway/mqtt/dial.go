@@ -12,12 +12,13 @@ import (
 	"net"
 )
 
-// maxIncoming is the largest packet taken from a broker. The library would allocate up to 256 MiB for one.
+// maxIncoming is the size limit of a packet from the broker. Without it, the library would allocate up to 256 MiB for
+// one packet.
 const maxIncoming = 64 << 10
 
-// dial returns a connection that lasts until alive is done.
-func (p *Publisher) dial(ctx, alive context.Context) (conn net.Conn, err error) {
-	dialer := &net.Dialer{Timeout: patience}
+// dial connects to the broker. ctx limits the dialling, and the connection is closed when connCtx is done.
+func (p *Publisher) dial(ctx, connCtx context.Context) (conn net.Conn, err error) {
+	dialer := &net.Dialer{Timeout: brokerTimeout}
 	if p.Broker.Scheme == "mqtts" {
 		conn, err = (&tls.Dialer{NetDialer: dialer, Config: p.TLS}).DialContext(ctx, "tcp", p.Broker.Host)
 	} else {
@@ -26,19 +27,19 @@ func (p *Publisher) dial(ctx, alive context.Context) (conn net.Conn, err error) 
 	if err != nil {
 		return nil, err
 	}
-	context.AfterFunc(alive, func() { _ = conn.Close() })
-	return &bounded{Conn: conn, input: bufio.NewReader(conn)}, nil
+	context.AfterFunc(connCtx, func() { _ = conn.Close() })
+	return &limitedConn{Conn: conn, input: bufio.NewReader(conn)}, nil
 }
 
-// bounded passes on only packets within maxIncoming. It skips a larger one, which
-// anyone could leave retained under the site's topics, and which would then come at each connection.
-type bounded struct {
+// limitedConn passes on only packets of up to maxIncoming bytes. It skips a larger packet instead of failing, because a
+// large retained message would otherwise break every new connection.
+type limitedConn struct {
 	net.Conn
 	input  *bufio.Reader
 	packet bytes.Buffer
 }
 
-func (b *bounded) Read(p []byte) (int, error) {
+func (b *limitedConn) Read(p []byte) (int, error) {
 	for b.packet.Len() == 0 {
 		kind, err := b.input.ReadByte()
 		if err != nil {

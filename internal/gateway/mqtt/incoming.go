@@ -11,7 +11,8 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// subscribe asks for acknowledgements, if they are allowed, and for what an earlier hubd has left retained.
+// subscribe subscribes to acknowledgements, if they are allowed. It also subscribes briefly to the devices' topics, to
+// learn which states an earlier run has left retained.
 func (s *session) subscribe() error {
 	states := s.topic("devices", "+")
 	filters := map[string]byte{states: 0}
@@ -24,20 +25,24 @@ func (s *session) subscribe() error {
 	return s.await(s.client.Unsubscribe(states))
 }
 
-// hear never waits: what finds its queue full is dropped.
-func (s *session) hear(_ paho.Client, m paho.Message) {
-	address, notDevice := messages.ParseAddress(strings.TrimPrefix(m.Topic(), s.topic("devices")+"/"))
+// handleMessage queues a message from the broker. It drops the message if the queue is full, because it must not block
+// the library.
+func (s *session) handleMessage(_ paho.Client, m paho.Message) {
+	address, parseErr := messages.ParseAddress(strings.TrimPrefix(m.Topic(), s.topic("devices")+"/"))
 	switch {
-	case notDevice == nil && m.Retained() && len(s.retained) < cap(s.retained):
+	case parseErr == nil && m.Retained() && len(s.retained) < cap(s.retained):
 		s.retained <- address
-	// A retained command would come again at each connection, and silence an alarm that nobody has seen.
+	// A retained command is ignored, because it would arrive again at each connection and acknowledge alarms that
+	// nobody has seen.
 	case s.Writable && m.Topic() == s.topic("ack") && !m.Retained() && len(m.Payload()) > 0 && len(s.commands) < cap(s.commands):
 		s.commands <- string(m.Payload())
 	}
 }
 
-func (s *session) obey() {
-	ctx := station.WithOrigin(s.alive, "MQTT at "+s.Broker.Hostname())
+// runCommands carries out queued acknowledgements. It journals those that are refused before they reach the bus,
+// because MQTT has no reply.
+func (s *session) runCommands() {
+	ctx := station.WithOrigin(s.connCtx, "MQTT at "+s.Broker.Hostname())
 	for {
 		select {
 		case <-ctx.Done():

@@ -27,41 +27,44 @@ import (
 )
 
 const (
-	keepAlive                = 10 * time.Second
-	patience                 = 10 * time.Second
-	firstRetry, longestRetry = 250 * time.Millisecond, 5 * time.Second
-	maxSite                  = 64
-	atLeastOnce              = 1
+	keepAlive                    = 10 * time.Second
+	brokerTimeout                = 10 * time.Second
+	minRetryDelay, maxRetryDelay = 250 * time.Millisecond, 5 * time.Second
+	maxSite                      = 64
+	atLeastOnce                  = 1
 )
 
 // Options say where to publish.
 type Options struct {
-	// Broker is from [ParseBroker].
+	// Broker is the broker's URL, as [ParseBroker] returns it.
 	Broker *url.URL
-	// Site has passed [CheckSite].
+	// Site is the site's level in each topic. It must pass [CheckSite].
 	Site               string
 	Username, Password string
 	TLS                *tls.Config
-	// Writable lets a message acknowledge.
+	// Writable lets a message on the ack topic acknowledge.
 	Writable bool
 }
 
-// ParseBroker completes what a user typed. An error never repeats it, since it may hold a password.
-func ParseBroker(typed string) (*url.URL, error) {
-	if typed = strings.TrimSpace(typed); !strings.Contains(typed, "://") {
-		if _, err := strconv.ParseUint(typed, 10, 16); err == nil {
-			typed = "127.0.0.1:" + typed
+// ParseBroker turns what a user typed into a broker's full URL. Its errors never quote the input, which may contain a
+// password.
+func ParseBroker(input string) (*url.URL, error) {
+	input = strings.TrimSpace(input)
+	if !strings.Contains(input, "://") {
+		if _, err := strconv.ParseUint(input, 10, 16); err == nil {
+			input = "127.0.0.1:" + input
 		}
-		typed = "mqtt://" + typed
+		input = "mqtt://" + input
 	}
-	broker, err := url.Parse(typed)
-	if err != nil || broker.Hostname() == "" || len(typed) > 2048 || broker.RawQuery+broker.Fragment != "" {
+	broker, err := url.Parse(input)
+	if err != nil || broker.Hostname() == "" || len(input) > 2048 || broker.RawQuery+broker.Fragment != "" {
 		return nil, errors.New("write the broker as mqtt://host:port or mqtts://host:port")
 	}
 	port, known := map[string]string{"mqtt": "1883", "tcp": "1883", "mqtts": "8883", "ssl": "8883", "tls": "8883"}[broker.Scheme]
 	if !known {
 		return nil, fmt.Errorf("the scheme %.20q is neither mqtt nor mqtts", broker.Scheme)
-	} else if number, err := strconv.ParseUint(cmp.Or(broker.Port(), port), 10, 16); err != nil || number == 0 {
+	}
+	if number, err := strconv.ParseUint(cmp.Or(broker.Port(), port), 10, 16); err != nil || number == 0 {
 		return nil, errors.New("the broker's port must be from 1 to 65535")
 	}
 	broker.Scheme = map[string]string{"1883": "mqtt", "8883": "mqtts"}[port]
@@ -85,7 +88,7 @@ type Publisher struct {
 	Options
 	Station *station.Station
 	Journal *journal.Journal
-	// Memory keeps how far the journal has been sent. It must last as long as the journal does.
+	// Memory stores how much of the journal has been published. It must be as durable as the journal.
 	Memory bus.Memory
 	Log    *slog.Logger
 
@@ -96,28 +99,29 @@ func (p *Publisher) topic(levels ...string) string {
 	return strings.Join(append([]string{"comm485", p.Site}, levels...), "/")
 }
 
-// Start notes where the journal stands, and returns what publishes until ctx is done. A broker that is away is no error.
+// Start loads the cursor, and returns the function that publishes until its context is done. That function keeps
+// retrying while the broker is unreachable.
 func (p *Publisher) Start() func(context.Context) {
 	p.cursor.load(p.Memory, p.Journal.Last())
 	return p.run
 }
 
 func (p *Publisher) run(ctx context.Context) {
-	said := ""
-	say := func(level slog.Level, news string) {
-		if news != said {
-			said = news
-			p.Log.Log(ctx, level, "MQTT: "+news)
+	lastLogged := ""
+	logOnce := func(level slog.Level, message string) {
+		if message != lastLogged {
+			lastLogged = message
+			p.Log.Log(ctx, level, "MQTT: "+message)
 		}
 	}
-	for retry := firstRetry; ctx.Err() == nil; retry = min(2*retry, longestRetry) {
-		began := time.Now()
-		err := p.connect(ctx, func() { say(slog.LevelInfo, "publishing to "+p.Broker.Host+" under "+p.topic()) })
+	for retry := minRetryDelay; ctx.Err() == nil; retry = min(2*retry, maxRetryDelay) {
+		started := time.Now()
+		err := p.connect(ctx, func() { logOnce(slog.LevelInfo, "publishing to "+p.Broker.Host+" under "+p.topic()) })
 		if ctx.Err() == nil {
-			say(slog.LevelWarn, fmt.Sprintf("no connection to %s, so events wait in the journal: %v", p.Broker.Host, cause(err)))
+			logOnce(slog.LevelWarn, fmt.Sprintf("no connection to %s, so events wait in the journal: %v", p.Broker.Host, cause(err)))
 		}
-		if time.Since(began) > longestRetry {
-			retry = firstRetry
+		if time.Since(started) > maxRetryDelay {
+			retry = minRetryDelay
 		}
 		select {
 		case <-ctx.Done():
@@ -126,7 +130,8 @@ func (p *Publisher) run(ctx context.Context) {
 	}
 }
 
-// cause leaves out the local port, which differs at each try.
+// cause removes the addresses from a network error. The local port differs at each attempt, so the same failure would
+// otherwise be logged every time.
 func cause(err error) error {
 	if failed := (*net.OpError)(nil); errors.As(err, &failed) {
 		return failed.Err
@@ -136,29 +141,29 @@ func cause(err error) error {
 
 // connect publishes until the connection fails.
 func (p *Publisher) connect(ctx context.Context, connected func()) error {
-	// The connection outlives ctx a little, to send the last entries.
-	alive, end := context.WithCancelCause(context.WithoutCancel(ctx))
+	// The connection stays open for shutdownGrace after ctx is done, so that the last entries can be sent.
+	connCtx, end := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer end(nil)
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(farewell, func() { end(ctx.Err()) }) })()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownGrace, func() { end(ctx.Err()) }) })()
 	options := paho.NewClientOptions().AddBroker("tcp://"+p.Broker.Host).SetClientID("hubd-"+p.Site).SetProtocolVersion(4).
 		SetUsername(p.Username).SetPassword(p.Password).SetBinaryWill(p.topic("status"), api.JSON(summary{}), atLeastOnce, true).
-		SetKeepAlive(keepAlive).SetConnectTimeout(patience).SetWriteTimeout(patience).SetAutoReconnect(false).
+		SetKeepAlive(keepAlive).SetConnectTimeout(brokerTimeout).SetWriteTimeout(brokerTimeout).SetAutoReconnect(false).
 		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) }).
-		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, alive) })
+		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, connCtx) })
 	s := &session{
-		Publisher: p, alive: alive, published: map[messages.Address]string{},
+		Publisher: p, connCtx: connCtx, published: map[messages.Address]string{},
 		retained: make(chan messages.Address, 1<<16), commands: make(chan string, maxCommands),
 	}
-	s.client = paho.NewClient(options.SetDefaultPublishHandler(s.hear))
+	s.client = paho.NewClient(options.SetDefaultPublishHandler(s.handleMessage))
 	if err := s.await(s.client.Connect()); err != nil {
 		return err
 	}
-	// There is no DISCONNECT, so that the broker publishes the will however hubd ends.
+	// hubd never sends DISCONNECT, so that the broker publishes the last will however hubd stops.
 	connected()
 	var commands sync.WaitGroup
 	defer commands.Wait()
 	defer end(nil)
-	commands.Go(s.obey)
+	commands.Go(s.runCommands)
 	if err := s.subscribe(); err != nil {
 		return err
 	}

@@ -29,20 +29,20 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// broker logs each message as "topic payload".
+// broker is an MQTT broker that logs each message as "topic payload".
 type broker struct {
 	*mochi.Server
 	testkit.Log
 	stop func()
 }
 
-func startBroker(t *testing.T, address string, secure *tls.Config) *broker {
+func startBroker(t *testing.T, address string, tlsConfig *tls.Config) *broker {
 	b := &broker{Server: mochi.New(&mochi.Options{InlineClient: true, Logger: slog.New(slog.DiscardHandler)})}
 	b.stop = sync.OnceFunc(func() { _ = b.Close() })
 	t.Cleanup(b.stop)
 	require.NoError(t, errors.Join(
 		b.AddHook(new(auth.Hook), &auth.Options{Ledger: &auth.Ledger{Auth: auth.AuthRules{{Username: "hubd", Password: "secret", Allow: true}}}}),
-		b.AddListener(listeners.NewTCP(listeners.Config{ID: "test", Address: address, TLSConfig: secure})),
+		b.AddListener(listeners.NewTCP(listeners.Config{ID: "test", Address: address, TLSConfig: tlsConfig})),
 		b.Subscribe("#", 1, func(_ *mochi.Client, _ packets.Subscription, p packets.Packet) {
 			fmt.Fprintf(&b.Log, "%s %s\n", p.TopicName, p.Payload)
 		}),
@@ -85,7 +85,7 @@ func TestStatesEventsCommandsAndWill(t *testing.T) {
 	require.NoError(t, b.Publish("comm485/north/ack", []byte("pump"), false, 0))
 	site.Shows(0x1201, station.StateAcknowledged)
 	assert.Equal(t, "MQTT at 127.0.0.1", site.Journalled("request: acknowledge").Origin)
-	site.Shows(0x1202, station.StateAlarm) // the retained command has done nothing
+	site.Shows(0x1202, station.StateAlarm) // The retained command has not acknowledged it.
 
 	site.LoseHub()
 	b.Await(t, `comm485/north/status {"connected":true,"online":false`)
@@ -125,14 +125,14 @@ func TestTLSAndCredentials(t *testing.T) {
 }
 
 func TestBrokerAndSiteAsTyped(t *testing.T) {
-	for typed, want := range map[string]string{"1884": "mqtt://127.0.0.1:1884", "broker": "mqtt://broker:1883", "SSL://broker/": "mqtts://broker:8883/", "tcp://[::1]:9": "mqtt://[::1]:9"} {
-		broker, err := ParseBroker(typed)
+	for input, want := range map[string]string{"1884": "mqtt://127.0.0.1:1884", "broker": "mqtt://broker:1883", "SSL://broker/": "mqtts://broker:8883/", "tcp://[::1]:9": "mqtt://[::1]:9"} {
+		broker, err := ParseBroker(input)
 		require.NoError(t, err)
 		assert.Equal(t, want, broker.String())
 	}
-	for _, typed := range []string{"", "http://a:secret@b", "mqtt://a:secret@b:0", "mqtt://a:secret@b/site", "mqtt://a:secret@b:x"} {
-		_, err := ParseBroker(typed)
-		require.Error(t, err, typed)
+	for _, input := range []string{"", "http://a:secret@b", "mqtt://a:secret@b:0", "mqtt://a:secret@b/site", "mqtt://a:secret@b:x"} {
+		_, err := ParseBroker(input)
+		require.Error(t, err, input)
 		assert.NotContains(t, err.Error(), "secret")
 	}
 	for _, site := range []string{"", "a/b", "#", "a+", "a\nb", strings.Repeat("x", 65)} {
@@ -142,10 +142,10 @@ func TestBrokerAndSiteAsTyped(t *testing.T) {
 
 func FuzzBrokerInput(f *testing.F) {
 	f.Add([]byte{0x20, 2, 0, 0, 0x30, 0xFF, 0xFF, 0x7F}, "mqtts://user:password@host:8883")
-	f.Fuzz(func(t *testing.T, input []byte, typed string) {
-		passed, _ := io.ReadAll(&bounded{input: bufio.NewReader(bytes.NewReader(input))})
+	f.Fuzz(func(t *testing.T, input []byte, url string) {
+		passed, _ := io.ReadAll(&limitedConn{input: bufio.NewReader(bytes.NewReader(input))})
 		assert.LessOrEqual(t, len(passed), len(input))
-		if broker, err := ParseBroker(typed); err == nil {
+		if broker, err := ParseBroker(url); err == nil {
 			assert.NotEmpty(t, broker.Port())
 		}
 	})

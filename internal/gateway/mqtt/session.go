@@ -15,18 +15,18 @@ import (
 )
 
 const (
-	heartbeat = 30 * time.Second
-	// farewell is how long a stopping hubd has for its last messages.
-	farewell = time.Second
-	// window is the most messages that await the broker's acknowledgement.
-	window      = 256
-	gather      = 20 * time.Millisecond
-	maxCommands = 64
+	heartbeatInterval = 30 * time.Second
+	// shutdownGrace is how long hubd may take to send its last messages when it stops.
+	shutdownGrace = time.Second
+	// maxInFlight limits the messages that await the broker's acknowledgement.
+	maxInFlight   = 256
+	coalesceDelay = 20 * time.Millisecond
+	maxCommands   = 64
 )
 
-// summary is the site's status. The zero value is the last will.
+// summary is the payload of the site's status topic. Its zero value is the last will.
 type summary struct {
-	// Connected says that hubd is, and Online that its hub answers too.
+	// Connected is true while hubd is connected to the broker, and Online while its hub answers too.
 	Connected bool        `json:"connected"`
 	Online    bool        `json:"online"`
 	Counts    *api.Counts `json:"counts,omitempty"`
@@ -37,13 +37,14 @@ type summary struct {
 type session struct {
 	*Publisher
 	client  paho.Client
-	alive   context.Context
+	connCtx context.Context
 	pending []paho.Token
 	version uint64
-	// published has what the broker retains for each device, and told the last summary.
-	published map[messages.Address]string
-	told      string
-	// retained has the devices that the broker had a state for when the connection began.
+	// published holds the state that the broker retains for each device, and lastSummary the last summary that was
+	// sent.
+	published   map[messages.Address]string
+	lastSummary string
+	// retained carries the devices for which the broker already had a state when the connection began.
 	retained chan messages.Address
 	commands chan string
 }
@@ -52,15 +53,16 @@ func (s *session) await(token paho.Token) error {
 	select {
 	case <-token.Done():
 		return token.Error()
-	case <-s.alive.Done():
-		return context.Cause(s.alive)
-	case <-time.After(patience):
+	case <-s.connCtx.Done():
+		return context.Cause(s.connCtx)
+	case <-time.After(brokerTimeout):
 		return errors.New("the broker does not answer")
 	}
 }
 
 func (s *session) send(topic string, retained bool, payload []byte) error {
-	if s.pending = append(s.pending, s.client.Publish(topic, atLeastOnce, retained, payload)); len(s.pending) < window {
+	s.pending = append(s.pending, s.client.Publish(topic, atLeastOnce, retained, payload))
+	if len(s.pending) < maxInFlight {
 		return nil
 	}
 	return s.flush()
@@ -76,33 +78,36 @@ func (s *session) flush() error {
 	return nil
 }
 
-// publish keeps no queue: each turn sends what the journal and the mirror have gained.
+// publish sends changes until the connection fails. It keeps no queue: each pass sends what is new in the journal and
+// in the station.
 func (s *session) publish(ctx context.Context) error {
-	beat := time.NewTicker(heartbeat)
-	defer beat.Stop()
-	for s.cursor.rewind(); ; {
+	heartbeat := time.NewTicker(heartbeatInterval)
+	defer heartbeat.Stop()
+	s.cursor.rewind()
+	for {
 		changed, added, stopping := s.Station.Changed(), s.Journal.Added(), ctx.Err() != nil
-		if err := s.sendNews(); err != nil || stopping {
+		if err := s.sendChanges(); err != nil || stopping {
 			return err
 		}
 		select {
-		case <-s.alive.Done():
-			return context.Cause(s.alive)
-		case <-beat.C:
-			s.told = ""
-			s.cursor.ripen()
+		case <-s.connCtx.Done():
+			return context.Cause(s.connCtx)
+		case <-heartbeat.C:
+			s.lastSummary = ""
+			s.cursor.checkpoint()
 		case address := <-s.retained:
-			s.noteRetained(address)
+			s.markRetained(address)
 		case <-ctx.Done():
 		case <-changed:
 		case <-added:
 		}
-		time.Sleep(gather)
+		time.Sleep(coalesceDelay)
 	}
 }
 
-// noteRetained has the next turn clear the topic of each device that is not there.
-func (s *session) noteRetained(address messages.Address) {
+// markRetained records devices that have a retained state, so that the next pass clears the topic of any that no longer
+// exists.
+func (s *session) markRetained(address messages.Address) {
 	for {
 		if s.published[address] == "" {
 			s.published[address], s.version = "left over", 0
@@ -114,7 +119,7 @@ func (s *session) noteRetained(address messages.Address) {
 	}
 }
 
-func (s *session) sendNews() error {
+func (s *session) sendChanges() error {
 	if err := s.sendEntries(); err != nil {
 		return err
 	}
@@ -123,8 +128,8 @@ func (s *session) sendNews() error {
 	}
 	snapshot := s.Station.Snapshot()
 	status := summary{Connected: true, Online: snapshot.Online, Counts: new(api.Counts(snapshot.Counts()))}
-	if news := string(api.JSON(status)); news != s.told {
-		s.told, status.Time = news, time.Now().UTC().Truncate(time.Second)
+	if message := string(api.JSON(status)); message != s.lastSummary {
+		s.lastSummary, status.Time = message, time.Now().UTC().Truncate(time.Second)
 		if err := s.send(s.topic("status"), true, api.JSON(status)); err != nil {
 			return err
 		}
@@ -134,7 +139,7 @@ func (s *session) sendNews() error {
 
 func (s *session) sendEntries() error {
 	for {
-		entries := s.Journal.Following(s.cursor.sent, window)
+		entries := s.Journal.Following(s.cursor.sent, maxInFlight)
 		if len(entries) == 0 {
 			return nil
 		}
@@ -152,14 +157,15 @@ func (s *session) sendEntries() error {
 
 func (s *session) sendDevices() error {
 	changes, states := s.Station.Changes(s.version), map[messages.Address]string{}
-	if s.version = changes.Version; changes.Whole {
+	s.version = changes.Version
+	if changes.Whole {
 		for address := range s.published {
-			states[address] = "" // which clears the topic of a device that has gone
+			states[address] = "" // An empty payload clears the topic of a device that has gone.
 		}
 	}
 	for _, d := range changes.Devices {
 		device := api.DeviceOf(d)
-		device.Rate, device.Ports = api.Rate{}, nil // they change all the time
+		device.Rate, device.Ports = api.Rate{}, nil // Error rates change too often to publish.
 		states[d.Address] = string(api.JSON(device))
 	}
 	for _, address := range slices.Sorted(maps.Keys(states)) {

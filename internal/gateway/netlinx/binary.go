@@ -11,7 +11,8 @@ import (
 	"slices"
 )
 
-// The type bytes. Scalars and packed arrays have four each, for widths of 1, 2, 4 and 8.
+// These are the type bytes of the binary form. Scalars and packed arrays each have four consecutive codes, for widths
+// of 1, 2, 4 and 8 bytes.
 const (
 	firstScalar = 0xE1
 	firstPacked = 0xE5
@@ -81,10 +82,12 @@ func (r *binaryReader) take(n uint64) (taken []byte) {
 func (r *binaryReader) number(width uint64) uint64 { return value{data: r.take(width)}.bits() }
 
 func (r *binaryReader) value(depth int) (v value) {
-	if r.values++; depth > maxDepth || r.values > maxValues {
+	r.values++
+	if depth > maxDepth || r.values > maxValues {
 		r.err = errTooComplex
 	}
-	switch code := r.number(1); {
+	code := r.number(1)
+	switch {
 	case r.err != nil || code == skip:
 	case code >= firstScalar && code < firstPacked:
 		v = value{kind: scalar, scalarType: scalarTypes[code-firstScalar], data: r.take(1 << (code - firstScalar))}
@@ -93,7 +96,8 @@ func (r *binaryReader) value(depth int) (v value) {
 	case code == longString:
 		v = chars(r.take(r.number(4)))
 	case code == beginStruct:
-		for v.kind = structure; r.err == nil && !bytes.HasPrefix(r.rest, []byte{endStruct}); {
+		v.kind = structure
+		for r.err == nil && !bytes.HasPrefix(r.rest, []byte{endStruct}) {
 			v.items = append(v.items, r.value(depth+1))
 		}
 		r.take(1)

@@ -7,9 +7,9 @@ import (
 	"fmt"
 )
 
-// The limits of what is read.
+// These limits bound the memory that reading a file can take.
 const (
-	// MaxSize is the most bytes. XML takes some 600 for each device.
+	// MaxSize is the size limit of a file in bytes. XML takes about 600 bytes for each device.
 	MaxSize   = 4 << 20
 	maxDepth  = 16
 	maxValues = 200_000
@@ -20,16 +20,17 @@ var errTooComplex = fmt.Errorf("it is nested more than %d deep, or has more than
 type kind uint8
 
 const (
-	// skipped is space that is left out. Only the binary form has it.
+	// skipped is a placeholder for a value that is left out. Only the binary form has it.
 	skipped kind = iota
 	scalar
-	// packed is an array of scalars in one piece. One of CHAR is a string.
+	// packed is an array of scalars that is encoded as one block. A packed array of CHAR is a string.
 	packed
 	structure
 	array
 )
 
-// scalarType is a type of XML. The binary form has only its width, and reads as unsigned.
+// scalarType is a scalar's type, as XML names it. The binary form records only the width, so its scalars are read as
+// unsigned.
 type scalarType struct {
 	name          string
 	width         int
@@ -46,14 +47,14 @@ var (
 	float    = scalarType{name: "float.IEEE.754.32", width: 4, float: true}
 	double   = scalarType{name: "float.IEEE.754.64", width: 8, float: true}
 
-	// scalarTypes starts with the unsigned ones, by width.
+	// scalarTypes lists the unsigned types first, in order of width, because the binary type codes index it.
 	scalarTypes = []scalarType{char, integer, long, quad, sinteger, slong, float, double}
 )
 
 // value is a variable, or a part of one.
 type value struct {
 	kind kind
-	// name is that of a structure's field, which only XML has.
+	// name is the name of a structure's field. Only XML records it.
 	name       string
 	scalarType scalarType
 	// data is a scalar, or the elements of a packed array, big-endian.

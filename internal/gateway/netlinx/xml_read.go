@@ -19,22 +19,23 @@ import (
 	"golang.org/x/text/encoding/charmap"
 )
 
-// xmlElement has its name in lower case, and its text with each character reference as one rune.
+// xmlElement is a parsed element. Its name is in lower case, and each character reference in its text is one rune.
 type xmlElement struct {
 	name, text string
 	line       int
 	children   []*xmlElement
 }
 
-// A reference stands for a byte, also one that XML forbids. So the parser is shown a private character in its place.
-const privateBytes = 0xF700
+// In NetLinx XML a character reference stands for any byte, including those that XML forbids. Before parsing, each
+// reference is therefore replaced by the private-use character at privateUseBase plus that byte.
+const privateUseBase = 0xF700
 
 var (
 	reference    = regexp.MustCompile(`&#(?:[xX]([0-9a-fA-F]{1,8})|([0-9]{1,8}));`)
-	spacedEndTag = regexp.MustCompile(`</\s+`) // as the specification prints one
+	spacedEndTag = regexp.MustCompile(`</\s+`) // The specification's example has a space in an end tag.
 )
 
-// parseXML takes UTF-8.
+// parseXML decodes a variable from XML that is already in UTF-8.
 func parseXML(data []byte) (value, error) {
 	data = reference.ReplaceAllFunc(spacedEndTag.ReplaceAll(data, []byte("</")), func(ref []byte) []byte {
 		digits, base := ref[2:len(ref)-1], 10
@@ -42,7 +43,7 @@ func parseXML(data []byte) (value, error) {
 			digits, base = digits[1:], 16
 		}
 		if b, err := strconv.ParseUint(string(digits), base, 8); err == nil {
-			return utf8.AppendRune(nil, privateBytes+rune(b))
+			return utf8.AppendRune(nil, privateUseBase+rune(b))
 		}
 		return ref
 	})
@@ -50,7 +51,8 @@ func parseXML(data []byte) (value, error) {
 	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	if err := document.read(decoder, 0, new(int)); !errors.Is(err, io.EOF) {
 		return value{}, err
-	} else if len(document.children) != 1 || xmlKinds[document.children[0].name] == skipped {
+	}
+	if len(document.children) != 1 || xmlKinds[document.children[0].name] == skipped {
 		return value{}, errors.New("the XML is not one <array>, <struct> or <var>")
 	}
 	return document.children[0].value()
@@ -71,9 +73,11 @@ func (e *xmlElement) read(decoder *xml.Decoder, depth int, count *int) error {
 		case xml.StartElement:
 			child := &xmlElement{name: strings.ToLower(token.Name.Local)}
 			child.line, _ = decoder.InputPos()
-			if *count++; depth > maxDepth || *count > 2*maxValues {
+			*count++
+			if depth > maxDepth || *count > 2*maxValues {
 				return errTooComplex
-			} else if err := child.read(decoder, depth+1, count); err != nil {
+			}
+			if err := child.read(decoder, depth+1, count); err != nil {
 				return err
 			}
 			e.children = append(e.children, child)
@@ -88,16 +92,18 @@ func (e *xmlElement) child(name string) *xmlElement {
 	return &xmlElement{}
 }
 
-func (e *xmlElement) word(name string) string { return strings.TrimSpace(e.child(name).text) }
+func (e *xmlElement) childText(name string) string { return strings.TrimSpace(e.child(name).text) }
 
-// bytes gives a reference's byte, and for any other character its own in Windows-1252, or else in UTF-8.
+// bytes returns the element's text as NetLinx bytes. A character reference becomes its byte. Other characters are
+// encoded in Windows-1252 if they all fit, and otherwise in UTF-8.
 func (e *xmlElement) bytes() (data []byte) {
 	legacy := !strings.ContainsFunc(e.text, func(r rune) bool {
 		_, fits := charmap.Windows1252.EncodeRune(r)
-		return !fits && r&^0xFF != privateBytes
+		return !fits && r&^0xFF != privateUseBase
 	})
 	for _, r := range e.text {
-		if b, _ := charmap.Windows1252.EncodeRune(r); r&^0xFF == privateBytes {
+		b, _ := charmap.Windows1252.EncodeRune(r)
+		if r&^0xFF == privateUseBase {
 			data = append(data, byte(r))
 		} else if legacy {
 			data = append(data, b)
@@ -111,33 +117,36 @@ func (e *xmlElement) bytes() (data []byte) {
 var xmlKinds = map[string]kind{"var": scalar, "array": array, "struct": structure}
 
 func (e *xmlElement) value() (v value, err error) {
-	typeName := e.word("type")
+	typeName := e.childText("type")
 	i := slices.IndexFunc(scalarTypes, func(t scalarType) bool { return strings.EqualFold(t.name, typeName) })
-	if v.kind = xmlKinds[e.name]; i >= 0 {
+	v.kind = xmlKinds[e.name]
+	if i >= 0 {
 		v.scalarType = scalarTypes[i]
 	}
 	switch {
 	case i < 0 && typeName != "" && v.kind == scalar:
 		err = fmt.Errorf("%.30q is not a type", typeName)
 	case v.kind == scalar:
-		v, err = parseScalar(v.scalarType, e.word("data"))
+		v, err = parseScalar(v.scalarType, e.childText("data"))
 	case v.kind == array && e.child("string").name != "":
 		v = chars(e.child("string").bytes())
 	case v.kind == array && e.child("encoded").name != "":
 		v, err = e.child("encoded").packed(v.scalarType)
 	default:
 		v.scalarType = scalarType{}
-		if v.items, err = e.items(); err != nil {
+		v.items, err = e.items()
+		if err != nil {
 			return v, err
 		}
 	}
-	if v.name = string(e.child("name").bytes()); err != nil {
+	v.name = string(e.child("name").bytes())
+	if err != nil {
 		return v, fmt.Errorf("line %d: %w", e.line, err)
 	}
 	return v, nil
 }
 
-// items puts an array's elements in the order of their indexes.
+// items returns a structure's fields, or an array's elements in the order of their indexes.
 func (e *xmlElement) items() (items []value, err error) {
 	byIndex, index := map[int]value{}, 0
 	for _, child := range e.children {
@@ -147,12 +156,15 @@ func (e *xmlElement) items() (items []value, err error) {
 			}
 			continue
 		}
-		if index++; e.name == "array" && child.word("index") != "" {
-			index, _ = strconv.Atoi(child.word("index"))
+		index++
+		if e.name == "array" && child.childText("index") != "" {
+			index, _ = strconv.Atoi(child.childText("index"))
 		}
-		if _, twice := byIndex[index]; twice || index < 1 {
-			return nil, fmt.Errorf("line %d: the index %.20q is used twice, or is not a number from 1", child.line, child.word("index"))
-		} else if byIndex[index], err = child.value(); err != nil {
+		if _, isDuplicate := byIndex[index]; isDuplicate || index < 1 {
+			return nil, fmt.Errorf("line %d: the index %.20q is used twice, or is not a number from 1", child.line, child.childText("index"))
+		}
+		byIndex[index], err = child.value()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -162,13 +174,13 @@ func (e *xmlElement) items() (items []value, err error) {
 	return items, nil
 }
 
-// parseScalar takes the widest type that fits, if none is given.
+// parseScalar parses a number of type t. If the XML names no type, it tries LONG, SLONG and DOUBLE in that order.
 func parseScalar(t scalarType, digits string) (value, error) {
 	candidates := []scalarType{t}
 	if t.name == "" {
 		candidates = []scalarType{long, slong, double}
 	} else if t == long {
-		candidates = append(candidates, slong) // the specification's own example of a signed one has this type
+		candidates = append(candidates, slong) // The specification's example gives a negative number the type ui4.
 	}
 	for _, t := range candidates {
 		bits, err := strconv.ParseUint(digits, 10, 8*t.width)
@@ -179,7 +191,8 @@ func parseScalar(t scalarType, digits string) (value, error) {
 		} else if t.float {
 			var f float64
 			f, err = strconv.ParseFloat(digits, 8*t.width)
-			if bits = math.Float64bits(f); t == float {
+			bits = math.Float64bits(f)
+			if t == float {
 				bits = uint64(math.Float32bits(float32(f)))
 			}
 		}
@@ -191,12 +204,12 @@ func parseScalar(t scalarType, digits string) (value, error) {
 }
 
 func (e *xmlElement) packed(t scalarType) (value, error) {
-	size, style := slices.Index([]string{"1", "2", "4", "8"}, e.word("size")), strings.ToUpper(cmp.Or(e.word("style"), "BE"))
+	size, style := slices.Index([]string{"1", "2", "4", "8"}, e.childText("size")), strings.ToUpper(cmp.Or(e.childText("style"), "BE"))
 	if size >= 0 && t.width != 1<<size {
 		t = scalarTypes[size]
 	}
-	data, err := hex.DecodeString(strings.Join(strings.Fields(e.word("data")), ""))
-	if err != nil || t.width == 0 || size < 0 && e.word("size") != "" || len(data)%t.width != 0 || style != "BE" && style != "LE" {
+	data, err := hex.DecodeString(strings.Join(strings.Fields(e.childText("data")), ""))
+	if err != nil || t.width == 0 || size < 0 && e.childText("size") != "" || len(data)%t.width != 0 || style != "BE" && style != "LE" {
 		return value{}, errors.New("<encoded> needs a style of BE or LE, a size of 1, 2, 4 or 8, and whole elements in hexadecimal")
 	}
 	for element := range slices.Chunk(data, t.width) {

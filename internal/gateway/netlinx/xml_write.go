@@ -8,7 +8,8 @@ import (
 
 var xmlTags = map[kind]string{scalar: "var", packed: "array", array: "array", structure: "struct"}
 
-// appendXML writes no white space. index counts from 1, and is zero outside an array.
+// appendXML appends a value as XML without white space. index is the value's position in its array, from 1, or zero if
+// it is not in an array.
 func appendXML(data []byte, v value, index int) []byte {
 	if v.kind == skipped {
 		return data
@@ -40,7 +41,8 @@ func appendXML(data []byte, v value, index int) []byte {
 }
 
 func (v value) decimal() string {
-	switch t, unused := v.scalarType, 64-8*v.scalarType.width; {
+	t, unused := v.scalarType, 64-8*v.scalarType.width
+	switch {
 	case t == float:
 		return strconv.FormatFloat(float64(math.Float32frombits(uint32(v.bits()))), 'g', -1, 32)
 	case t == double:

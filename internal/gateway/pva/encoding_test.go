@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/internal/testkit"
 )
 
-// literal reads hexadecimal, in which each 'word' is a string with its size.
+// literal decodes hexadecimal, in which each quoted 'word' stands for a string with its size before it.
 func literal(s string) (data []byte) {
 	for i, part := range strings.Split(s, "'") {
 		if i%2 == 0 {
@@ -53,7 +53,7 @@ func TestPrimitivesInBothOrders(t *testing.T) {
 	}
 }
 
-// everyKind is a structure with each kind of member, and then its value.
+// everyKind is the description of a structure with every kind of member, followed by a value of it.
 const everyKind = `80 'all' 09 'variable' 28 'bounded' 30 10 'fixed' 39 02 'short' 83 04 'flag' 00
 	'pairs' 88 80 '' 02 'a' 21 'b' 21 'choice' 81 '' 02 's' 60 'd' 43 'nothing' 81 '' 01 'f' 42 'anything' 8A
 	03 010203  01 04  0009 000A  'abc'  01  03 01 1111 2222 00 01 3333 4444  01 3FF0000000000000  FF  02 01 60 'x' 01 FF`
@@ -95,7 +95,8 @@ func FuzzValues(f *testing.F) {
 	f.Add(literal(everyKind))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		d := &decoder{order: binary.BigEndian, types: &typeStore{}, data: input}
-		if v := d.typed(0); d.err == nil && !bytes.Contains(input, []byte{byte(codeOldKey)}) {
+		v := d.typed(0)
+		if d.err == nil && !bytes.Contains(input, []byte{byte(codeOldKey)}) {
 			little := &decoder{order: binary.LittleEndian, data: encoded(binary.LittleEndian, func(e *encoder) { e.describe(v.dataType); e.value(v) })}
 			assert.Equal(t, v, little.typed(0))
 		}

@@ -11,7 +11,7 @@ const (
 	headerSize                             = 8
 	flagControl, flagServer, flagBigEndian = 0x01, 0x40, 0x80
 	segmentBits, firstSegment, lastSegment = 0x30, 0x10, 0x20
-	// maxMessage is the most bytes from a client, in however many segments.
+	// maxMessage is the size limit of a client's message in bytes, over all its segments.
 	maxMessage = 64 << 10
 )
 
@@ -37,14 +37,14 @@ const (
 	remoteCall     command = 0x14
 	cancelRequest  command = 0x15
 
-	// These are of control messages.
+	// These commands belong to control messages, which have their own numbering.
 	setByteOrder, echoRequest, echoReply command = 0x02, 0x03, 0x04
 )
 
 type message struct {
 	flags   uint8
 	command command
-	// parameter is the payload's length, unless it is a control message.
+	// parameter is the length of the payload, or in a control message, the command's argument.
 	parameter uint32
 	payload   []byte
 }
@@ -66,7 +66,8 @@ func readMessage(r io.Reader) (m message, err error) {
 		return m, err
 	}
 	m.flags, m.command = header[2], command(header[3])
-	switch m.parameter = m.order().Uint32(header[4:]); {
+	m.parameter = m.order().Uint32(header[4:])
+	switch {
 	case header[0] != magic || header[1] == 0 || m.flags&flagServer != 0:
 		return m, errors.New("it is not from a pvAccess client")
 	case m.flags&flagControl != 0:
@@ -81,17 +82,18 @@ func readMessage(r io.Reader) (m message, err error) {
 
 var errTooLong = errors.New("the message is longer than 64 KiB")
 
-// joiner puts segments together.
-type joiner struct {
+// reassembler joins the segments of a message.
+type reassembler struct {
 	input io.Reader
 	open  *message
 }
 
-func (j *joiner) next() (message, error) {
+func (j *reassembler) next() (message, error) {
 	for {
 		m, err := readMessage(j.input)
 		segment := m.flags & segmentBits
-		switch starts := segment == 0 || segment == firstSegment; {
+		starts := segment == 0 || segment == firstSegment
+		switch {
 		case err != nil || m.flags&flagControl != 0:
 			return m, err
 		case starts != (j.open == nil) || !starts && m.command != j.open.command:
@@ -102,17 +104,19 @@ func (j *joiner) next() (message, error) {
 			j.open = &m
 			continue
 		}
-		if j.open.payload = append(j.open.payload, m.payload...); len(j.open.payload) > maxMessage {
+		j.open.payload = append(j.open.payload, m.payload...)
+		if len(j.open.payload) > maxMessage {
 			return m, errTooLong
-		} else if segment == lastSegment {
+		}
+		if segment == lastSegment {
 			m, j.open = *j.open, nil
 			return m, nil
 		}
 	}
 }
 
-// compose returns a message of the server.
-func compose(order byteOrder, c command, fill func(*encoder)) []byte {
+// encodeMessage encodes a message from the server, whose payload fill writes.
+func encodeMessage(order byteOrder, c command, fill func(*encoder)) []byte {
 	e := &encoder{order, []byte{magic, version, flagServer, byte(c), 0, 0, 0, 0}}
 	if order == binary.BigEndian {
 		e.data[2] |= flagBigEndian

@@ -10,7 +10,8 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// maxTableMonitors bounds the memory that one client can hold with closed windows.
+// maxTableMonitors limits a client's monitors of the device table, because each can hold two copies of the table while
+// its window is closed.
 const maxTableMonitors = 8
 
 func (s *session) tableMonitors() (count int) {
@@ -22,7 +23,8 @@ func (s *session) tableMonitors() (count int) {
 	return count
 }
 
-func (s *session) steer(o *operation, sub byte, d *decoder) {
+// controlMonitor starts or stops a monitor, or widens its window, as the subcommand says.
+func (s *session) controlMonitor(o *operation, sub byte, d *decoder) {
 	if sub&subWindow != 0 {
 		o.window = min(o.window+int64(d.u32()), math.MaxInt32)
 	}
@@ -30,56 +32,60 @@ func (s *session) steer(o *operation, sub byte, d *decoder) {
 		o.stop()
 	} else if sub&subStartOrStop != 0 && !o.running {
 		r := s.read(o.variable)
-		o.running, o.held, o.last = true, []reading{r}, r.fingerprint()
+		o.running, o.queue, o.last = true, []reading{r}, r.fingerprint()
 	}
-	s.release(o)
+	s.sendQueued(o)
 }
 
-// offer sends a reading that is news, or holds it. Of those that pile up, an alarm is the one kept.
-func (s *session) offer(o *operation, r reading, fingerprint [sha256.Size]byte) {
+// enqueue queues a reading that differs from the previous one, and sends what the window allows. The queue holds two
+// readings: the latest, and the most severe of those before it, so that an alarm is not dropped.
+func (s *session) enqueue(o *operation, r reading, fingerprint [sha256.Size]byte) {
 	if fingerprint == o.last {
 		return
 	}
-	if o.last = fingerprint; len(o.held) == 2 {
-		if o.overrun = true; o.held[0].severity != major && o.held[1].severity > noAlarm {
-			o.held[0] = o.held[1]
+	o.last = fingerprint
+	if len(o.queue) == 2 {
+		o.overrun = true
+		if o.queue[0].severity != major && o.queue[1].severity > noAlarm {
+			o.queue[0] = o.queue[1]
 		}
-		o.held = o.held[:1]
+		o.queue = o.queue[:1]
 	}
-	o.held = append(o.held, r)
-	s.release(o)
+	o.queue = append(o.queue, r)
+	s.sendQueued(o)
 }
 
-func (s *session) release(o *operation) {
-	for ; len(o.held) > 0 && (!o.paced || o.window > 0); o.held = slices.Delete(o.held, 0, 1) {
+func (s *session) sendQueued(o *operation) {
+	for ; len(o.queue) > 0 && (!o.pipelined || o.window > 0); o.queue = slices.Delete(o.queue, 0, 1) {
 		s.send(monitor, func(e *encoder) {
 			e.u32(o.id)
 			e.bytes(0)
-			e.bitset(whole)
-			e.value(o.held[0].value())
-			e.bitset(map[bool]bitset{true: whole}[o.overrun])
+			e.bitset(allFields)
+			e.value(o.queue[0].value())
+			e.bitset(map[bool]bitset{true: allFields}[o.overrun])
 		})
 		o.window, o.overrun = max(o.window-1, 0), false
 	}
 }
 
-func (s *session) tellChanges() {
+// notifyMonitors sends an update to each running monitor whose variable has changed.
+func (s *session) notifyMonitors() {
 	monitors := map[variable][]*operation{}
 	for _, o := range s.operations {
 		if o.running {
 			monitors[o.variable] = append(monitors[o.variable], o)
 		}
 	}
-	passed, present := s.follower.Next()
+	transient, current := s.follower.Next()
 	if len(monitors) == 0 {
 		return
 	}
-	// The whole is taken last, so that it is no older than any change.
+	// The full snapshot is taken after the changes, so that it is at least as new as they are.
 	now := s.station.Snapshot()
-	for _, step := range append(passed, nil) {
-		snapshot, changed := now, present.Devices
+	for _, step := range append(transient, nil) {
+		snapshot, changed := now, current.Devices
 		if step != nil {
-			snapshot.Devices, changed = overlaid(now.Devices, step), step
+			snapshot.Devices, changed = overlay(now.Devices, step), step
 		}
 		byAddress := map[messages.Address]station.Device{}
 		for _, d := range changed {
@@ -87,28 +93,29 @@ func (s *session) tellChanges() {
 		}
 		for v, operations := range monitors {
 			var r reading
-			switch d, hasChanged := byAddress[v.device]; {
+			d, hasChanged := byAddress[v.device]
+			switch {
 			case v.device == 0:
 				r = readSummary(v.name, snapshot)
 			case step != nil && hasChanged:
 				r = readStatus(d)
-			case step == nil && (hasChanged || present.Whole):
+			case step == nil && (hasChanged || current.Whole):
 				r = s.read(v)
 			default:
 				continue
 			}
 			fingerprint := r.fingerprint()
 			for _, o := range operations {
-				s.offer(o, r, fingerprint)
+				s.enqueue(o, r, fingerprint)
 			}
 		}
 	}
 }
 
-func overlaid(devices, passed []station.Device) []station.Device {
+func overlay(devices, transient []station.Device) []station.Device {
 	devices = slices.Clone(devices)
-	for _, d := range passed {
-		if i, found := gateway.Place(devices, d.Address); found {
+	for _, d := range transient {
+		if i, found := gateway.IndexOf(devices, d.Address); found {
 			devices[i] = d
 		}
 	}

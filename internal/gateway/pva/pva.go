@@ -31,20 +31,21 @@ type Options struct {
 	allow   []netip.Prefix
 }
 
-// NewOptions checks what a user typed. Beacons go to IP addresses, each with or without a port.
+// NewOptions checks the settings that a user typed. Each beacon destination is an IP address, with or without a port.
 func NewOptions(prefix string, beacons []string, allow []netip.Prefix) (Options, error) {
 	o := Options{prefix: strings.TrimSuffix(cmp.Or(prefix, defaultPrefix), ":"), allow: allow}
 	if o.prefix == "" || len(o.prefix) > maxPrefix || strings.ContainsFunc(o.prefix, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return o, fmt.Errorf("%.70q cannot be a prefix: use 1 to %d ASCII characters, and no spaces", prefix, maxPrefix)
-	} else if len(beacons) > maxBeacons {
+	}
+	if len(beacons) > maxBeacons {
 		return o, fmt.Errorf("there are %d addresses for beacons: the limit is %d", len(beacons), maxBeacons)
 	}
-	for _, typed := range beacons {
-		to, err := netip.ParseAddrPort(strings.TrimSpace(typed))
-		if ip, notBare := netip.ParseAddr(strings.TrimSpace(typed)); notBare == nil {
+	for _, input := range beacons {
+		to, err := netip.ParseAddrPort(strings.TrimSpace(input))
+		if ip, addrErr := netip.ParseAddr(strings.TrimSpace(input)); addrErr == nil {
 			to = netip.AddrPortFrom(ip, beaconPort)
 		} else if err != nil {
-			return o, fmt.Errorf("beacons cannot go to %.60q: write an IP address, with or without a port", typed)
+			return o, fmt.Errorf("beacons cannot go to %.60q: write an IP address, with or without a port", input)
 		}
 		o.beacons = append(o.beacons, to)
 	}
@@ -62,11 +63,11 @@ type server struct {
 func Serve(ctx context.Context, st *station.Station, listener net.Listener, datagrams net.PacketConn, options Options) {
 	address, _ := netip.ParseAddrPort(listener.Addr().String())
 	s := &server{Options: options, station: st, port: address.Port()}
-	_, _ = rand.Read(s.guid[:]) // it never fails
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
+	_, _ = rand.Read(s.guid[:]) // crypto/rand.Read never fails.
+	var workers sync.WaitGroup
+	defer workers.Wait()
 	defer datagrams.Close()
-	helpers.Go(func() { s.answerSearches(datagrams) })
-	helpers.Go(func() { s.sendBeacons(ctx, datagrams) })
+	workers.Go(func() { s.answerSearches(datagrams) })
+	workers.Go(func() { s.sendBeacons(ctx, datagrams) })
 	gateway.Serve(ctx, "pvAccess", listener, options.allow, s.serve)
 }

@@ -42,7 +42,7 @@ type client struct {
 	conn net.Conn
 }
 
-// connect opens channel 1 to a name.
+// connect connects a client, and opens channel 1 to the given name.
 func connect(t *testing.T, site *livesite.Site, name string) client {
 	s := &server{Options: Options{prefix: "comm485"}, station: site.Station, port: 5075}
 	c := client{t, site.Serve(func(ctx context.Context, listener net.Listener) { gateway.Serve(ctx, "", listener, nil, s.serve) })()}
@@ -188,10 +188,10 @@ func TestRefusals(t *testing.T) {
 func TestSearchAndBeaconOverUDP(t *testing.T) {
 	t.Parallel()
 	site := livesite.Start(t, livesite.Small)
-	listener, badTCP := net.Listen("tcp", "127.0.0.1:0")
-	datagrams, badUDP := net.ListenPacket("udp", "127.0.0.1:0")
-	own, badOwn := net.ListenPacket("udp", "127.0.0.1:0")
-	require.NoError(t, errors.Join(badTCP, badUDP, badOwn))
+	listener, tcpErr := net.Listen("tcp", "127.0.0.1:0")
+	datagrams, udpErr := net.ListenPacket("udp", "127.0.0.1:0")
+	own, clientErr := net.ListenPacket("udp", "127.0.0.1:0")
+	require.NoError(t, errors.Join(tcpErr, udpErr, clientErr))
 	defer own.Close()
 	options, err := NewOptions("plant:", []string{own.LocalAddr().String()}, nil)
 	require.NoError(t, err)
@@ -201,11 +201,11 @@ func TestSearchAndBeaconOverUDP(t *testing.T) {
 		require.NoError(t, own.SetReadDeadline(time.Now().Add(testkit.Patience)))
 		n, _, err := own.ReadFrom(buffer)
 		require.NoError(t, err)
-		return slices.Delete(buffer[:n], 8, 20) // the GUID
+		return slices.Delete(buffer[:n], 8, 20) // The GUID is random, so it is removed.
 	}
 	portOf := func(a net.Addr) string { return fmt.Sprintf("%04x", netip.MustParseAddrPort(a.String()).Port()) }
-	place := "00000000000000000000FFFF00000000" + portOf(listener.Addr()) + "'tcp'"
-	assert.Equal(t, literal("CA 02 C0 00 00000027 00 00 0008"+place+"FF"), receive())
+	serverAddress := "00000000000000000000FFFF00000000" + portOf(listener.Addr()) + "'tcp'"
+	assert.Equal(t, literal("CA 02 C0 00 00000027 00 00 0008"+serverAddress+"FF"), receive())
 
 	find := func(sequence, replyTo, names string) []byte {
 		return fromClient(flagBigEndian, search, sequence+"80 000000 00000000000000000000FFFF"+replyTo+portOf(own.LocalAddr())+"01 'tcp'"+names)
@@ -215,7 +215,7 @@ func TestSearchAndBeaconOverUDP(t *testing.T) {
 		find("00000002", "00000000", "0002 00000005 'comm485:alarms' 00000006 'plant:1201:status'"),
 	), datagrams.LocalAddr())
 	require.NoError(t, err)
-	assert.Equal(t, literal("CA 02 C0 04 0000002D 00000002"+place+"01 0001 00000006"), receive())
+	assert.Equal(t, literal("CA 02 C0 04 0000002D 00000002"+serverAddress+"01 0001 00000006"), receive())
 }
 
 func TestReplyGoesOnlyWhereAllowed(t *testing.T) {
@@ -235,14 +235,15 @@ func FuzzClient(f *testing.F) {
 	f.Add(fromClient(0, search, "01000000 01000000"+strings.Repeat("00", 18)+"01 'tcp' 0100 01000000 'comm485:devices'"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, station: site.Station}, &output), joiner{input: bytes.NewReader(input)}
+		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, station: site.Station}, &output), reassembler{input: bytes.NewReader(input)}
 		for m, err := messages.next(); err == nil && s.handle(m) == nil; m, err = messages.next() {
-			s.tellChanges()
+			s.notifyMonitors()
 		}
 		require.NoError(t, s.output.Flush())
 		for output.Len() > 0 {
 			header := output.Next(headerSize)
-			if require.Equal(t, byte(magic), header[0]); header[2]&flagControl == 0 {
+			require.Equal(t, byte(magic), header[0])
+			if header[2]&flagControl == 0 {
 				output.Next(int(binary.LittleEndian.Uint32(header[4:])))
 			}
 		}

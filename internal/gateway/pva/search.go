@@ -18,15 +18,16 @@ const (
 	addressSize = 16
 )
 
-// appendPlace says where the server is: on its port, at whatever address the message came from.
-func (s *server) appendPlace(e *encoder) {
+// appendServerAddress appends the server's port, and the unspecified address, which tells the client to use the address
+// that the message came from.
+func (s *server) appendServerAddress(e *encoder) {
 	unspecified := netip.IPv4Unspecified().As16()
 	e.bytes(unspecified[:]...)
 	e.u16(s.port)
 	e.text(transport)
 }
 
-// search returns the answer to a search, which may be none, and where the client wants it.
+// search returns the response to a search, or nil if none is due, and the address at which the client wants it.
 func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo netip.AddrPort) {
 	const mustAnswer = 0x01
 	sequence, flags := d.u32(), d.take(4)[0]
@@ -46,10 +47,10 @@ func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo net
 	if d.err != nil || found == nil && flags&mustAnswer == 0 {
 		return nil, replyTo
 	}
-	return compose(order, searchReply, func(e *encoder) {
+	return encodeMessage(order, searchReply, func(e *encoder) {
 		e.bytes(s.guid[:]...)
 		e.u32(sequence)
-		s.appendPlace(e)
+		s.appendServerAddress(e)
 		e.bytes(byte(min(len(found), 1)))
 		e.u16(uint16(len(found)))
 		for _, id := range found {
@@ -59,30 +60,35 @@ func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo net
 }
 
 func (s *server) answerSearches(datagrams net.PacketConn) {
-	for buffer := make([]byte, maxMessage); ; {
+	buffer := make([]byte, maxMessage)
+	for {
 		n, from, err := datagrams.ReadFrom(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err != nil || !access.Allows(s.allow, from) {
+		}
+		if err != nil || !access.Allows(s.allow, from) {
 			continue
 		}
 		sender, _ := netip.ParseAddrPort(from.String())
-		for input := bytes.NewReader(buffer[:n]); ; {
+		input := bytes.NewReader(buffer[:n])
+		for {
 			m, err := readMessage(input)
 			if err != nil {
 				break
-			} else if m.command != search || m.flags&(flagControl|segmentBits) != 0 {
+			}
+			if m.command != search || m.flags&(flagControl|segmentBits) != 0 {
 				continue
 			}
 			answer, to := s.search(m.decoder(nil), m.order())
 			if to, ok := s.replyAddress(sender, to); ok && answer != nil {
-				_, _ = datagrams.WriteTo(answer, to) // the client will search again
+				_, _ = datagrams.WriteTo(answer, to) // If the response is lost, the client searches again.
 			}
 		}
 	}
 }
 
-// replyAddress keeps a search from turning the server on a machine that is not allowed, or with no list, on any other than the sender.
+// replyAddress returns where a search response may go. A search names its own reply address, so it could direct traffic
+// at another machine. The response therefore goes only to the sender, or to an address on the allow-list.
 func (s *server) replyAddress(sender, claimed netip.AddrPort) (*net.UDPAddr, bool) {
 	ip := claimed.Addr()
 	if ip.IsUnspecified() {
@@ -94,15 +100,15 @@ func (s *server) replyAddress(sender, claimed netip.AddrPort) (*net.UDPAddr, boo
 
 func (s *server) sendBeacons(ctx context.Context, datagrams net.PacketConn) {
 	for count := byte(0); len(s.beacons) > 0; count++ {
-		message := compose(binary.BigEndian, beacon, func(e *encoder) {
+		message := encodeMessage(binary.BigEndian, beacon, func(e *encoder) {
 			e.bytes(s.guid[:]...)
 			e.bytes(0, count)
-			e.u16(uint16(len(s.station.Snapshot().Devices))) // it changes when the names do
-			s.appendPlace(e)
+			e.u16(uint16(len(s.station.Snapshot().Devices))) // The change count must change when the set of channels does.
+			s.appendServerAddress(e)
 			e.describe(nil)
 		})
 		for _, to := range s.beacons {
-			_, _ = datagrams.WriteTo(message, net.UDPAddrFromAddrPort(to)) // a beacon only makes clients search sooner
+			_, _ = datagrams.WriteTo(message, net.UDPAddrFromAddrPort(to)) // A lost beacon only delays a client's next search.
 		}
 		select {
 		case <-ctx.Done():

@@ -18,16 +18,16 @@ import (
 )
 
 const (
-	// maxChannels and maxOperations, for one client, allow for every device of the largest site.
+	// maxChannels and maxOperations limit one client. They are enough to monitor every device of the largest site.
 	maxChannels, maxOperations = 20_000, 40_000
-	validationPatience         = 10 * time.Second
+	validationTimeout          = 10 * time.Second
 	readOnly                   = "this server is read-only"
 )
 
-// The bits of a subcommand.
+// These are the bits of a request's subcommand.
 const subStartOrStop, subInit, subDestroy, subStart, subWindow = 0x04, 0x08, 0x10, 0x40, 0x80
 
-// session is one client.
+// session is the connection of one client.
 type session struct {
 	*server
 	output      *bufio.Writer
@@ -47,19 +47,19 @@ func newSession(s *server, output io.Writer) *session {
 
 func (s *server) serve(ctx context.Context, conn net.Conn) {
 	ctx, end := context.WithCancel(ctx)
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
+	var workers sync.WaitGroup
+	defer workers.Wait()
 	defer conn.Close()
 	defer end()
-	client, messages, news := newSession(s, conn), make(chan message), make(chan struct{})
-	helpers.Go(func() { client.follower.Watch(ctx, news) })
-	_ = conn.SetReadDeadline(time.Now().Add(validationPatience))
-	helpers.Go(func() {
+	client, messages, wake := newSession(s, conn), make(chan message), make(chan struct{})
+	workers.Go(func() { client.follower.Watch(ctx, wake) })
+	_ = conn.SetReadDeadline(time.Now().Add(validationTimeout))
+	workers.Go(func() {
 		defer end()
-		input := joiner{input: bufio.NewReader(conn)}
+		input := reassembler{input: bufio.NewReader(conn)}
 		for m, err := input.next(); err == nil; m, err = input.next() {
 			if m.command == validation {
-				_ = conn.SetReadDeadline(time.Time{}) // old clients send no echoes, so TCP's keep-alive finds the dead
+				_ = conn.SetReadDeadline(time.Time{}) // Old clients send no echoes, so TCP keep-alive must detect a dead one.
 			}
 			select {
 			case messages <- m:
@@ -68,13 +68,13 @@ func (s *server) serve(ctx context.Context, conn net.Conn) {
 			}
 		}
 	})
-	client.greet()
+	client.sendGreeting()
 	for client.output.Flush() == nil {
 		select {
 		case <-ctx.Done():
 			return
-		case <-news:
-			client.tellChanges()
+		case <-wake:
+			client.notifyMonitors()
 		case m := <-messages:
 			if client.handle(m) != nil {
 				return
@@ -83,12 +83,12 @@ func (s *server) serve(ctx context.Context, conn net.Conn) {
 	}
 }
 
-// send leaves any error for the next Flush.
+// send buffers a message. Any error is reported by the next Flush.
 func (s *session) send(c command, fill func(*encoder)) {
-	_, _ = s.output.Write(compose(binary.LittleEndian, c, fill))
+	_, _ = s.output.Write(encodeMessage(binary.LittleEndian, c, fill))
 }
 
-func (s *session) greet() {
+func (s *session) sendGreeting() {
 	_, _ = s.output.Write(control(setByteOrder, 0))
 	s.send(validation, func(e *encoder) {
 		e.u32(maxMessage)
@@ -108,9 +108,10 @@ func (s *session) handle(m message) error {
 	case m.command == echo:
 		s.send(echo, func(e *encoder) { e.bytes(m.payload...) })
 	case m.command == validation:
-		d.take(8) // sizes and a priority
-		if d.text(); len(d.data) > 0 {
-			d.typed(0) // only a claim, but later requests may use its keys
+		d.take(8) // The buffer sizes and the priority are not used.
+		d.text()
+		if len(d.data) > 0 {
+			d.typed(0) // The credentials are ignored, but later requests may use their type keys.
 		}
 		s.isValidated = true
 		s.send(validated, func(e *encoder) { e.status("") })
@@ -129,15 +130,16 @@ func (s *session) handleChannel(c command, d *decoder) {
 	switch c {
 	case createChannel:
 		for left := d.u16(); left > 0; left-- {
-			if own, name := d.u32(), d.text(); d.err == nil {
-				s.create(own, name)
+			clientID, name := d.u32(), d.text()
+			if d.err == nil {
+				s.create(clientID, name)
 			}
 		}
 	case destroyChannel:
-		channel, own := d.u32(), d.u32()
+		channel, clientID := d.u32(), d.u32()
 		delete(s.channels, channel)
 		maps.DeleteFunc(s.operations, func(_ uint32, o *operation) bool { return o.channel == channel })
-		s.send(destroyChannel, func(e *encoder) { e.u32(channel); e.u32(own) })
+		s.send(destroyChannel, func(e *encoder) { e.u32(channel); e.u32(clientID) })
 	case getField:
 		s.describeField(d.u32(), d.u32(), d.text())
 	case destroyRequest:
@@ -152,19 +154,19 @@ func (s *session) handleChannel(c command, d *decoder) {
 	}
 }
 
-func (s *session) create(own uint32, name string) {
+func (s *session) create(clientID uint32, name string) {
 	v, exists := s.lookUp(name)
-	channel, refusal := uint32(math.MaxUint32), ""
+	channel, reason := uint32(math.MaxUint32), ""
 	switch {
 	case !exists:
-		refusal = "there is no such channel"
+		reason = "there is no such channel"
 	case len(s.channels) == maxChannels:
-		refusal = fmt.Sprintf("too many channels: the limit is %d", maxChannels)
+		reason = fmt.Sprintf("too many channels: the limit is %d", maxChannels)
 	default:
 		s.lastChannel++
 		channel, s.channels[s.lastChannel] = s.lastChannel, v
 	}
-	s.send(createChannel, func(e *encoder) { e.u32(own); e.u32(channel); e.status(refusal) })
+	s.send(createChannel, func(e *encoder) { e.u32(clientID); e.u32(channel); e.status(reason) })
 }
 
 func (s *session) describeField(channel, id uint32, name string) {
@@ -173,7 +175,8 @@ func (s *session) describeField(channel, id uint32, name string) {
 		field = s.read(v).value().at(strings.FieldsFunc(name, func(r rune) bool { return r == '.' })...)
 	}
 	s.send(getField, func(e *encoder) {
-		if e.u32(id); field.dataType == nil {
+		e.u32(id)
+		if field.dataType == nil {
 			e.status("there is no such channel or field")
 			return
 		}

@@ -24,22 +24,22 @@ const (
 	codeTaggedKey, codeNewKey, codeOldKey, codeNone code = 0xFC, 0xFD, 0xFE, 0xFF
 )
 
-// The limits of what a client describes and sends.
+// These limits bound the memory that a client's descriptions and values can take.
 const (
 	maxDepth = 20
-	maxSpent = 16384
-	// maxStored is for one connection, and counts the bytes of descriptions that have a key.
-	maxStored = 1 << 20
+	maxParts = 16384
+	// maxStoredBytes limits the total size of the descriptions that one connection stores under keys.
+	maxStoredBytes = 1 << 20
 )
 
 var errTooComplex = errors.New("the data is nested too deeply, or has too many parts")
 
-// dataType is a description. nil is no type.
+// dataType is the description of a type. A nil pointer means no type.
 type dataType struct {
 	code code
-	// bound is that of a bounded string or array, or the size of a fixed array.
+	// bound is the limit of a bounded string or array, or the size of a fixed array.
 	bound int
-	// id and members are those of a structure or a union, or of an array's elements.
+	// id and members describe a structure or a union, or the elements of an array of them.
 	id      string
 	members []member
 }
@@ -51,9 +51,10 @@ type member struct {
 
 func (c code) scalar() code { return c &^ arrayBits }
 
-// width is that of a boolean or a number, or else zero.
+// width returns the size in bytes of a boolean or a number, and zero for any other type.
 func (c code) width() int {
-	switch c = c.scalar(); {
+	c = c.scalar()
+	switch {
 	case c == codeBool:
 		return 1
 	case c&^7 == 0x20, c == 0x42, c == 0x43:
@@ -65,18 +66,20 @@ func (c code) width() int {
 func (c code) hasMembers() bool { return c.scalar() == codeStruct || c.scalar() == codeUnion }
 func (c code) hasBound() bool   { return c&arrayBits >= boundedArray || c.scalar() == codeBoundedString }
 
-// describe never uses keys, as a server need not.
+// describe encodes a type's description in full. The protocol does not require a server to use keys.
 func (e *encoder) describe(t *dataType) {
 	if t == nil {
 		e.bytes(byte(codeNone))
 		return
 	}
-	if e.bytes(byte(t.code)); t.code.hasBound() {
+	e.bytes(byte(t.code))
+	if t.code.hasBound() {
 		e.size(t.bound)
 	}
 	if !t.code.hasMembers() {
 		return
-	} else if t.code != t.code.scalar() {
+	}
+	if t.code != t.code.scalar() {
 		e.bytes(byte(t.code.scalar()))
 	}
 	e.text(t.id)
@@ -92,8 +95,10 @@ type typeStore struct {
 	size  int
 }
 
-func (d *decoder) spend(depth int) bool {
-	if d.spent++; depth > maxDepth || d.spent > maxSpent {
+// countPart counts one description or value against the limits, and reports whether decoding may go on.
+func (d *decoder) countPart(depth int) bool {
+	d.parts++
+	if depth > maxDepth || d.parts > maxParts {
 		d.fail(errTooComplex)
 	}
 	return d.err == nil
@@ -102,7 +107,7 @@ func (d *decoder) spend(depth int) bool {
 func (d *decoder) description(depth int) *dataType {
 	c := code(d.u8())
 	switch {
-	case !d.spend(depth) || c == codeNone:
+	case !d.countPart(depth) || c == codeNone:
 		return nil
 	case c >= codeTaggedKey:
 		return d.keyedDescription(c, depth)
@@ -143,8 +148,9 @@ func (d *decoder) keyedDescription(c code, depth int) *dataType {
 	}
 	before := len(d.data)
 	t := d.description(depth + 1)
-	// What a key stood for may live on inside other types, so its size is not given back.
-	if store.size += before - len(d.data); store.size > maxStored {
+	// The size of a redefined key's old type is not subtracted, because other types may still refer to it.
+	store.size += before - len(d.data)
+	if store.size > maxStoredBytes {
 		d.fail(errTooComplex)
 	} else if store.byKey == nil {
 		store.byKey = map[uint16]*dataType{}

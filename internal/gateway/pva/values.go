@@ -5,14 +5,14 @@ import (
 	"slices"
 )
 
-// value is data of a type.
+// value is a pvData value together with its type.
 type value struct {
 	*dataType
 	// bits is a boolean or a number, or the index of a union's member.
 	bits uint64
 	text string
-	// items are a structure's members, an array's elements, or the one that a union holds, if any.
-	// An element with no type is absent.
+	// items are a structure's members, an array's elements, or the value that a union holds, if any. An element with no
+	// type is absent.
 	items []value
 }
 
@@ -45,7 +45,7 @@ func texts(strings []string) value {
 	return array(codeString, elements)
 }
 
-// at goes down through structures by name, and gives a value with no type if there is no such member.
+// at follows member names down through structures. It returns a value with no type if there is no such member.
 func (v value) at(names ...string) value {
 	for _, name := range names {
 		if v.dataType == nil || v.code != codeStruct {
@@ -83,7 +83,7 @@ func (e *encoder) value(v value) {
 	}
 }
 
-// mayBeAbsent is true of the elements of an array of structures or unions.
+// mayBeAbsent reports whether each element of an array of this type has a presence byte, as structures and unions do.
 func (c code) mayBeAbsent() bool { return c.hasMembers() || c.scalar() == codeAny }
 
 func (e *encoder) elements(v value) {
@@ -100,13 +100,13 @@ func (e *encoder) elements(v value) {
 	}
 }
 
-// typed reads a description, and a value of it.
+// typed reads a type's description, followed by a value of that type.
 func (d *decoder) typed(depth int) value { return d.value(d.description(depth), depth) }
 
 func (d *decoder) value(t *dataType, depth int) value {
 	v := value{dataType: t}
 	switch {
-	case !d.spend(depth) || t == nil:
+	case !d.countPart(depth) || t == nil:
 		return value{}
 	case t.code != t.code.scalar():
 		v.items = d.elements(t, depth)

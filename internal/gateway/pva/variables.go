@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// variable is a channel's name without the prefix: a device's status, or else a name of its own.
+// variable identifies a channel: the status of a device, or if device is zero, the summary with that name.
 type variable struct {
 	device messages.Address
 	name   string
@@ -22,7 +22,7 @@ type variable struct {
 
 const tableName, onlineName = "devices", "online"
 
-// counts has each count, with its severity while it is not zero.
+// counts maps the name of each count to its value, and to the severity that it has while it is not zero.
 var counts = map[string]struct {
 	of       func(station.Counts) int
 	severity severity
@@ -35,14 +35,14 @@ var counts = map[string]struct {
 }
 
 func (s *server) lookUp(channel string) (v variable, exists bool) {
-	name, ours := strings.CutPrefix(channel, s.prefix+":")
-	if digits, isStatus := strings.CutSuffix(name, ":status"); ours && isStatus && len(digits) == 4 {
+	name, hasPrefix := strings.CutPrefix(channel, s.prefix+":")
+	if digits, isStatus := strings.CutSuffix(name, ":status"); hasPrefix && isStatus && len(digits) == 4 {
 		address, err := strconv.ParseUint(digits, 16, 16)
 		_, exists = s.station.Device(messages.Address(address))
 		return variable{device: messages.Address(address)}, exists && err == nil
 	}
 	_, isCount := counts[name]
-	return variable{name: name}, ours && (isCount || name == tableName || name == onlineName)
+	return variable{name: name}, hasPrefix && (isCount || name == tableName || name == onlineName)
 }
 
 type severity int64
@@ -56,9 +56,9 @@ const (
 
 // reading is a variable's value at one moment.
 type reading struct {
-	// id is the normative type, and head its members before the alarm.
+	// id names the normative type, and members are those of its members that come before alarm and timeStamp.
 	id       string
-	head     []named
+	members  []named
 	severity severity
 	message  string
 	at       time.Time
@@ -74,7 +74,7 @@ func (r reading) value() value {
 	} else if r.severity != noAlarm {
 		status = statusDevice
 	}
-	return structure("epics:nt/"+r.id+":1.0", append(slices.Clip(r.head),
+	return structure("epics:nt/"+r.id+":1.0", append(slices.Clip(r.members),
 		named{"alarm", structure("alarm_t",
 			named{"severity", integer(codeInt32, int64(r.severity))}, named{"status", integer(codeInt32, status)}, named{"message", text(r.message)})},
 		named{"timeStamp", structure("time_t",
@@ -82,7 +82,8 @@ func (r reading) value() value {
 	)...)
 }
 
-// fingerprint is the same for two readings that differ only in their time.
+// fingerprint returns a hash of the reading without its time, so that a reading in which only the time has changed is
+// not sent.
 func (r reading) fingerprint() [sha256.Size]byte {
 	r.at = time.Time{}
 	e := encoder{order: binary.LittleEndian}
@@ -95,7 +96,8 @@ func enumeration(index int, choices []string) named {
 }
 
 func severityOf(d station.Device) severity {
-	switch base := messages.Status(gateway.StatusIndex(d)); {
+	base := messages.Status(gateway.StatusIndex(d))
+	switch {
 	case base == messages.Inactive || base == messages.Failure:
 		return invalid
 	case d.Status.IsAlarm():
@@ -107,7 +109,7 @@ func severityOf(d station.Device) severity {
 }
 
 func readStatus(d station.Device) reading {
-	r := reading{id: "NTEnum", head: []named{enumeration(gateway.StatusIndex(d), gateway.StatusNames()), {"descriptor", text(d.Label())}}, severity: severityOf(d), at: d.Since}
+	r := reading{id: "NTEnum", members: []named{enumeration(gateway.StatusIndex(d), gateway.StatusNames()), {"descriptor", text(d.Label())}}, severity: severityOf(d), at: d.Since}
 	if !d.Known {
 		r.message, r.at = hubLost, time.Now()
 	} else if d.State() != station.StateNormal {
@@ -119,16 +121,18 @@ func readStatus(d station.Device) reading {
 func readSummary(name string, snapshot station.Snapshot) (r reading) {
 	switch name {
 	case tableName:
-		r = reading{id: "NTTable", head: table(snapshot.Devices)}
+		r = reading{id: "NTTable", members: table(snapshot.Devices)}
 	case onlineName:
-		r = reading{id: "NTEnum", head: []named{enumeration(map[bool]int{true: 1}[snapshot.Online], []string{"LOST", "ONLINE"})}}
+		r = reading{id: "NTEnum", members: []named{enumeration(map[bool]int{true: 1}[snapshot.Online], []string{"LOST", "ONLINE"})}}
 	default:
 		count := counts[name].of(snapshot.Counts())
-		if r = (reading{id: "NTScalar", head: []named{{"value", integer(codeInt32, int64(count))}}}); count > 0 {
+		r = (reading{id: "NTScalar", members: []named{{"value", integer(codeInt32, int64(count))}}})
+		if count > 0 {
 			r.severity, r.message = counts[name].severity, name
 		}
 	}
-	if r.at = time.Now(); !snapshot.Online {
+	r.at = time.Now()
+	if !snapshot.Online {
 		r.severity, r.message = invalid, hubLost
 	}
 	return r

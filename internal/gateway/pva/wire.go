@@ -7,13 +7,14 @@ import (
 	"errors"
 )
 
-// byteOrder is either of the standard library's.
+// byteOrder is binary.BigEndian or binary.LittleEndian.
 type byteOrder interface {
 	binary.ByteOrder
 	binary.AppendByteOrder
 }
 
-// A size is one byte, or longSize and four more. nullSize stands for none.
+// A size is encoded as one byte, or as longSize followed by four bytes. The byte nullSize means no size, and decodes as
+// null.
 const longSize, nullSize, null = 0xFE, 0xFF, -1
 
 // encoder appends the protocol's primitives.
@@ -41,7 +42,7 @@ func (e *encoder) number(width int, bits uint64) {
 
 func (e *encoder) size(n int) {
 	if n < longSize {
-		e.bytes(byte(n)) // which makes nullSize of null
+		e.bytes(byte(n)) // The conversion turns null into nullSize.
 		return
 	}
 	e.bytes(longSize)
@@ -53,18 +54,19 @@ func (e *encoder) text(s string) {
 	e.data = append(e.data, s...)
 }
 
-// bitset has bit n in bit n%8 of byte n/8.
+// bitset is a set of field numbers. Number n is bit n%8 of byte n/8.
 type bitset []byte
 
 func (e *encoder) bitset(set bitset) {
 	set = bytes.TrimRight(set, "\x00")
-	for e.size(len(set)); len(set) >= 8; set = set[8:] {
+	e.size(len(set))
+	for ; len(set) >= 8; set = set[8:] {
 		e.number(8, binary.LittleEndian.Uint64(set))
 	}
 	e.bytes(set...)
 }
 
-// status is OK for an empty reason, and else an error.
+// status appends a status: OK if reason is empty, and otherwise an error with that message.
 func (e *encoder) status(reason string) {
 	const ok, failed = 0xFF, 2
 	if reason == "" {
@@ -81,10 +83,10 @@ type decoder struct {
 	order byteOrder
 	data  []byte
 	err   error
-	// types is the connection's store of descriptions.
+	// types holds the descriptions that the client has stored under keys on this connection.
 	types *typeStore
-	// spent counts descriptions and values, since a few bytes can stand for a great many.
-	spent int
+	// parts counts the descriptions and values that were decoded, because a few bytes can expand to very many.
+	parts int
 }
 
 var errShort = errors.New("the message ends early")
@@ -132,7 +134,7 @@ func (d *decoder) size() int {
 	}
 }
 
-// count is a size for which null is as good as zero.
+// count reads a size, and treats null as zero.
 func (d *decoder) count() int { return max(d.size(), 0) }
 
 func (d *decoder) text() string { return string(d.take(d.count())) }

@@ -43,7 +43,7 @@ func Main() int {
 
 // Run runs one command until it is done or ctx is, and returns its exit code.
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	root := newRoot()
+	root := NewRoot()
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -92,7 +92,8 @@ func chooser(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-func newRoot() *cobra.Command {
+// NewRoot returns the command hubd, with every other command below it.
+func NewRoot() *cobra.Command {
 	root := chooser(&cobra.Command{
 		Use:   "hubd",
 		Short: "An open hub, device emulator and simulator for the MEL Comm485 fieldbus",

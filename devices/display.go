@@ -6,6 +6,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/transfer"
 )
@@ -21,12 +22,15 @@ const (
 	// alertsSettle is how long the display waits for alerts after it has read HUB_DEVLIST. After that, a device with no
 	// alert gets its status from the list's flags.
 	alertsSettle = time.Second
+	// confirmSpacing is the least time between two readings of HUB_DEVLIST that both count towards listsToConfirm. A
+	// hub needs time to find out that a device is a phantom, however often its list is read.
+	confirmSpacing = 20 * time.Second
 )
 
 // Display is a display terminal (§3.3). It joins the master hub, keeps a mirror
 // of every device's status, and makes requests. It has one port.
 //
-// It reports [Alert], [Listed], [Forgotten], [Online] and [Offline].
+// It reports [Alert], [Listed], [Forgotten], [Removed], [Online] and [Offline].
 type Display struct {
 	slave
 	mirror
@@ -45,6 +49,8 @@ type Display struct {
 	refreshing bool
 	readAt     bus.Time // when to start reading HUB_DEVLIST
 	settleAt   bus.Time // when to stop waiting for the alerts that follow the list
+	confirmAt  bus.Time // from when a reading counts towards listsToConfirm again
+	hubStarts  uint64
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -79,6 +85,10 @@ func (d *Display) Lookahead(int) int {
 
 // Hub returns the address of the hub, or false while it is lost or starting.
 func (d *Display) Hub() (messages.Address, bool) { return d.hub, d.hub != 0 }
+
+// HubStarts returns a number that grows whenever the display hears the master hub starting. Such a hub may have
+// forgotten acknowledgements and dead devices.
+func (d *Display) HubStarts() uint64 { return d.hubStarts }
 
 // Refresh reads the hub's list again, to learn where new devices are, and to correct any status that the list
 // contradicts. Call it periodically: nothing else corrects an alert that noise corrupted without failing the CRC.
@@ -115,7 +125,13 @@ func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, boo
 	case messages.PingTestResult:
 		d.out.Report(PingTestDone{Hub: p.From, Result: m})
 	default:
-		return nil, false
+		device, ok := extension.ParseForgetDevice(m)
+		if !ok || p.From != d.hub {
+			return nil, false
+		}
+		if d.Remove(device) {
+			d.out.Report(Removed{Device: device})
+		}
 	}
 	return messages.Ack{Of: p.Message.Type()}, true
 }
@@ -136,6 +152,7 @@ func (d *Display) followHub(p messages.Packet) {
 		// poll, so as not to collide with the replies to them.
 		d.nextPoll = d.now + keepAlive
 	case !p.Flags.Has(frame.Active):
+		d.hubStarts++
 		d.goOffline("the hub is starting")
 		d.nextPoll = d.now + keepAlive
 	default:
@@ -170,7 +187,11 @@ func (d *Display) tick(now bus.Time) {
 	}
 	if now >= d.listAt() {
 		d.readAt, d.settleAt, d.reading = bus.Never, bus.Never, true
-		d.beginList(d.refreshing)
+		confirming := now >= d.confirmAt
+		if confirming {
+			d.confirmAt = now + confirmSpacing
+		}
+		d.beginList(d.refreshing, confirming)
 		d.readList(0)
 	}
 	if now >= d.settleAt {

@@ -22,6 +22,10 @@ type mirror struct {
 	devices map[messages.Address]*mirrorEntry
 	// checking is set during a refresh, when the list changes a status only if it contradicts it.
 	checking bool
+	// confirming is set if the present reading counts towards listsToConfirm.
+	confirming bool
+	// removed has the devices that were removed during the present reading, whose pages may still have them.
+	removed []messages.Address
 }
 
 // mirrorEntry is what the mirror holds for one device.
@@ -53,6 +57,12 @@ func (m *mirror) Entry(device messages.Address) (messages.ListEntry, bool) {
 		return d.entry, d.entry.Device != 0
 	}
 	return messages.ListEntry{}, false
+}
+
+// InHubList reports whether the latest reading of the hub's list had a device.
+func (m *mirror) InHubList(device messages.Address) bool {
+	d := m.devices[device]
+	return d != nil && d.listed
 }
 
 // device returns a device's entry, and creates it if there is none.
@@ -90,8 +100,22 @@ func (m *mirror) setStatus(entry messages.DeviceStatus, out bus.Output) {
 	}
 }
 
-func (m *mirror) beginList(checking bool) {
-	m.checking = checking
+// Remove drops a device that has been taken off the site. It keeps one that is shown as answering, and then returns
+// false.
+func (m *mirror) Remove(device messages.Address) bool {
+	status, _ := m.Status(device)
+	if status.Base() != messages.Inactive && status.Base() != messages.Failure {
+		return false
+	}
+	if m.devices[device] != nil {
+		delete(m.devices, device)
+		m.removed = append(m.removed, device)
+	}
+	return true
+}
+
+func (m *mirror) beginList(checking, confirming bool) {
+	m.checking, m.confirming, m.removed = checking, confirming, nil
 	for _, d := range m.devices {
 		d.listed, d.alerted = false, false
 	}
@@ -101,8 +125,14 @@ func (m *mirror) beginList(checking bool) {
 // which says more than flags can.
 func (m *mirror) applyList(entries []messages.ListEntry) {
 	for _, entry := range entries {
+		if slices.Contains(m.removed, entry.Device) {
+			continue
+		}
 		d := m.device(entry.Device)
-		d.entry, d.listed, d.readings = entry, true, min(d.readings+1, listsToConfirm)
+		d.entry, d.listed = entry, true
+		if m.confirming {
+			d.readings = min(d.readings+1, listsToConfirm)
+		}
 		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal {
 			d.status, d.known = status, true
 		}

@@ -55,6 +55,18 @@ func (f Forgotten) String() string {
 // Level implements [bus.Event].
 func (Forgotten) Level() slog.Level { return slog.LevelInfo }
 
+// Removed is the event of a display dropping an absent device, because an operator at another display has told the hub
+// to forget it.
+type Removed struct{ Device messages.Address }
+
+// String implements [bus.Event].
+func (r Removed) String() string {
+	return "forgets " + r.Device.Describe() + ", as another display asked"
+}
+
+// Level implements [bus.Event].
+func (Removed) Level() slog.Level { return slog.LevelInfo }
+
 // Offline is the event of a display losing its hub. Every status is then unknown.
 type Offline struct{ Reason string }
 

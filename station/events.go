@@ -11,7 +11,7 @@ import (
 // maxEvents is how many events a subscriber may fall behind before it loses the oldest.
 const maxEvents = 1 << 16
 
-const hubOrigin, stationOrigin = "hub", "station"
+const hubOrigin, stationOrigin, displayOrigin = "hub", "station", "another display"
 
 // Kind classifies an [Event]. If a change of status fits several kinds, the most urgent is used.
 type Kind string
@@ -30,6 +30,8 @@ const (
 	Offline Kind = "offline"
 	// Action is a request that changes something, or its failure.
 	Action Kind = "action"
+	// Forgotten is an absent device being taken off the site, at this display or at another.
+	Forgotten Kind = "forgotten"
 	// Missed stands for events that a slow subscriber has lost.
 	Missed Kind = "missed"
 )
@@ -120,20 +122,36 @@ func (sub *Subscription) Next(ctx context.Context) (event Event, err error) {
 	err = sub.station.WaitFor(ctx, func() bool {
 		m.mu.RLock()
 		defer m.mu.RUnlock()
-		switch behind := m.events.count - sub.next; {
-		case behind == 0:
-			return false
-		case behind > maxEvents:
-			lost := behind - maxEvents
-			event = Event{Time: time.Now(), Kind: Missed, Origin: stationOrigin, Count: lost, Text: fmt.Sprintf("%d events were missed", lost)}
-			sub.next += lost
-		default:
-			event = m.events.ring[sub.next%maxEvents]
-			sub.next++
+		waiting := sub.next < m.events.count
+		if waiting {
+			event = sub.take()
 		}
-		return true
+		return waiting
 	})
 	return event, err
+}
+
+// CatchUp returns the events that are waiting, and [Station.Changes] as of the last of them. It never waits.
+func (sub *Subscription) CatchUp(since uint64) (events []Event, changes Snapshot) {
+	m := &sub.station.mirror
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	for sub.next < m.events.count {
+		events = append(events, sub.take())
+	}
+	return events, m.changes(since)
+}
+
+// take returns the next event, which must be waiting. Call it with the mirror locked.
+func (sub *Subscription) take() Event {
+	log := &sub.station.mirror.events
+	if behind := log.count - sub.next; behind > maxEvents {
+		lost := behind - maxEvents
+		sub.next += lost
+		return Event{Time: time.Now(), Kind: Missed, Origin: stationOrigin, Count: lost, Text: fmt.Sprintf("%d events were missed", lost)}
+	}
+	sub.next++
+	return log.ring[(sub.next-1)%maxEvents]
 }
 
 type originKey struct{}
@@ -144,13 +162,18 @@ func WithOrigin(ctx context.Context, origin string) context.Context {
 	return context.WithValue(ctx, originKey{}, origin)
 }
 
+// OriginOf returns the name that [WithOrigin] gave a context, or "program".
+func OriginOf(ctx context.Context) string {
+	if origin, ok := ctx.Value(originKey{}).(string); ok {
+		return origin
+	}
+	return "program"
+}
+
 // Note publishes an event of kind Action, to record something that was done by other means than the station's own
 // methods. device may be zero.
 func (s *Station) Note(ctx context.Context, device messages.Address, text string) {
-	event := Event{Kind: Action, Origin: "program", Text: text}
-	if origin, ok := ctx.Value(originKey{}).(string); ok {
-		event.Origin = origin
-	}
+	event := Event{Kind: Action, Origin: OriginOf(ctx), Text: text}
 	event.Device, _ = s.Device(device)
 	s.mirror.update(func() { s.mirror.events.add(event) })
 }

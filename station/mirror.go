@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -20,6 +21,7 @@ type mirror struct {
 	list    *devlist.List
 	// listChecked is set once the hub has given its master device list, or has said that it has none.
 	listChecked bool
+	hubStarts   uint64
 
 	// version counts updates. removedAt is the version at which a device was last removed.
 	version, removedAt uint64
@@ -35,6 +37,10 @@ type record struct {
 	// hub is lost, so that only real changes are published when it returns.
 	last messages.Status
 	seen bool
+	// troubled marks a recalled device whose status was not NORMAL before the station started.
+	troubled bool
+	// probe is set while the device is to be asked for its own flags.
+	probe bool
 }
 
 func (m *mirror) init() {
@@ -80,6 +86,10 @@ func (m *mirror) setStatus(address messages.Address, status messages.Status) (wa
 
 // applyStatus records a device's status, and publishes an event if it has changed. Call it inside update.
 func (m *mirror) applyStatus(r *record, status messages.Status) {
+	if !r.Known || status.Base() != r.Status.Base() || status.Has(messages.Inhibited) != r.Status.Has(messages.Inhibited) {
+		set(m, r, &r.Answer, 0)
+		r.probe = status.Has(messages.Inhibited) && status.Base() == messages.Normal
+	}
 	set(m, r, &r.Known, true)
 	set(m, r, &r.Status, status)
 	set(m, r, &r.Found, r.Found || status.Base() != messages.Inactive)
@@ -104,17 +114,40 @@ func (m *mirror) applyHubList(display *devices.Display, settled bool) {
 		for _, address := range display.Devices() {
 			r := m.record(address)
 			if entry, listed := display.Entry(address); listed {
+				if !settled && display.InHubList(address) {
+					m.weighListing(r, entry.Flags)
+				}
 				set(m, r, &r.Found, true)
 				set(m, r, &r.Flags, entry.Flags)
 				set(m, r, &r.Parent, entry.Parent)
 			}
 			// A list has only flags, which cannot show an inhibit or a latched failure. So a device whose last status
 			// was not NORMAL stays unknown until its alert comes or the list has settled.
-			if status, known := display.Status(address); known && (settled || !r.seen || r.last == messages.Normal) {
+			if status, known := display.Status(address); known && (settled || !r.seen && !r.troubled || r.last == messages.Normal) {
 				m.applyStatus(r, status)
 			}
 		}
+		for _, r := range m.ordered {
+			// A recalled device that the hub has neither listed nor named in an alert is absent.
+			if settled && !r.Known {
+				m.applyStatus(r, messages.Inactive)
+			}
+		}
 	})
+}
+
+// weighListing takes what a new reading of HUB_DEVLIST says beyond the status. Call it before the flags are stored.
+func (m *mirror) weighListing(r *record, flags frame.Flags) {
+	// The list that the station joins on is the result of the hub's discovery. A later arrival must be in two.
+	set(m, r, &r.Proven, r.Proven || !m.online || flags.Has(frame.Ready) && r.Flags.Has(frame.Ready))
+	if r.Status.Base() != messages.Failure {
+		return
+	}
+	// The list may be older than the failure, so only the device's own reply shows that it has returned.
+	r.probe = flags.Has(frame.Ready) && !r.Answer.Has(frame.Ready)
+	if !flags.Has(frame.Ready) {
+		set(m, r, &r.Answer, 0)
+	}
 }
 
 // forget removes a device that the hub does not list. A device that the master device list names is kept, and shown as
@@ -125,10 +158,22 @@ func (m *mirror) forget(address messages.Address) {
 			m.applyStatus(r, messages.Inactive|r.Status&messages.Inhibited)
 		} else if r != nil {
 			m.events.add(eventOf(r.Device, Status, "is not in the hub's list, and is taken for noise"))
-			delete(m.devices, address)
-			m.ordered, m.removedAt = slices.DeleteFunc(m.ordered, func(other *record) bool { return other == r }), m.version
+			m.remove(r)
 		}
 	})
+}
+
+// remove drops a record. Call it inside update.
+func (m *mirror) remove(r *record) {
+	delete(m.devices, r.Address)
+	m.ordered, m.removedAt = slices.DeleteFunc(m.ordered, func(other *record) bool { return other == r }), m.version
+}
+
+// noteHubStarts copies the display's count. It needs no new version, since the event that follows brings one.
+func (m *mirror) noteHubStarts(count uint64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.hubStarts = count
 }
 
 func (m *mirror) setOnline() {
@@ -153,7 +198,8 @@ func (m *mirror) showMissing() {
 func (m *mirror) setOffline(reason string) {
 	m.update(func() {
 		for _, r := range m.ordered {
-			r.Known, r.Status, r.Flags, r.Warning, r.version = false, messages.Inactive, 0, 0, m.version
+			r.Known, r.Status, r.Warning, r.version = false, messages.Inactive, 0, m.version
+			r.Flags, r.Answer, r.probe = 0, 0, false
 		}
 		if m.online {
 			m.events.add(Event{Kind: Offline, Origin: stationOrigin, Text: "every status is unknown: " + reason})
@@ -164,7 +210,7 @@ func (m *mirror) setOffline(reason string) {
 
 func (m *mirror) setWarning(address messages.Address, code messages.Warning) {
 	m.update(func() {
-		if r := m.record(address); code != r.Warning && r.HasWarning() {
+		if r := m.devices[address]; r != nil && code != r.Warning && r.HasWarning() {
 			set(m, r, &r.Warning, code)
 			if code != 0 {
 				m.events.add(eventOf(r.Device, Warning, "warns: "+code.String()))
@@ -175,7 +221,10 @@ func (m *mirror) setWarning(address messages.Address, code messages.Warning) {
 
 func (m *mirror) setStats(hub messages.Address, stats messages.ErrorStats) {
 	m.update(func() {
-		r := m.record(hub)
+		r := m.devices[hub]
+		if r == nil {
+			return
+		}
 		r.Ports, r.version = make([]messages.ErrorRate, len(stats.Ports)), m.version
 		for i, port := range stats.Ports {
 			r.Ports[i] = port.Rate

@@ -17,6 +17,11 @@ const (
 	refreshInterval = 30 * time.Second
 	// refreshSoon replaces refreshInterval after an alert about a device that the last HUB_DEVLIST did not have.
 	refreshSoon = 2 * time.Second
+	// surveyInterval is the time between looks for devices whose status hides their state.
+	surveyInterval = time.Second
+	// refreshPerDevice lengthens refreshSoon while such a device needs the list to be read over and over, so that the
+	// line stays mostly free on a large site.
+	refreshPerDevice = 7 * time.Millisecond
 	// listInterval is the time between checks for a new master device list.
 	listInterval = 10 * time.Second
 	// Each hub's error rates are read in turn, with a pause between hubs and between rounds.
@@ -39,6 +44,10 @@ type node struct {
 	// warned queues the devices whose warning code is still to be read. hubs queues the hubs whose error rates are
 	// still to be read in this round.
 	warned, hubs []messages.Address
+	// probes queues the devices that are to be asked for their own flags, and surveyAt is when to fill it again.
+	probes    []messages.Address
+	surveyAt  bus.Time
+	hubStarts uint64
 }
 
 // watcher wraps the driver's output, and applies each of the display's events to the mirror before passing it on. The
@@ -52,9 +61,13 @@ func (n *node) Start(now bus.Time, out bus.Output) { n.Display.Start(now, watche
 
 func (w watcher) Report(event bus.Event) {
 	n, m := w.node, &w.node.station.mirror
+	if n.hubStarts != n.HubStarts() {
+		n.hubStarts = n.HubStarts()
+		m.noteHubStarts(n.hubStarts)
+	}
 	switch e := event.(type) {
 	case devices.Alert:
-		if was := m.setStatus(e.Device, e.Status); e.Status.Has(messages.WarningNotAck) && !was.Has(messages.WarningNotAck) {
+		if was := m.setStatus(e.Device, e.Status); hasUnreadWarning(was, e.Status) {
 			n.warned = append(n.warned[max(len(n.warned)-maxWarned, 0):], e.Device)
 		}
 		if _, placed := n.Entry(e.Device); !placed && e.Status.Base() != messages.Inactive {
@@ -64,11 +77,13 @@ func (w watcher) Report(event bus.Event) {
 		m.applyHubList(n.Display, e.Settled)
 	case devices.Forgotten:
 		m.forget(e.Device)
+	case devices.Removed:
+		m.takeOff(e.Device, displayOrigin)
 	case devices.Online:
 		n.online, n.listAt, n.statsAt, n.refreshAt = true, 0, 0, bus.Never
 		m.setOnline()
 	case devices.Offline:
-		n.online, n.warned, n.hubs = false, nil, nil
+		n.online, n.warned, n.hubs, n.probes = false, nil, nil, nil
 		m.setOffline(e.Reason)
 	case devices.PingTestDone:
 		select {
@@ -77,6 +92,12 @@ func (w watcher) Report(event bus.Event) {
 		}
 	}
 	w.Output.Report(event)
+}
+
+// hasUnreadWarning reports a new warning, or an acknowledged one that the station meets for the first time.
+func hasUnreadWarning(was, now messages.Status) bool {
+	const either = messages.WarningNotAck | messages.WarningAck
+	return now&^was&messages.WarningNotAck != 0 || now&either != 0 && was&either == 0
 }
 
 // maxWarned bounds the queue of devices whose warning is to be read. When it is full, the oldest entry is dropped.
@@ -89,10 +110,10 @@ func (n *node) backgroundAt() bus.Time {
 	switch {
 	case !n.online || n.busy:
 		return bus.Never
-	case len(n.warned) > 0:
+	case len(n.warned) > 0, len(n.probes) > 0:
 		return 0
 	}
-	return min(n.refreshAt, n.listAt, n.statsAt)
+	return min(n.refreshAt, n.listAt, n.statsAt, n.surveyAt)
 }
 
 func (n *node) Tick(now bus.Time) {
@@ -105,6 +126,10 @@ func (n *node) Tick(now bus.Time) {
 	case now >= n.listAt:
 		n.listAt = now + listInterval
 		n.checkList()
+		// The master's oldest warning can give way to its next one with no change of status.
+		if master, _ := n.station.Device(messages.MasterHub); master.HasWarning() {
+			n.warned = append(n.warned, messages.MasterHub)
+		}
 	case len(n.warned) > 0:
 		device := n.warned[0]
 		n.warned = n.warned[1:]
@@ -116,8 +141,13 @@ func (n *node) Tick(now bus.Time) {
 	case now >= n.refreshAt:
 		n.refreshAt = bus.Never
 		n.Refresh()
-	default:
+	case now >= n.statsAt:
 		n.readStats(now)
+	case len(n.probes) > 0:
+		n.probeNext()
+	default:
+		n.surveyAt = now + surveyInterval
+		n.survey()
 	}
 }
 

@@ -66,10 +66,12 @@ func (s *Station) ResetAlarm(ctx context.Context, camera messages.Address) error
 		if _, err := s.Call(ctx, camera, messages.SetRelay{Voter: s.Address()}); err != nil {
 			return err
 		}
+		before, _ := s.Device(camera)
 		reply, err := s.Call(ctx, camera, messages.StatusRequest)
 		if reply.Flags.Has(frame.Alarm) {
 			return fmt.Errorf("%w: %v is still in alarm, and may still see a flame", ErrNoEffect, camera)
 		} else if err == nil {
+			s.mirror.setAnswer(before, reply.Flags)
 			s.waitForDevice(ctx, camera, func(d Device) bool { return !d.Status.IsAlarm() })
 		}
 		return err

@@ -26,6 +26,11 @@ type Device struct {
 	// Flags are the device's frame flags, from the last reading of HUB_DEVLIST. Unlike Status, they show the alarm of
 	// an inhibited device.
 	Flags frame.Flags
+	// Answer has the flags of the device's own reply to the station, or is zero. The station asks a device whose status
+	// hides its state: one that is inhibited, or that has returned while its FAILURE is unacknowledged.
+	Answer frame.Flags
+	// Proven means that the hub's list has had the device for longer than it has a phantom made by noise.
+	Proven bool
 	// Warning is the code of the device's oldest warning. It is zero until the station has read it.
 	Warning messages.Warning
 
@@ -47,6 +52,8 @@ type Snapshot struct {
 	// changed.
 	Devices []Device
 	Whole   bool
+	// HubStarts grows whenever the station hears the master hub starting.
+	HubStarts uint64
 }
 
 // Snapshot returns every device.
@@ -57,7 +64,14 @@ func (s *Station) Changes(since uint64) Snapshot {
 	m := &s.mirror
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	snapshot := Snapshot{Version: m.version, Online: m.online, Whole: since == 0 || since < m.removedAt}
+	return m.changes(since)
+}
+
+func (m *mirror) changes(since uint64) Snapshot {
+	snapshot := Snapshot{Version: m.version, Online: m.online, Whole: since == 0 || since < m.removedAt, HubStarts: m.hubStarts}
+	if since == m.version {
+		return snapshot
+	}
 	for _, r := range m.ordered {
 		if snapshot.Whole || r.version > since {
 			snapshot.Devices = append(snapshot.Devices, r.Device)

@@ -34,6 +34,8 @@ type Config struct {
 	Address messages.Address
 	// Timing is the timing of the station's line to the hub.
 	Timing bus.Timing
+	// Seed makes the station's random choices repeatable, for a simulation. Zero means a random seed.
+	Seed uint64
 }
 
 // Station is a display. It does nothing until [Station.Run] or a driver of [Station.Node] runs it.
@@ -58,7 +60,7 @@ type Station struct {
 // New returns a station that is offline.
 func New(config Config) (*Station, error) {
 	config.Address = cmp.Or(config.Address, DefaultAddress)
-	display, err := devices.NewDisplay(devices.Config{Address: config.Address, Timing: config.Timing, Seed: rand.Uint64()})
+	display, err := devices.NewDisplay(devices.Config{Address: config.Address, Timing: config.Timing, Seed: cmp.Or(config.Seed, rand.Uint64())})
 	if err != nil {
 		return nil, err
 	}

@@ -134,6 +134,20 @@ type State struct {
 	NextID ID
 	// Records are the open ones, oldest first. Each has the condition in which the hub last showed it.
 	Records []Record
-	// Devices are those that have been seen to work, in order. One that goes missing has failed.
+	// Devices are those that have really been there, in order. One that goes missing has failed.
 	Devices []messages.Address
+}
+
+// Count returns how many devices have an alarm among the records, and how many have a record that waits for an operator.
+func Count(records []Record) (alarms, unacknowledged int) {
+	waiting := map[messages.Address]bool{}
+	for _, record := range records {
+		if record.IsAlarm() {
+			alarms++
+		}
+		if !record.Acknowledged() {
+			waiting[record.Address] = true
+		}
+	}
+	return alarms, len(waiting)
 }

@@ -79,7 +79,7 @@ func (r *Register) State() State {
 	return state
 }
 
-// Devices returns the devices that have been seen to work, in order.
+// Devices returns the devices that have really been there, in order.
 func (r *Register) Devices() []messages.Address { return slices.Sorted(maps.Keys(r.devices)) }
 
 func (r *Register) oldestFirst() []*entry {
@@ -109,6 +109,24 @@ func (r *Register) Of(address messages.Address, kind Kind) (Record, bool) {
 		return e.shown(), true
 	}
 	return Record{}, false
+}
+
+// RecordsOf returns a device's open records.
+func (r *Register) RecordsOf(address messages.Address) (records []Record) {
+	for _, kind := range kinds {
+		if record, open := r.Of(address, kind); open {
+			records = append(records, record)
+		}
+	}
+	return records
+}
+
+// Summary sums up a device's open records.
+func (r *Register) Summary(address messages.Address) (summary Summary) {
+	for _, record := range r.RecordsOf(address) {
+		summary = summary.With(record)
+	}
+	return summary
 }
 
 // TakeChanges returns the changes since the last call, in order.

@@ -17,12 +17,12 @@ func (r *Register) See(now time.Time, s Sight) {
 		if e := r.open[k]; e != nil {
 			r.update(e, func() { e.follow(now, s, seen) })
 		} else if seen.calling || seen.presence == present {
-			// A device that is INACTIVE, and that this station never saw working, failed and was acknowledged earlier.
+			// A device that is INACTIVE, and that this station did not know, failed and was acknowledged earlier.
 			seen.acknowledged = seen.acknowledged || kind == Failure && !seen.calling && !r.devices[s.Address]
 			r.raise(now, k, func(e *entry) { e.take(now, s, seen) })
 		}
 	}
-	if s.Polled && !s.isSilent() && !s.isDisplay() {
+	if s.Proven && !s.isDisplay() {
 		r.setKnown(s.Address, true)
 	}
 }
@@ -78,6 +78,11 @@ func (r *Register) HubLost() {
 	for _, e := range r.oldestFirst() {
 		r.update(e, func() { e.unseen = true })
 	}
+}
+
+// Unseen is HubLost for one device.
+func (r *Register) Unseen(address messages.Address) {
+	r.updateDevice(address, func(e *entry) { e.unseen = true })
 }
 
 // HubRestarted says that the station, while it had no hub, saw the master hub

@@ -10,8 +10,8 @@ type Sight struct {
 	Address messages.Address
 	Name    string
 	Status  messages.Status
-	// Found means that a hub has met the device, and Polled that the hub's list has it as answering.
-	Found, Polled bool
+	// Found means that a hub has met the device, and Proven that it is no phantom made by noise.
+	Found, Proven bool
 	// Answer has the flags of the device's own reply to the station, or is zero.
 	// It shows what an inhibit or an unacknowledged failure hides in the status.
 	Answer frame.Flags

@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -17,13 +18,14 @@ import (
 // within that time, and the error is the only line that the user sees.
 const announceDelay = 100 * time.Millisecond
 
-// frontend is a station and all that rests on it: the journal, the HTTP server and the gateways. Its owner connects
-// the station to a line.
+// frontend is a station and all that rests on it: the journal, the alarm register, the HTTP server and the
+// gateways. Its owner connects the station to a line.
 type frontend struct {
 	log      *slog.Logger
 	stateDir string
 	station  *station.Station
 	journal  *journal.Journal
+	alarms   *register.Service
 	server   *web.Server
 	// consoleURL is empty if there is no console, or if its URL need not be logged.
 	consoleURL string
@@ -51,7 +53,9 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	events := st.Subscribe()
 	f.add(func(ctx context.Context) { f.journal.Run(ctx, events) })
-	f.server = &web.Server{Station: st, Journal: f.journal, Version: o.Version}
+	f.alarms = register.Open(f.stateDir, st, f.log)
+	f.add(f.alarms.Run)
+	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version}
 	return f, nil
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -39,6 +40,7 @@ var console embed.FS
 // Server serves the HTTP API and the console of one station.
 type Server struct {
 	Station *station.Station
+	Alarms  *register.Service
 	Journal *journal.Journal
 	Tokens  Tokens
 	Version string

@@ -15,6 +15,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -38,6 +39,7 @@ device = [
 type Site struct {
 	*station.Station
 	Journal *journal.Journal
+	Alarms  *register.Service
 	Live    *sim.Live
 	t       testing.TB
 }
@@ -49,9 +51,11 @@ func Start(t testing.TB, site string) *Site {
 	require.NoError(t, err)
 	st, err := station.New(station.Config{})
 	require.NoError(t, err)
-	s := &Site{st, journal.Open("", st.Address(), slog.New(slog.DiscardHandler)), plan.BuildLive(1, st), t}
+	log := slog.New(slog.DiscardHandler)
+	s := &Site{Station: st, Journal: journal.Open("", st.Address(), log), Alarms: register.Open("", st, log), Live: plan.BuildLive(1, st), t: t}
 	events := st.Subscribe()
 	s.Go(s.Live.Run)
+	s.Go(s.Alarms.Run)
 	s.Go(func(ctx context.Context) { s.Journal.Run(ctx, events) })
 	s.Await("the station to be ready", st.Ready)
 	return s
@@ -77,7 +81,7 @@ func (s *Site) Await(what string, done func() bool) {
 	s.t.Helper()
 	ctx, cancel := context.WithTimeout(s.t.Context(), testkit.Patience)
 	defer cancel()
-	require.NoError(s.t, s.WaitFor(ctx, done), "waiting for %s", what)
+	require.NoError(s.t, s.Alarms.WaitFor(ctx, done), "waiting for %s", what)
 }
 
 // Shows waits until a device has a state.

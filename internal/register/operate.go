@@ -1,0 +1,266 @@
+package register
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+// Outcome is what an operator's action did. The journal has the action under the origin of its context.
+type Outcome struct {
+	// Records are those that the action changed, as they then were.
+	Records []alarm.Record
+	// Statuses has the status of each device that was acknowledged, as it was before.
+	Statuses []messages.DeviceStatus
+	// Stored is false if the disk failed. The action counts all the same, and is written when the disk allows.
+	Stored bool
+}
+
+// Acknowledge acknowledges every open record of these devices, or of all devices if none is given.
+func (s *Service) Acknowledge(ctx context.Context, note string, devices ...messages.Address) (Outcome, error) {
+	isMeant := func(address messages.Address) bool { return len(devices) == 0 || slices.Contains(devices, address) }
+	return s.acknowledge(ctx, note, func() (c choice, err error) {
+		for _, record := range s.tracker.Register.Records() {
+			if isMeant(record.Address) {
+				c.records = append(c.records, record)
+			}
+		}
+		for _, device := range s.mirror.devices {
+			if isMeant(device.Address) && isUnacknowledgedFlare(device.Status) {
+				c.others = append(c.others, messages.DeviceStatus{Device: device.Address, Status: device.Status})
+			}
+		}
+		return c, nil
+	})
+}
+
+// isUnacknowledgedFlare reports a status that the hub wants acknowledged, although it is no alarm and has no record.
+func isUnacknowledgedFlare(status messages.Status) bool {
+	return status.Base() == messages.AlarmNotAck && status.Has(messages.FlareMonitor)
+}
+
+// AcknowledgeRecords acknowledges records by their ids. It passes over one that
+// has closed meanwhile, and fails with [alarm.ErrNoRecord] if none is open.
+func (s *Service) AcknowledgeRecords(ctx context.Context, note string, ids ...alarm.ID) (Outcome, error) {
+	return s.acknowledge(ctx, note, func() (c choice, err error) {
+		c.byID = true
+		for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
+			if record, open := s.tracker.Register.Record(id); open {
+				c.records = append(c.records, record)
+			}
+		}
+		if len(c.records) == 0 && len(ids) > 0 {
+			return c, fmt.Errorf("%w: %d", alarm.ErrNoRecord, ids[0])
+		}
+		return c, nil
+	})
+}
+
+// AcknowledgeSeen acknowledges the records that these status words show, and
+// so nothing of another kind that has come since (§4.2.19). A device's present
+// word that shows nothing to acknowledge stands for its ended and lost records.
+func (s *Service) AcknowledgeSeen(ctx context.Context, seen ...messages.DeviceStatus) (Outcome, error) {
+	return s.acknowledge(ctx, "", func() (c choice, err error) {
+		for _, word := range seen {
+			i, exists := s.mirror.place(word.Device)
+			isPresent := exists && s.mirror.devices[i].Status == word.Status
+			before := len(c.records)
+			for _, record := range s.tracker.Register.RecordsOf(word.Device) {
+				if shows(word.Status, record.Kind) || isPresent && !word.Status.Unacknowledged() {
+					c.records = append(c.records, record)
+				}
+			}
+			// The hub judges a word that matches no record, and refuses one of a device that it does not have.
+			if len(c.records) == before && !slices.ContainsFunc(s.tracker.Register.RecordsOf(word.Device), func(r alarm.Record) bool { return r.Calling }) {
+				c.others = append(c.others, word)
+			}
+		}
+		return c, nil
+	})
+}
+
+// shows reports whether a status word has an unacknowledged cause of a kind.
+func shows(status messages.Status, kind alarm.Kind) bool {
+	switch kind {
+	case alarm.Alarm:
+		return status.IsAlarm() && status.Base() == messages.AlarmNotAck
+	case alarm.Failure:
+		return status.Base() == messages.Failure
+	default:
+		return status.Has(messages.WarningNotAck)
+	}
+}
+
+// choice is what one request acknowledges.
+type choice struct {
+	records []alarm.Record
+	// others are statuses that have no record, and only go to the hub.
+	others []messages.DeviceStatus
+	// byID: the caller named the records, so it needs no hub to know that it has missed none.
+	byID bool
+}
+
+// acknowledge carries out the choice that choose makes under the lock. An
+// acknowledgement shows at once, and then goes to the hub and the disk side by side.
+func (s *Service) acknowledge(ctx context.Context, note string, choose func() (choice, error)) (Outcome, error) {
+	if err := alarm.CheckNote(note); err != nil {
+		return Outcome{}, invalid{err}
+	}
+	s.lock()
+	c, err := choose()
+	if err == nil && !s.mirror.online && len(c.records) == 0 && !c.byID {
+		err = station.ErrOffline
+	}
+	if err != nil {
+		s.mu.Unlock()
+		return Outcome{}, err
+	}
+	outcome, wire, entries := s.applyAcknowledgement(c, station.OriginOf(ctx), note)
+	s.mu.Unlock()
+
+	for _, entry := range entries {
+		s.station.Note(ctx, entry.device, entry.text)
+	}
+	// The register sends again what the hub does not take, so only a status that has no record depends on this.
+	if err := s.station.AcknowledgeSeen(ctx, wire...); err != nil && len(c.records) == 0 {
+		return Outcome{}, err
+	}
+	outcome.Stored = s.awaitWritten(ctx)
+	return outcome, nil
+}
+
+// entry is a line for the journal.
+type entry struct {
+	device messages.Address
+	text   string
+}
+
+// applyAcknowledgement changes the register, and returns what to send to the hub and what to journal. Call it under the lock.
+func (s *Service) applyAcknowledgement(c choice, by, note string) (outcome Outcome, wire []messages.DeviceStatus, entries []entry) {
+	now, statuses := wallClock(), map[messages.Address]messages.Status{}
+	for _, before := range c.records {
+		record, err := s.tracker.Register.Acknowledge(now, before.ID, by, note)
+		switch {
+		case err != nil: // It was named twice, and has closed.
+		case before.Acknowledged() && note != "":
+			entries = append(entries, entry{record.Address, fmt.Sprintf("note on %s %d: %s", record.Kind, record.ID, note)})
+		case !before.Acknowledged():
+			outcome.Records = append(outcome.Records, record)
+			device, _ := s.station.Device(record.Address)
+			statuses[record.Address] = device.Status
+			// The station journals what it sends to the hub, which says all there is to say of the usual case.
+			if note != "" || !record.Calling || record.Condition != alarm.Standing {
+				entries = append(entries, entry{record.Address, acknowledgementText(record)})
+			}
+		}
+	}
+	s.update()
+	wire = slices.DeleteFunc(slices.Clone(s.tracker.owed), func(owed messages.DeviceStatus) bool {
+		_, named := statuses[owed.Device]
+		return !named
+	})
+	if len(wire) > 0 {
+		s.tracker.sendAt = s.now() + resendInterval
+	}
+	for _, record := range outcome.Records {
+		if status, first := statuses[record.Address]; first {
+			outcome.Statuses = append(outcome.Statuses, messages.DeviceStatus{Device: record.Address, Status: status})
+			delete(statuses, record.Address)
+		}
+	}
+	outcome.Statuses = append(outcome.Statuses, c.others...)
+	return outcome, append(wire, c.others...), entries
+}
+
+func acknowledgementText(record alarm.Record) string {
+	text := fmt.Sprintf("acknowledged the %s %s %d, raised at %s", record.Condition, record.Kind, record.ID, record.Raised.Format(time.RFC3339))
+	if record.Ack.Note != "" {
+		text += ": " + record.Ack.Note
+	}
+	return text
+}
+
+// invalid marks an error as matching [station.ErrInvalid], without changing its text.
+type invalid struct{ error }
+
+func (invalid) Is(target error) bool { return target == station.ErrInvalid }
+
+// Reset ends a lost record on the operator's word. It stays open until it is acknowledged too.
+func (s *Service) Reset(ctx context.Context, id alarm.ID, note string) (Outcome, error) {
+	if err := alarm.CheckNote(note); err != nil {
+		return Outcome{}, invalid{err}
+	}
+	s.lock()
+	record, err := s.tracker.Register.Reset(wallClock(), id)
+	s.update()
+	s.mu.Unlock()
+	if errors.Is(err, alarm.ErrNotLost) {
+		return Outcome{}, fmt.Errorf("%w, and this %s is %s", err, record.Kind, record.Condition)
+	} else if err != nil {
+		return Outcome{}, fmt.Errorf("%w: %d", err, id)
+	}
+	text := fmt.Sprintf("reset the lost %s %d", record.Kind, id)
+	if note != "" {
+		text += ": " + note
+	}
+	s.station.Note(ctx, record.Address, text)
+	return Outcome{Records: []alarm.Record{record}, Stored: s.awaitWritten(ctx)}, nil
+}
+
+// ResetAlarm is [station.Station.ResetAlarm]. If the device is silent and its
+// alarm is lost, there is no latch to release, and it resets the record.
+//
+// While the hub is lost it fails, because the camera may well be latched still.
+func (s *Service) ResetAlarm(ctx context.Context, camera messages.Address) error {
+	s.lock()
+	record, _ := s.tracker.Register.Of(camera, alarm.Alarm)
+	online := s.mirror.online
+	s.mu.Unlock()
+	device, _ := s.station.Device(camera)
+	base := device.Status.Base()
+	if online && record.Condition == alarm.Lost && (base == messages.Failure || base == messages.Inactive) {
+		_, err := s.Reset(ctx, record.ID, "")
+		return err
+	}
+	return s.station.ResetAlarm(ctx, camera)
+}
+
+// ClearWarning is [station.Station.ClearWarning]. Whoever clears a device's last
+// warning has dealt with it, so its record is acknowledged too.
+func (s *Service) ClearWarning(ctx context.Context, device messages.Address) (next messages.Warning, err error) {
+	s.lock()
+	record, open := s.tracker.Register.Of(device, alarm.Warning)
+	s.mu.Unlock()
+	next, err = s.station.ClearWarning(ctx, device)
+	if err != nil || next != 0 || !open || record.Condition != alarm.Standing {
+		return next, err
+	}
+	// The hub shows the change at its next poll. An earlier acknowledgement would be sent to it for nothing.
+	settled, cancel := context.WithTimeout(ctx, s.station.Timing().Scale(resendInterval))
+	defer cancel()
+	if s.WaitFor(settled, func() bool { d, _ := s.station.Device(device); return !d.HasWarning() }) == nil {
+		s.lock()
+		_, _ = s.tracker.Register.Acknowledge(wallClock(), record.ID, station.OriginOf(ctx), "") // It may have closed by itself.
+		s.mu.Unlock()
+		s.awaitWritten(ctx)
+	}
+	return 0, nil
+}
+
+// Forget is [station.Station.Forget], and waits for the disk. The outcome has
+// the records that the device leaves behind: an alarm that nobody has acknowledged.
+func (s *Service) Forget(ctx context.Context, device messages.Address) (Outcome, error) {
+	if err := s.station.Forget(ctx, device); err != nil {
+		return Outcome{}, err
+	}
+	stored := s.awaitWritten(ctx)
+	s.lock()
+	defer s.mu.Unlock()
+	return Outcome{Records: s.tracker.Register.RecordsOf(device), Stored: stored}, nil
+}

@@ -1,0 +1,83 @@
+package station
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/extension"
+	"github.com/comm485/comm485/messages"
+)
+
+// Recall tells a station that has not run yet of a device that an earlier run knew. The device is unknown until there
+// is a hub, and INACTIVE if that hub does not have it. Only its Address, Name and last Status are used.
+func (s *Station) Recall(device Device) {
+	m := &s.mirror
+	m.update(func() {
+		if r := m.record(device.Address); !r.seen {
+			r.Name, r.Found, r.Proven, r.troubled = device.Name, true, true, device.Status != messages.Normal
+		}
+	})
+}
+
+// Forget takes an absent device off the site, so that it is no longer a fault. It fails with ErrNoEffect if the device
+// answers, or if the master device list names it.
+//
+// hubd's master hub forgets the device too, and tells its other displays. Another maker's cannot, so there the station
+// forgets it alone, and only once that hub no longer lists it.
+func (s *Station) Forget(ctx context.Context, device messages.Address) error {
+	return s.publishAndRun(ctx, device, "forget the device", func() error {
+		if err := s.checkAbsent(device); err != nil {
+			return err
+		}
+		reply, err := s.Call(ctx, messages.MasterHub, extension.ForgetDevice(device))
+		nak, refused := reply.Message.(messages.Nak)
+		if refusal := extension.Refusal(nak.Info); refusal != extension.Unsupported && refusal <= extension.NotOperator {
+			return fmt.Errorf("%w: %v", ErrNoEffect, refusal)
+		} else if err != nil && !refused && !errors.Is(err, bus.ErrNoReply) {
+			return err
+		}
+		hubForgot := err == nil
+		var kept error
+		err = s.do(func(d *devices.Display) {
+			switch {
+			case !hubForgot && d.InHubList(device):
+				kept = fmt.Errorf("%w: %v, and lists this one until it is restarted", ErrNoEffect, extension.Unsupported)
+			case !d.Remove(device):
+				kept = fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
+			default:
+				s.mirror.takeOff(device, OriginOf(ctx))
+			}
+		})
+		return errors.Join(err, kept)
+	})
+}
+
+// checkAbsent refuses to forget a device for the reasons that the station can see for itself.
+func (s *Station) checkAbsent(device messages.Address) error {
+	d, exists := s.Device(device)
+	switch base := d.Status.Base(); {
+	case !exists:
+		return fmt.Errorf("%w: %v", ErrUnknownDevice, device)
+	case !d.Known:
+		return ErrOffline
+	case base != messages.Inactive && base != messages.Failure, d.Answer.Has(frame.Ready):
+		return fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
+	case d.Listed:
+		return fmt.Errorf("%w: %v", ErrNoEffect, extension.Listed)
+	}
+	return nil
+}
+
+// takeOff removes a device that a person has said to forget.
+func (m *mirror) takeOff(address messages.Address, origin string) {
+	m.update(func() {
+		if r := m.devices[address]; r != nil {
+			m.events.add(Event{Kind: Forgotten, Device: r.Device, Origin: origin, Text: "is forgotten"})
+			m.remove(r)
+		}
+	})
+}

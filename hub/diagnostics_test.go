@@ -7,7 +7,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
@@ -103,21 +102,4 @@ func TestPingTestInASlaveHubLeavesPollingAloneAndRepeatsItsResult(t *testing.T) 
 	assert.Len(t, framesOf(frames, leaf.Port(0), messages.TypePingTestResult), 3)
 	assert.Empty(t, *stray)
 	r.requireNoFailure()
-}
-
-func TestPingTestOutOfRangeIsRefused(t *testing.T) {
-	r := newRig(t, 1)
-	r.slave(0x6002, r.master.Port(1))
-	r.start()
-	for name, test := range map[string]messages.PingTestRequest{
-		"no such port":  {Device: 0x1201, Port: 8},
-		"upstream port": {Device: 0x1201, Port: 0},
-		"too many":      {Device: 0x1201, Port: 1, Pings: 129},
-		"too long":      {Device: 0x1201, Port: 1, Length: 65},
-		"a broadcast":   {Device: 0x1000, Port: 1},
-	} {
-		_, err := r.ask(0x6002, test)
-		assert.ErrorIs(t, err, bus.ErrRefused, name)
-	}
-	assert.Equal(t, messages.PingCounts{NoReplies: 1}, r.pingTest(0x6002, messages.PingTestRequest{Device: 0x1201, Port: 1}).Counts)
 }

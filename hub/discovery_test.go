@@ -102,20 +102,6 @@ func TestAllPortsAreScannedAtOnce(t *testing.T) {
 	assert.Len(t, master.Devices(), 16)
 }
 
-func TestBabblingPortDoesNotHoldUpTheOthers(t *testing.T) {
-	r := newRig(t, 1)
-	camera := r.camera(0x1201, r.master.Port(1))
-	hidden := r.camera(0x1202, r.master.Port(2))
-	hidden.Port(0).Cable().Jam()
-	require.True(t, r.RunUntil(4*second, r.master.Active))
-	camera.SetFlame(true)
-	r.await(0x1201, alarm, 300*ms)
-	assert.Equal(t, []hub.Fault{{Kind: hub.NoisyLine, Port: 2}}, eventsOf[hub.Fault](r, 0))
-
-	hidden.Port(0).Cable().Mend()
-	r.await(0x1202, normal, 31*second)
-}
-
 func TestAddressConflictIsReportedByName(t *testing.T) {
 	for name, place := range map[string]func(r *rig) (a, b *sim.Port){
 		"two ports": func(r *rig) (a, b *sim.Port) { return r.master.Port(1), r.master.Port(2) },
@@ -139,17 +125,6 @@ func TestAddressConflictIsReportedByName(t *testing.T) {
 			assert.True(t, r.shown(0x6001).Has(messages.WarningNotAck))
 		})
 	}
-}
-
-func TestTwinHidesNeitherAnAlarmNorADeath(t *testing.T) {
-	r := newRig(t, 1)
-	first, twin := r.camera(0x1201, r.master.Port(1)), r.camera(0x1201, r.master.Port(2))
-	r.start()
-	flicker(twin)
-	r.Run(second)
-	first.PowerOff()
-	r.await(0x1201, failure, second)
-	assert.Equal(t, []messages.Status{alarm, normal, failure}, r.story(0x1201))
 }
 
 func TestRescanFindsNewDevicesWithoutAReset(t *testing.T) {

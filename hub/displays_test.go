@@ -4,9 +4,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
-	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -49,37 +47,6 @@ func quietRig(t *testing.T) (*rig, sim.Camera, *testkit.Peer) {
 	return r, camera, display
 }
 
-func TestDisplayServerAnswersWithTheRealAddress(t *testing.T) {
-	r := newRig(t, 1)
-	r.start()
-	display := r.bareDisplay()
-	assert.Equal(t, testkit.Hex("0230 0160 0300"), display.Heard[0].Body)
-	assert.Equal(t, healthy, display.Heard[0].Flags)
-}
-
-func TestAlertIsRepeatedUntilAcknowledged(t *testing.T) {
-	r, camera, display := quietRig(t)
-	display.Respond = nil
-	camera.SetFlame(true)
-	r.Run(5 * second)
-	require.Greater(t, len(display.Heard), 5)
-	for _, heard := range display.Heard {
-		assert.Equal(t, testkit.Hex("0230 0160 1100 0112 0300"), heard.Body)
-	}
-	assert.Equal(t, []messages.Status{alarm}, r.story(0x1201), "the other display is not held up")
-
-	display.Respond = ackAlerts
-	r.Run(2 * second)
-	display.Forget()
-	r.Run(5 * second)
-	assert.Empty(t, display.Heard)
-
-	display.Send(testkit.Framed(healthy, "0160 0230 1200 0112 0300")) // OPERATOR_ACK
-	r.Run(100 * ms)
-	require.Len(t, display.Heard, 1)
-	assert.Equal(t, testkit.Hex("0230 0160 1100 0112 0400"), display.Heard[0].Body)
-}
-
 func TestSecondAckOfARepeatedAlertDoesNotCountForTheNext(t *testing.T) {
 	r, camera, display := quietRig(t)
 	display.Respond = nil
@@ -116,25 +83,6 @@ func TestDisplayThatWasCutOffIsToldEverythingInOrder(t *testing.T) {
 	}
 }
 
-func TestJoiningDisplayGetsEveryStatusOtherThanNormal(t *testing.T) {
-	r := newRig(t, 1)
-	dead, masked := r.camera(0x1201, r.master.Port(1)), r.camera(0x1202, r.master.Port(1))
-	burning := r.camera(0x1203, r.master.Port(1))
-	r.camera(0x1204, r.master.Port(1))
-	r.start()
-	dead.PowerOff()
-	mask(t, masked)
-	burning.SetFlame(true)
-	r.Run(2 * second)
-	display := r.peer(0x3002, r.master.Port(7))
-	display.Respond = ackAlerts
-	display.Send(testkit.Framed(healthy, "0140 0230 0100"))
-	r.Run(second)
-	assert.ElementsMatch(t, []messages.DeviceStatus{
-		{Device: 0x1203, Status: alarm}, {Device: 0x1201, Status: failure}, {Device: 0x1202, Status: 0x21},
-	}, alertsTo(display))
-}
-
 func TestAlarmWithNoDisplayAboutWaitsForTheFirst(t *testing.T) {
 	r := newRig(t, 1)
 	camera := r.camera(0x1201, r.master.Port(1))
@@ -144,51 +92,6 @@ func TestAlarmWithNoDisplayAboutWaitsForTheFirst(t *testing.T) {
 	r.display.PowerOn()
 	r.Run(2 * second)
 	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1201))
-}
-
-func TestRestartedDisplayLearnsOfAStandingAlarm(t *testing.T) {
-	r := newRig(t, 1)
-	r.camera(0x1201, r.master.Port(1)).SetFlame(true)
-	r.start()
-	r.display.Acknowledge()
-	r.await(0x1201, alarmAck, second)
-	powerCycle(r.display.Node)
-	r.await(0x1201, alarmAck, 500*ms)
-}
-
-func TestSilentDisplayIsPolledAfterThirtySecondsAndFails(t *testing.T) {
-	r, _, display := quietRig(t)
-	display.Respond = nil
-	r.Run(28 * second)
-	assert.Empty(t, display.Heard)
-	r.await(0x3002, failure, 3*second)
-	assert.Len(t, display.Of(messages.TypeStatusRequest), 3)
-}
-
-func TestQuietDisplayThatAnswersItsPollLives(t *testing.T) {
-	r, _, display := quietRig(t)
-	display.Respond = func(messages.Packet) []byte { return testkit.Framed(healthy, "0160 0230 0300") }
-	r.Run(100 * second)
-	assert.Len(t, display.Heard, 3)
-	r.requireNoFailure()
-}
-
-func TestDisconnectRaisesNoFailure(t *testing.T) {
-	r, camera, display := quietRig(t)
-	for range 2 { // the first ACK may be lost
-		display.Send(testkit.Framed(healthy, "0160 0230 0d00"))
-		r.Run(100 * ms)
-	}
-	camera.SetFlame(true)
-	r.Run(60 * second)
-	require.Len(t, display.Heard, 2)
-	assert.Equal(t, testkit.Hex("0230 0160 0600 0d00 0000"), display.Heard[1].Body)
-	assert.Equal(t, []messages.Status{normal, inactive}, r.story(0x3002))
-
-	display.Send(testkit.Framed(healthy, "0140 0230 0100"))
-	r.await(0x3002, normal, 100*ms)
-	r.Run(100 * ms)
-	assert.Contains(t, alertsTo(display), messages.DeviceStatus{Device: 0x1201, Status: alarm})
 }
 
 func TestDisplayCanMoveToAnotherPort(t *testing.T) {
@@ -203,31 +106,6 @@ func TestDisplayCanMoveToAnotherPort(t *testing.T) {
 	r.Run(60 * second)
 	r.requireNoFailure()
 	assert.Equal(t, normal, r.shown(0x6001))
-}
-
-func TestDisplayOnASlaveHubShowsNothingAndSaysWhy(t *testing.T) {
-	r := newRig(t, 1)
-	slave := r.slave(0x6002, r.master.Port(1))
-	r.camera(0x1201, slave.Port(1))
-	misplaced := r.AddDisplay(0x3002)
-	r.join(slave.Port(2), misplaced.Port(0))
-	r.start()
-	r.Run(10 * second)
-	_, known := misplaced.Status(0x1201)
-	assert.False(t, known)
-	assert.Contains(t, eventsOf[devices.Offline](r, 0x3002)[0].Reason, "hub $6002, not the master")
-	assert.Equal(t, []hub.Fault{{Kind: hub.MisplacedDisplay, Port: 2, Device: 0x3002}}, eventsOf[hub.Fault](r, 0))
-}
-
-func TestDisplayNeverShowsTheLastGoodStatusOfALostHub(t *testing.T) {
-	r := newRig(t, 1)
-	r.camera(0x1201, r.master.Port(1))
-	r.start()
-	r.master.PowerOff()
-	r.Run(6 * second)
-	status, known := r.display.Status(0x1201)
-	assert.False(t, known)
-	assert.Equal(t, inactive, status)
 }
 
 func TestBacklogOfADeafDisplayIsBoundedAndKeepsAlarms(t *testing.T) {

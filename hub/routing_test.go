@@ -65,45 +65,6 @@ func TestFrameIsForwardedByteForByte(t *testing.T) {
 	assert.Equal(t, wire, listener.Bytes)
 }
 
-func TestInactiveAndUnknownFramesAreNotRouted(t *testing.T) {
-	r, _, display := idleChain(t)
-	frames := r.record()
-	display.Send(testkit.Wire(frame.Ready, 0x1201, 0x3002, messages.CamInfoRequest))
-	display.Send(testkit.Wire(frame.Ready, 0x0000, 0x3002, messages.CamInfoRequest))
-	display.Send(testkit.Wire(healthy, 0x1777, 0x3002, messages.CamInfoRequest))
-	display.Send(testkit.Wire(healthy, 0x0201, 0x3002, messages.CamInfoRequest))
-	display.Send(testkit.Wire(healthy, 0x3002, 0x3002, messages.CamInfoRequest))
-	r.Run(500 * ms)
-	assert.Len(t, framesOf(frames, nil, messages.TypeCamInfoRequest), 5)
-}
-
-func TestBroadcastGoesByClassAndNeverBack(t *testing.T) {
-	r := newRig(t, 1)
-	twoPaths, bare := r.slave(0x6002, r.master.Port(1)), r.slave(0x6003, r.master.Port(3))
-	r.join(r.master.Port(2), twoPaths.Port(1))
-	r.camera(0x1201, twoPaths.Port(4))
-	r.camera(0x1202, r.master.Port(4))
-	r.slave(0x6004, bare.Port(2))
-	r.start()
-	for to, want := range map[messages.Address][]string{
-		0x1000: {"$3001:0", "$6001:1", "$6001:4", "$6002:4"},
-		0x6000: {"$3001:0", "$6001:1", "$6001:3", "$6003:2"},
-		0x0000: {"$3001:0", "$6001:1", "$6001:3", "$6001:4", "$6002:4", "$6003:2"},
-		0x3000: {"$3001:0"},
-		0x7000: {"$3001:0"},
-	} {
-		frames := r.record()
-		r.mustAsk(to, messages.Opaque{Number: 99})
-		r.Run(second)
-		var senders []string
-		for _, f := range framesOf(frames, nil, 99) {
-			senders = append(senders, f.Port.String())
-		}
-		assert.ElementsMatch(t, want, senders, "to %v", to)
-		assert.Empty(t, framesOf(frames, nil, messages.TypeNak))
-	}
-}
-
 func TestFrameThatDiesHalfWayFreesItsPorts(t *testing.T) {
 	long := testkit.Wire(healthy, 0x1201, 0x3002, messages.Opaque{Number: 99, Body: make([]byte, 1000)})
 	for name, send := range map[string]func(r *rig, display *testkit.Peer){

@@ -62,8 +62,8 @@ var commands = map[string]command{
 
 	"watch":  {"none|all|MESSAGE... [on=PORT] [with=TEXT]", (*scenario).watch},
 	"events": {"all|none|DEVICE...", (*scenario).events},
-	"tap":    {"PORT", (*scenario).tap},
-	"show":   {"status|relays|video|devices|missing DEVICE...", (*scenario).show},
+	"tap":    {"PORT|none", (*scenario).tap},
+	"show":   {"status|master-status|relays|video|devices|missing DEVICE...", (*scenario).show},
 }
 
 func onCameras(act func(*devices.Camera)) command {
@@ -107,7 +107,7 @@ func (s *scenario) start(*arguments) {
 	if !s.RunUntil(30*second, s.hub("6001").Active) {
 		failf("the master did not finish discovery in 30 s")
 	}
-	s.Run(1999 * ms) // to just before a round of polls
+	s.Run(1999 * ms) // a step that began on a poll would split it
 	if len(s.lines) == 0 {
 		s.stepStart = s.Now()
 	}
@@ -193,29 +193,42 @@ func (s *scenario) events(a *arguments) {
 	s.showEvent = func(e sim.Event) bool { return all || slices.Contains(sources, e.Source) }
 }
 
-// tap plugs a listener into a cable, which shows the bytes of each frame as they arrive.
+// tap moves the listener that shows the bytes of each frame to a cable.
 func (s *scenario) tap(a *arguments) {
-	cable, listener := s.cable(a.next()), &testkit.Peer{}
+	if s.tapPort != nil {
+		s.tapPort.Unplug()
+	}
+	port := a.next()
+	if port == "none" {
+		return
+	}
+	cable, listener := s.cable(port), &testkit.Peer{}
 	listener.Respond = func(messages.Packet) []byte {
 		s.note(cable, fmt.Sprintf("  % x", listener.Bytes))
 		listener.Forget()
 		return nil
 	}
-	cable.Plug(s.Add(0, listener, bus.Timing{}).Port(0))
+	s.tapPort = s.Add(0, listener, bus.Timing{}).Port(0)
+	cable.Plug(s.tapPort)
+}
+
+func describeStatus(device messages.Address, lookUp func(messages.Address) (messages.Status, bool)) string {
+	status, known := lookUp(device)
+	if !known {
+		return fmt.Sprintf("%v=%v (unknown)", device, status)
+	}
+	return fmt.Sprintf("%v=%v", device, status)
 }
 
 func (s *scenario) show(a *arguments) {
-	subject := a.oneOf("status", "relays", "video", "devices", "missing")
+	subject := a.oneOf("status", "master-status", "relays", "video", "devices", "missing")
 	for _, name := range a.several() {
 		address := addressOf(name)
 		switch subject {
 		case "status":
-			status, known := s.display().Status(address)
-			text := fmt.Sprintf("shows %v=%v", address, status)
-			if !known {
-				text += " (unknown)"
-			}
-			s.noteState(s.display().Address(), text)
+			s.noteState(s.display().Address(), "shows "+describeStatus(address, s.display().Status))
+		case "master-status":
+			s.noteState(messages.MasterHub, "has "+describeStatus(address, s.hub("6001").Status))
 		case "relays":
 			var energised []int
 			for i, on := range machineOf[*devices.RelayCard](s, name, "relay card").Energised() {

@@ -20,6 +20,8 @@ type scenario struct {
 	members map[string]member
 	// operator is the display at which the operator sits.
 	operator *devices.Display
+	// tapPort is the port of the listener that shows bytes, if there is one.
+	tapPort *sim.Port
 	// depth is the number of slave hubs that are put between port 1 of the master and its devices.
 	depth          int
 	alsoBehindHubs bool

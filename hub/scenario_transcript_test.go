@@ -71,9 +71,7 @@ func (t *transcript) addEvent(e sim.Event) {
 	switch event := e.Event.(type) {
 	case sim.Collision, devices.Listed:
 		return // both are routine
-	case devices.Alert:
-		t.operatorView = append(t.operatorView, event.String())
-	case hub.Returned:
+	case devices.Alert, devices.RelayChanged, hub.Returned:
 		t.operatorView = append(t.operatorView, event.String())
 	}
 	if t.showEvent(e) {

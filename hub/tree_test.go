@@ -120,21 +120,6 @@ func TestAlarmOfASinglePollSurvivesLostRepliesAtEveryLevel(t *testing.T) {
 	}
 }
 
-func TestAlarmWhileTheTrunkIsCutArrivesWhenItIsMended(t *testing.T) {
-	r := newRig(t, 1)
-	camera := r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
-	r.start()
-	r.master.Port(1).Cable().Cut()
-	r.await(0x1201, failure, second)
-	assert.Equal(t, failure, r.shown(0x6002))
-	flicker(camera)
-	r.Run(120 * second)
-	r.master.Port(1).Cable().Mend()
-	r.await(0x1201, normal, 6*second)
-	assert.Equal(t, []messages.Status{failure, alarm, normal}, r.story(0x1201))
-	assert.Equal(t, []hub.Fault{{Kind: hub.ParentLost, Device: 0x6001}}, eventsOf[hub.Fault](r, 0x6002))
-}
-
 func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
 	for _, restarted := range []messages.Address{0x6001, 0x6002} {
 		r := newRig(t, 1)
@@ -148,54 +133,6 @@ func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
 		assert.Contains(t, r.story(0x1201), alarm, "%v restarted", restarted)
 		assert.Equal(t, normal, r.shown(0x1201))
 	}
-}
-
-func TestRestartedSlaveHubIsStartedAgain(t *testing.T) {
-	for name, restart := range map[string]func(*rig, sim.Hub){
-		"power cycle":  func(_ *rig, slave sim.Hub) { powerCycle(slave.Node) },
-		"RESET_DEVICE": func(r *rig, _ sim.Hub) { r.mustAsk(0x6002, messages.ResetDevice) },
-	} {
-		t.Run(name, func(t *testing.T) {
-			r := newRig(t, 1)
-			slave := r.slave(0x6002, r.master.Port(1))
-			burning, dead := r.camera(0x1201, slave.Port(1)), r.camera(0x1202, slave.Port(1))
-			r.camera(0x1203, slave.Port(1))
-			r.start()
-			restart(r, slave)
-			burning.SetFlame(true)
-			dead.PowerOff()
-			r.await(0x1201, alarm, 2*second)
-			r.await(0x1202, failure, second)
-			assert.Empty(t, r.story(0x1203))
-		})
-	}
-}
-
-func TestDevicesBehindAHubThatGivesNoListFail(t *testing.T) {
-	r := newRig(t, 1)
-	r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
-	r.start()
-	powerCycle(r.Node(0x6002))
-	r.master.Port(1).Cable().Lose(ofType(messages.TypeInitRequest))
-	r.await(0x1201, failure, 9*second)
-}
-
-func TestResettingTheMasterResetsTheNetwork(t *testing.T) {
-	r := newRig(t, 1)
-	leaf := r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1))
-	gone := r.camera(0x1201, leaf.Port(1))
-	r.start()
-	gone.PowerOff()
-	r.await(0x1201, failure, second)
-	r.display.Acknowledge()
-	r.camera(0x1202, leaf.Port(2))
-	r.mustAsk(0x6001, messages.ResetDevice)
-	r.start()
-	assert.Len(t, eventsOf[hub.Discovering](r, 0x6003), 2)
-	assert.Equal(t, normal, r.shown(0x1202))
-	_, listed := r.master.Status(0x1201)
-	assert.False(t, listed, "an acknowledged absence is forgotten")
-	assert.Equal(t, inactive, r.shown(0x1201))
 }
 
 func TestDeepTree(t *testing.T) {

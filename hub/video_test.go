@@ -73,17 +73,6 @@ func TestVideoIsWalkedThroughChainedSwitchers(t *testing.T) {
 	assert.Zero(t, r.selectVideo(0x1202).Selected, "a switch that was not confirmed is not claimed")
 }
 
-func TestAlarmGoesToTheVCRUnlessToldNotTo(t *testing.T) {
-	r, far, near := videoRig(t)
-	r.Camera(0x1201).SetFlame(true)
-	r.Run(second)
-	assert.Equal(t, messages.SwitcherInfo{3: 7}, far.Inputs())
-	r.configure(0x6001, "no-vcr", "on")
-	r.Camera(0x1202).SetFlame(true)
-	r.Run(second)
-	assert.Equal(t, messages.SwitcherInfo{}, near.Inputs())
-}
-
 func TestVideoLoopIsAnErrorAndSwitchesNothing(t *testing.T) {
 	r, far, _ := videoRig(t)
 	r.list(

@@ -15,7 +15,7 @@ import (
 )
 
 // votingRig has three cameras that vote for relay 3 of a card behind a slave hub.
-func votingRig(t *testing.T, votes string) (r *rig, cameras []sim.Camera, card sim.RelayCard) {
+func votingRig(t *testing.T) (r *rig, cameras []sim.Camera, card sim.RelayCard) {
 	r = newRig(t, 1)
 	slave := r.slave(0x6002, r.master.Port(1))
 	card = r.AddRelayCard(0x7001)
@@ -26,7 +26,6 @@ func votingRig(t *testing.T, votes string) (r *rig, cameras []sim.Camera, card s
 		listed = append(listed, devlist.Device{Address: 0x1201 + i, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 3}})
 	}
 	r.start()
-	r.configure(0x7001, "relay3-votes", votes)
 	r.list(listed...)
 	return r, cameras, card
 }
@@ -37,35 +36,8 @@ func (r *rig) requireRelay(card sim.RelayCard, want bool, after ...string) {
 	require.Equal(r.t, messages.RelayInfo{2: want}, card.Energised(), after)
 }
 
-func TestTwoOutOfThreeTripsOnTheSecondCamera(t *testing.T) {
-	r, cameras, card := votingRig(t, "2")
-	flicker(cameras[0])
-	r.Run(second)
-	cameras[0].SetFlame(true)
-	r.requireRelay(card, false, "the first twice")
-
-	cameras[1].SetFlareMonitor(true)
-	cameras[1].SetFlame(true)
-	r.requireRelay(card, false, "a flare monitor")
-
-	r.display.Inhibit(0x1203, true)
-	r.Run(second)
-	cameras[2].SetFlame(true)
-	r.requireRelay(card, false, "an inhibited camera")
-	require.Empty(t, eventsOf[devices.RelayChanged](r, 0))
-
-	r.display.Inhibit(0x1203, false)
-	require.True(t, r.RunUntil(100*ms, func() bool { return card.Energised()[2] }))
-	r.display.Acknowledge()
-	r.requireRelay(card, true, "an acknowledgement")
-	cameras[2].SetFlame(false)
-	r.display.ResetAlarm(0x1203)
-	r.requireRelay(card, false)
-	assert.Len(t, eventsOf[devices.RelayChanged](r, 0), 2)
-}
-
 func TestVoteIsTheSpecificationsBytes(t *testing.T) {
-	r, cameras, card := votingRig(t, "1")
+	r, cameras, card := votingRig(t)
 	listener := r.peer(0x7002, card.Port(0))
 	cameras[1].SetFlame(true)
 	r.Run(second)
@@ -74,46 +46,6 @@ func TestVoteIsTheSpecificationsBytes(t *testing.T) {
 		bodies = append(bodies, heard.Body)
 	}
 	assert.Contains(t, bodies, testkit.Hex("0170 0160 3500 0280 0212"))
-}
-
-func TestVoteStandsThroughFailuresUntilItIsWithdrawn(t *testing.T) {
-	r, cameras, card := votingRig(t, "1")
-	loseNext(card.Port(0).Cable(), 5, ofType(messages.TypeSetRelay))
-	cameras[0].SetFlame(true)
-	r.Run(4 * second)
-	r.requireRelay(card, true, "lost frames")
-	cameras[0].PowerOff()
-	r.Run(second)
-	r.display.Acknowledge()
-	r.requireRelay(card, true, "the camera's death")
-	powerCycle(card.Node)
-	r.requireRelay(card, true, "the card's power cut")
-	r.mustAsk(0x6001, messages.ResetDevice)
-	r.Run(3 * second)
-	r.requireRelay(card, true, "a network reset")
-	r.display.Inhibit(0x1201, true)
-	r.requireRelay(card, false, "an inhibit")
-
-	cameras[1].SetFlame(true)
-	r.requireRelay(card, true)
-	r.master.PowerOff()
-	cameras[1].SetFlame(false)
-	powerCycle(cameras[1].Node)
-	r.master.PowerOn()
-	r.start()
-	r.requireRelay(card, false, "an alarm that ended while the hub was off")
-
-	cameras[2].SetFlame(true)
-	r.requireRelay(card, true)
-	r.list(devlist.Device{Address: 0x1203})
-	r.requireRelay(card, false, "a list without the route")
-}
-
-func TestAlarmOfOnePollTripsItsRelay(t *testing.T) {
-	r, cameras, card := votingRig(t, "1")
-	flicker(cameras[0])
-	require.True(t, r.RunUntil(second, func() bool { return card.Energised()[2] }))
-	r.requireRelay(card, false)
 }
 
 func TestWatchdogRelayTurnsOnWhenTheHubDies(t *testing.T) {

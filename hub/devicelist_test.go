@@ -43,25 +43,6 @@ func TestListIsServedBackByteForByteAfterAPowerCut(t *testing.T) {
 	r.requireList(list)
 }
 
-func TestListedDeviceThatIsMissingIsToldOf(t *testing.T) {
-	r := newRig(t, 1)
-	r.camera(0x1201, r.master.Port(1))
-	r.start()
-	r.list(devlist.Device{Address: 0x1201}, devlist.Device{Address: 0x1202}, devlist.Device{Address: 0x3002})
-	for range 2 {
-		r.await(0x1202, inactive, second)
-		assert.Equal(t, normal, r.shown(0x1201))
-		assert.Equal(t, hub.Missing{0x1202}, r.master.Missing())
-		assert.Equal(t, messages.WarnMissing, r.warning(0x6001))
-		assert.Len(t, r.master.Devices(), 2, "HUB_DEVLIST has only what was found")
-		powerCycle(r.master.Node)
-		r.start()
-	}
-	r.camera(0x1202, r.master.Port(2))
-	r.await(0x1202, normal, 31*second)
-	assert.Empty(t, r.master.Missing())
-}
-
 func TestInhibitsOutlastAPowerCutAndShowInTheList(t *testing.T) {
 	r := newRig(t, 1)
 	for i := range messages.Address(3) {

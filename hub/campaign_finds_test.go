@@ -18,9 +18,9 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// Each of these is a kind of fault that the campaign has found.
+// Each test in this file reproduces one kind of fault that the fault campaign found.
 
-func TestVotesAreNotHeldUpAfterALateRestart(t *testing.T) {
+func TestVotesAreNotDelayedAfterAHubRestartsWithALongUptime(t *testing.T) {
 	r := newRig(t, 1)
 	card, camera := r.cardWithVoter()
 	r.Run(5 * time.Minute)
@@ -30,7 +30,7 @@ func TestVotesAreNotHeldUpAfterALateRestart(t *testing.T) {
 	assert.True(t, r.RunUntil(300*ms, func() bool { return card.Energised()[0] }))
 }
 
-func TestDisplayThatTakesNoAlertShowsTheHubAsLost(t *testing.T) {
+func TestDisplayThatGetsNoAlertsShowsTheHubAsLost(t *testing.T) {
 	r := newRig(t, 1)
 	camera := r.camera(0x1201, r.master.Port(1))
 	r.start()
@@ -38,7 +38,7 @@ func TestDisplayThatTakesNoAlertShowsTheHubAsLost(t *testing.T) {
 	camera.PowerOff()
 	r.Run(20 * second)
 	_, known := r.display.Status(0x1201)
-	assert.False(t, known, "short frames get through, and must not make a dead camera look healthy")
+	assert.False(t, known, "the hub still answers polls, but a display that gets no alerts must not show the dead camera as healthy")
 	r.master.Port(0).Cable().Mend()
 	r.await(0x1201, failure, 6*second)
 }
@@ -58,7 +58,7 @@ func TestAlertsShrinkUntilTheyPassANoisyLine(t *testing.T) {
 	r.await(0x123C, failure, 20*second)
 }
 
-func TestLostWithdrawalLeavesNoVoteBehind(t *testing.T) {
+func TestLostOffVoteIsRepeatedUntilTheRelayReleases(t *testing.T) {
 	r := newRig(t, 1)
 	card, camera := r.cardWithVoter()
 	voters := devlist.New(0)
@@ -79,7 +79,7 @@ func TestLostWithdrawalLeavesNoVoteBehind(t *testing.T) {
 	}
 }
 
-func TestDeviceForgottenAtAResetLeavesNoModifierBehind(t *testing.T) {
+func TestDeviceRemovedByAResetLosesItsStatusModifiers(t *testing.T) {
 	r := newRig(t, 1)
 	camera := r.camera(0x1201, r.master.Port(1))
 	mask(t, camera)
@@ -88,7 +88,7 @@ func TestDeviceForgottenAtAResetLeavesNoModifierBehind(t *testing.T) {
 	r.await(0x1201, failure|messages.HasMask, second)
 	r.display.Acknowledge()
 	r.await(0x1201, inactive|messages.HasMask, second)
-	frames := r.record()
+	frames := r.recordFrames()
 	r.mustAsk(0x6001, messages.ResetDevice)
 	r.Run(3 * second)
 	alerts := framesOf(frames, nil, messages.TypeDisplayAlert)
@@ -98,13 +98,14 @@ func TestDeviceForgottenAtAResetLeavesNoModifierBehind(t *testing.T) {
 
 func TestVeryLateAcksDoNotCountForTheNextAlert(t *testing.T) {
 	for late := 100 * ms; late <= 1200*ms; late += 100 * ms {
-		r, camera, display := quietRig(t)
+		r, camera, display := newScriptedDisplayRig(t)
 		display.Respond = nil
-		// The display acknowledges every copy of the first alert, and then turns deaf.
+		// The display acknowledges every copy of the first alert, and none of the alarm that follows.
 		deaf := false
 		r.Watch(func(f sim.Frame) {
 			if alert, ok := f.Packet.Message.(messages.DisplayAlert); ok && f.Packet.To == 0x3002 {
-				if deaf = deaf || alert[0].Status.IsAlarm(); !deaf {
+				deaf = deaf || alert[0].Status.IsAlarm()
+				if !deaf {
 					r.After(late, func() {
 						display.Send(testkit.Framed(healthy, "0160 0230 0600 1100 0000")) // ACK
 						display.Send(testkit.Framed(healthy, "0160 0230 2700 0000"))      // HUB_DEVLIST_REQUEST
@@ -139,7 +140,7 @@ func TestTransfersForADeadCameraFailTogether(t *testing.T) {
 	assert.Equal(t, ends[0], ends[4])
 }
 
-func TestBriefAlarmsPassANodeThatIsLateByWholePolls(t *testing.T) {
+func TestBriefAlarmArrivesThoughANodeRepliesSeveralPollsLate(t *testing.T) {
 	for seed := range seeds(200) {
 		for _, slow := range []messages.Address{0x6001, 0x6002, 0x3001} {
 			p, random := newPlant(t, seed), rand.New(rand.NewPCG(seed, 0))
@@ -156,7 +157,7 @@ func TestBriefAlarmsPassANodeThatIsLateByWholePolls(t *testing.T) {
 			p.adapters[slow].Late = 0
 			p.master.Port(0).Cable().Mend()
 			p.master.Port(1).Cable().Mend()
-			told := func() bool { return slices.ContainsFunc(p.story(0x1205), messages.Status.IsAlarm) }
+			told := func() bool { return slices.ContainsFunc(p.statusHistory(0x1205), messages.Status.IsAlarm) }
 			for i := 0; i < 40 && !told(); i++ {
 				p.Run(second)
 			}
@@ -165,7 +166,7 @@ func TestBriefAlarmsPassANodeThatIsLateByWholePolls(t *testing.T) {
 	}
 }
 
-func TestDeviceTakenForNoiseLeavesNoModifierBehind(t *testing.T) {
+func TestRemovedPhantomDeviceLosesItsStatusModifiers(t *testing.T) {
 	r := newRig(t, 1)
 	r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
 	r.start()
@@ -188,5 +189,5 @@ func TestRestartedMasterIsToldOfAnAlarmThatEndsWhileItStarts(t *testing.T) {
 	camera.SetFlame(false)
 	camera.ClearLatch()
 	r.Run(5 * second)
-	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1201))
 }

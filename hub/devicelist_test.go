@@ -30,7 +30,7 @@ func TestListIsServedBackByteForByteAfterAPowerCut(t *testing.T) {
 	_, err := r.read(0x6001, messages.SubtypeDeviceList)
 	require.ErrorIs(t, err, bus.ErrRefused)
 
-	// It has extra header bytes, a spare word and unused strings, none of which hubd would write.
+	// The list has extra header bytes, a spare word and unused strings, none of which hubd would write.
 	list := testkit.Hex("0200 0000 0700 0001 8470 7E2B 00000000 AABB  0100 EFBE  0112 0200 0000 0020 00000000 00000000  7800 4100 FFFF")
 	require.NoError(t, r.write(0x6001, messages.PurposeDeviceList, list))
 	powerCycle(r.master.Node)
@@ -49,7 +49,7 @@ func TestInhibitsOutlastAPowerCutAndShowInTheList(t *testing.T) {
 		r.camera(0x1201+i, r.master.Port(1))
 	}
 	r.start()
-	r.list(devlist.Device{Address: 0x1201, Inhibited: true}, devlist.Device{Address: 0x1202})
+	r.importList(devlist.Device{Address: 0x1201, Inhibited: true}, devlist.Device{Address: 0x1202})
 	r.await(0x1201, normal|messages.Inhibited, second)
 	r.display.Inhibit(0x1201, false)
 	r.display.Inhibit(0x1202, true)
@@ -57,17 +57,17 @@ func TestInhibitsOutlastAPowerCutAndShowInTheList(t *testing.T) {
 	r.await(0x1203, normal|messages.Inhibited, second)
 	powerCycle(r.master.Node)
 	r.start()
-	assert.Equal(t, []messages.Status{0x01, 0x11, 0x11}, []messages.Status{r.shown(0x1201), r.shown(0x1202), r.shown(0x1203)})
+	assert.Equal(t, []messages.Status{0x01, 0x11, 0x11}, []messages.Status{r.displayedStatus(0x1201), r.displayedStatus(0x1202), r.displayedStatus(0x1203)})
 	want, _ := devlist.New(0, devlist.Device{Address: 0x1201}, devlist.Device{Address: 0x1202, Inhibited: true}).Bytes()
 	r.requireList(want)
 }
 
-type flakyMemory struct {
+type failingMemory struct {
 	bus.Records
 	err error
 }
 
-func (m *flakyMemory) Store(records bus.Records) error {
+func (m *failingMemory) Store(records bus.Records) error {
 	if m.err != nil {
 		return m.err
 	}
@@ -75,22 +75,22 @@ func (m *flakyMemory) Store(records bus.Records) error {
 }
 
 func TestBadDiskRefusesTheListAndStopsNoPoll(t *testing.T) {
-	for name, spoil := range map[string]func(*rig, *flakyMemory){
-		"full": func(_ *rig, m *flakyMemory) { m.err = errors.New("no space left on device") },
-		"slow": func(r *rig, _ *flakyMemory) { r.master.SetWorkTime(20 * second) },
+	for name, breakDisk := range map[string]func(*rig, *failingMemory){
+		"full": func(_ *rig, m *failingMemory) { m.err = errors.New("no space left on device") },
+		"slow": func(r *rig, _ *failingMemory) { r.master.SetWorkTime(20 * second) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			memory := &flakyMemory{Records: bus.Records{}}
+			memory := &failingMemory{Records: bus.Records{}}
 			r := newRigWith(t, 1, hub.Config{Memory: memory})
 			camera := r.camera(0x1201, r.master.Port(1))
 			r.camera(0x1202, r.master.Port(1))
 			r.start()
-			old := r.list(devlist.Device{Address: 0x1201, Name: "old"})
+			old := r.importList(devlist.Device{Address: 0x1201, Name: "old"})
 			r.Run(second)
-			spoil(r, memory)
+			breakDisk(r, memory)
 			data, _ := devlist.New(0, devlist.Device{Address: 0x1201, Name: "new"}).Bytes()
 			require.ErrorIs(t, r.write(0x6001, messages.PurposeDeviceList, data), bus.ErrRefused)
-			assert.Equal(t, messages.WarnStorage, r.warning(0x6001))
+			assert.Equal(t, messages.WarnStorage, r.readWarning(0x6001))
 			camera.SetFlame(true)
 			r.await(0x1201, alarm, 300*ms)
 			r.display.Inhibit(0x1202, true)
@@ -103,7 +103,7 @@ func TestBadDiskRefusesTheListAndStopsNoPoll(t *testing.T) {
 			powerCycle(r.master.Node)
 			r.start()
 			r.requireList(old)
-			assert.True(t, r.shown(0x1202).Has(messages.Inhibited), "it is saved once the disk is well")
+			assert.True(t, r.displayedStatus(0x1202).Has(messages.Inhibited), "the inhibit is stored once the disk works again")
 		})
 	}
 }
@@ -113,7 +113,7 @@ func TestNothingIsAcknowledgedBeforeItIsStored(t *testing.T) {
 	r.camera(0x1201, r.master.Port(1))
 	r.start()
 	r.master.SetWorkTime(2 * second)
-	list := r.list(devlist.Device{Address: 0x1202})
+	list := r.importList(devlist.Device{Address: 0x1202})
 	powerCycle(r.master.Node)
 	r.start()
 	r.display.Inhibit(0x1201, true)
@@ -121,7 +121,7 @@ func TestNothingIsAcknowledgedBeforeItIsStored(t *testing.T) {
 	powerCycle(r.master.Node)
 	r.start()
 	r.requireList(list)
-	assert.True(t, r.shown(0x1201).Has(messages.Inhibited))
+	assert.True(t, r.displayedStatus(0x1201).Has(messages.Inhibited))
 }
 
 func TestOnlyASlaveHubTakesANewAddress(t *testing.T) {

@@ -122,7 +122,7 @@ func TestAddressConflictIsReportedByName(t *testing.T) {
 			conflicts := eventsOf[hub.Conflict](r, 0)
 			require.Len(t, conflicts, 1)
 			assert.Contains(t, conflicts[0].String(), "camera $1201")
-			assert.True(t, r.shown(0x6001).Has(messages.WarningNotAck))
+			assert.True(t, r.displayedStatus(0x6001).Has(messages.WarningNotAck))
 		})
 	}
 }
@@ -132,16 +132,16 @@ func TestRescanFindsNewDevicesWithoutAReset(t *testing.T) {
 	slave := r.slave(0x6002, r.master.Port(1))
 	r.camera(0x1201, slave.Port(1))
 	r.start()
-	frames := r.record()
+	frames := r.recordFrames()
 	r.camera(0x1202, slave.Port(1))
 	r.camera(0x1203, r.master.Port(5))
 	late := r.slave(0x6003, slave.Port(4))
 	r.camera(0x1204, late.Port(2)).SetFlame(true)
 	r.Run(33 * second)
 
-	assert.Equal(t, []messages.Status{normal}, r.story(0x1202))
-	assert.Equal(t, []messages.Status{normal}, r.story(0x1203))
-	assert.Equal(t, []messages.Status{alarm}, r.story(0x1204))
+	assert.Equal(t, []messages.Status{normal}, r.statusHistory(0x1202))
+	assert.Equal(t, []messages.Status{normal}, r.statusHistory(0x1203))
+	assert.Equal(t, []messages.Status{alarm}, r.statusHistory(0x1204))
 	assert.Empty(t, framesOf(frames, r.master.Port(1), messages.TypeControllerReset))
 	assert.Empty(t, framesOf(frames, slave.Port(1), messages.TypeControllerReset))
 	assert.Empty(t, framesOf(frames, r.master.Port(0), messages.TypeRUThere), "a display owns its port")
@@ -153,7 +153,7 @@ func TestRescanIsOneProbeAnIntervalAndCanBeTurnedOff(t *testing.T) {
 		r := newRigWith(t, 1, hub.Config{RescanInterval: interval})
 		r.camera(0x1201, r.master.Port(1))
 		r.start()
-		frames := r.record()
+		frames := r.recordFrames()
 		r.Run(120 * second)
 		assert.Len(t, framesOf(frames, r.master.Port(1), messages.TypeRUThere), want, "interval %v", interval)
 	}
@@ -174,7 +174,7 @@ func TestMovedDeviceIsFoundAnywhereInTheTree(t *testing.T) {
 	}
 	r.Run(10 * second)
 	assert.Empty(t, eventsOf[hub.Conflict](r, 0))
-	assert.Equal(t, normal, r.shown(0x6001), "a move is no lost path")
+	assert.Equal(t, normal, r.displayedStatus(0x6001), "a moved device must not raise the warning of a lost path")
 }
 
 func TestMovedHubTakesItsDevicesWithIt(t *testing.T) {
@@ -188,7 +188,7 @@ func TestMovedHubTakesItsDevicesWithIt(t *testing.T) {
 	flicker(camera)
 	r.join(left.Port(3), moved.Port(0))
 	r.await(0x1201, normal, 40*second)
-	assert.Equal(t, []messages.Status{failure, inactive, alarm, normal}, r.story(0x1201))
+	assert.Equal(t, []messages.Status{failure, inactive, alarm, normal}, r.statusHistory(0x1201))
 	assert.Equal(t, messages.StatusReply, r.mustAsk(0x1201, messages.StatusRequest))
 }
 
@@ -196,7 +196,7 @@ func TestConnectFindsADeviceThroughFindDevice(t *testing.T) {
 	r := newRigWith(t, 1, hub.Config{RescanInterval: hub.NoRescan})
 	leaf := r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1))
 	r.start()
-	frames := r.record()
+	frames := r.recordFrames()
 	r.camera(0x1234, leaf.Port(5))
 	r.mustAsk(0x6001, messages.Connect{Device: 0x1234})
 	r.await(0x1234, normal, 500*ms)
@@ -207,12 +207,12 @@ func TestConnectFindsADeviceThroughFindDevice(t *testing.T) {
 
 func TestOneStrayAnswerAddsNoDevice(t *testing.T) {
 	r := newRig(t, 1)
-	ghost := r.peer(0x1666, r.master.Port(1))
-	ghost.Respond = func(p messages.Packet) []byte {
+	phantom := r.peer(0x1666, r.master.Port(1))
+	phantom.Respond = func(p messages.Packet) []byte {
 		if p.Message != messages.RUThere {
 			return nil
 		}
-		ghost.Respond = nil
+		phantom.Respond = nil
 		return testkit.Wire(healthy, 0x6001, 0x1666, messages.StatusReply)
 	}
 	r.start()

@@ -11,8 +11,8 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// bareDisplay joins display $3002, which does only what a test tells it to.
-func (r *rig) bareDisplay() *testkit.Peer {
+// addScriptedDisplay connects display $3002, which does only what a test tells it to.
+func (r *rig) addScriptedDisplay() *testkit.Peer {
 	display := r.peer(0x3002, r.master.Port(7))
 	r.Run(10 * ms)
 	display.Send(testkit.Framed(healthy, "0140 0230 0100"))
@@ -35,12 +35,12 @@ func alertsTo(display *testkit.Peer) (entries []messages.DeviceStatus) {
 	return entries
 }
 
-// quietRig has a camera, and a bare display that has caught up.
-func quietRig(t *testing.T) (*rig, sim.Camera, *testkit.Peer) {
+// newScriptedDisplayRig has a camera, and a scripted display that has acknowledged every alert so far.
+func newScriptedDisplayRig(t *testing.T) (*rig, sim.Camera, *testkit.Peer) {
 	r := newRigWith(t, 1, hub.Config{RescanInterval: hub.NoRescan})
 	camera := r.camera(0x1201, r.master.Port(1))
 	r.start()
-	display := r.bareDisplay()
+	display := r.addScriptedDisplay()
 	display.Respond = ackAlerts
 	r.Run(second)
 	display.Forget()
@@ -48,7 +48,7 @@ func quietRig(t *testing.T) (*rig, sim.Camera, *testkit.Peer) {
 }
 
 func TestSecondAckOfARepeatedAlertDoesNotCountForTheNext(t *testing.T) {
-	r, camera, display := quietRig(t)
+	r, camera, display := newScriptedDisplayRig(t)
 	display.Respond = nil
 	mask(t, camera)
 	r.RunUntil(second, func() bool { return len(display.Heard) == 2 })
@@ -79,7 +79,7 @@ func TestDisplayThatWasCutOffIsToldEverythingInOrder(t *testing.T) {
 		}
 		r.display.Port(0).Cable().Mend()
 		r.Run(5 * second)
-		assert.Equal(t, []messages.Status{alarm, normal, alarm, normal, failure}, r.story(0x1201), "away %d s", away)
+		assert.Equal(t, []messages.Status{alarm, normal, alarm, normal, failure}, r.statusHistory(0x1201), "away %d s", away)
 	}
 }
 
@@ -91,7 +91,7 @@ func TestAlarmWithNoDisplayAboutWaitsForTheFirst(t *testing.T) {
 	r.Run(600 * second)
 	r.display.PowerOn()
 	r.Run(2 * second)
-	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1201))
 }
 
 func TestDisplayCanMoveToAnotherPort(t *testing.T) {
@@ -105,10 +105,10 @@ func TestDisplayCanMoveToAnotherPort(t *testing.T) {
 	r.await(0x1201, alarm, 300*ms)
 	r.Run(60 * second)
 	r.requireNoFailure()
-	assert.Equal(t, normal, r.shown(0x6001))
+	assert.Equal(t, normal, r.displayedStatus(0x6001))
 }
 
-func TestBacklogOfADeafDisplayIsBoundedAndKeepsAlarms(t *testing.T) {
+func TestBacklogOfAnUnreachableDisplayIsBoundedAndKeepsAlarms(t *testing.T) {
 	r := newRigWith(t, 1, hub.Config{PollInterval: ms})
 	flapping, burning := r.camera(0x1201, r.master.Port(1)), r.camera(0x1202, r.master.Port(2))
 	r.start()
@@ -120,8 +120,8 @@ func TestBacklogOfADeafDisplayIsBoundedAndKeepsAlarms(t *testing.T) {
 	}
 	r.display.Port(0).Cable().Mend()
 	r.Run(20 * second)
-	assert.Equal(t, []messages.Status{alarm, normal}, r.story(0x1202))
-	assert.Less(t, len(r.story(0x1201)), 4200)
-	assert.Equal(t, normal, r.shown(0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1202))
+	assert.Less(t, len(r.statusHistory(0x1201)), 4200)
+	assert.Equal(t, normal, r.displayedStatus(0x1201))
 	assert.Contains(t, eventsOf[hub.Fault](r, 0), hub.Fault{Kind: hub.DisplayBehind, Device: 0x3001})
 }

@@ -15,7 +15,8 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// These tests put on a line what noise could make of a frame and still pass the CRC.
+// Noise can change a frame and leave its CRC valid. These tests put such forged
+// frames on a line, and check that the hub recovers.
 
 // forgeChanges puts a list of one entry in the place of the next HUB_CHANGES on a cable.
 func (r *rig) forgeChanges(on *sim.Port, slave messages.Address, entry messages.ListEntry) {
@@ -35,7 +36,7 @@ func TestForgedStatusClearsAnAlarmOnlyUntilTheNextPoll(t *testing.T) {
 	r.Run(30 * ms)
 	forger.Send(testkit.Wire(healthy, 0x6001, 0x1201, messages.StatusReply))
 	r.Run(150 * ms)
-	assert.Equal(t, []messages.Status{alarm, normal, alarm}, r.story(0x1201))
+	assert.Equal(t, []messages.Status{alarm, normal, alarm}, r.statusHistory(0x1201))
 }
 
 func TestForgedChangeThatClearsAnAlarmIsUndoneByAnAudit(t *testing.T) {
@@ -81,7 +82,7 @@ func TestDeviceForgedInDiscoveryIsForgotten(t *testing.T) {
 		r.start()
 		r.Run(15 * second)
 		assert.Len(t, r.master.Devices(), 1, "only the display")
-		assert.Equal(t, flags.Has(frame.Alarm), slices.Contains(r.story(0x1777), alarm), "even a doubtful alarm is told")
+		assert.Equal(t, flags.Has(frame.Alarm), slices.Contains(r.statusHistory(0x1777), alarm), "an alarm reaches the display even if its device is unverified")
 	}
 }
 
@@ -98,6 +99,7 @@ func TestForgedAlertIsUndoneWhenTheDisplayReadsTheList(t *testing.T) {
 	r.await(0x1201, alarm, 2*second)
 }
 
+// cardWithVoter adds a relay card and a camera that votes for its relay 1, and starts the network.
 func (r *rig) cardWithVoter() (sim.RelayCard, sim.Camera) {
 	card, camera := r.AddRelayCard(0x7001), r.camera(0x1201, r.master.Port(1))
 	r.join(r.master.Port(1), card.Port(0))
@@ -106,7 +108,7 @@ func (r *rig) cardWithVoter() (sim.RelayCard, sim.Camera) {
 	return card, camera
 }
 
-func TestVoteOfAForgedVoterLapses(t *testing.T) {
+func TestVoteOfAForgedVoterExpires(t *testing.T) {
 	r := newRig(t, 1)
 	card, _ := r.cardWithVoter()
 	out := card.Port(1)

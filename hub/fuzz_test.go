@@ -11,7 +11,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// FuzzFramesOnEveryLine sends bodies, framed rightly, to hubs and devices. Each
+// FuzzFramesOnEveryLine sends arbitrary bodies in valid frames to hubs and devices. Each
 // input is a series of: a line, flags, a length, and so many bytes.
 func FuzzFramesOnEveryLine(f *testing.F) {
 	for kind := range byte(0x38) {

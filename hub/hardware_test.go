@@ -16,7 +16,8 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// plant is a small tree with a redundant path, in which every node has an adapter.
+// plant is a small tree with a redundant path. Each node is behind a
+// testkit.Adapter, which can give it the faults of real serial hardware.
 type plant struct {
 	*rig
 	adapters map[messages.Address]*testkit.Adapter
@@ -53,8 +54,9 @@ func newPlant(t *testing.T, seed uint64) *plant {
 	return p
 }
 
-// work runs for over a rescan interval, with requests, a broadcast and a fire at each camera.
-func (p *plant) work() {
+// exercise runs for over a rescan interval, with a request, a broadcast and a fire
+// for each camera. It requires that no device fails.
+func (p *plant) exercise() {
 	p.Run(3 * second)
 	for _, camera := range p.cameras {
 		p.await(camera.Address(), normal, second)
@@ -69,7 +71,7 @@ func (p *plant) work() {
 	require.Empty(p.t, eventsOf[devices.Offline](p.rig, 0))
 }
 
-func TestQuirksOfAdaptersCauseNoFailureAndNoTraffic(t *testing.T) {
+func TestAdapterQuirksCauseNoFailureAndNoExtraTraffic(t *testing.T) {
 	for name, quirk := range map[string]func(*testkit.Adapter){
 		"echo":            func(a *testkit.Adapter) { a.Echoes = true },
 		"echo after 3ms":  func(a *testkit.Adapter) { a.Echoes, a.EchoDelay = true, 3*ms },
@@ -84,8 +86,8 @@ func TestQuirksOfAdaptersCauseNoFailureAndNoTraffic(t *testing.T) {
 				for _, adapter := range p.adapters {
 					quirk(adapter)
 				}
-				frames := p.record()
-				p.work()
+				frames := p.recordFrames()
+				p.exercise()
 				require.Empty(t, eventsOf[hub.Fault](p.rig, 0))
 				assert.Equal(t, p.adapters[0x6001].Echoes, len(eventsOf[hub.Echoing](p.rig, 0x6001)) == 4)
 				// Five broadcasts, each from the display and on at most five more lines.
@@ -110,11 +112,11 @@ func TestEchoThatIsReadAfterAStallIsStillAnEcho(t *testing.T) {
 	for i := range time.Duration(30) {
 		p.After(4*second+i*1003*ms, func() { p.adapters[0x6001].StalledUntil = p.Now() + 500*ms })
 	}
-	p.work()
+	p.exercise()
 	assert.Empty(t, eventsOf[hub.Fault](p.rig, 0))
 }
 
-func TestRepliesJustAfterTheTimeoutFailNobody(t *testing.T) {
+func TestRepliesJustAfterTheTimeoutCauseNoFailure(t *testing.T) {
 	for late := 44 * ms; late <= 60*ms; late += ms {
 		p := newPlant(t, 1)
 		p.start()
@@ -124,7 +126,7 @@ func TestRepliesJustAfterTheTimeoutFailNobody(t *testing.T) {
 		p.await(0x1202, alarm, 2*second)
 		p.requireNoFailure()
 		for _, camera := range []messages.Address{0x1201, 0x1203} {
-			assert.Empty(t, p.story(camera), "its neighbour's reply was taken for that of %v", camera)
+			assert.Empty(t, p.statusHistory(camera), "its neighbour's reply was taken for that of %v", camera)
 		}
 	}
 }
@@ -135,15 +137,16 @@ func TestBytesOnTheWrongPortDoNoHarm(t *testing.T) {
 		p.start()
 		for address, ports := range map[messages.Address]int{0x6001: 4, 0x6002: 3} {
 			p.adapters[address].Divert = func(port int) int {
-				if chunks++; chunks%101 == 0 {
+				chunks++
+				if chunks%101 == 0 {
 					return random.IntN(ports)
 				}
 				return port
 			}
 		}
-		p.work()
+		p.exercise()
 		for _, fault := range eventsOf[hub.Fault](p.rig, 0) {
-			assert.Equal(t, hub.Loop, fault.Kind, "only a stray RU_THERE is beyond telling from bad wiring")
+			assert.Equal(t, hub.Loop, fault.Kind, "a misrouted RU_THERE looks like a wiring loop, but no other fault may be reported")
 		}
 		p.cameras[1].PowerOff()
 		p.await(0x1202, failure, 2*second)

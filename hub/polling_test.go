@@ -35,7 +35,7 @@ func TestDeviceThatIsNotReadyIsNotHealthy(t *testing.T) {
 	r.await(0x1201, alarm, 6*second)
 }
 
-func TestFailedDevicesArePolledSlowlyAndDoNotSlowTheLiving(t *testing.T) {
+func TestFailedDevicesArePolledSlowlyAndDoNotDelayHealthyOnes(t *testing.T) {
 	r := newRigWith(t, 1, hub.Config{RescanInterval: hub.NoRescan})
 	var cameras []sim.Camera
 	for i := range messages.Address(21) {
@@ -46,7 +46,7 @@ func TestFailedDevicesArePolledSlowlyAndDoNotSlowTheLiving(t *testing.T) {
 		camera.PowerOff()
 	}
 	r.Run(15 * second)
-	frames := r.record()
+	frames := r.recordFrames()
 	r.Run(60 * second)
 
 	polls := map[messages.Address][]time.Duration{}
@@ -61,13 +61,13 @@ func TestFailedDevicesArePolledSlowlyAndDoNotSlowTheLiving(t *testing.T) {
 	}
 }
 
-func TestEachChildIsPolledOncePerInterval(t *testing.T) {
+func TestEachDirectNeighbourIsPolledOncePerInterval(t *testing.T) {
 	for interval, want := range map[time.Duration]int{0: 100, 250 * ms: 40} {
 		r := newRigWith(t, 1, hub.Config{PollInterval: interval, RescanInterval: hub.NoRescan})
 		r.camera(0x1201, r.master.Port(1))
 		r.camera(0x1202, r.master.Port(1))
 		r.start()
-		frames := r.record()
+		frames := r.recordFrames()
 		r.Run(10 * second)
 		polls := framesOf(frames, r.master.Port(1), messages.TypeStatusRequest)
 		assert.Len(t, polls, 2*want)

@@ -36,7 +36,7 @@ var (
 	everySeed = flag.Bool("every-seed", false, "run all of each test's seeds, as .ci/run does, and not a quarter")
 )
 
-// seeds is how many seeds a test tries.
+// seeds returns how many of its seeds a test tries, which the flags decide.
 func seeds(all int) uint64 {
 	switch {
 	case *moreSeeds > 0:
@@ -49,7 +49,8 @@ func seeds(all int) uint64 {
 	return uint64(max(all/4, 1))
 }
 
-// rig is a network with a master, a display on its port 0, and a record of events.
+// rig is a simulated network for a test. It has a master hub with a display on
+// port 0, and keeps every event.
 type rig struct {
 	*sim.Network
 	t       *testing.T
@@ -58,6 +59,7 @@ type rig struct {
 	events  []sim.Event
 }
 
+// observe returns a rig around any network. The caller sets its master and display.
 func observe(t *testing.T, network *sim.Network) *rig {
 	r := &rig{Network: network, t: t}
 	network.Observe(func(e sim.Event) { r.events = append(r.events, e) })
@@ -100,27 +102,27 @@ func (r *rig) peer(address messages.Address, on *sim.Port) *testkit.Peer {
 	return peer
 }
 
-// start runs until the display is online and has settled.
+// start runs until discovery has ended and the display has every status.
 func (r *rig) start() {
 	r.t.Helper()
 	require.True(r.t, r.RunUntil(30*second, r.master.Active), "the master never went active")
 	r.Run(2 * second)
 }
 
-func (r *rig) shown(device messages.Address) messages.Status {
+func (r *rig) displayedStatus(device messages.Address) messages.Status {
 	status, _ := r.display.Status(device)
 	return status
 }
 
-// await runs until the display shows a status.
+// await runs until the display shows a status, and fails the test if that takes longer than limit.
 func (r *rig) await(device messages.Address, want messages.Status, limit time.Duration) {
 	r.t.Helper()
 	r.RunUntil(limit, func() bool { status, known := r.display.Status(device); return known && status == want })
-	require.Equal(r.t, want.String(), r.shown(device).String(), "%v at %v", device, r.Now())
+	require.Equal(r.t, want.String(), r.displayedStatus(device).String(), "%v at %v", device, r.Now())
 }
 
-// story returns every status that the display has been told for a device.
-func (r *rig) story(device messages.Address) (statuses []messages.Status) {
+// statusHistory returns every status that the display has shown for a device, in order.
+func (r *rig) statusHistory(device messages.Address) (statuses []messages.Status) {
 	for _, e := range r.events {
 		if alert, ok := e.Event.(devices.Alert); ok && e.Source == r.display.Address() && alert.Device == device {
 			statuses = append(statuses, alert.Status)
@@ -152,19 +154,21 @@ func (r *rig) mustAsk(to messages.Address, request messages.Message) messages.Me
 	return reply
 }
 
-func (r *rig) warning(of messages.Address) messages.Warning {
+// readWarning asks a device for the code of its oldest warning.
+func (r *rig) readWarning(of messages.Address) messages.Warning {
 	r.t.Helper()
 	ack, _ := r.mustAsk(of, messages.WarningRequest).(messages.Ack)
 	return messages.Warning(ack.Info)
 }
 
-// record collects the frames that are sent from now on.
-func (r *rig) record() *[]sim.Frame {
+// recordFrames collects the frames that are sent from now on.
+func (r *rig) recordFrames() *[]sim.Frame {
 	var frames []sim.Frame
 	r.Watch(func(f sim.Frame) { frames = append(frames, f) })
 	return &frames
 }
 
+// framesOf returns the frames of one type that a port sent, or that any port sent if from is nil.
 func framesOf(frames *[]sim.Frame, from *sim.Port, kind messages.Type) []sim.Frame {
 	return slices.DeleteFunc(slices.Clone(*frames), func(f sim.Frame) bool {
 		return from != nil && f.Port != from || f.Packet.Message.Type() != kind
@@ -181,9 +185,10 @@ func eventsOf[E bus.Event](r *rig, source messages.Address) (events []E) {
 	return events
 }
 
-// strayCollisions counts collisions outside discovery windows, on lines other than displays'.
-func (r *rig) strayCollisions() *[]sim.Event {
-	var stray []sim.Event
+// recordUnexpectedCollisions collects collisions from now on. It leaves out those
+// that the protocol allows: after RU_THERE, and on a display's line.
+func (r *rig) recordUnexpectedCollisions() *[]sim.Event {
+	var collisions []sim.Event
 	windowUntil, ofDisplay := map[*sim.Cable]time.Duration{}, map[*sim.Cable]bool{}
 	for _, node := range r.Nodes() {
 		if node.Name().Class() == messages.ClassDisplay {
@@ -197,13 +202,13 @@ func (r *rig) strayCollisions() *[]sim.Event {
 	})
 	r.Observe(func(e sim.Event) {
 		if c, ok := e.Event.(sim.Collision); ok && e.At > windowUntil[c.Cable] && !ofDisplay[c.Cable] {
-			stray = append(stray, e)
+			collisions = append(collisions, e)
 		}
 	})
-	return &stray
+	return &collisions
 }
 
-// loseNext loses the next so many frames that pick chooses.
+// loseNext loses the next count frames that pick chooses. The result counts down to zero.
 func loseNext(cable *sim.Cable, count int, pick func(messages.Packet) bool) (left *int) {
 	cable.Lose(func(p messages.Packet) bool {
 		if count == 0 || !pick(p) {
@@ -266,7 +271,8 @@ func (r *rig) configure(device messages.Address, pairs ...string) {
 	r.Run(200 * ms)
 }
 
-func (r *rig) list(devices ...devlist.Device) []byte {
+// importList writes a master device list from the display, and returns its bytes.
+func (r *rig) importList(devices ...devlist.Device) []byte {
 	r.t.Helper()
 	data, err := devlist.New(0, devices...).Bytes()
 	require.NoError(r.t, err)
@@ -274,8 +280,11 @@ func (r *rig) list(devices ...devlist.Device) []byte {
 	return data
 }
 
-func mask(t *testing.T, camera sim.Camera) {
+func mask(t *testing.T, camera sim.Camera) { require.NoError(t, camera.SetMask(cornerMask())) }
+
+// cornerMask hides one pixel of a camera's view.
+func cornerMask() image.Image {
 	corner := image.NewGray(image.Rect(0, 0, 352, 288))
 	corner.Pix[0] = 0xFF
-	require.NoError(t, camera.SetMask(corner))
+	return corner
 }

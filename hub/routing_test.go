@@ -18,24 +18,25 @@ import (
 
 var byteTime = bus.Timing{}.ByteTime()
 
-// idleChain is a master, a slave and a camera that are rarely polled, and a bare display.
-func idleChain(t *testing.T) (*rig, sim.Hub, *testkit.Peer) {
+// newIdleChain has a scripted display, the master, a slave hub and a camera in a
+// row. Polls are rare, so a routed frame finds each port free.
+func newIdleChain(t *testing.T) (*rig, sim.Hub, *testkit.Peer) {
 	r := newRigWith(t, 1, hub.Config{PollInterval: 5 * second, RescanInterval: hub.NoRescan})
 	slave := r.AddHubWith(hub.Config{Address: 0x6002, Ports: make([]bus.Timing, 4), PollInterval: 5 * second, RescanInterval: hub.NoRescan})
 	r.join(r.master.Port(1), slave.Port(0))
 	r.camera(0x1201, slave.Port(1))
 	r.start()
-	display := r.bareDisplay()
+	display := r.addScriptedDisplay()
 	display.Respond = ackAlerts
 	r.Run(500 * ms)
 	display.Forget()
 	return r, slave, display
 }
 
-func TestHopStartsWhenTheDestinationIsKnownWhateverTheLength(t *testing.T) {
+func TestForwardingStartsOnceTheDestinationIsKnownWhateverTheLength(t *testing.T) {
 	for _, length := range []uint16{1, 64} {
-		r, slave, display := idleChain(t)
-		frames := r.record()
+		r, slave, display := newIdleChain(t)
+		frames := r.recordFrames()
 		display.Send(testkit.Wire(healthy, 0x1201, 0x3002, messages.PingRequest{Length: length}))
 		r.Run(300 * ms)
 		for _, kind := range []messages.Type{messages.TypePingRequest, messages.TypePing} {
@@ -56,7 +57,7 @@ func TestHopStartsWhenTheDestinationIsKnownWhateverTheLength(t *testing.T) {
 }
 
 func TestFrameIsForwardedByteForByte(t *testing.T) {
-	r, slave, display := idleChain(t)
+	r, slave, display := newIdleChain(t)
 	listener := r.peer(0x1999, slave.Port(1))
 	wire, err := frame.Append(nil, frame.Frame{Flags: healthy | frame.Extended, MoreFlags: []byte{0x10}, Body: testkit.Hex("0112 0230 7777 021003ff")})
 	require.NoError(t, err)
@@ -65,7 +66,7 @@ func TestFrameIsForwardedByteForByte(t *testing.T) {
 	assert.Equal(t, wire, listener.Bytes)
 }
 
-func TestFrameThatDiesHalfWayFreesItsPorts(t *testing.T) {
+func TestFrameThatBreaksOffFreesItsPorts(t *testing.T) {
 	long := testkit.Wire(healthy, 0x1201, 0x3002, messages.Opaque{Number: 99, Body: make([]byte, 1000)})
 	for name, send := range map[string]func(r *rig, display *testkit.Peer){
 		"stops":     func(_ *rig, display *testkit.Peer) { display.Send(long[:50]) },
@@ -81,7 +82,7 @@ func TestFrameThatDiesHalfWayFreesItsPorts(t *testing.T) {
 			r := newRig(t, 1)
 			camera := r.camera(0x1201, r.slave(0x6002, r.master.Port(1)).Port(1))
 			r.start()
-			send(r, r.bareDisplay())
+			send(r, r.addScriptedDisplay())
 			r.Run(100 * ms)
 			camera.SetFlame(true)
 			r.await(0x1201, alarm, 700*ms)
@@ -103,7 +104,7 @@ func TestSeveralDisplaysShareOneMultidropWithoutCollisions(t *testing.T) {
 		displays := []sim.Display{r.display, r.AddDisplay(0x3002), r.AddDisplay(0x3003)}
 		r.join(r.master.Port(2), displays[1].Port(0))
 		r.join(r.master.Port(3), displays[2].Port(0))
-		stray := r.strayCollisions()
+		collisions := r.recordUnexpectedCollisions()
 		r.start()
 
 		answered := make([]int, len(displays))
@@ -127,7 +128,7 @@ func TestSeveralDisplaysShareOneMultidropWithoutCollisions(t *testing.T) {
 		r.await(0x120C, alarm, 3*second)
 		r.Run(20 * second)
 
-		assert.Empty(t, *stray, "seed %d", seed)
+		assert.Empty(t, *collisions, "seed %d", seed)
 		r.requireNoFailure()
 		for i := range displays {
 			assert.Greater(t, answered[i], 60, "display %d, seed %d", i, seed)
@@ -140,7 +141,7 @@ func TestFloodFillsABoundedQueueAndPollsGoOn(t *testing.T) {
 	camera, dead := r.camera(0x1201, r.master.Port(1)), r.camera(0x1202, r.master.Port(1))
 	r.start()
 	dead.PowerOff()
-	flooder := r.bareDisplay()
+	flooder := r.addScriptedDisplay()
 	for range 2000 {
 		flooder.Send(testkit.Wire(healthy, 0x1202, 0x3002, messages.StatusRequest))
 	}

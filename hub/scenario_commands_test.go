@@ -2,7 +2,6 @@ package hub_test
 
 import (
 	"fmt"
-	"image"
 	"log/slog"
 	"math"
 	"slices"
@@ -72,13 +71,6 @@ func onCameras(act func(*devices.Camera)) command {
 			act(s.camera(name))
 		}
 	}}
-}
-
-// cornerMask hides one pixel of a camera's view.
-func cornerMask() image.Image {
-	corner := image.NewGray(image.Rect(0, 0, 352, 288))
-	corner.Pix[0] = 0xFF
-	return corner
 }
 
 func (s *scenario) site(a *arguments) {

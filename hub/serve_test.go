@@ -41,7 +41,7 @@ func TestMasterAnswersByteForByte(t *testing.T) {
 		"half a header":           {toHub, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r, _, display := quietRig(t)
+			r, _, display := newScriptedDisplayRig(t)
 			display.Send(testkit.Framed(healthy, c.request))
 			r.Run(second)
 			if c.reply == "" {
@@ -55,8 +55,8 @@ func TestMasterAnswersByteForByte(t *testing.T) {
 }
 
 func TestReplyWaitsForTheTurnaround(t *testing.T) {
-	r, _, display := quietRig(t)
-	frames := r.record()
+	r, _, display := newScriptedDisplayRig(t)
+	frames := r.recordFrames()
 	display.Send(testkit.Framed(healthy, "0160 0230 0100"))
 	r.Run(20 * ms)
 	request, reply := (*frames)[0], framesOf(frames, r.master.Port(7), messages.TypeStatus)[0]

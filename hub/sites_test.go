@@ -44,15 +44,16 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 			var starts, delays []time.Duration
 			for seed := range seeds(site.seeds) {
 				r, cameras := loadSite(t, site.name, seed)
-				stray := r.strayCollisions()
+				collisions := r.recordUnexpectedCollisions()
 				require.True(t, r.RunUntil(site.start, r.master.Active), "seed %d", seed)
 				require.Len(t, r.master.Devices(), site.cameras+site.others)
 				starts = append(starts, r.Now())
 
-				random, lit := rand.New(rand.NewPCG(seed, 2)), map[messages.Address]time.Duration{}
+				random, fireTimes := rand.New(rand.NewPCG(seed, 2)), map[messages.Address]time.Duration{}
 				for _, i := range random.Perm(len(cameras))[:fires] {
-					if camera, delay := cameras[i], time.Duration(random.Int64N(int64(period))); camera.Address() != 0x1234 {
-						lit[camera.Address()] = r.Now() + delay
+					camera, delay := cameras[i], time.Duration(random.Int64N(int64(period)))
+					if camera.Address() != 0x1234 {
+						fireTimes[camera.Address()] = r.Now() + delay
 						r.After(delay, func() { camera.SetFlame(true) })
 					}
 				}
@@ -60,11 +61,11 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 				told := len(delays)
 				for _, e := range r.events {
 					if alert, ok := e.Event.(devices.Alert); ok && alert.Status == alarm && alert.Device != 0x1234 {
-						delays = append(delays, e.At-lit[alert.Device])
+						delays = append(delays, e.At-fireTimes[alert.Device])
 					}
 				}
-				require.Equal(t, 2*len(lit), len(delays)-told, "each of two displays has each alarm once")
-				require.Empty(t, *stray, "seed %d", seed)
+				require.Equal(t, 2*len(fireTimes), len(delays)-told, "each of the two displays must get each alarm once")
+				require.Empty(t, *collisions, "seed %d", seed)
 				r.requireNoFailure()
 			}
 			slices.Sort(delays)

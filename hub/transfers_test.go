@@ -25,21 +25,21 @@ func randomBytes(seed uint64, size int) []byte {
 // TestRawFrameCrossesTwoHubsWhileAlarmsFlow logs figures of docs/performance.md.
 func TestRawFrameCrossesTwoHubsWhileAlarmsFlow(t *testing.T) {
 	t.Parallel()
-	for _, drop := range []messages.Address{1, 19, 31} {
+	for _, camerasOnPort := range []messages.Address{1, 19, 31} {
 		slowest, latest := 1.0, time.Duration(0)
 		for seed := range seeds(5) {
 			r := newRig(t, seed)
 			slave := r.slave(0x6002, r.master.Port(1))
 			var others []sim.Camera
-			for i := range drop {
+			for i := range camerasOnPort {
 				others = append(others, r.camera(0x1201+i, slave.Port(1)))
 			}
 			others = append(others[1:], r.camera(0x1301, slave.Port(2)), r.camera(0x1302, slave.Port(2)))
 			r.start()
-			random, began, lit := rand.New(rand.NewPCG(seed, 3)), r.Now(), map[messages.Address]time.Duration{}
+			random, began, fireTimes := rand.New(rand.NewPCG(seed, 3)), r.Now(), map[messages.Address]time.Duration{}
 			for _, i := range random.Perm(len(others))[:min(len(others), 8)] {
 				delay := time.Duration(random.Int64N(int64(18 * second)))
-				lit[others[i].Address()] = began + delay
+				fireTimes[others[i].Address()] = began + delay
 				r.After(delay, func() { others[i].SetFlame(true) })
 			}
 			data, err := r.read(0x1201, messages.SubtypeRawCapture)
@@ -48,16 +48,18 @@ func TestRawFrameCrossesTwoHubsWhileAlarmsFlow(t *testing.T) {
 			slowest = min(slowest, float64(time.Duration(len(data))*bus.Timing{}.ByteTime())/float64(r.Now()-began))
 			for _, e := range r.events {
 				if alert, ok := e.Event.(devices.Alert); ok && alert.Status == alarm {
-					latest = max(latest, e.At-lit[alert.Device])
-					delete(lit, alert.Device)
+					latest = max(latest, e.At-fireTimes[alert.Device])
+					delete(fireTimes, alert.Device)
 				}
 			}
-			require.Empty(t, lit)
+			require.Empty(t, fireTimes)
 			r.requireNoFailure()
 		}
-		t.Logf("%d cameras on the port: %.1f%% of the line rate, slowest alarm %v", drop, 100*slowest, latest)
+		t.Logf("%d cameras on the port: %.1f%% of the line rate, slowest alarm %v", camerasOnPort, 100*slowest, latest)
 		assert.Less(t, latest, 3*second)
-		if drop < 31 { // there the polls that keep alarms within 3 s leave less: see docs/performance.md
+		// On a full port, the polls that keep alarms within 3 s leave the transfer less
+		// than 80% of the line: see docs/performance.md.
+		if camerasOnPort < 31 {
 			assert.GreaterOrEqual(t, slowest, 0.8)
 		}
 	}
@@ -73,13 +75,13 @@ func TestBroadcastUpdateReachesAFullPortThroughLoss(t *testing.T) {
 			to = append(to, r.camera(0x1201+i, slave.Port(1)).Address())
 		}
 		r.start()
-		random, frames := rand.New(rand.NewPCG(seed, 4)), r.record()
+		random, frames := rand.New(rand.NewPCG(seed, 4)), r.recordFrames()
 		for _, port := range []*sim.Port{r.master.Port(0), r.master.Port(1), slave.Port(1)} {
 			port.Cable().Lose(func(messages.Packet) bool { return random.IntN(20) == 0 })
 		}
 		update, began := randomBytes(seed, 256<<10), r.Now()
 		r.After(20*second, func() { r.Camera(0x1210).SetFlame(true) })
-		r.After(30*second, func() { assert.True(t, r.shown(0x1210).IsAlarm(), "the sender is still told of alarms") })
+		r.After(30*second, func() { assert.True(t, r.displayedStatus(0x1210).IsAlarm(), "the sender is still told of alarms") })
 		for _, result := range r.writeAll(messages.PurposeFirmware, update, to...) {
 			require.NoError(t, result.Err, result.Device)
 			require.Equal(t, update, r.Camera(result.Device).Firmware())

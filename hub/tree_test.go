@@ -19,9 +19,9 @@ func TestSlaveHubOnTheWireFollowsSection4_2_39(t *testing.T) {
 	slave := r.AddHub(0x6002, 3)
 	camera := r.camera(0x1201, slave.Port(0))
 	parent := r.peer(0x6001, slave.Port(2))
-	frames := r.record()
+	frames := r.recordFrames()
 	r.Run(60 * second)
-	require.Empty(t, *frames, "it is silent until spoken to")
+	require.Empty(t, *frames, "a slave hub is silent until its parent speaks")
 
 	exchange := func(request string, flags frame.Flags, reply string) {
 		t.Helper()
@@ -53,8 +53,9 @@ func TestSlaveHubOnTheWireFollowsSection4_2_39(t *testing.T) {
 	assert.True(t, slave.Ports()[2].Upstream)
 }
 
-// forgetfulHub is a slave hub as §4.2.43 has it: a change is told once, and lists are padded.
-func forgetfulHub(r *rig, on *sim.Port, flags *frame.Flags) {
+// addScriptedSlaveHub adds a slave hub that follows §4.2.43 to the letter: it
+// reports each change once, and pads its lists. Its one camera has the given flags.
+func addScriptedSlaveHub(r *rig, on *sim.Port, flags *frame.Flags) {
 	told, found, hubFlags := *flags, false, frame.Ready
 	page := func(kind, count string) []byte {
 		body := append(testkit.Hex("0160 0260"+kind+"0000"+count+"0112 0260"), byte(*flags), 0)
@@ -63,11 +64,13 @@ func forgetfulHub(r *rig, on *sim.Port, flags *frame.Flags) {
 		return wire
 	}
 	r.peer(0x6002, on).Respond = func(p messages.Packet) []byte {
-		switch kind := p.Message.Type(); {
+		kind := p.Message.Type()
+		switch {
 		case kind == messages.TypeRUThere && !found, kind == messages.TypeStatusRequest:
 			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.StatusReply)
 		case kind == messages.TypeURFound, kind == messages.TypeInitRequest:
-			if found = true; kind == messages.TypeInitRequest {
+			found = true
+			if kind == messages.TypeInitRequest {
 				hubFlags = healthy
 			}
 			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.Ack{Of: kind})
@@ -93,17 +96,17 @@ func carriesAlarm(p messages.Packet) bool {
 	return slices.ContainsFunc(entries, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
 }
 
-func TestLostChangeOfAForgetfulHubIsRereadFromItsList(t *testing.T) {
+func TestLostChangeIsRereadFromTheListOfAHubThatSendsItOnce(t *testing.T) {
 	r := newRig(t, 1)
 	flags := healthy
-	forgetfulHub(r, r.master.Port(1), &flags)
+	addScriptedSlaveHub(r, r.master.Port(1), &flags)
 	r.start()
-	require.Equal(t, normal, r.shown(0x1201))
+	require.Equal(t, normal, r.displayedStatus(0x1201))
 	left := loseNext(r.master.Port(1).Cable(), 1, carriesAlarm)
 	flags |= frame.Alarm
 	r.await(0x1201, alarm, second)
 	assert.Zero(t, *left)
-	assert.Len(t, r.master.Devices(), 3, "padding is no device")
+	assert.Len(t, r.master.Devices(), 3, "the padding of a list must not count as devices")
 }
 
 func TestAlarmOfASinglePollSurvivesLostRepliesAtEveryLevel(t *testing.T) {
@@ -115,12 +118,12 @@ func TestAlarmOfASinglePollSurvivesLostRepliesAtEveryLevel(t *testing.T) {
 		upper, lower := loseNext(r.master.Port(1).Cable(), lost, carriesAlarm), loseNext(middle.Port(1).Cable(), lost, carriesAlarm)
 		flicker(camera)
 		r.Run(40 * second)
-		assert.Contains(t, r.story(0x1201), alarm, "%d lost", lost)
+		assert.Contains(t, r.statusHistory(0x1201), alarm, "%d lost", lost)
 		assert.Zero(t, *upper+*lower)
 	}
 }
 
-func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
+func TestAlarmKeptByASlaveHubSurvivesARestartOfAnyHubAboveIt(t *testing.T) {
 	for _, restarted := range []messages.Address{0x6001, 0x6002} {
 		r := newRig(t, 1)
 		camera := r.camera(0x1201, r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1)).Port(1))
@@ -130,23 +133,23 @@ func TestAlarmHeldBelowSurvivesARestartAbove(t *testing.T) {
 		r.Run(3 * second)
 		r.Node(restarted).PowerOn()
 		r.Run(10 * second)
-		assert.Contains(t, r.story(0x1201), alarm, "%v restarted", restarted)
-		assert.Equal(t, normal, r.shown(0x1201))
+		assert.Contains(t, r.statusHistory(0x1201), alarm, "%v restarted", restarted)
+		assert.Equal(t, normal, r.displayedStatus(0x1201))
 	}
 }
 
-func TestDeepTree(t *testing.T) {
+func TestAlarmAndPingCrossTwentySlaveHubs(t *testing.T) {
 	r := newRig(t, 1)
 	port := r.master.Port(1)
 	for i := range messages.Address(20) {
 		port = r.slave(0x6002+i, port).Port(3)
 	}
 	camera := r.camera(0x1201, port)
-	stray := r.strayCollisions()
+	collisions := r.recordUnexpectedCollisions()
 	r.await(0x1201, normal, 30*second)
 	flicker(camera)
 	r.await(0x1201, alarm, 4*second)
 	assert.Len(t, r.mustAsk(0x1201, messages.PingRequest{Length: 64}), 1024)
-	assert.Empty(t, *stray)
+	assert.Empty(t, *collisions)
 	r.requireNoFailure()
 }

@@ -15,8 +15,8 @@ import (
 
 type routes = devlist.Outputs
 
-// videoRig chains two switchers. Output 2 leads to the display, and output 3 to the VCR.
-func videoRig(t *testing.T) (r *rig, far, near sim.Switcher) {
+// newVideoRig chains two switchers. Output 2 leads to the display, and output 3 to the VCR.
+func newVideoRig(t *testing.T) (r *rig, far, near sim.Switcher) {
 	r = newRig(t, 1)
 	slave := r.slave(0x6002, r.master.Port(1))
 	far, near = r.AddSwitcher(0x5001), r.AddSwitcher(0x5002)
@@ -26,7 +26,7 @@ func videoRig(t *testing.T) (r *rig, far, near sim.Switcher) {
 	r.camera(0x1202, slave.Port(2))
 	r.start()
 	loop := devlist.Loop(0x5002)
-	r.list(
+	r.importList(
 		devlist.Device{Address: 0x1201, Video: routes{devlist.Input(0x5001, 7)}},
 		devlist.Device{Address: 0x1202, Video: routes{devlist.Input(0x5002, 16)}},
 		devlist.Device{Address: 0x1203, Video: routes{devlist.Input(0x5002, 1)}},
@@ -47,8 +47,8 @@ func (r *rig) selectVideo(camera messages.Address) (answer messages.AckSelectVid
 	return answer
 }
 
-func TestVideoIsWalkedThroughChainedSwitchers(t *testing.T) {
-	r, far, near := videoRig(t)
+func TestVideoIsRoutedThroughChainedSwitchers(t *testing.T) {
+	r, far, near := newVideoRig(t)
 	r.configure(0x1201, "video-off-at-start", "on")
 	r.mustAsk(0x1201, messages.ResetDevice)
 	require.False(t, r.Camera(0x1201).VideoOn())
@@ -74,8 +74,8 @@ func TestVideoIsWalkedThroughChainedSwitchers(t *testing.T) {
 }
 
 func TestVideoLoopIsAnErrorAndSwitchesNothing(t *testing.T) {
-	r, far, _ := videoRig(t)
-	r.list(
+	r, far, _ := newVideoRig(t)
+	r.importList(
 		devlist.Device{Address: 0x1201, Video: routes{devlist.Input(0x5001, 7)}},
 		devlist.Device{Address: 0x5001, Video: routes{devlist.Loop(0x5002)}},
 		devlist.Device{Address: 0x5002, Video: routes{devlist.Loop(0x5001)}},

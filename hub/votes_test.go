@@ -14,8 +14,8 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// votingRig has three cameras that vote for relay 3 of a card behind a slave hub.
-func votingRig(t *testing.T) (r *rig, cameras []sim.Camera, card sim.RelayCard) {
+// newVotingRig has three cameras that vote for relay 3 of a card behind a slave hub.
+func newVotingRig(t *testing.T) (r *rig, cameras []sim.Camera, card sim.RelayCard) {
 	r = newRig(t, 1)
 	slave := r.slave(0x6002, r.master.Port(1))
 	card = r.AddRelayCard(0x7001)
@@ -26,7 +26,7 @@ func votingRig(t *testing.T) (r *rig, cameras []sim.Camera, card sim.RelayCard) 
 		listed = append(listed, devlist.Device{Address: 0x1201 + i, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 3}})
 	}
 	r.start()
-	r.list(listed...)
+	r.importList(listed...)
 	return r, cameras, card
 }
 
@@ -36,8 +36,8 @@ func (r *rig) requireRelay(card sim.RelayCard, want bool, after ...string) {
 	require.Equal(r.t, messages.RelayInfo{2: want}, card.Energised(), after)
 }
 
-func TestVoteIsTheSpecificationsBytes(t *testing.T) {
-	r, cameras, card := votingRig(t)
+func TestVoteOnTheWireFollowsSection4_2_54(t *testing.T) {
+	r, cameras, card := newVotingRig(t)
 	listener := r.peer(0x7002, card.Port(0))
 	cameras[1].SetFlame(true)
 	r.Run(second)

@@ -36,7 +36,7 @@ func TestRedundantPathFailsOverAndBothAreSupervised(t *testing.T) {
 			for seed := range seeds(10) {
 				r := newRig(t, seed)
 				camera := wire(r)
-				stray := r.strayCollisions()
+				collisions := r.recordUnexpectedCollisions()
 				r.start()
 				for _, port := range []int{1, 2, 1} {
 					cable := r.master.Port(port).Cable()
@@ -45,7 +45,7 @@ func TestRedundantPathFailsOverAndBothAreSupervised(t *testing.T) {
 					r.await(0x1201, alarm, second)
 					camera.SetFlame(false)
 					r.await(0x6001, normal|messages.WarningNotAck, 3*second)
-					require.Equal(t, messages.Warning(0x200+port), r.warning(0x6001))
+					require.Equal(t, messages.Warning(0x200+port), r.readWarning(0x6001))
 					r.display.ResetAlarm(0x1201)
 					r.await(0x1201, normal, second)
 					r.mustAsk(0x6001, messages.WarningReset)
@@ -54,9 +54,9 @@ func TestRedundantPathFailsOverAndBothAreSupervised(t *testing.T) {
 					cable.Mend()
 					r.Run(8 * second)
 				}
-				require.NotContains(t, r.story(0x1201), failure, "seed %d", seed)
+				require.NotContains(t, r.statusHistory(0x1201), failure, "seed %d", seed)
 				require.Empty(t, eventsOf[hub.Conflict](r, 0))
-				require.Empty(t, *stray)
+				require.Empty(t, *collisions)
 			}
 		})
 	}
@@ -71,10 +71,10 @@ func TestDeviceThatDiesOnBothPathsIsAFailureAndNoWarning(t *testing.T) {
 	r.await(0x1201, failure, second)
 	r.display.Acknowledge()
 	r.Run(10 * second)
-	camera.PowerOn() // with a new signature
+	camera.PowerOn() // it now has a new signature
 	r.Run(60 * second)
-	assert.Equal(t, normal, r.shown(0x1201))
-	assert.Equal(t, normal, r.shown(0x6001))
+	assert.Equal(t, normal, r.displayedStatus(0x1201))
+	assert.Equal(t, normal, r.displayedStatus(0x6001))
 }
 
 func TestSecondPathAddedLaterIsTakenUp(t *testing.T) {
@@ -113,15 +113,15 @@ func TestHubWithTwoParentsMovesToTheOtherWhenOneDies(t *testing.T) {
 func TestLoopIsReportedAndCausesNoStorm(t *testing.T) {
 	t.Parallel()
 	for name, loop := range map[string]func(master, a, b, leaf sim.Hub) (x, y *sim.Port){
-		"two ports of the master":    func(master, _, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(5), master.Port(6) },
-		"two ports of a slave":       func(_, a, _, _ sim.Hub) (x, y *sim.Port) { return a.Port(5), a.Port(6) },
-		"siblings":                   func(_, a, b, _ sim.Hub) (x, y *sim.Port) { return a.Port(5), b.Port(5) },
-		"leaf to master":             func(master, _, _, leaf sim.Hub) (x, y *sim.Port) { return master.Port(5), leaf.Port(5) },
-		"leaf to uncle":              func(_, _, b, leaf sim.Hub) (x, y *sim.Port) { return b.Port(5), leaf.Port(5) },
-		"slave onto a camera's line": func(_, a, b, _ sim.Hub) (x, y *sim.Port) { return b.Port(1), a.Port(5) },
-		"slave onto a trunk":         func(master, a, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(2), a.Port(5) },
-		"own port onto own trunk":    func(master, a, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(1), a.Port(5) },
-		"own port onto a camera's":   func(_, _, b, _ sim.Hub) (x, y *sim.Port) { return b.Port(1), b.Port(5) },
+		"two ports of the master":      func(master, _, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(5), master.Port(6) },
+		"two ports of a slave":         func(_, a, _, _ sim.Hub) (x, y *sim.Port) { return a.Port(5), a.Port(6) },
+		"siblings":                     func(_, a, b, _ sim.Hub) (x, y *sim.Port) { return a.Port(5), b.Port(5) },
+		"leaf to master":               func(master, _, _, leaf sim.Hub) (x, y *sim.Port) { return master.Port(5), leaf.Port(5) },
+		"leaf to its parent's sibling": func(_, _, b, leaf sim.Hub) (x, y *sim.Port) { return b.Port(5), leaf.Port(5) },
+		"slave onto a camera's line":   func(_, a, b, _ sim.Hub) (x, y *sim.Port) { return b.Port(1), a.Port(5) },
+		"slave onto a trunk":           func(master, a, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(2), a.Port(5) },
+		"own port onto own trunk":      func(master, a, _, _ sim.Hub) (x, y *sim.Port) { return master.Port(1), a.Port(5) },
+		"own port onto a camera's":     func(_, _, b, _ sim.Hub) (x, y *sim.Port) { return b.Port(1), b.Port(5) },
 	} {
 		for _, when := range []string{"from the start", "later"} {
 			t.Run(name+" "+when, func(t *testing.T) {
@@ -135,28 +135,29 @@ func TestLoopIsReportedAndCausesNoStorm(t *testing.T) {
 					}
 					r.join(loop(r.master, a, b, leaf))
 					r.Run(45 * second)
-					if name != "slave onto a trunk" { // which is only a second path
+					if name != "slave onto a trunk" { // that wiring is a redundant path, not a loop
 						isLoop := func(f hub.Fault) bool { return f.Kind == hub.Loop }
 						require.True(t, slices.ContainsFunc(eventsOf[hub.Fault](r, 0), isLoop), "seed %d", seed)
 					}
-					requireCalm(r, cameras)
+					requireNoStorm(r, cameras)
 				}
 			})
 		}
 	}
 }
 
-// requireCalm checks that a broadcast dies out, and that alarms get through.
-func requireCalm(r *rig, cameras []sim.Camera) {
+// requireNoStorm checks that a broadcast does not circulate, that traffic stays
+// bounded, and that alarms get through.
+func requireNoStorm(r *rig, cameras []sim.Camera) {
 	r.t.Helper()
-	frames := r.record()
+	frames := r.recordFrames()
 	r.mustAsk(messages.Everyone, messages.Opaque{Number: 99})
 	r.Run(200 * second)
 	require.Less(r.t, len(framesOf(frames, nil, 99)), 12)
 	require.Less(r.t, len(*frames), 200*150)
 	for _, camera := range cameras {
 		camera.SetFlame(true)
-		require.True(r.t, r.RunUntil(second, func() bool { return r.shown(camera.Address()).IsAlarm() }), "%v", camera.Address())
+		require.True(r.t, r.RunUntil(second, func() bool { return r.displayedStatus(camera.Address()).IsAlarm() }), "%v", camera.Address())
 	}
 }
 
@@ -177,7 +178,7 @@ func TestSecondMasterIsReportedAndTakesNoAlarm(t *testing.T) {
 				r.join(place(r, slave), r.AddHub(0x6001, 2).Port(0))
 				r.Run(35 * second)
 				assert.NotEmpty(t, eventsOf[hub.Fault](r, 0), "seed %d", seed)
-				requireCalm(r, []sim.Camera{camera})
+				requireNoStorm(r, []sim.Camera{camera})
 			}
 		})
 	}

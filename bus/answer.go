@@ -7,13 +7,14 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// maxWarnings bounds a device's queue of warnings.
 const maxWarnings = 32
 
-// Warnings is a device's queue of warnings (§4.2.56). The zero value is empty.
+// Warnings is a device's queue of warnings (§4.2.56). The zero value is empty. It is exported for the engine.
 type Warnings struct{ queue []messages.Warning }
 
-// Raise queues a warning and reports whether it did. It does not if the same
-// one is waiting, or 32 others are: the flag is up in any case.
+// Raise queues a warning, and reports whether it did. It does not if the same code is already queued, or if the queue
+// is full. The warning flag is set in either case.
 func (w *Warnings) Raise(code messages.Warning) bool {
 	if code == 0 || len(w.queue) == maxWarnings || slices.Contains(w.queue, code) {
 		return false
@@ -22,7 +23,7 @@ func (w *Warnings) Raise(code messages.Warning) bool {
 	return true
 }
 
-// Flags is the warning flag while a warning waits.
+// Flags returns the warning flag if a warning is queued, and otherwise no flags.
 func (w *Warnings) Flags() frame.Flags {
 	if len(w.queue) == 0 {
 		return 0
@@ -30,9 +31,9 @@ func (w *Warnings) Flags() frame.Flags {
 	return frame.Warning
 }
 
-// Answer is what any device says to a message that it has no use of its own
-// for. It serves status, ping and warnings, refuses other requests, and returns
-// nil for the rest.
+// Answer returns the reply that every class of device gives to a message that it has no special handling for. It
+// answers status, ping and warning requests, gives NAK to other requests, and returns nil for a message that needs no
+// reply. It is exported for the engine.
 func Answer(message messages.Message, warnings *Warnings) messages.Message {
 	switch message {
 	case messages.StatusRequest:
@@ -58,45 +59,45 @@ func Answer(message messages.Message, warnings *Warnings) messages.Message {
 	return messages.Nak{Of: message.Type()}
 }
 
-// ReplyTo addresses an answer. It returns false if there is none, or if the
-// request was a broadcast other than RU_THERE.
+// ReplyTo puts an answer in a packet to the sender of the request. It returns false if answer is nil, or if the request
+// was a broadcast other than RU_THERE, since those get no reply. It is exported for the engine.
 func ReplyTo(request messages.Packet, from messages.Address, flags frame.Flags, answer messages.Message) (messages.Packet, bool) {
 	if answer == nil || request.To.IsBroadcast() && request.Message != messages.RUThere {
 		return messages.Packet{}, false
 	}
 	if answer.Type() == messages.TypePing {
-		flags = frame.Ready | frame.Active // §4.2.50
+		flags = frame.Ready | frame.Active // A PING's flags are fixed (§4.2.50).
 	}
 	return messages.Packet{Flags: flags, To: request.From, From: from, Message: answer}, true
 }
 
-// PendingReply is a reply that waits for its moment. A newer one replaces it,
-// since whoever asked has moved on. The zero value holds none.
+// PendingReply holds a reply until it may be sent. A newer reply replaces it, because the requester has then stopped
+// waiting for the old one. The zero value holds none. It is exported for the engine.
 type PendingReply struct {
 	packet  messages.Packet
 	at      Time
 	slotted bool
 }
 
-// AfterTurnaround holds p until the line is clear.
+// AfterTurnaround holds p until the turnaround time has passed and the line is clear.
 func (r *PendingReply) AfterTurnaround(now Time, p messages.Packet) {
 	*r = PendingReply{packet: p, at: now + Turnaround}
 }
 
-// InSlot holds p for a discovery slot, in which it is sent whoever else talks (§5.3).
+// InSlot holds p until a discovery slot, when it is sent even if another device is transmitting (§5.3).
 func (r *PendingReply) InSlot(at Time, p messages.Packet) {
 	*r = PendingReply{packet: p, at: at, slotted: true}
 }
 
-// Overhear drops the reply if its requester has gone on to another request,
-// whose answer it would collide with.
+// Overhear takes the header of each frame on the line. If the requester has sent another request, it drops the held
+// reply, which would collide with the answer to that one.
 func (r *PendingReply) Overhear(h messages.Header) {
 	if r.packet.Message != nil && h.From == r.packet.To && h.Type.Role() == messages.Request {
 		*r = PendingReply{}
 	}
 }
 
-// Due is when the reply is to be sent on the line.
+// Due returns when the reply is to be sent, or Never if none is held.
 func (r *PendingReply) Due(line *Line) Time {
 	switch {
 	case r.packet.Message == nil:
@@ -107,7 +108,7 @@ func (r *PendingReply) Due(line *Line) Time {
 	return max(r.at, line.ClearAt())
 }
 
-// Take returns the reply and forgets it.
+// Take removes and returns the reply. slotted is true if it was held for a discovery slot.
 func (r *PendingReply) Take() (p messages.Packet, slotted bool) {
 	p, slotted = r.packet, r.slotted
 	*r = PendingReply{}

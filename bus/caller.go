@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Ways in which a [Call] fails.
+// Errors with which a [Call] can fail.
 var (
 	ErrNoReply  = errors.New("no reply")
 	ErrRefused  = errors.New("refused")
@@ -20,7 +20,8 @@ var (
 
 const (
 	defaultAttempts = 3
-	maxCalls        = 1024
+	// maxCalls bounds a Caller's queue.
+	maxCalls = 1024
 )
 
 // Call is a message to send, and to repeat until it is answered (§2.4).
@@ -29,16 +30,17 @@ type Call struct {
 	Message messages.Message
 	// Attempts is how often to send it. Zero means three.
 	Attempts int
-	// Timeout is how long each reply may take to begin. Zero leaves it to the sender.
+	// Timeout is how long each reply may take to begin. If it is zero, the sending node chooses one.
 	Timeout time.Duration
-	// Answer, if set, picks out the reply in place of [messages.Packet.Answers].
-	// Without it, a notice or a broadcast is done as soon as it is sent.
+	// Answer, if set, decides which packet is the reply, in place of [messages.Packet.Answers]. Without it, a broadcast
+	// or a message that has no reply is done as soon as it is sent.
 	Answer func(messages.Packet) bool
-	// Done, if set, is called once with the outcome. A NAK is ErrRefused.
+	// Done, if set, is called once with the outcome. A NAK is reported as ErrRefused.
 	Done func(reply messages.Packet, err error)
 }
 
-// Finish reports the outcome to Done, with the request named in any error.
+// Finish passes the outcome to Done, and adds the request's type and destination to any error. It is exported for the
+// engine.
 func (c Call) Finish(reply messages.Packet, err error) {
 	if _, refused := reply.Message.(messages.Nak); refused {
 		err = ErrRefused
@@ -51,21 +53,22 @@ func (c Call) Finish(reply messages.Packet, err error) {
 	}
 }
 
-// Retry uses up one attempt and reports whether another is left.
+// Retry uses up one attempt, and reports whether another is left. It is exported for the engine.
 func (c *Call) Retry() bool {
 	c.Attempts = cmp.Or(c.Attempts, defaultAttempts) - 1
 	return c.Attempts > 0
 }
 
-// Caller makes calls on a line that it owns, one at a time.
+// Caller makes calls on a line that it owns, one at a time, with timeouts and repeats. It is exported for the engine,
+// and for nodes of your own.
 type Caller struct {
 	line    *Line
-	request messages.Packet
+	request messages.Packet // the packet of the current or last call
 	queue   []Call
 
 	current Call
-	waiting bool
-	timeout Time
+	waiting bool // current has been sent, and its reply is awaited
+	timeout Time // when that reply must have begun
 }
 
 // NewCaller returns a caller whose packets have the sender and flags of template.
@@ -82,7 +85,7 @@ func (c *Caller) Add(call Call) {
 	c.queue = append(c.queue, call)
 }
 
-// Interject queues a call ahead of all others, repeats included.
+// Interject queues a call ahead of all others, even those that are waiting to be repeated.
 func (c *Caller) Interject(call Call) { c.queue = slices.Insert(c.queue, 0, call) }
 
 // Cancel fails every call with ErrCanceled.
@@ -97,7 +100,7 @@ func (c *Caller) Cancel() {
 	}
 }
 
-// Hear takes a packet from the line, which may be the awaited reply.
+// Hear takes a packet from the line, and finishes the current call if the packet is its reply.
 func (c *Caller) Hear(p messages.Packet) {
 	if !c.waiting {
 		return
@@ -130,7 +133,8 @@ func (c *Caller) Tick(now Time) {
 	}
 }
 
-// retry lets one other call go first, so that a dead device holds up no one for long.
+// retry queues a call that has timed out, or fails it if it has no attempt left. One other call goes first, so that a
+// dead device does not delay the others for long.
 func (c *Caller) retry() {
 	if c.current.Retry() {
 		c.queue = slices.Insert(c.queue, min(1, len(c.queue)), c.current)
@@ -139,6 +143,7 @@ func (c *Caller) retry() {
 	}
 }
 
+// send transmits the first call in the queue.
 func (c *Caller) send(now Time) {
 	call := c.queue[0]
 	c.queue = slices.Delete(c.queue, 0, 1)

@@ -1,7 +1,7 @@
 package bus
 
-// Group is several nodes that share their ports, as if they hung on the same cables.
-// They do not hear each other.
+// Group is several nodes that share their ports, as if they were on the same multidrops. They do not receive each
+// other's frames.
 type Group []Node
 
 // Start implements [Node].

@@ -7,19 +7,19 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Line is a node's end of a half-duplex line. It decodes input, and knows when
-// the line is free to talk on.
+// Line is a node's end of a half-duplex line. It decodes input, and tracks when the line is free to transmit on. It is
+// exported for the engine, and for nodes of your own.
 type Line struct {
 	out      Output
 	port     int
 	timing   Timing
 	byteTime time.Duration
 	gap      time.Duration
-	longest  time.Duration
+	longest  time.Duration // the most time that one frame may take
 
 	sentUntil Time // when our own last byte leaves the wire
-	busySince Time // when others began to talk without a pause
-	quietAt   Time // when they count as having stopped
+	busySince Time // when other devices began to transmit without a pause
+	quietAt   Time // when the line counts as quiet again, if no more bytes come
 	garbled   bool // the tail of a broken frame may still be coming
 
 	buffer  []byte
@@ -49,7 +49,8 @@ func (l *Line) Feed(now Time, data []byte) (int, frame.Event) {
 	}
 	n, event := l.decoder.Feed(now, data)
 	if event == frame.Complete {
-		// We could not hear a whole frame while sending: this link outruns its baud rate.
+		// A whole frame cannot arrive during our own transmission on a real wire. So this link is faster than its baud
+		// rate, as a pty or TCP is, and our bytes have already gone.
 		l.sentUntil, l.garbled = min(l.sentUntil, now), false
 	}
 	l.garbled = l.garbled || event.Failed()
@@ -60,7 +61,7 @@ func (l *Line) Feed(now Time, data []byte) (int, frame.Event) {
 	return n, event
 }
 
-// GapDeadline is when the frame in progress, if any, is to be expired.
+// GapDeadline returns when the frame in progress breaks the gap rule (§2.4), or Never if there is none.
 func (l *Line) GapDeadline() Time {
 	if at, receiving := l.decoder.Deadline(); receiving {
 		return at
@@ -68,8 +69,8 @@ func (l *Line) GapDeadline() Time {
 	return Never
 }
 
-// ClearAt is the earliest time to start a frame. A line that never falls
-// silent counts as clear, so that polls go on and its devices are seen to fail.
+// ClearAt returns the earliest time to start a frame. A line that never falls silent eventually counts as clear, so
+// that polling continues and its devices are reported as failed.
 func (l *Line) ClearAt() Time {
 	return max(l.sentUntil, min(l.quietAt, l.busySince+2*l.longest))
 }
@@ -93,8 +94,8 @@ func (l *Line) Send(now Time, p messages.Packet) error {
 	return err
 }
 
-// ReplyDeadline is when to give up on a reply to requester that had to begin
-// by timeout. A frame that did begin in time is waited for to its end.
+// ReplyDeadline returns when to stop waiting for a reply to requester, which must begin by timeout. If a frame that may
+// be the reply has begun in time, the deadline extends to its end.
 func (l *Line) ReplyDeadline(requester messages.Address, timeout Time) Time {
 	began, receiving := l.decoder.Receiving()
 	to, addressed := l.decoder.Destination()

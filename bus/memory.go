@@ -2,14 +2,14 @@ package bus
 
 import "maps"
 
-// Records are values by name.
+// Records are stored values, by name.
 type Records map[string][]byte
 
-// Memory is what a node keeps while it has no power.
+// Memory is a node's non-volatile storage.
 type Memory interface {
-	// Load returns all that is kept, without waiting. With an error it returns what it can.
+	// Load returns every record, and must not block. With an error it returns those that it could read.
 	Load() (Records, error)
-	// Store keeps all of the records or none, and may take long. A nil value removes its record.
+	// Store writes all of the records or none, and may block. A nil value deletes its record.
 	Store(Records) error
 }
 

@@ -1,9 +1,12 @@
-// Package bus is the contract between a Comm485 state machine and whatever
-// drives it, and the parts that all such machines share: line timing, waiting
-// for a reply, and retrying.
+// Package bus is the contract between a Comm485 state machine and its driver, and the parts that all such machines
+// share: line timing, waiting for a reply, and retrying.
 //
-// Nothing here has a goroutine, a clock or I/O. Package link drives a [Node]
-// on real ports, and package sim drives the same code in virtual time.
+// Nothing here has a goroutine, a clock or I/O. Package link drives a [Node] on real ports, and package sim drives the
+// same code in virtual time.
+//
+// Most programs need only [Timing], [Event], [Call], [Memory] and the errors. A node or driver of your own also needs
+// [Node] and [Output]. [Line], [Caller], [PendingReply], [Keeper], [Warnings], [Answer], [ReplyTo] and [SettingsRecord]
+// are exported for the engine, which is the state machines of packages hub and devices.
 package bus
 
 import (
@@ -24,8 +27,8 @@ type Node interface {
 	Start(now Time, out Output)
 	// Receive takes bytes from a port. It must not keep data.
 	Receive(now Time, port int, data []byte)
-	// Tick does what is due. Only Tick declares a timeout, so the driver first
-	// delivers input that is waiting. An early call is harmless.
+	// Tick does the work that is due. Only Tick declares a timeout, so a driver must deliver any waiting input before
+	// it calls Tick. An early call is harmless.
 	Tick(now Time)
 	// Deadline is when Tick is next needed. A time in the past means at once.
 	Deadline() Time
@@ -37,8 +40,8 @@ type Output interface {
 	Transmit(port int, data []byte)
 	// Report passes on something that a person or program may want to know.
 	Report(Event)
-	// Go runs slow work, which must not touch the node, while the node goes on.
-	// Then done is called as the node's methods are, unless power was lost.
+	// Go runs slow work in the background. work must not touch the node. When it returns, the driver calls done under
+	// the same rules as the node's own methods, unless the node has lost power meanwhile.
 	Go(work func(), done func(now Time))
 }
 
@@ -46,21 +49,21 @@ type Output interface {
 type Event interface {
 	// String is one line for a log.
 	String() string
-	// Level tells routine from trouble.
+	// Level is the event's severity in a log.
 	Level() slog.Level
 }
 
-// Eager is a node that acts on a frame before its end. A simulator gives any
+// Eager is implemented by a node that acts on a frame before its end, as a hub does to route it. A simulator gives any
 // other node its input in larger pieces, which is much faster.
 type Eager interface {
 	// Lookahead is how many more bytes may arrive on the port before the node must see them.
 	Lookahead(port int) int
 }
 
-// LineWatcher is a node that wants to know what befalls its ports.
+// LineWatcher is implemented by a node that wants to be told of its ports' reconnections and UART errors.
 type LineWatcher interface {
 	// Reconnected says that the port has come up after being down.
 	Reconnected(now Time, port int)
-	// FramingErrors says that the port's UART has met so many more bad bytes.
+	// FramingErrors says that the port's UART has counted this many more bad bytes.
 	FramingErrors(port, count int)
 }

@@ -8,23 +8,24 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// Figures of the specification, at its baud rate.
+// These values come from the specification, and apply at its baud rate.
 const (
 	// DefaultBaud is the rate of all MEL devices (§2.1).
 	DefaultBaud = 57600
-	// Turnaround is the silence before answering, or talking after another device (§2.4).
+	// Turnaround is the silence that a device leaves before it transmits after another (§2.4).
 	Turnaround = 5 * time.Millisecond
 
 	bitsPerByte  = 11 // 8N2
 	replyTimeout = 50 * time.Millisecond
 )
 
-// Figures of this implementation.
+// These values are this implementation's own.
 const (
-	// QueuePatience is how long a hub keeps a frame that waits for a busy port.
+	// QueuePatience is how long a routed frame may wait for a busy port before the hub drops it.
 	QueuePatience = 1500 * time.Millisecond
 
-	// hubAllowance covers a slave hub's wait for a port that is in a discovery window.
+	// hubAllowance is added to a reply timeout for each hub on the way. It covers that hub's wait for a port that is
+	// listening for discovery replies.
 	hubAllowance = 200 * time.Millisecond
 
 	minBaud    = 1200
@@ -60,8 +61,8 @@ func (t Timing) ByteTime() time.Duration {
 	return bitsPerByte * time.Second / time.Duration(t.BaudRate())
 }
 
-// Scale stretches a time that was chosen for 57600 baud to suit a slower line.
-// A faster line keeps it, since devices do not think any faster there.
+// Scale stretches a time that was chosen for 57600 baud to suit a slower line. It does not shorten it for a faster
+// line, because devices need as long to respond at any baud rate.
 func (t Timing) Scale(d time.Duration) time.Duration {
 	if baud := t.BaudRate(); baud < DefaultBaud {
 		return d * DefaultBaud / time.Duration(baud)
@@ -69,11 +70,11 @@ func (t Timing) Scale(d time.Duration) time.Duration {
 	return d
 }
 
-// Gap is the longest silence inside a frame.
+// Gap returns the longest silence that is allowed inside a frame.
 func (t Timing) Gap() time.Duration { return t.Scale(frame.MaxGap) + t.Latency }
 
-// ReplyTimeout is how long after a request its reply may begin, when so many
-// hubs lie between the line and the device.
+// ReplyTimeout returns how long after a request its reply may begin. hubs is the number of hubs between the line and
+// the device.
 func (t Timing) ReplyTimeout(hubs int) time.Duration {
 	return t.Scale(replyTimeout+time.Duration(hubs)*hubAllowance) + t.Latency
 }

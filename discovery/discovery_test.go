@@ -62,7 +62,8 @@ func TestResponderAnswersUntilFoundOnEachPort(t *testing.T) {
 func runScan(s *Scan, garbled func(pass int) bool) (sent []messages.Signal) {
 	for pass := 0; !s.Done(); {
 		_, message := s.Next()
-		if sent = append(sent, message); message == messages.RUThere {
+		sent = append(sent, message)
+		if message == messages.RUThere {
 			pass++
 		}
 		s.Step(messages.Packet{}, garbled(pass))

@@ -1,5 +1,8 @@
-// Package discovery is how a hub finds the devices on a port (chapter 5):
-// [Scan] is the hub's side and [Responder] the device's.
+// Package discovery is how a hub finds the devices on a port (chapter 5): [Scan] is the hub's side and [Responder] the
+// device's.
+//
+// The whole package is exported for the engine, which is the state machines of packages hub and devices. Other programs
+// need it only to write a node of their own.
 package discovery
 
 import (
@@ -11,20 +14,21 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Figures of §5.3.
+// After RU_THERE, each device replies in one of these time slots (§5.3).
 const (
 	slots    = 32
 	slotTime = 5 * time.Millisecond
 )
 
-// Figures of this implementation.
+// These values are this implementation's own.
 const (
 	// forgetAfter is how long a device stays discovered when nobody addresses
 	// it. After that it answers RU_THERE again, so that it is found if moved.
 	forgetAfter = 15 * time.Second
 
-	// Two devices with one address draw the same slots for ever. After so many
-	// unheard replies a device draws by its signature, and the hub hears both.
+	// drawsByAddress is how many replies a device makes in slots that are seeded by its address alone. Two devices with
+	// one address would draw the same slots for ever. So after this many replies with no UR_FOUND, a device reseeds
+	// with its signature, and the hub hears both.
 	drawsByAddress = 6
 )
 
@@ -33,11 +37,11 @@ func Window(t bus.Timing) time.Duration {
 	return bus.Turnaround + slots*t.Scale(slotTime) + t.Latency
 }
 
-// signature tells one device on two ports from two devices with one address
+// signature is a random number by which a hub tells one device on two ports from two devices with one address
 // (§4.2.53). Devices older than version 2.51 give zero.
 type signature uint16
 
-// Responder is the part of a device that lets it be found.
+// Responder is a device's side of discovery.
 type Responder struct {
 	address   messages.Address
 	signature signature
@@ -45,9 +49,10 @@ type Responder struct {
 	ports     []responderPort
 }
 
+// responderPort is the state of discovery on one port of a device.
 type responderPort struct {
-	foundUntil bus.Time
-	unheard    int
+	foundUntil bus.Time // until then the device is discovered, and ignores RU_THERE
+	unanswered int      // replies to RU_THERE that no UR_FOUND has followed
 }
 
 // NewResponder returns an undiscovered responder, with a signature drawn from random.
@@ -60,9 +65,8 @@ func NewResponder(address messages.Address, ports int, random *rand.Rand) *Respo
 	}
 }
 
-// Hear takes every packet that is meant for the device, and reports whether it
-// was part of discovery. If so, answer is what to reply, or nil. A reply to
-// RU_THERE has a slot, counted from now; others have none.
+// Hear takes every packet that is addressed to the device, and reports in ok whether it was part of discovery. If so,
+// answer is the reply, or nil. For RU_THERE, slot is how long after now to send it. For other packets it is zero.
 func (r *Responder) Hear(now bus.Time, port int, t bus.Timing, p messages.Packet) (answer messages.Message, slot time.Duration, ok bool) {
 	state := &r.ports[port]
 	found := now < state.foundUntil
@@ -73,7 +77,8 @@ func (r *Responder) Hear(now bus.Time, port int, t bus.Timing, p messages.Packet
 	case p.Message == messages.RUThere && found:
 		return nil, 0, true
 	case p.Message == messages.RUThere:
-		if state.unheard++; state.unheard == drawsByAddress+1 {
+		state.unanswered++
+		if state.unanswered == drawsByAddress+1 {
 			r.slots = newRND(uint32(r.signature)<<16 | uint32(r.address))
 		}
 		return messages.StatusReply, bus.Turnaround + time.Duration(r.slots.below(slots))*t.Scale(slotTime), true

@@ -2,7 +2,7 @@ package discovery
 
 const historySize = 55
 
-// rnd is the lagged generator of §5.5.
+// rnd is the lagged Fibonacci generator of §5.5.
 type rnd struct {
 	history    [historySize]uint32
 	head, tail int

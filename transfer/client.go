@@ -9,7 +9,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Ways in which a transfer fails, besides those of a [bus.Call].
+// Errors with which a transfer can fail, besides those of a [bus.Call].
 var (
 	ErrCanceled    = errors.New("the transfer was canceled")
 	ErrDisturbed   = errors.New("the data changed while it was read: someone else is using the device")
@@ -19,14 +19,16 @@ var (
 
 const (
 	maxJobs = 256
-	// attempts is more than §2.4 suggests, since one failure wastes the whole transfer.
+	// attempts is how often each request is sent. It is more than §2.4 suggests, because one failed request wastes the
+	// whole transfer.
 	attempts = 8
 )
 
 // Progress is how far a transfer has got, in bytes. Total is zero while it is unknown.
 type Progress struct{ Done, Total int }
 
-// Client makes transfers through a display. Those that would disturb each other take turns.
+// Client is a display's side of transfers. It runs them side by side, except that those which would disturb each other
+// take turns. It is exported for the engine.
 type Client struct {
 	call   func(bus.Call)
 	timing bus.Timing
@@ -34,7 +36,7 @@ type Client struct {
 	jobs   []*Job
 }
 
-// Job is a transfer that waits or is under way.
+// Job is a transfer that is waiting or in progress.
 type Job struct {
 	client  *Client
 	devices []messages.Address
@@ -43,7 +45,7 @@ type Job struct {
 	ended   bool
 	fail    func(error)
 
-	// next is the step to take at the next Tick from at on.
+	// next is the job's next step, which the first Tick from time at runs. It is nil while a reply is awaited.
 	next func()
 	at   bus.Time
 }
@@ -54,7 +56,8 @@ func NewClient(call func(bus.Call), timing bus.Timing) *Client {
 }
 
 func (c *Client) add(job *Job) *Job {
-	if job.client = c; len(c.jobs) == maxJobs {
+	job.client = c
+	if len(c.jobs) == maxJobs {
 		job.abort(bus.ErrBusy)
 		return job
 	}
@@ -63,15 +66,16 @@ func (c *Client) add(job *Job) *Job {
 	return job
 }
 
-// admit starts each job that clashes with no older one.
+// admit starts each job that conflicts with no older one.
 func (c *Client) admit() {
 	for i, job := range c.jobs {
-		job.started = job.started || !slices.ContainsFunc(c.jobs[:i], job.clashes)
+		job.started = job.started || !slices.ContainsFunc(c.jobs[:i], job.conflictsWith)
 	}
 }
 
-// clashes is also true of two writes if one is broadcast, since a page does not say which it belongs to.
-func (j *Job) clashes(other *Job) bool {
+// conflictsWith reports whether two jobs must take turns. They must if they share a device. Two writes also must if
+// either is broadcast, because a DATA page does not say which transfer it belongs to.
+func (j *Job) conflictsWith(other *Job) bool {
 	return j.writes && other.writes && len(j.devices)+len(other.devices) > 2 ||
 		slices.ContainsFunc(j.devices, func(a messages.Address) bool { return slices.Contains(other.devices, a) })
 }
@@ -96,7 +100,8 @@ func (j *Job) due() bus.Time {
 func (c *Client) Tick(now bus.Time) {
 	c.now = now
 	for _, job := range slices.Clone(c.jobs) {
-		if step := job.next; now >= job.due() {
+		if now >= job.due() {
+			step := job.next
 			job.next = nil
 			step()
 		}
@@ -113,6 +118,7 @@ func (j *Job) abort(err error) {
 	}
 }
 
+// end removes the job, and starts any that were waiting for it.
 func (j *Job) end() {
 	c := j.client
 	j.ended, j.next = true, nil
@@ -120,9 +126,11 @@ func (j *Job) end() {
 	c.admit()
 }
 
+// after schedules the job's next step.
 func (j *Job) after(delay time.Duration, step func()) { j.next, j.at = step, j.client.now+delay }
 
-// ask makes a call. Its outcome is the job's next step, so that the time is known then.
+// ask sends a request, and schedules then as the job's next step. then runs from Tick and not from the call's Done, so
+// that the client's time is current.
 func (j *Job) ask(to messages.Address, request messages.Message, then func(messages.Packet, error)) {
 	j.client.call(bus.Call{To: to, Message: request, Attempts: attempts, Done: func(reply messages.Packet, err error) {
 		if j.ended {
@@ -137,7 +145,8 @@ func (j *Job) ask(to messages.Address, request messages.Message, then func(messa
 	}})
 }
 
-// abortWaiting spares the jobs that wait for a silent device from each finding that out, and holding up others meanwhile.
+// abortWaiting fails the jobs that are waiting for a device that has just proved silent. Otherwise each would time out
+// in turn, and delay other jobs meanwhile.
 func (c *Client) abortWaiting(device messages.Address, err error) {
 	for _, job := range slices.Clone(c.jobs) {
 		if !job.started && slices.Equal(job.devices, []messages.Address{device}) {

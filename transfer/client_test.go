@@ -15,19 +15,20 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// melDevice follows the specification's text, with its one cache, and shares no code with Cache.
+// melDevice is a device as the specification describes it, with a single cache. It shares no code with Cache.
 type melDevice struct {
-	cache    []byte
-	offer    []byte
-	warnings []uint16
-	corrupts bool
-	heard    []messages.Message
-	meddle   func()
+	cache     []byte
+	offer     []byte
+	warnings  []uint16
+	corrupts  bool
+	heard     []messages.Message
+	interfere func() // is called before each request, to act as another display
 }
 
 func (d *melDevice) call(call bus.Call) {
-	if d.heard = append(d.heard, call.Message); d.meddle != nil {
-		d.meddle()
+	d.heard = append(d.heard, call.Message)
+	if d.interfere != nil {
+		d.interfere()
 	}
 	reply := messages.Packet{Message: messages.Ack{Of: call.Message.Type()}}
 	page := func(n uint16) messages.Message {
@@ -35,7 +36,8 @@ func (d *melDevice) call(call bus.Call) {
 	}
 	switch m := call.Message.(type) {
 	case messages.PrepareData:
-		if d.cache, reply.Message = d.offer, (messages.Ack{Of: m.Type(), Info: uint16(len(d.offer))}); m.Subtype == 0x0C {
+		d.cache, reply.Message = d.offer, (messages.Ack{Of: m.Type(), Info: uint16(len(d.offer))})
+		if m.Subtype == 0x0C {
 			reply.Message = page(0)
 		}
 	case messages.DataRequest:
@@ -76,7 +78,7 @@ func (d *melDevice) read(subtype messages.Subtype) (data []byte, err error) {
 func TestReadNoticesAnotherUserOfTheOneCache(t *testing.T) {
 	mine, theirs := bytes.Repeat([]byte{1}, 3000), bytes.Repeat([]byte{2}, 3000)
 	d := &melDevice{offer: mine}
-	d.meddle = func() {
+	d.interfere = func() {
 		if len(d.heard) == 3 {
 			d.cache = theirs
 		}
@@ -85,7 +87,7 @@ func TestReadNoticesAnotherUserOfTheOneCache(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, mine, data)
 
-	d.meddle = func() { d.cache = bytes.Repeat([]byte{byte(len(d.heard))}, 3000) }
+	d.interfere = func() { d.cache = bytes.Repeat([]byte{byte(len(d.heard))}, 3000) }
 	_, err = d.read(messages.SubtypeJPEG)
 	assert.ErrorIs(t, err, transfer.ErrDisturbed)
 }
@@ -139,7 +141,8 @@ func TestCanceledWriteIsNeverCompleted(t *testing.T) {
 	job = client.Write(transfer.Write{
 		To: []messages.Address{0x1201}, Data: make([]byte, 5000), Done: func(r []transfer.Result) { results = append(results, r...) },
 		Progress: func(p transfer.Progress) {
-			if seen = append(seen, p); len(seen) == 2 {
+			seen = append(seen, p)
+			if len(seen) == 2 {
 				job.Cancel()
 			}
 		},

@@ -18,17 +18,17 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// shelf is the model of a device: it holds what was last stored.
-type shelf struct {
+// modelHolder is the model of a device: it serves what was last stored.
+type modelHolder struct {
 	data  []byte
 	flags frame.Flags
 }
 
-func (s *shelf) Prepare(_ bus.Time, _ messages.Subtype, done func([]byte)) { done(s.data) }
-func (s *shelf) Room(messages.Purpose) int                                 { return transfer.MaxSize }
-func (s *shelf) Warn(messages.Warning)                                     { s.flags |= frame.Warning }
+func (s *modelHolder) Prepare(_ bus.Time, _ messages.Subtype, done func([]byte)) { done(s.data) }
+func (s *modelHolder) Room(messages.Purpose) int                                 { return transfer.MaxSize }
+func (s *modelHolder) Warn(messages.Warning)                                     { s.flags |= frame.Warning }
 
-func (s *shelf) Commit(_ bus.Time, _ messages.Purpose, data []byte, done func(bool)) {
+func (s *modelHolder) Commit(_ bus.Time, _ messages.Purpose, data []byte, done func(bool)) {
 	s.data = data
 	done(true)
 }
@@ -36,26 +36,26 @@ func (s *shelf) Commit(_ bus.Time, _ messages.Purpose, data []byte, done func(bo
 func TestTransfersAreExactOrFail(t *testing.T) {
 	const lostRequest, lostReply, repeated, restarted = 1, 2, 3, 4
 	rapid.Check(t, func(t *rapid.T) {
-		device := &shelf{data: []byte("old")}
-		cache, mishaps := transfer.NewCache(device), rapid.SliceOf(rapid.IntRange(0, restarted)).Draw(t, "mishaps")
-		smooth := !slices.Contains(mishaps, restarted) && len(mishaps) < 6
+		device := &modelHolder{data: []byte("old")}
+		cache, faults := transfer.NewCache(device), rapid.SliceOf(rapid.IntRange(0, restarted)).Draw(t, "mishaps")
+		smooth := !slices.Contains(faults, restarted) && len(faults) < 6
 		client := transfer.NewClient(func(call bus.Call) {
 			for request := (messages.Packet{To: call.To, From: 0x3001, Message: call.Message}); ; {
-				mishap, answer := 0, messages.Message(nil)
-				if len(mishaps) > 0 {
-					mishap, mishaps = mishaps[0], mishaps[1:]
+				fault, answer := 0, messages.Message(nil)
+				if len(faults) > 0 {
+					fault, faults = faults[0], faults[1:]
 				}
-				switch mishap {
+				switch fault {
 				case restarted:
 					cache = transfer.NewCache(device)
 				case repeated:
 					cache.Hear(0, request)
 				}
-				if mishap != lostRequest {
+				if fault != lostRequest {
 					answer, _ = cache.Hear(0, request)
 					answer = cmp.Or[messages.Message](answer, messages.Ack{Of: call.Message.Type()})
 				}
-				if call.Message.Type().Role() != messages.Request || answer != nil && mishap != lostReply {
+				if call.Message.Type().Role() != messages.Request || answer != nil && fault != lostReply {
 					call.Finish(messages.Packet{Flags: device.flags, Message: answer}, nil)
 					return
 				} else if !call.Retry() {

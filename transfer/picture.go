@@ -12,14 +12,16 @@ import (
 	"github.com/comm485/comm485/rle"
 )
 
-// The header of a raw capture is assumed: dwords width, height and bits per pixel.
+// The header of a raw capture is missing from the specification. It is assumed to be three dwords: width, height and
+// bits per pixel.
 const rawHeader, rawDepth = 12, 8
 
 var errShort = errors.New("the picture's data ends early")
 
 // EncodePicture returns what a camera gives for a raw, JPEG or thresholded grab (§4.2.5).
 func EncodePicture(subtype messages.Subtype, picture *image.Gray) ([]byte, error) {
-	switch bounds := picture.Bounds(); subtype {
+	bounds := picture.Bounds()
+	switch subtype {
 	case messages.SubtypeRawCapture:
 		data, err := binary.Append(nil, binary.LittleEndian, [3]uint32{uint32(bounds.Dx()), uint32(bounds.Dy()), rawDepth})
 		for y := bounds.Min.Y; y < bounds.Max.Y; y++ {
@@ -28,9 +30,9 @@ func EncodePicture(subtype messages.Subtype, picture *image.Gray) ([]byte, error
 		return data, err
 	case messages.SubtypeThresholded:
 		runs, err := rle.Encode(picture)
-		return append(make([]byte, 4), runs...), err // no diagnostic objects
+		return append(make([]byte, 4), runs...), err // The zero dword says that there are no diagnostic objects.
 	case messages.SubtypeJPEG:
-		// Its size has to fit the word of the ACK.
+		// The ACK gives the size in one word, so the quality is lowered until the JPEG fits.
 		for quality := 75; quality > 0; quality -= 20 {
 			var data bytes.Buffer
 			if err := jpeg.Encode(&data, picture, &jpeg.Options{Quality: quality}); err != nil || data.Len() <= messages.MaxObject {
@@ -78,6 +80,7 @@ func DecodePicture(subtype messages.Subtype, data []byte) (image.Image, error) {
 	return nil, notAPicture(subtype)
 }
 
+// decodeRuns is rle.Decode with an interface as its result, which must be nil on error and not hold a nil pointer.
 func decodeRuns(data []byte) (image.Image, error) {
 	bitmap, err := rle.Decode(data)
 	if err != nil {
@@ -92,7 +95,8 @@ const (
 	MaskHeight = 288
 )
 
-// EncodeMask returns the data object of a mask, in which white is what the camera is to ignore.
+// EncodeMask returns the data object of a mask, with the time stamp made. The camera ignores the pixels that are white
+// in the mask.
 func EncodeMask(mask image.Image, made messages.DOSTime) ([]byte, error) {
 	if size := mask.Bounds().Size(); size != image.Pt(MaskWidth, MaskHeight) {
 		return nil, fmt.Errorf("the mask is %dx%d, and must be %dx%d", size.X, size.Y, MaskWidth, MaskHeight)
@@ -105,6 +109,7 @@ func EncodeMask(mask image.Image, made messages.DOSTime) ([]byte, error) {
 	return data, err
 }
 
+// rawSize reads and checks the header of a raw capture.
 func rawSize(data []byte) (width, height int, err error) {
 	var header [3]uint32
 	if _, err := binary.Decode(data, binary.LittleEndian, &header); err != nil {
@@ -134,7 +139,8 @@ func skipDiagnostics(data []byte) (int, error) {
 	}
 }
 
-// sizeOf tells from the start of some data how long it is, or gives zero if more is needed to tell.
+// sizeOf returns the full size of some data, given its first pages, or zero if more pages are needed to tell. Raw and
+// thresholded pictures are measured by their own headers. Other data has the size stated in the ACK.
 func sizeOf(subtype messages.Subtype, stated int, start []byte) (int, error) {
 	switch subtype {
 	case messages.SubtypeRawCapture:

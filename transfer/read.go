@@ -11,13 +11,14 @@ import (
 )
 
 const (
+	// readTries is how often a read starts from the beginning before it fails.
 	readTries = 3
-	// A device that says notYet is asked again so often, for so long.
-	notYetPause    = 100 * time.Millisecond
-	notYetPatience = 30 * time.Second
+	// A device that answers infoNotReady is asked again after each notReadyPause, until notReadyTimeout has passed.
+	notReadyPause   = 100 * time.Millisecond
+	notReadyTimeout = 30 * time.Second
 )
 
-// Read fetches data from a device.
+// Read describes a transfer of data from a device.
 type Read struct {
 	From    messages.Address
 	Subtype messages.Subtype
@@ -39,21 +40,24 @@ func (c *Client) Read(r Read) *Job {
 	return c.add(job)
 }
 
+// reading is the state of a read in progress.
 type reading struct {
 	Read
 	job    *Job
 	tries  int
-	giveUp bus.Time
-	stated int // the size in the ACK
+	giveUp bus.Time // when to stop asking a device that is not ready
+	stated int      // the size in the ACK
 	data   []byte
 }
 
+// start begins the read, or begins it again.
 func (r *reading) start() {
 	r.tries++
-	r.data, r.giveUp = nil, r.job.client.now+notYetPatience
+	r.data, r.giveUp = nil, r.job.client.now+notReadyTimeout
 	r.prepare()
 }
 
+// prepare sends PREPARE_DATA. A thresholded grab answers with its first page, and all other data with an ACK.
 func (r *reading) prepare() {
 	r.job.ask(r.From, messages.PrepareData{Subtype: r.Subtype}, func(reply messages.Packet, err error) {
 		switch m := reply.Message.(type) {
@@ -67,8 +71,8 @@ func (r *reading) prepare() {
 				r.disturbed()
 			}
 		default:
-			if reply.Message == (messages.Nak{Of: messages.TypePrepareData, Info: notYet}) && r.job.client.now < r.giveUp {
-				r.job.after(notYetPause, r.prepare)
+			if reply.Message == (messages.Nak{Of: messages.TypePrepareData, Info: infoNotReady}) && r.job.client.now < r.giveUp {
+				r.job.after(notReadyPause, r.prepare)
 			} else {
 				r.Done(nil, err)
 			}
@@ -76,6 +80,7 @@ func (r *reading) prepare() {
 	})
 }
 
+// fetch requests one page. A refusal means that the device's cache no longer has our data.
 func (r *reading) fetch(page int, take func([]byte)) {
 	r.job.ask(r.From, messages.DataRequest{Page: uint16(page)}, func(reply messages.Packet, err error) {
 		if m, ok := reply.Message.(messages.Data); ok {
@@ -88,6 +93,7 @@ func (r *reading) fetch(page int, take func([]byte)) {
 	})
 }
 
+// takePage adds a page to the data, and requests the next, or ends the read if the data is complete.
 func (r *reading) takePage(page []byte) {
 	r.data = append(r.data, page...)
 	size, err := sizeOf(r.Subtype, r.stated, r.data)
@@ -95,7 +101,7 @@ func (r *reading) takePage(page []byte) {
 		err = fmt.Errorf("it is larger than the limit of %d MiB", MaxSize>>20)
 	}
 	if err != nil {
-		r.retryElse(fmt.Errorf("the data of %v: %w", r.From, err))
+		r.retryOrFail(fmt.Errorf("the data of %v: %w", r.From, err))
 		return
 	}
 	whole := size > 0 && len(r.data) >= size
@@ -116,7 +122,8 @@ func (r *reading) takePage(page []byte) {
 	}
 }
 
-// verify reads the first page again. A MEL device has one cache, which another display may have refilled meanwhile.
+// verify reads the first page again, to check that it has not changed. A MEL device has one cache, which another
+// display may have refilled during the read.
 func (r *reading) verify(size int) {
 	r.fetch(0, func(page []byte) {
 		if bytes.Equal(page, pageAt(r.data, 0)) {
@@ -127,9 +134,10 @@ func (r *reading) verify(size int) {
 	})
 }
 
-func (r *reading) disturbed() { r.retryElse(fmt.Errorf("%v: %w", r.From, ErrDisturbed)) }
+func (r *reading) disturbed() { r.retryOrFail(fmt.Errorf("%v: %w", r.From, ErrDisturbed)) }
 
-func (r *reading) retryElse(err error) {
+// retryOrFail starts the read again after a pause, or fails it with err if it has no try left.
+func (r *reading) retryOrFail(err error) {
 	if r.tries < readTries {
 		r.job.after(time.Duration(r.tries)*time.Second, r.start)
 	} else {

@@ -13,16 +13,17 @@ import (
 )
 
 const (
-	// firstPause follows each page. It lets hubs poll, and lets an alert reach the sender.
+	// firstPause is the pause after each page, until losses lengthen it. It gives hubs time to poll, and lets an alert
+	// reach the sender.
 	firstPause   = 60 * time.Millisecond
 	longestPause = 2 * time.Second
-	// storePatience is how long a device may be silent while it stores the data.
-	storePatience = 2*bus.StorePatience + 2*time.Second
-	// fruitlessRounds is how often pages are sent again to a device that gets none of them.
-	fruitlessRounds = 6
+	// storeTimeout is how long a device may leave TRANSFER_COMPLETE unanswered while it stores the data.
+	storeTimeout = 2*bus.StorePatience + 2*time.Second
+	// maxRoundsWithoutProgress is how often pages are resent to a device that receives none of them.
+	maxRoundsWithoutProgress = 6
 )
 
-// Write sends data to devices. For more than one, the pages are broadcast.
+// Write describes a transfer of data to devices. If there are several, the pages are broadcast.
 type Write struct {
 	To      []messages.Address
 	Purpose messages.Purpose
@@ -39,21 +40,23 @@ type Result struct {
 	Err    error
 }
 
+// writing is the state of a write in progress.
 type writing struct {
 	Write
 	job     *Job
 	targets []*target
 	pause   time.Duration
-	sent    int
+	sent    int // bytes sent, for Progress
 }
 
+// target is the state of a write at one device.
 type target struct {
 	Result
-	settled bool
-	// warned: it had a warning before the transfer.
-	warned    bool
-	missing   int
-	fruitless int
+	settled bool // Result is final
+	// warned is set if the device already had a warning before the transfer, so that a CRC warning may be an old one.
+	warned                bool
+	missing               int // the fewest pages that it has reported missing
+	roundsWithoutProgress int // resends since that number last fell
 }
 
 // Write starts a write.
@@ -76,21 +79,24 @@ func (c *Client) Write(w Write) *Job {
 
 func (t *target) settle(err error) { t.settled, t.Err = true, err }
 
-// report gives err to each device that has no result of its own.
+// report calls Done. Each device that has no final result of its own gets err.
 func (w *writing) report(err error) {
 	results := make([]Result, len(w.targets))
 	for i, t := range w.targets {
-		if results[i] = t.Result; !t.settled {
+		results[i] = t.Result
+		if !t.settled {
 			results[i].Err = err
 		}
 	}
 	w.Done(results)
 }
 
-func (w *writing) open() []*target {
+// pending returns the targets that have no final result yet.
+func (w *writing) pending() []*target {
 	return slices.DeleteFunc(slices.Clone(w.targets), func(t *target) bool { return t.settled })
 }
 
+// begin sends BEGIN_TRANSFER to each target from number i on, and then sends the pages.
 func (w *writing) begin(i int) {
 	if i == len(w.targets) {
 		w.send(w.lacking(nil), w.complete)
@@ -103,13 +109,15 @@ func (w *writing) begin(i int) {
 	}
 	request := messages.BeginTransfer{Pages: uint16(t.missing), Purpose: w.Purpose, FileCRC: crc16.Checksum(w.Data)}
 	w.job.ask(t.Device, request, func(reply messages.Packet, err error) {
-		if t.warned = messages.StatusOf(reply.Flags).Has(messages.WarningNotAck); err != nil {
+		t.warned = messages.StatusOf(reply.Flags).Has(messages.WarningNotAck)
+		if err != nil {
 			t.settle(err)
 		}
 		w.begin(i + 1)
 	})
 }
 
+// lacking returns the numbers of the pages that are not in a device's page map. With a nil map it returns all.
 func (w *writing) lacking(received messages.DataError) (pages []uint16) {
 	for page := range uint16(pagesOf(len(w.Data))) {
 		if !received.Has(page) {
@@ -119,19 +127,21 @@ func (w *writing) lacking(received messages.DataError) (pages []uint16) {
 	return pages
 }
 
-// destination is the narrowest address that reaches every device still to be served.
+// destination returns the narrowest address that reaches all targets: one device, one class, or everyone.
 func destination(targets []*target) messages.Address {
 	to := targets[0].Device
 	for _, t := range targets[1:] {
-		if to = to.Class().Broadcast(); !to.Reaches(t.Device) {
+		to = to.Class().Broadcast()
+		if !to.Reaches(t.Device) {
 			return messages.Everyone
 		}
 	}
 	return to
 }
 
+// send transmits pages one by one, with a pause after each, and then calls then.
 func (w *writing) send(pages []uint16, then func()) {
-	open := w.open()
+	open := w.pending()
 	if len(pages) == 0 || len(open) == 0 {
 		then()
 		return
@@ -142,24 +152,28 @@ func (w *writing) send(pages []uint16, then func()) {
 			w.job.abort(err)
 			return
 		}
-		// A line in memory is faster than those that the page has yet to cross.
+		// The pause includes the page's time on a real wire, because our own line may be in memory while the lines
+		// beyond the hub are not.
 		wire, _ := messages.Packet{Message: page}.AppendWire(nil)
 		w.job.after(w.job.client.timing.Scale(time.Duration(len(wire))*bus.Timing{}.ByteTime()+w.pause), func() { w.send(pages[1:], then) })
-		if w.sent = min(w.sent+len(page.Bytes), len(w.Data)); w.Progress != nil {
+		w.sent = min(w.sent+len(page.Bytes), len(w.Data))
+		if w.Progress != nil {
 			w.Progress(Progress{w.sent, len(w.Data)})
 		}
 	})
 }
 
-// complete settles the devices one by one. The pages that one lacks go to all, which often lack the same.
+// complete sends TRANSFER_COMPLETE to the next pending device, or ends the job if there is none. Pages that one device
+// lacks are resent to all pending ones, which often lack the same.
 func (w *writing) complete() {
-	if open := w.open(); len(open) > 0 {
-		w.askComplete(open[0], w.job.client.now+storePatience)
+	if open := w.pending(); len(open) > 0 {
+		w.askComplete(open[0], w.job.client.now+storeTimeout)
 	} else {
 		w.job.abort(nil)
 	}
 }
 
+// askComplete repeats TRANSFER_COMPLETE until the device answers or giveUp has passed.
 func (w *writing) askComplete(t *target, giveUp bus.Time) {
 	w.job.ask(t.Device, messages.TransferComplete, func(reply messages.Packet, err error) {
 		received, lacks := reply.Message.(messages.DataError)
@@ -176,22 +190,25 @@ func (w *writing) askComplete(t *target, giveUp bus.Time) {
 	})
 }
 
+// resend sends the pages that a device lacks, or fails that device if resending makes no progress.
 func (w *writing) resend(t *target, pages []uint16) {
-	// Heavy loss is most likely a slower line on the way, whose queue overflows.
+	// Heavy loss most likely means that a slower line on the way overflows its queue, so the sender slows down.
 	if len(pages) > max(t.missing/3, 4) {
 		w.pause = min(4*w.pause, longestPause)
 	}
-	if t.fruitless++; len(pages) < t.missing && len(pages) > 0 {
-		t.missing, t.fruitless = len(pages), 0
+	t.roundsWithoutProgress++
+	if len(pages) < t.missing && len(pages) > 0 {
+		t.missing, t.roundsWithoutProgress = len(pages), 0
 	}
-	if t.fruitless == fruitlessRounds {
-		w.finish(t, fmt.Errorf("%v still lacks %d pages after %d tries", t.Device, len(pages), fruitlessRounds))
+	if t.roundsWithoutProgress == maxRoundsWithoutProgress {
+		w.finish(t, fmt.Errorf("%v still lacks %d pages after %d tries", t.Device, len(pages), maxRoundsWithoutProgress))
 		return
 	}
 	w.send(pages, w.complete)
 }
 
-// confirm is needed because a device also acknowledges data that fails its CRC, and only raises a warning (§4.2.8).
+// confirm reads the device's warning after its ACK. A device acknowledges even data that fails the file CRC, and only
+// raises a warning (§4.2.8).
 func (w *writing) confirm(t *target) {
 	w.job.ask(t.Device, messages.WarningRequest, func(reply messages.Packet, err error) {
 		ack, _ := reply.Message.(messages.Ack)
@@ -203,6 +220,7 @@ func (w *writing) confirm(t *target) {
 		case reply.Message == nil:
 			w.finish(t, fmt.Errorf("the device took the data, but did not confirm it: %w", err))
 		case w.Purpose>>8 == 1:
+			// Another warning hides the result, but a data object can be read back.
 			w.readBack(t)
 		default:
 			w.finish(t, ErrUnconfirmed)
@@ -210,6 +228,7 @@ func (w *writing) confirm(t *target) {
 	})
 }
 
+// readBack confirms a write by reading the object from the device and comparing it.
 func (w *writing) readBack(t *target) {
 	r := &reading{job: w.job, Read: Read{From: t.Device, Subtype: messages.Subtype(w.Purpose), Done: func(data []byte, err error) {
 		if errors.Is(err, bus.ErrRefused) || err == nil && !bytes.Equal(data, w.Data) {
@@ -220,6 +239,7 @@ func (w *writing) readBack(t *target) {
 	r.start()
 }
 
+// finish records a device's result, and goes on to the next device.
 func (w *writing) finish(t *target, err error) {
 	t.settle(err)
 	w.complete()

@@ -7,6 +7,7 @@ import (
 	"github.com/comm485/comm485/crc16"
 )
 
+// state is the part of a frame that the decoder expects next.
 type state uint8
 
 const (
@@ -14,7 +15,7 @@ const (
 	waitFlags
 	waitMoreFlags
 	waitBody
-	waitETX
+	waitETX // after a DLE, which either ends the body or escapes a byte
 	waitCRCLow
 	waitCRCHigh
 )
@@ -43,15 +44,16 @@ type Decoder struct {
 // Feed takes bytes up to the first event and returns how many it took. Call
 // it again with the rest.
 //
-// Feed never applies the gap rule, since bytes that are read late may have
-// arrived in time. [Decoder.Expire] does.
+// Feed never applies the gap rule, because bytes that the program reads late may have arrived in time. [Decoder.Expire]
+// applies it.
 func (d *Decoder) Feed(now time.Duration, data []byte) (int, Event) {
 	if len(data) > 0 {
 		d.last = now
 	}
 	for n := 0; n < len(data); {
 		if d.state == waitBody && d.bodyLen >= destinationSize {
-			if n += d.takePlain(data[n:]); n == len(data) {
+			n += d.takePlain(data[n:])
+			if n == len(data) {
 				break
 			}
 		}
@@ -64,7 +66,7 @@ func (d *Decoder) Feed(now time.Duration, data []byte) (int, Event) {
 	return len(data), None
 }
 
-// takePlain is the fast path: a run of body bytes that need no escape.
+// takePlain is the fast path. It takes a run of body bytes that has no STX or DLE, and returns its length.
 func (d *Decoder) takePlain(data []byte) int {
 	room := d.body[d.bodyLen:]
 	data = data[:min(len(data), len(room))]
@@ -78,6 +80,7 @@ func (d *Decoder) takePlain(data []byte) int {
 	return n
 }
 
+// take advances the state machine by one byte.
 func (d *Decoder) take(b byte) Event {
 	if b == stx {
 		return d.open()
@@ -116,6 +119,7 @@ func (d *Decoder) take(b byte) Event {
 	return None
 }
 
+// open starts a frame at an STX. Repeated STXs are allowed, but one after the flags abandons the frame in progress.
 func (d *Decoder) open() Event {
 	interrupted := d.state > waitFlags
 	d.state, d.began = waitFlags, d.last
@@ -138,6 +142,7 @@ func (d *Decoder) takeFlags(b byte, legal bool) Event {
 	return None
 }
 
+// store adds an unescaped byte to the body.
 func (d *Decoder) store(b byte) Event {
 	if d.bodyLen == MaxBody {
 		return d.end(Overflow, &d.counters.Overflow)
@@ -166,14 +171,15 @@ func (d *Decoder) Receiving() (since time.Duration, ok bool) {
 // Deadline is the time at which the frame in progress breaks the gap rule.
 func (d *Decoder) Deadline() (at time.Duration, ok bool) {
 	gap := d.Gap
-	if gap == 0 { // cmp.Or here costs a simulation 5% of its time
+	// Using cmp.Or here would cost a simulation 5% of its time.
+	if gap == 0 {
 		gap = MaxGap
 	}
 	return d.last + gap + 1, d.state != idle
 }
 
-// Expire drops a frame whose deadline has come, and then returns Stalled.
-// Feed any input that is waiting first.
+// Expire drops the frame in progress and returns Stalled, if its deadline has come. Call Feed with any waiting input
+// first.
 func (d *Decoder) Expire(now time.Duration) Event {
 	if at, ok := d.Deadline(); !ok || now < at {
 		return None
@@ -189,14 +195,14 @@ func (d *Decoder) Destination() (uint16, bool) {
 	return binary.LittleEndian.Uint16(d.body[:]), d.state >= waitBody && d.bodyLen >= destinationSize
 }
 
-// Frame returns the frame after Complete, and as much of it as came after any
-// other event. Its slices are valid until the next Feed.
+// Frame returns the whole frame after the event Complete. After any other event it returns the part received so far.
+// Its slices are valid until the next Feed.
 func (d *Decoder) Frame() Frame {
 	return Frame{Flags: d.flags, MoreFlags: d.more[:d.moreLen], Body: d.body[:d.bodyLen]}
 }
 
-// AppendReceived appends the wire bytes of the frame so far. After Addressed,
-// a router sends these and then copies its input.
+// AppendReceived appends the wire bytes of the frame so far. It is exported for the hub's cut-through routing, which
+// sends these bytes after the event Addressed, and then copies the rest of its input.
 func (d *Decoder) AppendReceived(dst []byte) []byte {
 	dst, _ = appendOpen(dst, d.Frame())
 	return dst

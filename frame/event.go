@@ -1,25 +1,25 @@
 package frame
 
-// Event is what made a [Decoder] pause.
+// Event is the reason why [Decoder.Feed] returned.
 type Event uint8
 
 // The events. All from BadCRC on mean that a frame was thrown away.
 const (
-	// None: the input ran out.
+	// None means that all input was taken, and nothing else happened.
 	None Event = iota
-	// Addressed: the destination of the frame in progress is now known.
+	// Addressed means that the destination of the frame in progress is now known.
 	Addressed
-	// Complete: a frame arrived whole.
+	// Complete means that a whole frame has arrived, with a correct CRC.
 	Complete
-	// BadCRC: the frame did not match its CRC.
+	// BadCRC means that the frame did not match its CRC.
 	BadCRC
-	// BadFlags: the reserved flag was set, or the flags ran past four bytes.
+	// BadFlags means that the reserved flag was set, or that there were more than four bytes of flags.
 	BadFlags
-	// Overflow: the body ran past MaxBody.
+	// Overflow means that the body was longer than MaxBody.
 	Overflow
-	// Restarted: an STX came inside the frame. It opens the next one.
+	// Restarted means that an STX came inside the frame. That STX begins the next frame.
 	Restarted
-	// Stalled: the frame stopped for longer than the gap allows.
+	// Stalled means that the frame stopped for longer than the gap rule allows.
 	Stalled
 )
 
@@ -38,8 +38,8 @@ func (e Event) String() string {
 	return eventNames[e]
 }
 
-// Counters tells what a [Decoder] has met. Each error counts frames lost to
-// the [Event] of the same name.
+// Counters counts what a [Decoder] has received. Each field but Spurious counts the frames that ended with the [Event]
+// of the same name.
 type Counters struct {
 	Complete  uint64
 	BadCRC    uint64

@@ -54,6 +54,8 @@ func Append(dst []byte, f Frame) ([]byte, error) {
 	return append(dst, dle, etx, crcByte(crc), crcByte(crc>>8)), nil
 }
 
+// flagsAreLegal reports whether a receiver could decode the flags. They are never escaped, so none may equal STX, and
+// each but the last must announce the next.
 func (f Frame) flagsAreLegal() bool {
 	last := f.Flags
 	for _, b := range f.MoreFlags {
@@ -65,7 +67,7 @@ func (f Frame) flagsAreLegal() bool {
 	return !f.Flags.Has(reserved) && !last.Has(Extended) && len(f.MoreFlags) <= maxExtended
 }
 
-// appendOpen appends all of f but its end, and returns the CRC so far.
+// appendOpen appends f without its closing DLE, ETX and CRC, and returns the CRC so far.
 func appendOpen(dst []byte, f Frame) ([]byte, uint16) {
 	dst = append(dst, stx, byte(f.Flags))
 	dst = append(dst, f.MoreFlags...)
@@ -81,7 +83,7 @@ func appendOpen(dst []byte, f Frame) ([]byte, uint16) {
 	return dst, crc
 }
 
-// crcByte is the low byte of crc as it is sent: never STX.
+// crcByte returns the low byte of crc as it is sent. An STX is replaced by 0x42, so that it cannot start a frame.
 func crcByte(crc uint16) byte {
 	if byte(crc) == stx {
 		return stx ^ escapeMask

@@ -29,7 +29,8 @@ func decode(d *frame.Decoder, wire []byte, chunkSize int) (frames []string) {
 		for len(chunk) > 0 {
 			n, event := d.Feed(0, chunk)
 			chunk = chunk[n:]
-			if f := d.Frame(); event == frame.Complete {
+			if event == frame.Complete {
+				f := d.Frame()
 				frames = append(frames, fmt.Sprintf("%02x %x %x", uint8(f.Flags), f.MoreFlags, f.Body))
 			}
 		}

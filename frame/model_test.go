@@ -12,12 +12,14 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// modelWire is §2.2 and appendix A, a bit at a time.
+// modelWire frames a body as §2.2 and appendix A describe, with a CRC that is computed bit by bit and shares no code
+// with crc16.
 func modelWire(flags byte, body []byte) []byte {
 	crc := 0xFFFF
 	for _, b := range append([]byte{flags}, body...) {
 		for bit := 7; bit >= 0; bit-- {
-			if crc = crc<<1 | int(b>>bit&1); crc > 0xFFFF {
+			crc = crc<<1 | int(b>>bit&1)
+			if crc > 0xFFFF {
 				crc ^= 0x11021
 			}
 		}

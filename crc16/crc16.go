@@ -1,8 +1,7 @@
 // Package crc16 computes the checksum of Comm485 (appendix A).
 //
-// It has XMODEM's table but is no catalogued CRC-16: each byte enters at the
-// low end of the register and nothing is shifted through afterwards. The last
-// two bytes of a message are therefore only XORed into the result.
+// It uses XMODEM's table, but is not any standard CRC-16: each byte enters at the low end of the register, and no zero
+// bytes are shifted through at the end. The last two bytes of a message are therefore only XORed into the result.
 package crc16
 
 // Init is the value of the register before the first byte.

@@ -9,13 +9,14 @@ import (
 	"image/color"
 )
 
-// MaxPixels is the largest bitmap that is coded or decoded. A camera's has 101,728.
+// MaxPixels is the most pixels of a bitmap that is encoded or decoded. A camera's picture has 101,728.
 const MaxPixels = 1 << 22
 
-// The header's layout is assumed: word width, word height, dword number of runs.
+// The header is missing from the specification. It is assumed to be a word of width, a word of height, and a dword with
+// the number of runs.
 const headerSize = 8
 
-// A byte or word of all ones says that more follows.
+// In a count, a byte or word of all ones means that another follows, to be added to it.
 const moreByte, moreWord = 0xFF, 0xFFFF
 
 // Errors of decoding.
@@ -31,7 +32,8 @@ func checkSize(width, height int) error {
 	return nil
 }
 
-// Encode codes an image. A pixel is white if, over black, it is at least half as bright as white.
+// Encode returns the run-length code of an image. A pixel counts as white if, drawn over black, it is at least half as
+// bright as white.
 func Encode(img image.Image) ([]byte, error) {
 	bounds := img.Bounds()
 	if err := checkSize(bounds.Dx(), bounds.Dy()); err != nil {
@@ -69,11 +71,12 @@ func Encode(img image.Image) ([]byte, error) {
 	return data, nil
 }
 
+// appendRun encodes skip black pixels followed by length white ones.
 func appendRun(data []byte, skip, length int) []byte {
 	if skip < moreByte {
 		data = append(data, byte(skip))
 	} else {
-		data = append(data, moreByte) // only a marker, unlike those below
+		data = append(data, moreByte) // This 0xFF only marks a long skip, and is not added to it.
 		for ; skip >= moreWord; skip -= moreWord {
 			data = binary.LittleEndian.AppendUint16(data, moreWord)
 		}
@@ -108,6 +111,8 @@ func dimensions(header []byte) (width, height int) {
 	return int(binary.LittleEndian.Uint16(header)), int(binary.LittleEndian.Uint16(header[2:]))
 }
 
+// walk checks the runs of a bitmap, calls white with the range of pixels of each, and returns the bitmap's size in
+// bytes.
 func walk(data []byte, white func(from, to int)) (size int, err error) {
 	if len(data) < headerSize {
 		return 0, ErrTruncated
@@ -125,7 +130,8 @@ func walk(data []byte, white func(from, to int)) (size int, err error) {
 			r.advance(1, moreByte)
 		}
 		from := r.position
-		if r.advance(1, moreByte); r.err != nil {
+		r.advance(1, moreByte)
+		if r.err != nil {
 			return 0, r.err
 		}
 		white(from, r.position)
@@ -133,23 +139,27 @@ func walk(data []byte, white func(from, to int)) (size int, err error) {
 	return len(data) - len(r.rest), nil
 }
 
+// reader is a position in both the encoded runs and the pixels that they describe.
 type reader struct {
 	rest          []byte
 	position, end int
 	err           error
 }
 
-// advance adds up numbers of so many bytes, until one is less than more.
+// advance reads one count, and moves that many pixels on. The count is a sum of numbers of size bytes each, which ends
+// at the first that is less than more.
 func (r *reader) advance(size, more int) {
 	for n := more; n == more && r.err == nil; {
 		if len(r.rest) < size {
 			r.err = ErrTruncated
 			return
 		}
-		if n = int(r.rest[0]); size == 2 {
+		n = int(r.rest[0])
+		if size == 2 {
 			n |= int(r.rest[1]) << 8
 		}
-		if r.rest, r.position = r.rest[size:], r.position+n; r.position > r.end {
+		r.rest, r.position = r.rest[size:], r.position+n
+		if r.position > r.end {
 			r.err = ErrOvershoot
 		}
 	}

@@ -40,11 +40,11 @@ func (c Class) Broadcast() Address { return Address(c) << 12 }
 // Address is a four-bit class and a twelve-bit device number.
 type Address uint16
 
-// Addresses with a fixed meaning.
+// Everyone is the broadcast address of all devices.
 const (
 	// Everyone reaches all devices.
 	Everyone Address = 0x0000
-	// DisplayServer is answered by the hub that a display is plugged into (§3.4).
+	// DisplayServer is the virtual address at which a display reaches its hub before it knows the hub's own (§3.4).
 	DisplayServer Address = 0x4001
 	// MasterHub is the root of the tree (§3.6).
 	MasterHub Address = 0x6001
@@ -69,7 +69,7 @@ func (a Address) Class() Class { return Class(a >> 12) }
 // Number returns the low twelve bits.
 func (a Address) Number() uint16 { return uint16(a & 0xFFF) }
 
-// IsBroadcast reports whether a stands for a whole class, or for everyone.
+// IsBroadcast reports whether the address stands for a whole class, or for all devices.
 func (a Address) IsBroadcast() bool { return a.Number() == 0 }
 
 // IsDevice reports whether a single device may have this address.

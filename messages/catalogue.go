@@ -1,16 +1,16 @@
 package messages
 
-// description is what is known of a message type.
+// description holds the properties of one message type.
 type description struct {
 	name string
 	role Role
-	// answer is the reply besides ACK and NAK.
+	// answer is the type of its reply, other than ACK and NAK.
 	answer Type
-	// parse is nil where the specification gives no layout.
+	// parse decodes its body. It is nil if the specification gives no layout.
 	parse func(Type, []byte) (Message, error)
 }
 
-// noAnswer is the zero Type, which is never a reply.
+// noAnswer marks a type whose only replies are ACK and NAK. It is the zero Type, which is never a reply itself.
 const noAnswer = TypeControllerActive
 
 func (t Type) describe() *description {
@@ -20,8 +20,10 @@ func (t Type) describe() *description {
 	return &unknown
 }
 
+// unknown describes every type beyond the catalogue: a request with no name and no layout.
 var unknown description
 
+// catalogue describes each message type of chapter 4.
 var catalogue = [...]description{
 	TypeControllerActive:  {"CONTROLLER_ACTIVE", Notice, noAnswer, parseSignal},
 	TypeStatusRequest:     {"STATUS_REQUEST", Request, TypeStatus, parseSignal},

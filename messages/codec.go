@@ -31,11 +31,12 @@ func checkSizeWithin(body []byte, least, most int) error {
 func appendFixed[T any](dst []byte, value T) []byte {
 	dst, err := binary.Append(dst, binary.LittleEndian, value)
 	if err != nil {
-		panic(err) // only a wrong type in this package can cause it
+		panic(err) // Only a type without a fixed size can cause it, which is a bug in this package.
 	}
 	return dst
 }
 
+// parseHead decodes a value of fixed size from the start of body, and returns the bytes after it.
 func parseHead[T any](body []byte) (head T, rest []byte, err error) {
 	n, err := binary.Decode(body, binary.LittleEndian, &head)
 	if err != nil {
@@ -44,6 +45,7 @@ func parseHead[T any](body []byte) (head T, rest []byte, err error) {
 	return head, body[n:], nil
 }
 
+// parseFixed decodes a message whose body is exactly one T.
 func parseFixed[T Message](_ Type, body []byte) (Message, error) {
 	m, rest, err := parseHead[T](body)
 	if len(rest) > 0 {
@@ -70,12 +72,12 @@ func parseArray[T any](body []byte, least, most int) ([]T, error) {
 	return elements, err
 }
 
-// line is the one-line form of a message: its name, then its fields.
+// line formats a message on one line: its name, then its fields.
 func line(m Message, format string, fields ...any) string {
 	return strings.TrimSpace(m.Type().String() + " " + fmt.Sprintf(format, fields...))
 }
 
-// list prints the first few entries.
+// list formats the first few entries, and says how many more there are.
 func list[T fmt.Stringer](entries []T) string {
 	const shown = 8
 	var parts []string

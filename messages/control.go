@@ -19,7 +19,7 @@ func (m SelectVideo) String() string { return line(m, "source=%#04x output=%d", 
 
 func (m SelectVideo) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// AckSelectVideo tells a display which camera it now sees (§4.2.26).
+// AckSelectVideo tells a display which camera is now routed to it (§4.2.26).
 type AckSelectVideo struct {
 	Requested Address
 	Selected  Address

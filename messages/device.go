@@ -67,7 +67,7 @@ func (m CamThresh) String() string {
 
 func (m CamThresh) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// DSPDebug is a command for the maker's debugger (§4.2.35).
+// DSPDebug is a command for MEL's DSP debugger (§4.2.35).
 type DSPDebug struct {
 	Command uint16
 }
@@ -80,7 +80,7 @@ func (m DSPDebug) String() string { return line(m, "command=%d", m.Command) }
 
 func (m DSPDebug) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// DSPContext is data from the maker's debugger (§4.2.36).
+// DSPContext is data for MEL's DSP debugger (§4.2.36).
 type DSPContext []uint32
 
 // Type returns TypeDSPContext.

@@ -19,7 +19,7 @@ func parseDisplayAlert(_ Type, body []byte) (Message, error) {
 	return DisplayAlert(entries), err
 }
 
-// OperatorAck says that a person has seen these statuses (§4.2.19).
+// OperatorAck tells the master hub that an operator has seen these statuses (§4.2.19).
 type OperatorAck []DeviceStatus
 
 // Type returns TypeOperatorAck.

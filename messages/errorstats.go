@@ -22,7 +22,7 @@ func (r *ErrorRate) Count(answered bool) {
 // String gives the form "3/200".
 func (r ErrorRate) String() string { return fmt.Sprintf("%d/%d", r.Errors, r.Sent) }
 
-// PortStats is S_PORTSTATS. Its layout is assumed.
+// PortStats is the error rate and test results of one port. It is S_PORTSTATS, whose layout is assumed (§4.2.46).
 type PortStats struct {
 	Rate ErrorRate
 	// Tests has the fuse test in bit 0, the loopback test in bit 1, and the
@@ -33,7 +33,7 @@ type PortStats struct {
 // String gives the error rate.
 func (p PortStats) String() string { return p.Rate.String() }
 
-// ChildStats is S_CHILDSTAT.
+// ChildStats is the error rate of one device that a hub polls. It is S_CHILDSTAT (§4.2.46).
 type ChildStats struct {
 	Device Address
 	Port   uint8
@@ -44,6 +44,7 @@ type ChildStats struct {
 // String gives the form "$1201@2=3/200".
 func (c ChildStats) String() string { return fmt.Sprintf("%v@%d=%v", c.Device, c.Port, c.Rate) }
 
+// errorStatsHead is the part of ERRORSTATS before its two arrays.
 type errorStatsHead struct {
 	_               uint32
 	Ports, Children uint16
@@ -55,7 +56,7 @@ const (
 	childStatsSize     = 8
 )
 
-// MaxChildStats is how many children fit in the ERRORSTATS of a hub with so many ports.
+// MaxChildStats returns how many devices fit in the ERRORSTATS of a hub with that number of ports.
 func MaxChildStats(ports int) int {
 	return (maxPayload - errorStatsHeadSize - ports*portStatsSize) / childStatsSize
 }

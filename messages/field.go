@@ -17,7 +17,9 @@ type Field struct {
 	// Choices has every legal value, if they are few.
 	Choices []string
 
-	place  place
+	// place is where CAMTHRESH holds the field. get and put access the field of the Settings, and like format, parse
+	// and legal they use the number that CAMTHRESH holds.
+	place  bitField
 	get    func() uint32
 	put    func(uint32)
 	format func(uint32) string
@@ -25,25 +27,25 @@ type Field struct {
 	legal  func(uint32) bool
 }
 
-// place is some bits of one of the values of CAMTHRESH.
-type place struct{ value, shift, bits int }
+// bitField is a range of bits in one of the values of CAMTHRESH. value is an index into Values, or inVersion.
+type bitField struct{ value, shift, bits int }
 
-// inVersion stands for the version word, in which a relay card keeps its number.
+// inVersion selects the version word of CAMTHRESH, in which a relay card keeps its device number.
 const inVersion = -1
 
-func whole(value int) place    { return place{value, 0, 32} }
-func bit(value, bit int) place { return place{value, bit, 1} }
+func whole(value int) bitField    { return bitField{value, 0, 32} }
+func bit(value, bit int) bitField { return bitField{value, bit, 1} }
 
-func (p place) mask() uint32 { return math.MaxUint32 >> (32 - p.bits) }
+func (p bitField) mask() uint32 { return math.MaxUint32 >> (32 - p.bits) }
 
-func (p place) read(m *CamThresh) uint32 {
+func (p bitField) read(m *CamThresh) uint32 {
 	if p.value == inVersion {
 		return uint32(m.Version)
 	}
 	return m.Values[p.value] >> p.shift & p.mask()
 }
 
-func (p place) write(m *CamThresh, n uint32) {
+func (p bitField) write(m *CamThresh, n uint32) {
 	if p.value == inVersion {
 		m.Version = uint16(n)
 		return
@@ -51,7 +53,7 @@ func (p place) write(m *CamThresh, n uint32) {
 	m.Values[p.value] = m.Values[p.value]&^(p.mask()<<p.shift) | n&p.mask()<<p.shift
 }
 
-// Value returns the field as text that Set takes.
+// Value returns the field's value as text, in a form that Set accepts.
 func (f Field) Value() string { return f.format(f.get()) }
 
 // Set changes the field, if the text is legal.
@@ -64,6 +66,7 @@ func (f Field) Set(text string) error {
 	return nil
 }
 
+// refuse returns the error for an illegal value.
 func (f Field) refuse(text string) error {
 	return fmt.Errorf("%s cannot be %.20q: it takes %s", f.Name, text, f.Takes)
 }
@@ -72,7 +75,8 @@ type integer interface {
 	~uint8 | ~uint16 | ~uint32 | ~int32
 }
 
-func number[T integer](name string, value *T, at place, least, most T) Field {
+// number returns a field for an integer from least to most. The other kinds of field are made by adapting one.
+func number[T integer](name string, value *T, at bitField, least, most T) Field {
 	return Field{
 		Name: name, Takes: fmt.Sprintf("%d to %d", least, most), place: at,
 		get:    func() uint32 { return uint32(*value) },
@@ -86,7 +90,8 @@ func number[T integer](name string, value *T, at place, least, most T) Field {
 	}
 }
 
-func choice[T integer](name string, value *T, at place, choices ...string) Field {
+// choice returns a field whose values are names, numbered from 0.
+func choice[T integer](name string, value *T, at bitField, choices ...string) Field {
 	f := number(name, value, at, 0, T(len(choices)-1))
 	f.Takes, f.Choices = strings.Join(choices, ", "), choices
 	f.format = func(n uint32) string {
@@ -102,7 +107,8 @@ func choice[T integer](name string, value *T, at place, choices ...string) Field
 	return f
 }
 
-func toggle(name string, value *bool, at place) Field {
+// toggle returns a field that is on or off.
+func toggle(name string, value *bool, at bitField) Field {
 	f := choice(name, new(uint8), at, "off", "on")
 	f.get = func() uint32 { return uint32(oneIf(*value)) }
 	f.put = func(n uint32) { *value = n != 0 }
@@ -120,8 +126,8 @@ func oneIf(set bool) uint16 {
 	return 0
 }
 
-// seconds takes a bare number as seconds.
-func seconds(name string, value *time.Duration, at place) Field {
+// seconds returns a field for a duration in whole seconds. A number with no unit is taken as seconds.
+func seconds(name string, value *time.Duration, at bitField) Field {
 	const day = 24 * 60 * 60
 	f := number(name, new(uint32), at, 0, day)
 	f.Takes = "whole seconds, from 0s to 24h"
@@ -138,14 +144,16 @@ func seconds(name string, value *time.Duration, at place) Field {
 	return f
 }
 
-// address is stored as the device's number. One that is too large reads as the illegal number 0.
-func address(value *Address, at place, class Class) Field {
+// address returns the field for a device's address, which CAMTHRESH holds as a device number with no class. A number
+// that is too large is read as 0, which is illegal.
+func address(value *Address, at bitField, class Class) Field {
 	first := class.Broadcast()
 	f := number("address", value, at, 1, 0xFFF)
 	f.Takes = fmt.Sprintf("%v to %v, from the next reset", first+1, first+0xFFF)
 	f.get = func() uint32 { return uint32(*value - first) }
 	f.put = func(n uint32) {
-		if *value = first; n <= 0xFFF {
+		*value = first
+		if n <= 0xFFF {
 			*value += Address(n)
 		}
 	}

@@ -9,7 +9,7 @@ import (
 // ListPageSize is the most entries in one HUB_DEVLIST or HUB_CHANGES.
 const ListPageSize = 169
 
-// ListEntry is S_HUB_DLENTRY (§4.2.41).
+// ListEntry is one device in a hub's list. It is S_HUB_DLENTRY (§4.2.41).
 type ListEntry struct {
 	Device Address
 	// Parent is the hub that polls the device.
@@ -22,13 +22,14 @@ type ListEntry struct {
 // String gives the form "$1201@$6002[ready|active]".
 func (e ListEntry) String() string { return fmt.Sprintf("%v@%v[%v]", e.Device, e.Parent, e.Flags) }
 
-// ListPage is S_HUB_DEVLIST: part of a list of Total devices (§4.2.41).
+// ListPage is the entries from number Start of a list of Total devices. It is S_HUB_DEVLIST (§4.2.41).
 type ListPage struct {
 	Start   uint16
 	Total   uint16
 	Entries []ListEntry
 }
 
+// listPageHead is the part of a ListPage before its entries.
 type listPageHead struct{ Start, Total uint16 }
 
 func (p ListPage) describe() string {
@@ -39,7 +40,8 @@ func (p ListPage) appendTo(dst []byte) []byte {
 	return appendFixed(appendFixed(dst, listPageHead{p.Start, p.Total}), p.Entries)
 }
 
-// parseListPage takes pages that are padded to full size, and pages cut short.
+// parseListPage decodes a page of a list. It accepts a page that is padded to full size, and one that has fewer entries
+// than would fit.
 func parseListPage(body []byte) (ListPage, error) {
 	head, rest, err := parseHead[listPageHead](body)
 	if err != nil {

@@ -7,14 +7,14 @@ type CameraInfo struct {
 	// CoarseExposure and FineExposure have nine bits; Gain is from 1 to 32.
 	CoarseExposure, FineExposure, Gain uint16
 	HeaterControl                      bool
-	// ADV7176 is the video encoder, rather than an ADV7171.
+	// ADV7176 is true if the video encoder is an ADV7176, and false if it is an ADV7171.
 	ADV7176 bool
 	// Temperature and SetPoint are in degrees Celsius, Heater in percent.
 	Temperature, SetPoint int16
 	Heater                uint16
 }
 
-// Camera reads the message as a camera's or a motion sensor's.
+// Camera decodes the fields that are specific to a camera or a motion sensor.
 func (m CamInfo) Camera() CameraInfo {
 	s := m.Status1
 	return CameraInfo{
@@ -23,7 +23,7 @@ func (m CamInfo) Camera() CameraInfo {
 	}
 }
 
-// CamInfo returns a message with the fields that depend on the class.
+// CamInfo encodes the information in a message, and leaves the fields that all classes share at zero.
 func (i CameraInfo) CamInfo() CamInfo {
 	low := i.CoarseExposure&3 | (i.Gain-1)&31<<2 | oneIf(i.HeaterControl)<<8 | oneIf(i.ADV7176)<<9
 	high := i.FineExposure&0x1FF | i.CoarseExposure>>2<<9
@@ -38,12 +38,12 @@ type HubInfo struct {
 	StandbyCRC uint16
 }
 
-// Hub reads the message as a hub's.
+// Hub decodes the fields that are specific to a hub.
 func (m CamInfo) Hub() HubInfo {
 	return HubInfo{HubRole(m.Intensity & 3), DualMode(m.Intensity >> 2 & 3), uint16(m.Status1)}
 }
 
-// CamInfo returns a message with the fields that depend on the class.
+// CamInfo encodes the information in a message, and leaves the fields that all classes share at zero.
 func (i HubInfo) CamInfo() CamInfo {
 	return CamInfo{Intensity: uint16(i.Role&3 | HubRole(i.Dual&3)<<2), Status1: uint32(i.StandbyCRC)}
 }
@@ -54,10 +54,11 @@ const (
 	VideoOutputs = 4
 )
 
-// SwitcherInfo is the input of each output of a video switcher: from 1, or 0 for the loop-through.
+// SwitcherInfo holds the input that each output of a video switcher carries. Inputs count from 1, and 0 is the
+// loop-through.
 type SwitcherInfo [VideoOutputs]uint8
 
-// Switcher reads the message as a video switcher's.
+// Switcher decodes the fields that are specific to a video switcher.
 func (m CamInfo) Switcher() (inputs SwitcherInfo) {
 	for output := range inputs {
 		inputs[output] = uint8(m.Status1 >> (8 * output))
@@ -65,7 +66,7 @@ func (m CamInfo) Switcher() (inputs SwitcherInfo) {
 	return inputs
 }
 
-// CamInfo returns a message with the fields that depend on the class.
+// CamInfo encodes the information in a message, and leaves the fields that all classes share at zero.
 func (i SwitcherInfo) CamInfo() (m CamInfo) {
 	for output, input := range i {
 		m.Status1 |= uint32(input) << (8 * output)
@@ -76,7 +77,7 @@ func (i SwitcherInfo) CamInfo() (m CamInfo) {
 // RelayInfo tells which relays of a card are energised, counting from 0.
 type RelayInfo [Relays]bool
 
-// Relays reads the message as a relay card's.
+// Relays decodes the fields that are specific to a relay card.
 func (m CamInfo) Relays() (energised RelayInfo) {
 	for relay := range energised {
 		energised[relay] = m.Status1>>relay&1 == 1
@@ -84,7 +85,7 @@ func (m CamInfo) Relays() (energised RelayInfo) {
 	return energised
 }
 
-// CamInfo returns a message with the fields that depend on the class.
+// CamInfo encodes the information in a message, and leaves the fields that all classes share at zero.
 func (i RelayInfo) CamInfo() (m CamInfo) {
 	for relay, on := range i {
 		m.Status1 |= uint32(oneIf(on)) << relay

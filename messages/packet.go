@@ -9,9 +9,10 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// headerSize is the number of bytes before a message's own (§2.3.2).
+// headerSize is the size of the destination, sender and type that begin every body (§2.3.2).
 const headerSize = 6
 
+// maxPayload is the most bytes of a message after its header.
 const maxPayload = frame.MaxBody - headerSize
 
 // Message is a [Signal], an [Opaque] or one of the message types of this package.
@@ -46,9 +47,8 @@ type Packet struct {
 	Message  Message
 }
 
-// Parse decodes a frame, and keeps none of its memory. If the header is whole
-// but the rest does not fit the type, the error comes with a packet whose
-// message is [Opaque].
+// Parse decodes a frame. The packet shares no memory with it. If the header is complete but the rest does not fit the
+// message's type, Parse returns an error together with a packet whose message is [Opaque].
 func Parse(f frame.Frame) (Packet, error) {
 	header, err := ParseHeader(f.Body)
 	if err != nil {
@@ -57,7 +57,8 @@ func Parse(f frame.Frame) (Packet, error) {
 	p := Packet{Flags: f.Flags &^ frame.Extended, To: header.To, From: header.From}
 	body := f.Body[headerSize:]
 	if parse := header.Type.describe().parse; parse != nil {
-		if p.Message, err = parse(header.Type, body); err == nil {
+		p.Message, err = parse(header.Type, body)
+		if err == nil {
 			return p, nil
 		}
 		err = fmt.Errorf("%v: %w", header.Type, err)
@@ -81,6 +82,7 @@ func (p Packet) Answers(request Packet) bool {
 	return !paged || got == want
 }
 
+// pageOf returns the page number or list index in a message, or false if it has none.
 func pageOf(message Message) (uint16, bool) {
 	switch m := message.(type) {
 	case DataRequest:
@@ -109,7 +111,8 @@ func (p Packet) AppendBody(dst []byte) []byte {
 
 // AppendWire appends the packet as it goes on the wire. On error dst is unchanged.
 func (p Packet) AppendWire(dst []byte) ([]byte, error) {
-	// The body is built in dst's spare room and the frame after it, then moved down.
+	// To avoid an allocation, the body is built at the end of dst, and the frame after it. The frame is then moved down
+	// over the body.
 	start := len(dst)
 	withBody := p.AppendBody(dst)
 	both, err := frame.Append(withBody, frame.Frame{Flags: p.Flags, Body: withBody[start:]})

@@ -4,6 +4,7 @@ import (
 	"bytes"
 )
 
+// pingSignature is the 16 bytes that a PING repeats (§4.2.50).
 const pingSignature = "01_PINGMESSAGE_3"
 
 // Limits of a ping and of a ping test.
@@ -26,7 +27,7 @@ func (m PingRequest) String() string { return line(m, "length=%d", m.Length) }
 
 func (m PingRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// Reply returns the right answer, or false if Length is out of range.
+// Reply returns the PING that answers the request, or false if Length is out of range.
 func (m PingRequest) Reply() (Ping, bool) {
 	if m.Length > MaxPingLength {
 		return nil, false
@@ -71,8 +72,8 @@ func (m PingTestRequest) String() string {
 
 func (m PingTestRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// PingCounts is what became of the pings of a test. The last three count
-// events and bytes; the others count pings.
+// PingCounts holds the outcomes of a ping test. Restarts and UARTErrors count events, Spurious counts bytes, and the
+// others count pings.
 type PingCounts struct {
 	OK, NoReplies, CRCErrors, Underflows, Overflows uint16
 	Restarts, Spurious, UARTErrors                  uint16
@@ -101,6 +102,7 @@ func (m PingTestResult) appendBody(dst []byte) []byte {
 	return appendFixed(appendFixed(dst, head), m.Histogram)
 }
 
+// pingTestHead is the part of PINGTEST_RESULT before its histogram.
 type pingTestHead struct {
 	Test   PingTestRequest
 	Counts PingCounts

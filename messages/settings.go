@@ -6,13 +6,13 @@ import (
 	"time"
 )
 
-// threshVersion is the only format of CAMTHRESH.
+// threshVersion is the format version of CAMTHRESH. There has only been one.
 const threshVersion = 0x0100
 
 // Settings is CAMTHRESH with named fields (§4.2.34): a [*CameraSettings],
 // [*HubSettings], [*SwitcherSettings] or [*RelaySettings].
 type Settings interface {
-	// Fields returns each setting, bound to this value.
+	// Fields returns each setting. Setting a field changes this value.
 	Fields() []Field
 	// Common returns the part that every class has.
 	Common() *CommonSettings
@@ -22,7 +22,8 @@ type Settings interface {
 type CommonSettings struct {
 	// Address is what the device will answer to after its next reset.
 	Address Address
-	// source keeps the reserved bits, which must go back as they came.
+	// source is the message that the settings were read from. It keeps the reserved bits, which must be written back
+	// unchanged.
 	source CamThresh
 }
 
@@ -54,7 +55,8 @@ func DefaultSettings(device Address) Settings {
 	return nil
 }
 
-// Settings reads the message by the class of its device. Values need not be legal: see [CheckSettings].
+// Settings decodes the message according to the class of its device. It does not check that the values are legal: see
+// [CheckSettings].
 func (m CamThresh) Settings() (Settings, error) {
 	s := DefaultSettings(m.Device)
 	if s == nil {
@@ -67,7 +69,7 @@ func (m CamThresh) Settings() (Settings, error) {
 	return s, nil
 }
 
-// EncodeSettings returns the message that gives these settings to the device that they came from.
+// EncodeSettings returns the CAMTHRESH that writes these settings to the device that they were read from.
 func EncodeSettings(s Settings) CamThresh {
 	m := s.Common().source
 	for _, f := range s.Fields() {
@@ -76,7 +78,8 @@ func EncodeSettings(s Settings) CamThresh {
 	return m
 }
 
-// SettingsFor is [CamThresh.Settings] for the device that is to take them: they must be its own, and legal.
+// SettingsFor is like [CamThresh.Settings], for a device that has received the message. It returns an error unless the
+// settings are that device's own, and are legal.
 func (m CamThresh) SettingsFor(device Address) (Settings, error) {
 	if m.Device != device {
 		return nil, fmt.Errorf("the settings are those of %v, not %v", m.Device, device)
@@ -88,7 +91,7 @@ func (m CamThresh) SettingsFor(device Address) (Settings, error) {
 	return s, CheckSettings(s)
 }
 
-// SetField changes one setting by its name, in any case.
+// SetField changes one setting. The name's case is ignored, and "_" is taken for "-".
 func SetField(s Settings, name, value string) error {
 	var names []string
 	for _, f := range s.Fields() {
@@ -118,8 +121,8 @@ func CheckSettings(s Settings) error {
 // For a motion sensor they stand for a movement of 5, 10, 15, 20, 25 and 30 pixels.
 type Sensitivity uint8
 
-// CameraSettings are those of a camera or a motion sensor, which has no use for
-// FlareMonitor, DarkVideo, DarkVideoReturn, Overlays or the limits of exposure.
+// CameraSettings are the settings of a camera or a motion sensor. A motion sensor does not use FlareMonitor, DarkVideo,
+// DarkVideoReturn, Overlays, MinExposure or MaxExposure.
 type CameraSettings struct {
 	CommonSettings
 	// Threshold is the least intensity of a white pixel in a thresholded picture.
@@ -136,7 +139,7 @@ type CameraSettings struct {
 	TargetIntensity          uint32
 	// Infrared is the brightness of the LEDs, in percent.
 	Infrared uint32
-	// LatchReset is how long an alarm outlasts its flame. Zero is for ever.
+	// LatchReset is how long an alarm stays latched after its flame has gone. Zero means until it is reset.
 	LatchReset time.Duration
 	// DarkVideoReturn is the time until video goes dark again. Zero means ten minutes.
 	DarkVideoReturn time.Duration
@@ -151,7 +154,7 @@ func (s *CameraSettings) Fields() []Field {
 	fields := []Field{
 		address(&s.Address, whole(4), class),
 		number("threshold", &s.Threshold, whole(1), 1, 255),
-		choice("sensitivity", &s.Sensitivity, place{2, 0, 8}, sensitivities...),
+		choice("sensitivity", &s.Sensitivity, bitField{2, 0, 8}, sensitivities...),
 		seconds("latch-reset", &s.LatchReset, whole(11)),
 		toggle("auto-exposure", &s.AutoExposure, bit(3, 0)),
 		number("target-intensity", &s.TargetIntensity, whole(7), 0, 255),
@@ -161,7 +164,7 @@ func (s *CameraSettings) Fields() []Field {
 		toggle("video-off-at-start", &s.VideoOffAtStart, bit(3, 2)),
 	}
 	if class == ClassMotion {
-		return fields // the other places are reserved
+		return fields // The remaining values are reserved in a motion sensor.
 	}
 	return append(fields,
 		toggle("flare-monitor", &s.FlareMonitor, bit(2, 8)),
@@ -183,17 +186,17 @@ const (
 	RoleMaster
 )
 
-// DualMode is a hub's part in a pair.
+// DualMode says whether a hub is one of a redundant pair, and which (§4.2.34).
 type DualMode uint8
 
-// The parts in a pair.
+// The modes of a hub in a pair.
 const (
 	NotDual DualMode = iota
 	DualStandby
 	DualActive
 )
 
-// HubSettings are those of a hub.
+// HubSettings are the settings of a hub.
 type HubSettings struct {
 	CommonSettings
 	Role HubRole
@@ -206,13 +209,14 @@ type HubSettings struct {
 func (s *HubSettings) Fields() []Field {
 	return []Field{
 		address(&s.Address, whole(0), ClassHub),
-		choice("role", &s.Role, place{1, 0, 2}, "slave", "primary", "master"),
-		choice("dual", &s.Dual, place{1, 2, 2}, "no", "standby", "active"),
+		choice("role", &s.Role, bitField{1, 0, 2}, "slave", "primary", "master"),
+		choice("dual", &s.Dual, bitField{1, 2, 2}, "no", "standby", "active"),
 		toggle("no-vcr", &s.NoVCR, bit(1, 4)),
 	}
 }
 
-// SwitcherSettings are those of a video switcher. Its coefficients, which are not to be changed, have no name.
+// SwitcherSettings are the settings of a video switcher. Its coefficients must not be changed, so they have no field,
+// and are written back as they were read.
 type SwitcherSettings struct{ CommonSettings }
 
 // Fields implements [Settings].

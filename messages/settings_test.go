@@ -71,7 +71,8 @@ func TestReservedBitsGoBackAsTheyCame(t *testing.T) {
 		for i := range thresh.Values {
 			thresh.Values[i] = 0xDEADBEEF
 		}
-		if own := map[messages.Class]int{messages.ClassCamera: 4}[device.Class()]; device.Class() != messages.ClassRelay {
+		own := map[messages.Class]int{messages.ClassCamera: 4}[device.Class()]
+		if device.Class() != messages.ClassRelay {
 			thresh.Values[own] = 0x201
 		}
 		settings, _ := thresh.Settings()

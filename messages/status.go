@@ -62,13 +62,13 @@ func (s Status) Base() Status { return s & baseMask }
 // Has reports whether the modifier is set. For base statuses compare [Status.Base].
 func (s Status) Has(modifier Status) bool { return s&modifier == modifier }
 
-// IsAlarm reports an alarm that calls for action, acknowledged or not: one
-// that is not inhibited and does not come from a flare monitor.
+// IsAlarm reports whether the status is an alarm that calls for action, acknowledged or not: one that is not inhibited
+// and does not come from a flare monitor.
 func (s Status) IsAlarm() bool {
 	return (s.Base() == AlarmNotAck || s.Base() == AlarmAck) && s&(Inhibited|FlareMonitor) == 0
 }
 
-// Unacknowledged reports an alarm, failure or warning that no operator has seen.
+// Unacknowledged reports whether the status has an alarm, failure or warning that no operator has acknowledged.
 func (s Status) Unacknowledged() bool {
 	return s.Base() == AlarmNotAck || s.Base() == Failure || s.Has(WarningNotAck)
 }
@@ -89,7 +89,7 @@ func (s Status) String() string {
 	return strings.Join(parts, "+")
 }
 
-// DeviceStatus is S_DISP_ALERT (§4.2.18).
+// DeviceStatus is one device's status, as in an alert. It is S_DISP_ALERT (§4.2.18).
 type DeviceStatus struct {
 	Device Address
 	Status Status

@@ -6,7 +6,7 @@ import (
 	"math/bits"
 )
 
-// PageSize is the size of every page of a transfer but the last.
+// PageSize is the size of every page of a transfer, except that the last may be shorter.
 const PageSize = 1024
 
 // Subtype says what PREPARE_DATA asks for (§4.2.5).
@@ -32,7 +32,7 @@ const (
 	PurposeMask               = Purpose(SubtypeMask)
 )
 
-// PrepareData makes a device fill its cache (§4.2.5).
+// PrepareData asks a device to put data in its transfer cache, to be read with DataRequest (§4.2.5).
 type PrepareData struct {
 	Subtype Subtype
 }
@@ -58,7 +58,7 @@ func (m DataRequest) String() string { return line(m, "page=%d", m.Page) }
 
 func (m DataRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// BeginTransfer announces pages for a device's cache (§4.2.8).
+// BeginTransfer tells a device that pages of data for it will follow (§4.2.8).
 type BeginTransfer struct {
 	Pages     uint16
 	Purpose   Purpose
@@ -98,7 +98,8 @@ func parseData(_ Type, body []byte) (Message, error) {
 	return Data{page, bytes.Clone(rest)}, err
 }
 
-// DataError has a bit set for each page that did arrive, from bit 0 of word 0 (§4.2.11).
+// DataError reports an incomplete transfer. It has a bit set for each page that did arrive, from bit 0 of word 0
+// (§4.2.11).
 type DataError []uint16
 
 // Type returns TypeDataError.

@@ -73,14 +73,14 @@ func (t Type) String() string {
 	return fmt.Sprintf("MESSAGE_%d", uint16(t))
 }
 
-// Role is the part that a message plays in a conversation.
+// Role says whether a message expects a reply, expects none, or is one.
 type Role uint8
 
 // The roles.
 const (
-	// Request is answered, with NAK at the least. Unknown types are requests.
+	// Request always gets a reply, even if only NAK. Unknown types count as requests.
 	Request Role = iota
-	// Notice has no answer of its own, though a device may ACK or NAK it.
+	// Notice needs no reply, though a device may send ACK or NAK.
 	Notice
 	// Reply is never answered.
 	Reply
@@ -89,6 +89,8 @@ const (
 // Role tells whether a message of this type is answered.
 func (t Type) Role() Role { return t.describe().role }
 
+// answeredBy reports whether a message can be the reply to a request of type t. An unknown request may have an unknown
+// reply.
 func (t Type) answeredBy(reply Message) bool {
 	switch m := reply.(type) {
 	case Ack:

@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-// DOSTime is a local time to two seconds: the time of day in the low word and
-// the date in the high (§4.2.5).
+// DOSTime is a local time with a resolution of two seconds. The time of day is in the low word, and the date in the
+// high word (§4.2.5).
 type DOSTime uint32
 
-// NewDOSTime converts t, which it holds to the years 1980 to 2107.
+// NewDOSTime converts t, clamped to the years 1980 to 2107.
 func NewDOSTime(t time.Time) DOSTime {
 	switch {
 	case t.Year() < 1980:
@@ -40,10 +40,11 @@ func (m VerInfoRequest) String() string { return line(m, "object=%#x", m.Object)
 
 func (m VerInfoRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
 
-// Subtype returns the subtype of the object. It takes the whole subtype for its low byte too.
+// Subtype returns the subtype of the requested object. Object may hold either the low byte of the subtype, or all of
+// it.
 func (m VerInfoRequest) Subtype() Subtype { return Subtype(m.Object) | 0x100 }
 
-// Reply returns the header of a stored object, or NAK if there is none.
+// Reply returns the answer to the request, given the stored object: its header, or NAK if stored is not an object.
 func (m VerInfoRequest) Reply(stored []byte) Message {
 	object, err := ParseObject(stored)
 	if err != nil {
@@ -63,7 +64,7 @@ type VerInfo struct {
 	Format    uint16
 	TimeStamp DOSTime
 	CRC       uint32
-	// Extra holds those bytes. A VERINFO message may leave them out.
+	// Extra holds the ExtraLen bytes. A VERINFO message may leave them out.
 	Extra []byte
 }
 
@@ -85,13 +86,15 @@ func (m VerInfo) appendBody(dst []byte) []byte {
 	return append(appendFixed(dst, head), m.Extra...)
 }
 
+// verInfoHead is the fixed part of a VerInfo.
 type verInfoHead struct {
 	ExtraLen, Object, Project, Format uint16
 	TimeStamp                         DOSTime
 	CRC                               uint32
 }
 
-// MaxObject is the most bytes of a data object with its header, whose size must fit a word (§4.2.5).
+// MaxObject is the most bytes of a data object with its header. The ACK of PREPARE_DATA gives the size in one word
+// (§4.2.5).
 const MaxObject = 0xFFFF
 
 // Object is a data object as it is stored and transferred (§4.2.5).
@@ -109,7 +112,7 @@ func ParseObject(data []byte) (Object, error) {
 	if err != nil {
 		return Object{}, fmt.Errorf("version header: %w", err)
 	}
-	return Object{head.with(rest[:head.ExtraLen]), rest[head.ExtraLen:]}, nil
+	return Object{head.withExtra(rest[:head.ExtraLen]), rest[head.ExtraLen:]}, nil
 }
 
 // Bytes returns the header and the object. ExtraLen is taken from Extra.
@@ -118,7 +121,8 @@ func (o Object) Bytes() []byte {
 	return append(o.Header.appendBody(nil), o.Data...)
 }
 
-func (h verInfoHead) with(extra []byte) VerInfo {
+// withExtra returns the full header, with a copy of its extra bytes.
+func (h verInfoHead) withExtra(extra []byte) VerInfo {
 	return VerInfo{h.ExtraLen, h.Object, h.Project, h.Format, h.TimeStamp, h.CRC, append([]byte(nil), extra...)}
 }
 
@@ -127,5 +131,5 @@ func parseVerInfo(_ Type, body []byte) (Message, error) {
 	if len(extra) > 0 {
 		err = checkSize(extra, int(head.ExtraLen))
 	}
-	return head.with(extra), err
+	return head.withExtra(extra), err
 }

@@ -12,11 +12,12 @@ import (
 // DirectionMode is what turns an RS485 driver on for sending, and off again.
 type DirectionMode uint8
 
-// The modes. The last two are switched by this program, which can be too late for a reply.
+// The direction modes. RTS and GPIO are switched by this program, so on a busy machine the driver may go off too late
+// for the reply.
 const (
-	// Automatic leaves it to the adapter.
+	// Automatic leaves the switching to the adapter.
 	Automatic DirectionMode = iota
-	// Kernel has Linux switch RTS, where the port's driver can.
+	// Kernel has Linux switch RTS, if the port's device driver has an RS485 mode.
 	Kernel
 	RTS
 	GPIO
@@ -29,7 +30,8 @@ type Direction struct {
 	Mode DirectionMode
 	// ActiveLow says that the driver is on while RTS is not asserted, or the GPIO line is low.
 	ActiveLow bool
-	// Before and After, at most 20 ms, keep the driver on around a frame. Kernel takes whole milliseconds.
+	// Before and After are how long the driver is on before and after a frame, up to 20 ms. For Kernel they must be
+	// whole milliseconds.
 	Before, After time.Duration
 	// Chip, such as "gpiochip0", and Offset name the line for GPIO.
 	Chip   string

@@ -14,17 +14,17 @@ import (
 )
 
 const (
-	// A deadline missed by stalled means that the process did not run. Input
-	// then gets stallGrace to be read, so that no device is blamed for it.
-	stalled    = 5 * time.Millisecond
-	stallGrace = 2 * time.Millisecond
+	// If the timer fires more than stallThreshold late, the process was not running. The ports then get stallGrace to
+	// deliver their waiting input before any Tick, so that no device is timed out for the stall.
+	stallThreshold = 5 * time.Millisecond
+	stallGrace     = 2 * time.Millisecond
 )
 
 // ErrStopped is the error of [Driver.Do] after Run has returned.
 var ErrStopped = errors.New("the driver has stopped")
 
-// Driver runs one node. Whichever goroutine has input or a deadline calls the
-// node itself, under one lock, so that a routed byte waits for no hand-over.
+// Driver runs one node in real time. Whichever goroutine has input or a deadline calls the node itself, under one lock,
+// so that routed bytes are not delayed by a hand-over between goroutines.
 type Driver struct {
 	node    bus.Node
 	ports   []*port
@@ -33,10 +33,10 @@ type Driver struct {
 	tap     func(Traffic)
 
 	mu      sync.Mutex
-	epoch   time.Time
+	epoch   time.Time // the node's time zero
 	timer   *time.Timer
-	armed   bus.Time
-	graced  bool
+	armed   bus.Time // the deadline that the timer is set to
+	inGrace bool     // ticks are suspended for stallGrace
 	stopped bool
 
 	pulse         func()
@@ -46,8 +46,8 @@ type Driver struct {
 
 // NewDriver returns a driver with one line for each port of the node.
 //
-// report gets the node's events and [LineChanged], in order, from a goroutine
-// of its own. A slow one never holds up the node: see [EventsLost].
+// report gets the node's events and [LineChanged], in order, on a goroutine of its own. A slow report never blocks the
+// node, but may lose events: see [EventsLost].
 func NewDriver(node bus.Node, report func(bus.Event), lines ...*Line) *Driver {
 	d := &Driver{node: node, events: newEventQueue(report), started: make(chan struct{}), armed: bus.Never, pulseAt: bus.Never}
 	for i, line := range lines {
@@ -65,25 +65,24 @@ type Traffic struct {
 	Data []byte
 }
 
-// Tap has see called with all traffic. It is called as the node is, and must
-// neither block nor keep Data. Call Tap before Run.
+// Tap sets a function that is called with all traffic. see runs under the driver's lock, and must neither block nor
+// keep Data. Call Tap before Run.
 func (d *Driver) Tap(see func(Traffic)) { d.tap = see }
 
-// Pulse has beat called when the node starts, and then at each interval, by the
-// timer and under the lock that drive the node. So it stops if they do, which
-// suits a watchdog. beat must not block. Call Pulse before Run.
+// Pulse sets a function that is called when the node starts, and then at each interval. beat uses the same timer and
+// lock as the node, so it stops if the node hangs, which suits a watchdog. beat must not block. Call Pulse before Run.
 func (d *Driver) Pulse(interval time.Duration, beat func()) {
 	d.pulse, d.pulseInterval, d.pulseAt = beat, interval, 0
 }
 
-func (d *Driver) show(port int, sent bool, data []byte) {
+func (d *Driver) callTap(port int, sent bool, data []byte) {
 	if d.tap != nil {
 		d.tap(Traffic{port, sent, time.Now(), data})
 	}
 }
 
-// Run starts the node and drives it until ctx is done. It fails only if no
-// line at all can be had at the start; any other is retried. Call it once.
+// Run starts the node and drives it until ctx is done. It fails only if none of its real lines can be opened at the
+// start. Otherwise it keeps retrying those that cannot. Call it once.
 func (d *Driver) Run(ctx context.Context) error {
 	if err := d.acquire(); err != nil {
 		d.stopped = true
@@ -95,7 +94,7 @@ func (d *Driver) Run(ctx context.Context) error {
 	d.mu.Lock()
 	d.epoch, d.timer = time.Now(), time.NewTimer(time.Hour)
 	d.node.Start(0, (*output)(d))
-	d.settle(0)
+	d.runDue(0)
 	d.mu.Unlock()
 	close(d.started)
 
@@ -103,7 +102,7 @@ func (d *Driver) Run(ctx context.Context) error {
 	for _, p := range d.ports {
 		ports.Go(func() { p.run(ctx) })
 	}
-	d.keepTime(ctx)
+	d.runTimer(ctx)
 	d.mu.Lock()
 	d.stopped = true
 	d.timer.Stop()
@@ -112,6 +111,7 @@ func (d *Driver) Run(ctx context.Context) error {
 	return nil
 }
 
+// acquire opens each line's device or socket. It fails only if some failed and no real line opened.
 func (d *Driver) acquire() error {
 	var failures []string
 	usable := false
@@ -132,13 +132,15 @@ func (d *Driver) acquire() error {
 // call its methods. It waits for Run to start. f must not block.
 func (d *Driver) Do(f func()) error {
 	<-d.started
-	if !d.use(func(bus.Time) { f() }) {
+	if !d.withNode(func(bus.Time) { f() }) {
 		return ErrStopped
 	}
 	return nil
 }
 
-func (d *Driver) use(f func(now bus.Time)) bool {
+// withNode calls f under the lock, and then runs whatever has become due. It returns false, without calling f, once the
+// driver has stopped.
+func (d *Driver) withNode(f func(now bus.Time)) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.stopped {
@@ -146,31 +148,33 @@ func (d *Driver) use(f func(now bus.Time)) bool {
 	}
 	now := time.Since(d.epoch)
 	f(now)
-	d.settle(now)
+	d.runDue(now)
 	return true
 }
 
-func (d *Driver) keepTime(ctx context.Context) {
+// runTimer ticks the node at its deadlines until ctx is done.
+func (d *Driver) runTimer(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-d.timer.C:
-			d.use(func(bus.Time) {})
+			d.withNode(func(bus.Time) {})
 		}
 	}
 }
 
-// settle ticks the node until nothing is due, and sets the timer.
-func (d *Driver) settle(now bus.Time) {
-	if !d.graced && now > d.armed+stalled {
-		d.graced = true
+// runDue ticks the node until nothing is due, and sets the timer for its next deadline. After a stall it first waits
+// for stallGrace.
+func (d *Driver) runDue(now bus.Time) {
+	if !d.inGrace && now > d.armed+stallThreshold {
+		d.inGrace = true
 		d.arm(now, now+stallGrace)
 	}
-	if d.graced && now < d.armed {
+	if d.inGrace && now < d.armed {
 		return
 	}
-	d.graced = false
+	d.inGrace = false
 	deadline := d.node.Deadline()
 	for ; deadline <= now; deadline = d.node.Deadline() {
 		d.node.Tick(now)
@@ -182,29 +186,32 @@ func (d *Driver) settle(now bus.Time) {
 	d.arm(now, min(deadline, d.pulseAt))
 }
 
+// arm sets the timer, unless it is already set to that deadline.
 func (d *Driver) arm(now, deadline bus.Time) {
-	if deadline = min(deadline, bus.Never); deadline != d.armed {
+	deadline = min(deadline, bus.Never)
+	if deadline != d.armed {
 		d.armed = deadline
 		d.timer.Reset(deadline - now)
 	}
 }
 
-// output keeps the methods of [bus.Output] off the exported type.
+// output is a Driver as a [bus.Output]. It is a separate type, so that those methods are not exported on Driver.
 type output Driver
 
 func (o *output) Transmit(port int, data []byte) {
 	if port < len(o.ports) {
 		o.ports[port].transmit(data)
-		(*Driver)(o).show(port, true, data)
+		(*Driver)(o).callTap(port, true, data)
 	}
 }
 
 func (o *output) Report(event bus.Event) { o.events.push(event) }
 
-// Go leaves work that is stuck to end with the process, so that no disk can delay a stop.
+// Go runs work on a goroutine that Run does not wait for, so that a stuck disk cannot delay a stop. Such work ends with
+// the process.
 func (o *output) Go(work func(), done func(bus.Time)) {
 	go func() {
 		work()
-		(*Driver)(o).use(done)
+		(*Driver)(o).withNode(done)
 	}()
 }

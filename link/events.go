@@ -10,6 +10,7 @@ import (
 )
 
 const (
+	// maxEvents bounds the queue of events. Events of level Error may fill it to twice this size.
 	maxEvents = 1 << 16
 	// flushTime is how long a stopping driver waits for its last events to be taken.
 	flushTime = 2 * time.Second
@@ -38,7 +39,7 @@ func (e LineChanged) Level() slog.Level {
 	return slog.LevelInfo
 }
 
-// LineNote is the event of a line working, but not as it should. A line tells of each trouble once.
+// LineNote is the event of a line that works but has a problem. Each problem is reported once.
 type LineNote struct {
 	Port int
 	Line string
@@ -51,7 +52,7 @@ func (e LineNote) String() string { return fmt.Sprintf("port %d (%s): %s", e.Por
 // Level implements [bus.Event].
 func (LineNote) Level() slog.Level { return slog.LevelWarn }
 
-// CallerRefused is the event of a listen:// line turning someone away. A line reports one a minute at most.
+// CallerRefused is the event of a listen:// line refusing a connection. A line reports at most one a minute.
 type CallerRefused struct {
 	Port   int
 	Line   string
@@ -66,8 +67,8 @@ func (e CallerRefused) String() string {
 // Level implements [bus.Event].
 func (CallerRefused) Level() slog.Level { return slog.LevelWarn }
 
-// EventsLost stands for events that were dropped because 65,536 were waiting to
-// be reported. Those of level Error, which alarms have, get as much room again.
+// EventsLost counts the events that were dropped because 65,536 were already waiting to be reported. Events of level
+// Error, such as alarms, are dropped only when twice that many are waiting.
 type EventsLost struct{ Count int }
 
 // String implements [bus.Event].
@@ -78,6 +79,7 @@ func (e EventsLost) String() string {
 // Level implements [bus.Event].
 func (EventsLost) Level() slog.Level { return slog.LevelError }
 
+// eventQueue carries events from the node to the report function, which runs on another goroutine and may be slow.
 type eventQueue struct {
 	report  func(bus.Event)
 	pending chan struct{}

@@ -18,7 +18,7 @@ import (
 type Finding struct {
 	Check string `json:"check"`
 	Found string `json:"found"`
-	// Mend says what to do. It is empty if all is well.
+	// Mend says how to fix the problem. It is empty if the check passed.
 	Mend string `json:"mend,omitempty"`
 }
 
@@ -31,13 +31,13 @@ const (
 	checkLine     = "line"
 	checkEcho     = "echo"
 
-	// listenTime outlasts the pause between a display's requests.
+	// listenTime is how long to listen for traffic. It is longer than the pause between a display's polls.
 	listenTime = 2500 * time.Millisecond
 	echoTime   = 300 * time.Millisecond
 )
 
-// Examine checks a serial line that no driver is using, for some three seconds.
-// It sends one frame, which no device answers, if the line is quiet and mayTransmit then returns true.
+// Examine checks a serial line that no driver is using, which takes about three seconds. To test for echo it sends one
+// frame, which no device answers, but only if the line is quiet and mayTransmit then returns true.
 func (l *Line) Examine(ctx context.Context, mayTransmit func() bool) ([]Finding, error) {
 	s, ok := l.transport.(*serialPort)
 	if !ok {
@@ -45,7 +45,7 @@ func (l *Line) Examine(ctx context.Context, mayTransmit func() bool) ([]Finding,
 	}
 	findings := s.examineSystem()
 	if slices.ContainsFunc(findings, func(f Finding) bool { return f.Check == checkConsole && f.Mend != "" }) {
-		return findings, nil // opening it would change the console's settings
+		return findings, nil // Opening the port would change the console's settings.
 	}
 	conn, err := s.open()
 	if err != nil {
@@ -77,7 +77,8 @@ func (l *Line) Examine(ctx context.Context, mayTransmit func() bool) ([]Finding,
 	return append(findings, line, echo), ctx.Err()
 }
 
-// listenTo returns a way to wait, and get what has come since the last wait. stop closes conn.
+// listenTo reads conn in the background. listen waits for a time, and returns the bytes that have come since its last
+// call. stop closes conn.
 func listenTo(ctx context.Context, conn io.ReadCloser) (listen func(time.Duration) []byte, stop func()) {
 	var mu sync.Mutex
 	var heard []byte
@@ -93,15 +94,15 @@ func listenTo(ctx context.Context, conn io.ReadCloser) (listen func(time.Duratio
 			mu.Unlock()
 		}
 	})
-	listen = func(length time.Duration) (news []byte) {
+	listen = func(length time.Duration) (fresh []byte) {
 		select {
 		case <-ctx.Done():
 		case <-time.After(length):
 		}
 		mu.Lock()
 		defer mu.Unlock()
-		news, heard = heard, nil
-		return news
+		fresh, heard = heard, nil
+		return fresh
 	}
 	return listen, func() {
 		_ = conn.Close()
@@ -109,6 +110,7 @@ func listenTo(ctx context.Context, conn io.ReadCloser) (listen func(time.Duratio
 	}
 }
 
+// judgeLine tells from the bytes received whether the line is quiet, carries frames, or carries only noise.
 func judgeLine(heard []byte) (_ Finding, quiet bool) {
 	var decoder frame.Decoder
 	for rest := heard; len(rest) > 0; {
@@ -127,6 +129,8 @@ func judgeLine(heard []byte) (_ Finding, quiet bool) {
 	}, false
 }
 
+// judgeEcho tells from the bytes received after a frame whether the adapter echoes. Up to two are taken as stray bytes
+// from the driver's switching.
 func judgeEcho(sent, heard []byte) Finding {
 	switch {
 	case bytes.Contains(heard, sent):

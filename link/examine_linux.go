@@ -7,7 +7,8 @@ import (
 	"strings"
 )
 
-func sharing(path string) Finding {
+// checkOtherUsers reports whether another process has the port open.
+func checkOtherUsers(path string) Finding {
 	users := strings.Join(otherUsers(path), " and ")
 	if users == "" {
 		return Finding{Check: checkUsers, Found: "no other program is seen to have it open"}
@@ -15,9 +16,10 @@ func sharing(path string) Finding {
 	return Finding{checkUsers, "it is also open in " + users + ", which may take its bytes", "stop that program, unless it made the port"}
 }
 
+// examineSystem makes the checks that do not open the port: for other users, and for a kernel or login console on it.
 func (s *serialPort) examineSystem() []Finding {
 	name := kernelName(s.path)
-	users, console := sharing(s.path), Finding{Check: checkConsole, Found: "there is none on the port"}
+	users, console := checkOtherUsers(s.path), Finding{Check: checkConsole, Found: "there is none on the port"}
 	consoles, _ := os.ReadFile(filepath.Join(systemRoot, "proc/consoles"))
 	service := "serial-getty@" + name + ".service"
 	_, noService := os.Lstat(filepath.Join(systemRoot, "etc/systemd/system/getty.target.wants", service))

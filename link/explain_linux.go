@@ -27,6 +27,7 @@ func explainOpen(path string, err error) error {
 	return cause(err)
 }
 
+// explainDenied says how to get access to a port, from its group and mode.
 func explainDenied(path string) error {
 	const groupReadWrite = 0o060
 	group := "dialout"
@@ -53,7 +54,8 @@ func explainBusy(path string) error {
 	return errors.New("the port is in use by another program, or is named twice")
 }
 
-// otherUsers names the other processes that have a device open, as far as we may see them.
+// otherUsers names the other processes that have a device open. It finds only those whose /proc entries this user may
+// read.
 func otherUsers(path string) (users []string) {
 	device, err := filepath.EvalSymlinks(path)
 	if err != nil {

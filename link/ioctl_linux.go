@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// uart is all that is asked of a serial device once it is open. Tests put another in its place.
+// uart is the operations that are needed of an open serial device. Tests replace it with a fake.
 type uart interface {
 	io.ReadWriteCloser
 	termios() (unix.Termios, error)
@@ -32,20 +32,21 @@ const (
 	rs485AfterSend
 )
 
-// portSettings has room for the kernel's serial_struct, whose tail differs between machines.
+// portSettings is the kernel's serial_struct. Its tail differs between architectures, so it is padded generously.
 type portSettings struct {
 	_     [4]int32
 	flags uint32
 	_     [16]uint64
 }
 
+// lowLatencyFlag is the kernel's ASYNC_LOW_LATENCY.
 const lowLatencyFlag = 1 << 13
 
 // interruptCounts is the kernel's serial_icounter_struct.
 type interruptCounts struct {
-	_                                  [6]int32
-	frame, overrun, parity, brk, spill int32
-	_                                  [9]int32
+	_                                          [6]int32
+	frame, overrun, parity, brk, bufferOverrun int32
+	_                                          [9]int32
 }
 
 func ioctl[T any](t tty, request uintptr, argument *T) error {
@@ -75,10 +76,12 @@ func (t tty) setRTS(asserted bool) error {
 	return ioctl(t, request, new(int32(unix.TIOCM_RTS)))
 }
 
+// drain waits until the UART has sent every byte, as tcdrain does.
 func (t tty) drain() error {
 	return t.control(func(fd int) error { return unix.IoctlSetInt(fd, unix.TCSBRK, 1) })
 }
 
+// drainFully repeats drain if a signal interrupts it.
 func drainFully(u uart) error {
 	for {
 		if err := u.drain(); !errors.Is(err, unix.EINTR) {
@@ -96,7 +99,8 @@ func (t tty) askLowLatency() error {
 	return ioctl(t, unix.TIOCSSERIAL, &settings)
 }
 
+// framingErrors returns the UART's total of framing, parity, break and overrun errors.
 func (t tty) framingErrors() (int, error) {
 	c, err := ioctlGet[interruptCounts](t, unix.TIOCGICOUNT)
-	return int(c.frame + c.overrun + c.parity + c.brk + c.spill), err
+	return int(c.frame + c.overrun + c.parity + c.brk + c.bufferOverrun), err
 }

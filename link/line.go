@@ -18,10 +18,12 @@ const defaultNetworkLatency = 50 * time.Millisecond
 
 // transport is one way to carry a line's bytes.
 type transport interface {
-	// acquire takes what is local, a device or a socket, without waiting. It may be called again.
+	// acquire opens the local device or socket, and does not block. It does nothing if that is already open.
 	acquire() error
-	// connect waits for the other end. It is called after acquire, for each connection.
+	// connect waits for the other end. It is called after acquire, for each connection. It passes to refuse the reason
+	// for each peer that it turns away.
 	connect(ctx context.Context, refuse func(reason error)) (io.ReadWriteCloser, error)
+	// release closes what acquire opened.
 	release()
 }
 
@@ -35,20 +37,19 @@ type Options struct {
 	Direction Direction
 }
 
-// Line is a way to an RS485 line, which a [Driver] opens, and reopens when it breaks.
+// Line describes a connection to an RS485 line, which a [Driver] opens, and reopens when it breaks.
 type Line struct {
 	name      string
 	timing    bus.Timing
 	transport transport
-	// inMemory: the line cannot be missing, and its coming up is no news.
+	// inMemory is set for a Pipe, which cannot be missing, and whose connections are not reported.
 	inMemory bool
-	// hearsWell: silence is no reason to reopen the line.
-	hearsWell bool
+	// staysOpenWhenSilent is set if there is no adapter that could have stopped receiving.
+	staysOpenWhenSilent bool
 }
 
-// NewLine returns the line of a name, without opening it. The name is a device
-// path, tcp://host:port to call a serial server or another hubd, or
-// listen://host:port to be called. Neither has any authentication.
+// NewLine returns a line without opening it. The name is a device path, tcp://host:port to connect to a serial server
+// or another hubd, or listen://host:port to accept a connection. The network forms have no authentication.
 func NewLine(name string, options Options) (*Line, error) {
 	line := &Line{name: name, timing: options.Timing}
 	scheme, address, isNetwork := strings.Cut(name, "://")
@@ -56,7 +57,8 @@ func NewLine(name string, options Options) (*Line, error) {
 		line.timing.Latency = cmp.Or(line.timing.Latency, defaultNetworkLatency)
 	}
 	var err error
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case name == "":
 		return nil, errors.New("a port's name is empty")
 	case len(options.Allow) > 0 && (!isNetwork || scheme != "listen"):
@@ -69,11 +71,12 @@ func NewLine(name string, options Options) (*Line, error) {
 		line.transport, err = &dialer{address: address}, checkHostPort(address, true)
 	case scheme == "listen":
 		line.transport, err = &listener{address: address, allow: options.Allow}, checkHostPort(address, false)
-		line.hearsWell = true
+		line.staysOpenWhenSilent = true
 	default:
 		err = errors.New("a port is a device path, tcp://host:port or listen://host:port")
 	}
-	if err = cmp.Or(err, line.timing.Check()); err != nil {
+	err = cmp.Or(err, line.timing.Check())
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return line, nil
@@ -91,6 +94,7 @@ func (l *Line) String() string { return l.name }
 // Timing returns what to configure the node's port with.
 func (l *Line) Timing() bus.Timing { return l.timing }
 
+// opener is the transport of a custom line.
 type opener func(context.Context) (io.ReadWriteCloser, error)
 
 func (opener) acquire() error { return nil }

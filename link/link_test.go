@@ -19,17 +19,17 @@ import (
 	"github.com/comm485/comm485/link"
 )
 
-// parrot sends back whatever it hears.
-type parrot struct {
+// echoNode sends back whatever it receives.
+type echoNode struct {
 	out   bus.Output
 	heard atomic.Int64
 }
 
-func (p *parrot) Start(_ bus.Time, out bus.Output) { p.out = out }
-func (*parrot) Tick(bus.Time)                      {}
-func (*parrot) Deadline() bus.Time                 { return bus.Never }
+func (p *echoNode) Start(_ bus.Time, out bus.Output) { p.out = out }
+func (*echoNode) Tick(bus.Time)                      {}
+func (*echoNode) Deadline() bus.Time                 { return bus.Never }
 
-func (p *parrot) Receive(_ bus.Time, port int, data []byte) {
+func (p *echoNode) Receive(_ bus.Time, port int, data []byte) {
 	p.heard.Add(int64(len(data)))
 	p.out.Transmit(port, data)
 }
@@ -95,7 +95,7 @@ func TestBadNamesAreRefused(t *testing.T) {
 func TestTCPLineWaitsForItsServerAndReconnects(t *testing.T) {
 	t.Parallel()
 	address := testkit.FreeAddress(t)
-	log := drive(t, &parrot{}, newLine(t, "tcp://"+address, link.Options{}))
+	log := drive(t, &echoNode{}, newLine(t, "tcp://"+address, link.Options{}))
 	log.Await(t, "is down, and will be retried")
 	server, err := net.Listen("tcp", address)
 	require.NoError(t, err)
@@ -110,7 +110,7 @@ func TestTCPLineWaitsForItsServerAndReconnects(t *testing.T) {
 
 func TestListenerKeepsItsFirstPeer(t *testing.T) {
 	address := testkit.FreeAddress(t)
-	log := drive(t, &parrot{}, newLine(t, "listen://"+address, link.Options{}))
+	log := drive(t, &echoNode{}, newLine(t, "listen://"+address, link.Options{}))
 	first := dial(t, address)
 	requireEcho(t, first)
 	_, err := dial(t, address).Read(make([]byte, 1))
@@ -124,7 +124,7 @@ func TestListenerKeepsItsFirstPeer(t *testing.T) {
 }
 
 func TestListenerRefusesWhoIsNotAllowed(t *testing.T) {
-	address, node := testkit.FreeAddress(t), &parrot{}
+	address, node := testkit.FreeAddress(t), &echoNode{}
 	log := drive(t, node, newLine(t, "listen://"+address, link.Options{Allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.2/32")}}))
 	conn := dial(t, address)
 	_, _ = conn.Write([]byte("hello"))
@@ -135,7 +135,7 @@ func TestListenerRefusesWhoIsNotAllowed(t *testing.T) {
 }
 
 func TestLineThatTakesNoDataIsReopened(t *testing.T) {
-	node := &parrot{}
+	node := &echoNode{}
 	log := &testkit.Log{}
 	driver := link.NewDriver(node, func(e bus.Event) { fmt.Fprintln(log, e) },
 		link.NewCustomLine("stuck", bus.Timing{}, func(context.Context) (io.ReadWriteCloser, error) {
@@ -156,7 +156,7 @@ func (note) String() string      { return "note" }
 func (n note) Level() slog.Level { return slog.Level(n) }
 
 func TestSlowReaderOfEventsHoldsUpNothingAndLosesNoAlarm(t *testing.T) {
-	node, release := &parrot{}, make(chan struct{})
+	node, release := &echoNode{}, make(chan struct{})
 	var alarms, lost atomic.Int64
 	driver := link.NewDriver(node, func(e bus.Event) {
 		<-release
@@ -180,7 +180,7 @@ func TestSlowReaderOfEventsHoldsUpNothingAndLosesNoAlarm(t *testing.T) {
 func TestDoFailsOnceTheDriverHasStopped(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	stop()
-	driver := link.NewDriver(&parrot{}, nil)
+	driver := link.NewDriver(&echoNode{}, nil)
 	require.NoError(t, driver.Run(ctx))
 	assert.ErrorIs(t, driver.Do(func() {}), link.ErrStopped)
 }

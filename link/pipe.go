@@ -28,6 +28,6 @@ func Pipe(timing bus.Timing) (a, b *Line) {
 			return nil, ctx.Err()
 		}
 	})
-	a.inMemory, b.inMemory, a.hearsWell, b.hearsWell = true, true, true, true
+	a.inMemory, b.inMemory, a.staysOpenWhenSilent, b.staysOpenWhenSilent = true, true, true, true
 	return a, b
 }

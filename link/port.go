@@ -13,14 +13,16 @@ import (
 const (
 	firstRetry   = 100 * time.Millisecond
 	longestRetry = 2 * time.Second
-	// steady is how long a line that keeps breaking must last to be reported as up.
-	steady = 5 * time.Second
+	// stableAfter is how long a connection must last to count as stable. A line that keeps breaking sooner is not
+	// reported as up until one does.
+	stableAfter = 5 * time.Second
 	// refusalRepeat is the least time between reports of refused callers.
 	refusalRepeat = time.Minute
 
+	// maxNotes bounds the different problems that one line reports.
 	maxNotes = 32
 	readSize = 4096
-	// maxUnsent is some three seconds of a line. One that falls so far behind is reopened.
+	// maxUnsent is about three seconds of output at 57600 baud. A line that falls further behind is reopened.
 	maxUnsent = 16 << 10
 )
 
@@ -35,27 +37,28 @@ type port struct {
 	number int
 	line   *Line
 
-	// Under the driver's lock:
+	// The driver's lock guards these fields.
 	session *session
-	down    error // as last reported
-	up      bool  // as last reported
-	notes   map[string]bool
-	hearing hearing
+	down    error           // the error last reported, or nil
+	up      bool            // the line was last reported as up
+	notes   map[string]bool // the problems already reported
+	silence silence
 
-	lastRefusal time.Time // the listener's goroutine alone uses it
+	lastRefusal time.Time // used only by the listener's goroutine
 }
 
-// session is one connection of a line.
+// session is one connection of a line, with its queue of output.
 type session struct {
 	conn io.ReadWriteCloser
 	end  context.CancelCauseFunc
 
 	mu      sync.Mutex
 	unsent  []byte
-	writing bool
-	pending chan struct{}
+	writing bool          // the writer goroutine has taken bytes, and not finished writing them
+	pending chan struct{} // wakes the writer goroutine
 }
 
+// run connects the line, and reconnects it with a growing delay whenever it fails, until ctx is done.
 func (p *port) run(ctx context.Context) {
 	defer p.line.transport.release()
 	retry, flapping := firstRetry, false
@@ -64,12 +67,13 @@ func (p *port) run(ctx context.Context) {
 		if err == nil {
 			began := time.Now()
 			err = p.serve(ctx, conn, flapping)
-			if flapping = time.Since(began) < steady && !errors.Is(err, errDeaf); !flapping {
+			flapping = time.Since(began) < stableAfter && !errors.Is(err, errSilent)
+			if !flapping {
 				retry = firstRetry
 			}
 		}
-		if ctx.Err() == nil && !errors.Is(err, errDeaf) {
-			p.driver.use(func(bus.Time) { p.report(err) })
+		if ctx.Err() == nil && !errors.Is(err, errSilent) {
+			p.driver.withNode(func(bus.Time) { p.report(err) })
 		}
 		select {
 		case <-ctx.Done():
@@ -86,7 +90,8 @@ func (p *port) connect(ctx context.Context) (io.ReadWriteCloser, error) {
 	return p.line.transport.connect(ctx, p.refused)
 }
 
-// report tells of a change, and is silent about more of the same.
+// report emits LineChanged if the line's state has changed: err is nil for up. The same error is not reported twice,
+// nor a hang-up of a line that is already down.
 func (p *port) report(err error) {
 	if p.line.inMemory {
 		return
@@ -97,7 +102,7 @@ func (p *port) report(err error) {
 	}
 }
 
-// note tells of a trouble, unless it has done so before.
+// note emits LineNote for a problem, unless it has done so before.
 func (p *port) note(text string) {
 	if !p.notes[text] && len(p.notes) < maxNotes {
 		p.notes[text] = true
@@ -123,7 +128,7 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 			p.report(nil)
 		}
 	}
-	p.driver.use(func(now bus.Time) {
+	p.driver.withNode(func(now bus.Time) {
 		p.session = s
 		if !flapping {
 			announce(now)
@@ -133,19 +138,20 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 				p.note(finding.Found + "; " + finding.Mend)
 			}
 		}
-		if watcher, ok := p.driver.node.(bus.LineWatcher); p.hearing.opened(now) && ok {
+		watcher, watching := p.driver.node.(bus.LineWatcher)
+		if p.silence.opened(now) && watching {
 			watcher.Reconnected(now, p.number)
 		}
 	})
 	if flapping {
-		defer time.AfterFunc(steady, func() { p.driver.use(announce) }).Stop()
+		defer time.AfterFunc(stableAfter, func() { p.driver.withNode(announce) }).Stop()
 	}
 	var workers sync.WaitGroup
 	workers.Go(func() { end(s.write(ctx)) })
 	workers.Go(func() { end(p.read(conn)) })
-	end(p.watchHearing(ctx))
-	p.driver.use(func(bus.Time) { p.session = nil })
-	_ = conn.Close() // which ends both workers
+	end(p.watchSilence(ctx))
+	p.driver.withNode(func(bus.Time) { p.session = nil })
+	_ = conn.Close() // Closing ends both workers.
 	workers.Wait()
 	return context.Cause(ctx)
 }
@@ -153,6 +159,7 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 // framingCounter is a connection whose UART counts bad bytes.
 type framingCounter interface{ framingErrors() (int, error) }
 
+// read passes the connection's input to the node until the connection fails.
 func (p *port) read(conn io.Reader) error {
 	buffer := make([]byte, readSize)
 	newFramingErrors := countFramingErrors(conn)
@@ -161,12 +168,12 @@ func (p *port) read(conn io.Reader) error {
 		n, err := conn.Read(buffer)
 		if n > 0 {
 			bad := newFramingErrors()
-			p.driver.use(func(now bus.Time) {
+			p.driver.withNode(func(now bus.Time) {
 				if bad > 0 && watching {
 					watcher.FramingErrors(p.number, bad)
 				}
-				p.hearing.heard(now)
-				p.driver.show(p.number, false, buffer[:n])
+				p.silence.heard(now)
+				p.driver.callTap(p.number, false, buffer[:n])
 				p.driver.node.Receive(now, p.number, buffer[:n])
 			})
 		}
@@ -176,14 +183,15 @@ func (p *port) read(conn io.Reader) error {
 	}
 }
 
-// countFramingErrors returns a function that tells how many there have been since its last call.
+// countFramingErrors returns a function that gives the number of UART errors since its last call. That is always zero
+// for a connection with no such counter.
 func countFramingErrors(conn io.Reader) func() int {
 	if s, ok := conn.(*switched); ok {
 		conn = s.ReadWriteCloser
 	}
 	counter, counts := conn.(framingCounter)
 	last := 0
-	news := func() int {
+	sinceLast := func() int {
 		if !counts {
 			return 0
 		}
@@ -192,24 +200,25 @@ func countFramingErrors(conn io.Reader) func() int {
 		last, counts = total, err == nil
 		return n
 	}
-	news()
-	return news
+	sinceLast()
+	return sinceLast
 }
 
-// instantWriter is a connection that can take bytes without waiting, which saves waking the writer.
+// instantWriter is a connection that can write without blocking, which saves waking the writer goroutine.
 type instantWriter interface{ writeNow(data []byte) (taken int) }
 
-// transmit never blocks. While the line is down its bytes go nowhere, as on a cut cable.
+// transmit sends or queues bytes, and never blocks. While the line is down they are discarded, as on a cut cable.
 func (p *port) transmit(data []byte) {
 	s := p.session
 	if s == nil {
 		return
 	}
-	p.hearing.unanswered++
+	p.silence.unanswered++
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if direct, ok := s.conn.(instantWriter); ok && !s.writing && len(s.unsent) == 0 {
-		if data = data[direct.writeNow(data):]; len(data) == 0 {
+		data = data[direct.writeNow(data):]
+		if len(data) == 0 {
 			return
 		}
 	}
@@ -224,6 +233,7 @@ func (p *port) transmit(data []byte) {
 	}
 }
 
+// write is the writer goroutine. It sends queued bytes until the connection fails or ctx is done.
 func (s *session) write(ctx context.Context) error {
 	var data []byte
 	for {

@@ -15,19 +15,20 @@ import (
 	"github.com/comm485/comm485/internal/gpio"
 )
 
-// systemRoot is where /sys and /proc are. Tests have their own.
+// systemRoot is the folder that holds /sys and /proc. Tests point it at a fake.
 var systemRoot = "/"
 
-// prepare checks what the port has made of its settings, and sets up direction control. On an error it closes u.
+// prepare sets up direction control, and checks that the port has accepted its settings. On an error it closes u.
 func (s *serialPort) prepare(u uart, claim gpio.Claimer) (io.ReadWriteCloser, error) {
 	s.notes = nil
-	hardware, err := s.directionControl(u, claim)
+	hardware, err := s.setUpDirection(u, claim)
 	var conn io.ReadWriteCloser = u
 	if err != nil {
 		_ = u.Close()
 		return nil, err
 	} else if hardware != nil {
-		if conn, err = s.direction.wrap(u, s.timing, *hardware); err != nil {
+		conn, err = s.direction.wrap(u, s.timing, *hardware)
+		if err != nil {
 			return nil, fmt.Errorf("%w; a port with no such line needs the direction auto", err)
 		}
 	}
@@ -35,11 +36,13 @@ func (s *serialPort) prepare(u uart, claim gpio.Claimer) (io.ReadWriteCloser, er
 		_ = conn.Close()
 		return nil, err
 	}
-	_ = u.askLowLatency() // most ports have none to lower; the timer tells of those that do
+	_ = u.askLowLatency() // Most ports do not support this. latencyNotes reports one that stays slow.
 	s.notes = append(s.notes, latencyNotes(s.path)...)
 	return conn, nil
 }
 
+// readBack checks the port's actual settings, since a device driver may silently substitute others. The baud rate may
+// be off by 2%.
 func (s *serialPort) readBack(u uart) error {
 	got, err := u.termios()
 	if err != nil {
@@ -56,26 +59,28 @@ func (s *serialPort) readBack(u uart) error {
 	return nil
 }
 
-// directionControl returns nil if there is nothing for this program to switch.
-func (s *serialPort) directionControl(u uart, claim gpio.Claimer) (*switcher, error) {
+// setUpDirection sets up the direction mode. It returns the means to switch the RS485 driver, or nil if the adapter
+// or the kernel does that.
+func (s *serialPort) setUpDirection(u uart, claim gpio.Claimer) (*directionControl, error) {
 	d, drain := s.direction, func() error { return drainFully(u) }
 	switch d.Mode {
 	case Kernel:
 		return nil, enableKernelMode(u, d)
 	case RTS:
-		return &switcher{set: func(on bool) error { return u.setRTS(on != d.ActiveLow) }, drain: drain}, takeOverRTS(u, d)
+		return &directionControl{set: func(on bool) error { return u.setRTS(on != d.ActiveLow) }, drain: drain}, takeOverRTS(u, d)
 	case GPIO:
 		pin := gpio.Pin{Chip: d.Chip, Offset: d.Offset, ActiveLow: d.ActiveLow}
 		line, err := claim(pin, true)
 		if err != nil {
 			return nil, fmt.Errorf("GPIO line %v: %w", pin, err)
 		}
-		return &switcher{set: func(on bool) error { return line.SetValue(gpio.Level(on)) }, drain: drain, free: line.Close}, nil
+		return &directionControl{set: func(on bool) error { return line.SetValue(gpio.Level(on)) }, drain: drain, free: line.Close}, nil
 	}
 	return nil, nil
 }
 
-// enableKernelMode is never undone: the mode is what keeps the driver off once we have gone.
+// enableKernelMode turns on the kernel's RS485 mode. It is deliberately left on at exit, because it keeps the RS485
+// driver off after this program has stopped.
 func enableKernelMode(u uart, d Direction) error {
 	want := rs485Settings{flags: rs485Enabled | rs485OnSend, before: uint32(d.Before / time.Millisecond), after: uint32(d.After / time.Millisecond)}
 	if d.ActiveLow {
@@ -95,25 +100,28 @@ func enableKernelMode(u uart, d Direction) error {
 	return nil
 }
 
+// takeOverRTS prepares a port for this program to switch RTS.
 func takeOverRTS(u uart, d Direction) error {
-	// Kernel mode outlives whoever set it, and ignores us.
+	// An earlier program may have left kernel RS485 mode on, and the kernel then ignores requests to set RTS.
 	if was, _ := u.rs485(); was.flags&rs485Enabled != 0 {
 		_ = u.setRS485(rs485Settings{})
 		if now, _ := u.rs485(); now.flags&rs485Enabled != 0 {
 			return errors.New("its kernel RS485 mode cannot be turned off: use the direction kernel")
 		}
 	}
-	// HUPCL has the kernel drop RTS if we are killed. That must turn the driver off, not on.
+	// With HUPCL, the kernel drops RTS if this program is killed. It is set only if that turns the RS485 driver off.
 	settings, err := u.termios()
 	if err != nil {
 		return err
 	}
-	if settings.Cflag |= unix.HUPCL; d.ActiveLow {
+	settings.Cflag |= unix.HUPCL
+	if d.ActiveLow {
 		settings.Cflag &^= unix.HUPCL
 	}
 	return u.setTermios(settings)
 }
 
+// kernelName returns the kernel's name of a device, such as ttyUSB0, given any path to it.
 func kernelName(path string) string {
 	if device, err := filepath.EvalSymlinks(path); err == nil {
 		path = device
@@ -121,6 +129,7 @@ func kernelName(path string) string {
 	return strings.TrimPrefix(path, "/dev/")
 }
 
+// latencyNotes reports a USB adapter whose latency timer delays input.
 func latencyNotes(path string) []Finding {
 	timer := filepath.Join("/sys/class/tty", kernelName(path), "device/latency_timer")
 	text, _ := os.ReadFile(filepath.Join(systemRoot, timer))

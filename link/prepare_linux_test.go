@@ -26,7 +26,7 @@ type fakeUART struct {
 	log      testkit.Log
 	settings unix.Termios
 	mode     rs485Settings
-	// amend is what the kernel makes of a mode, and fails has the next error of a call.
+	// amend changes a mode as the kernel might. fails holds the error that each call is to return next.
 	amend func(*rs485Settings)
 	fails map[string]error
 }
@@ -41,7 +41,7 @@ func (u *fakeUART) did(what string) error {
 	return u.fails[what]
 }
 
-func (u *fakeUART) story() []string { return strings.Split(strings.TrimSpace(u.log.String()), "\n") }
+func (u *fakeUART) calls() []string { return strings.Split(strings.TrimSpace(u.log.String()), "\n") }
 
 func (u *fakeUART) Write(p []byte) (int, error)     { return len(p), u.did(fmt.Sprint("write ", len(p))) }
 func (u *fakeUART) Close() error                    { return u.did("close") }
@@ -85,7 +85,7 @@ func TestDriverIsOnForTheWholeOfAFrameThatComesInPieces(t *testing.T) {
 		assert.Equal(t, []string{
 			"0.0 rs485", "0.0 rts false", "0.0 low latency", "16.0 rts true", "17.0 write 4", "33.0 write 7", "49.0 write 1",
 			"49.2 drain", "49.2 drain", "51.2 rts false", "51.2 rts false", "51.2 close",
-		}, u.story())
+		}, u.calls())
 		assert.Zero(t, u.mode.flags, "kernel mode would ignore RTS")
 		assert.NotZero(t, u.settings.Cflag&unix.HUPCL, "so that a kill releases the driver")
 	})
@@ -115,9 +115,9 @@ func TestDriverIsReleasedOnEveryWayOut(t *testing.T) {
 			require.NoError(t, conn.Close())
 			_, err = conn.Write(poll)
 			require.Error(t, err)
-			story := u.story()
-			assert.Equal(t, []string{"0.0 claim gpiochip1:17 true", "0.0 gpio 0", "0.0 low latency", "0.0 gpio 1"}, story[:4])
-			assert.Equal(t, c.want, story[4:len(story)-2], name)
+			calls := u.calls()
+			assert.Equal(t, []string{"0.0 claim gpiochip1:17 true", "0.0 gpio 0", "0.0 low latency", "0.0 gpio 1"}, calls[:4])
+			assert.Equal(t, c.want, calls[4:len(calls)-2], name)
 		})
 	}
 }

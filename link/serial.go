@@ -14,13 +14,13 @@ type serialPort struct {
 	path      string
 	timing    bus.Timing
 	direction Direction
-	// notes tell what the last opening found amiss.
+	// notes are the problems that were found when the port was last opened.
 	notes []Finding
 	// opened is the device between acquire and connect.
 	opened io.ReadWriteCloser
 }
 
-// mode is 8N2 (§2.1).
+// mode returns the port's settings, which are always 8N2 (§2.1).
 func (s *serialPort) mode() *serial.Mode {
 	return &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: serial.NoParity, StopBits: serial.TwoStopBits}
 }

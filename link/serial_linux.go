@@ -13,11 +13,11 @@ import (
 	"github.com/comm485/comm485/internal/gpio"
 )
 
-// The major numbers of the far ends of ptys.
+// These are the major device numbers of pty slaves.
 const firstPtyMajor, lastPtyMajor = 136, 143
 
-// tty is an open serial device. It does its own I/O, because the library's
-// writes can be short, and can outlive Close.
+// tty is an open serial device. It does its own I/O, because the serial library's writes can be incomplete, and can
+// still be in progress after Close.
 type tty struct{ *os.File }
 
 func (s *serialPort) open() (io.ReadWriteCloser, error) {
@@ -34,12 +34,13 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 		return nil, err
 	}
 	conn, err := s.prepare(t, gpio.Claim)
-	if shared := sharing(s.path); shared.Mend != "" {
+	if shared := checkOtherUsers(s.path); shared.Mend != "" {
 		s.notes = append(s.notes, shared)
 	}
 	return conn, err
 }
 
+// configure locks the port, sets its baud rate and format, and discards old input.
 func (s *serialPort) configure(fd int) error {
 	if _, err := unix.IoctlGetTermios(fd, unix.TCGETS); err != nil {
 		return errNotSerial
@@ -52,9 +53,9 @@ func (s *serialPort) configure(fd int) error {
 	if err != nil {
 		return fmt.Errorf("cannot set %d baud, 8N2: %w", s.timing.BaudRate(), err)
 	}
-	_ = port.Close() // the settings last while our own descriptor is open
+	_ = port.Close() // The settings persist while our own descriptor is open.
 	if !isPty(fd) {
-		// On a pty this would outlive a killed process, and lock out the next.
+		// TIOCEXCL is not set on a pty, where it would outlive a killed process and lock out the next.
 		_ = unix.IoctlSetInt(fd, unix.TIOCEXCL, 0)
 	}
 	return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCIFLUSH)
@@ -81,9 +82,9 @@ func (t tty) control(f func(fd int) error) (err error) {
 	return err
 }
 
-// transferNow reads or writes a descriptor that never blocks. It keeps the call from the
-// scheduler, whose monitor thread would else be woken for each frame, at more cost than the frame.
-func transferNow(call, fd uintptr, data []byte) (int, unix.Errno) {
+// rawTransfer reads or writes a non-blocking descriptor with a raw system call. An ordinary call would wake the Go
+// scheduler's monitor thread for each frame, which costs more than the frame itself.
+func rawTransfer(call, fd uintptr, data []byte) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)))
 	return max(int(n), 0), errno
 }
@@ -95,8 +96,8 @@ func (t tty) Read(buffer []byte) (n int, err error) {
 	}
 	var errno unix.Errno
 	err = raw.Read(func(fd uintptr) bool {
-		for n, errno = transferNow(unix.SYS_READ, fd, buffer); errno == unix.EINTR; {
-			n, errno = transferNow(unix.SYS_READ, fd, buffer)
+		for n, errno = rawTransfer(unix.SYS_READ, fd, buffer); errno == unix.EINTR; {
+			n, errno = rawTransfer(unix.SYS_READ, fd, buffer)
 		}
 		return errno != unix.EAGAIN
 	})
@@ -106,16 +107,17 @@ func (t tty) Read(buffer []byte) (n int, err error) {
 	return n, err
 }
 
-// writeNow leaves any error for Write to meet.
+// writeNow writes as much as it can without blocking. It ignores errors, since Write is then given the rest, and
+// reports them.
 func (t tty) writeNow(data []byte) (taken int) {
 	_ = t.control(func(fd int) error {
-		taken, _ = transferNow(unix.SYS_WRITE, uintptr(fd), data)
+		taken, _ = rawTransfer(unix.SYS_WRITE, uintptr(fd), data)
 		return nil
 	})
 	return taken
 }
 
-// Close drops unsent bytes, for which the kernel would wait half a minute on a stuck port.
+// Close discards unsent bytes first, or the kernel would wait half a minute for them on a stuck port.
 func (t tty) Close() error {
 	_ = t.control(func(fd int) error {
 		_ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0)

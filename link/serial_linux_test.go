@@ -15,7 +15,7 @@ import (
 
 func TestSerialPortIsRaw8N2At57600(t *testing.T) {
 	near, path := testkit.Pty(t)
-	drive(t, &parrot{}, newLine(t, path, link.Options{})).Await(t, "is open")
+	drive(t, &echoNode{}, newLine(t, path, link.Options{})).Await(t, "is open")
 	requireEcho(t, near)
 	settings, err := unix.IoctlGetTermios(int(near.Fd()), unix.TCGETS)
 	require.NoError(t, err)
@@ -24,7 +24,7 @@ func TestSerialPortIsRaw8N2At57600(t *testing.T) {
 
 func TestPortThatCannotBeOpenedSaysWhy(t *testing.T) {
 	_, taken := testkit.Pty(t)
-	drive(t, &parrot{}, newLine(t, taken, link.Options{})).Await(t, "is open")
+	drive(t, &echoNode{}, newLine(t, taken, link.Options{})).Await(t, "is open")
 	plain := filepath.Join(t.TempDir(), "plain")
 	require.NoError(t, os.WriteFile(plain, nil, 0o600))
 	for path, want := range map[string]string{
@@ -32,14 +32,14 @@ func TestPortThatCannotBeOpenedSaysWhy(t *testing.T) {
 		plain:                                 "not a serial port",
 		taken:                                 "in use",
 	} {
-		assert.ErrorContains(t, link.NewDriver(&parrot{}, nil, newLine(t, path, link.Options{})).Run(t.Context()), want)
+		assert.ErrorContains(t, link.NewDriver(&echoNode{}, nil, newLine(t, path, link.Options{})).Run(t.Context()), want)
 	}
 }
 
 func TestAdapterThatIsPluggedInLaterIsTakenUp(t *testing.T) {
 	_, present := testkit.Pty(t)
 	name := filepath.Join(t.TempDir(), "adapter")
-	log := drive(t, &parrot{}, newLine(t, present, link.Options{}), newLine(t, name, link.Options{}))
+	log := drive(t, &echoNode{}, newLine(t, present, link.Options{}), newLine(t, name, link.Options{}))
 	log.Await(t, "no such port")
 	near, path := testkit.Pty(t)
 	require.NoError(t, os.Symlink(path, name))

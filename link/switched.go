@@ -13,36 +13,38 @@ import (
 
 var errSwitching = errors.New("the RS485 driver cannot be switched")
 
-// switcher is the hardware behind a switched port.
-type switcher struct {
+// directionControl is the hardware operations that turn an RS485 driver on and off.
+type directionControl struct {
 	set func(on bool) error
 	// drain waits for the UART to empty. Closing the port ends it.
 	drain func() error
-	// free, if set, gives up the control line.
+	// free, if set, releases the control line.
 	free func() error
 }
 
-// switched is a port whose RS485 driver is on from the first byte of a frame to its last, in however many writes it comes.
+// switched is a port whose RS485 driver this program switches. The driver stays on from the first byte of a frame to
+// its last, even if the frame comes in several writes.
 type switched struct {
 	io.ReadWriteCloser
-	switcher
+	directionControl
 	direction Direction
 	timing    bus.Timing
 
-	// writing is held while waiting for the wire, which Close must not do.
+	// writing is held while waiting for bytes to leave. It is separate from mu, so that Close need not wait for them.
 	writing   sync.Mutex
-	decoder   frame.Decoder
+	decoder   frame.Decoder // follows our own output, to find where each frame ends
 	sentUntil time.Time
-	// giveUp releases the driver after a frame that died half way.
+	// giveUp turns the driver off if a frame stops half way.
 	giveUp *time.Timer
 
 	mu         sync.Mutex
 	on, closed bool
 }
 
-// wrap turns the driver off, since opening a port asserts RTS. On an error it closes conn.
-func (d Direction) wrap(conn io.ReadWriteCloser, timing bus.Timing, hardware switcher) (io.ReadWriteCloser, error) {
-	s := &switched{ReadWriteCloser: conn, switcher: hardware, direction: d, timing: timing, on: true}
+// wrap returns conn with direction control. It turns the driver off at once, since opening a port asserts RTS. On an
+// error it closes conn.
+func (d Direction) wrap(conn io.ReadWriteCloser, timing bus.Timing, hardware directionControl) (io.ReadWriteCloser, error) {
+	s := &switched{ReadWriteCloser: conn, directionControl: hardware, direction: d, timing: timing, on: true}
 	s.giveUp = time.AfterFunc(time.Hour, s.abandon)
 	if _, err := s.turn(false); err != nil {
 		_ = s.Close()
@@ -51,6 +53,7 @@ func (d Direction) wrap(conn io.ReadWriteCloser, timing bus.Timing, hardware swi
 	return s, nil
 }
 
+// turn switches the RS485 driver, and reports whether its state changed.
 func (s *switched) turn(on bool) (changed bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -59,7 +62,7 @@ func (s *switched) turn(on bool) (changed bool, err error) {
 	} else if on == s.on {
 		return false, nil
 	}
-	s.on = true // after a failure it may be, and is turned off at Close
+	s.on = true // If set fails the state is unknown, so it counts as on.
 	if err := s.set(on); err != nil {
 		return false, fmt.Errorf("%w: %w", errSwitching, err)
 	}
@@ -78,7 +81,8 @@ func (s *switched) Write(data []byte) (n int, err error) {
 	if now := time.Now(); now.After(s.sentUntil) {
 		s.sentUntil = now
 	}
-	if n, err = s.ReadWriteCloser.Write(data); err != nil {
+	n, err = s.ReadWriteCloser.Write(data)
+	if err != nil {
 		_, _ = s.turn(false)
 		return n, err
 	}
@@ -95,7 +99,8 @@ func (s *switched) Write(data []byte) (n int, err error) {
 	return n, s.release()
 }
 
-// release goes by the clock first, since some adapters' drain returns early.
+// release turns the driver off once the last byte has left. It waits for the computed time as well as for drain, which
+// returns early on some adapters.
 func (s *switched) release() error {
 	time.Sleep(time.Until(s.sentUntil))
 	drained := s.drain()
@@ -106,11 +111,13 @@ func (s *switched) release() error {
 	return drained
 }
 
+// abandon turns the driver off after an unfinished frame, unless more of the frame has been written since the timer
+// fired.
 func (s *switched) abandon() {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if time.Since(s.sentUntil) >= s.timing.Gap() && s.release() != nil {
-		_ = s.Close() // which ends the port's reading, and has it reopened
+		_ = s.Close() // Closing ends the port's read, so that the port is reopened.
 	}
 }
 
@@ -122,7 +129,8 @@ func (s *switched) Close() (err error) {
 	}
 	s.closed = true
 	s.giveUp.Stop()
-	if err = s.set(false); s.free != nil {
+	err = s.set(false)
+	if s.free != nil {
 		err = errors.Join(err, s.free())
 	}
 	return errors.Join(err, s.ReadWriteCloser.Close())

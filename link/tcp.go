@@ -18,7 +18,7 @@ import (
 
 const dialTimeout = 3 * time.Second
 
-// keepAlive notices in five seconds that an idle peer has vanished.
+// keepAlive detects within five seconds that an idle peer has vanished.
 var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 2 * time.Second, Interval: time.Second, Count: 3}
 
 func checkHostPort(address string, needsHost bool) error {
@@ -67,11 +67,13 @@ type listener struct {
 	socket    net.Listener
 	accepting sync.WaitGroup
 	started   bool
-	// peers has room for the one connection that busy lets in.
+	// peers carries the accepted connection to connect. busy is set until that connection closes, so peers never holds
+	// more than one.
 	peers chan *peer
 	busy  atomic.Bool
 }
 
+// peer is a listener's connection. Closing it lets the listener accept another.
 type peer struct {
 	net.Conn
 	leave func()
@@ -104,14 +106,15 @@ func (l *listener) connect(ctx context.Context, refuse func(error)) (io.ReadWrit
 	}
 }
 
-// accept runs until release. A newcomer never displaces the peer, so that a port scan cannot cut the line.
+// accept accepts connections until release. A new connection never displaces the present peer, so that a port scan
+// cannot cut the line.
 func (l *listener) accept(refuse func(error)) {
 	for {
 		conn, err := l.socket.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
-			time.Sleep(firstRetry) // out of descriptors, most likely
+			time.Sleep(firstRetry) // The process is most likely out of file descriptors.
 			continue
 		}
 		host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())

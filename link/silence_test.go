@@ -20,7 +20,7 @@ import (
 	"github.com/comm485/comm485/link"
 )
 
-// wire joins two adapters, each of which can go deaf until it is next opened.
+// wire joins two adapters. Each can be made to stop receiving until it is next opened.
 type wire struct {
 	mu    sync.Mutex
 	ends  [2]net.Conn
@@ -83,7 +83,7 @@ func TestSilentOrBrokenLineBacksOffAndSaysLittle(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var unused wire
 		var tries atomic.Int32
-		log := drive(t, &parrot{}, unused.line(0), link.NewCustomLine("flapping", bus.Timing{}, func(context.Context) (io.ReadWriteCloser, error) {
+		log := drive(t, &echoNode{}, unused.line(0), link.NewCustomLine("flapping", bus.Timing{}, func(context.Context) (io.ReadWriteCloser, error) {
 			near, far := net.Pipe()
 			if tries.Add(1)%2 == 0 {
 				return nil, io.ErrNoProgress
@@ -100,7 +100,7 @@ func TestSilentOrBrokenLineBacksOffAndSaysLittle(t *testing.T) {
 func TestPulseComesFromTheLoop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var beats atomic.Int32
-		driver := link.NewDriver(&parrot{}, nil)
+		driver := link.NewDriver(&echoNode{}, nil)
 		driver.Pulse(time.Second, func() { beats.Add(1) })
 		run(t, driver)
 		time.Sleep(10500 * time.Millisecond)

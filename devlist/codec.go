@@ -13,13 +13,14 @@ import (
 const (
 	countSize = 4
 	entrySize = 16
-	// inhibitBit is lent by each VideoRoute to the hub.
+	// inhibitBit is a spare bit of each entry's VideoRoute, in which the hub keeps the device's inhibit.
 	inhibitBit VideoRoute = 1 << 23
-	// codedRoute is the size of a switcher's route in the string table.
+	// codedRoute is the size of one of a switcher's routes in the string table.
 	codedRoute = 5
 )
 
-// entry is DEVICE.
+// entry is one device as it is stored: the DEVICE structure of §4.2.5. Name and Mimic are offsets into the string
+// table, and so is a switcher's Video.
 type entry struct {
 	Address             messages.Address
 	Name, Mimic, Subnet uint16
@@ -59,16 +60,18 @@ func (l *List) Bytes() ([]byte, error) {
 	}
 	body, err := binary.Append(binary.LittleEndian.AppendUint32(nil, uint32(len(entries))), binary.LittleEndian, entries)
 	data := messages.Object{Header: l.Header, Data: append(body, table...)}.Bytes()
-	if err = errors.Join(err, checkSize(len(data))); err != nil {
+	err = errors.Join(err, checkSize(len(data)))
+	if err != nil {
 		return nil, err
 	}
 	return data, nil
 }
 
-// split returns the parts of a stored list, which share its memory.
+// split returns the parts of a stored list. They share its memory.
 func split(data []byte) (header messages.VerInfo, entries, table []byte, err error) {
 	object, err := messages.ParseObject(data)
-	if err = errors.Join(err, checkSize(len(data))); err != nil {
+	err = errors.Join(err, checkSize(len(data)))
+	if err != nil {
 		return header, nil, nil, err
 	}
 	if len(object.Data) < countSize {
@@ -81,7 +84,7 @@ func split(data []byte) (header messages.VerInfo, entries, table []byte, err err
 	return object.Header, rest[:count*entrySize], rest[count*entrySize:], nil
 }
 
-// Parse reads a stored list. Its entries need not pass Check.
+// Parse reads a stored list. It does not call Check, so the entries may be illegal.
 func Parse(data []byte) (*List, error) {
 	header, coded, table, err := split(data)
 	if err != nil {
@@ -102,6 +105,7 @@ func Parse(data []byte) (*List, error) {
 	return list, nil
 }
 
+// device decodes an entry, with its strings from table.
 func (e entry) device(table []byte) (d Device, err error) {
 	lookUp := func(ref uint16) []byte {
 		if ref > 0 && int(ref) >= len(table) {
@@ -140,7 +144,8 @@ func WithInhibits(data []byte, inhibited func(messages.Address) bool) []byte {
 	return data
 }
 
-// encodeOutputs sets the top bit of every byte, so that none is NUL. The true top bits go in a byte ahead of each route.
+// encodeOutputs encodes a switcher's four routes as a string for the string table (appendix C). A string cannot contain
+// NUL, so every byte gets its top bit set, and the true top bits go in an extra byte before each route.
 func encodeOutputs(routes Outputs) string {
 	var coded []byte
 	for _, route := range routes {
@@ -154,6 +159,7 @@ func encodeOutputs(routes Outputs) string {
 	return string(coded)
 }
 
+// decodeOutputs reverses encodeOutputs.
 func decodeOutputs(coded []byte) (routes Outputs) {
 	for output := range routes {
 		group := coded[output*codedRoute:]
@@ -164,5 +170,6 @@ func decodeOutputs(coded []byte) (routes Outputs) {
 	return routes
 }
 
-// encodeName prefers Windows-1252, which MEL's displays are assumed to use, to UTF-8.
+// encodeName encodes a name in Windows-1252, which MEL's displays are assumed to use, or in UTF-8 if that is
+// impossible.
 func encodeName(name string) string { return string(text.Legacy(name)) }

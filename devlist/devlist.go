@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// maxName is the most bytes in a name that Check lets pass.
+// maxName is the most bytes in a name.
 const maxName = 255
 
 // List is a master device list.
@@ -22,17 +22,18 @@ type List struct {
 // Device is one entry of a [List].
 type Device struct {
 	Address messages.Address
-	// Name is for people, and has at most 255 bytes. Mimic names the plan that a MEL display shows the device on.
+	// Name is the device's name for operators, of at most 255 bytes. Mimic names the mimic diagram on which a MEL
+	// display shows the device.
 	Name, Mimic string
 	// Subnet has the hardware revision in its top four bits.
 	Subnet uint16
 	Video  Outputs
-	// Relay is what the device votes for while it is in alarm.
+	// Relay is the relay that the device votes for while it is in alarm.
 	Relay     RelayRoute
 	Inhibited bool
 }
 
-// New returns a list with a header of that date.
+// New returns a list whose header has the time stamp made.
 func New(made messages.DOSTime, devices ...Device) *List {
 	return &List{Header: messages.NewVerInfo(messages.SubtypeDeviceList, made), Devices: devices}
 }

@@ -21,7 +21,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		_, _ = list.Wiring().Path(0x1201, devlist.VCR, nil) // it must only end
+		_, _ = list.Wiring().Path(0x1201, devlist.VCR, nil) // Path must terminate, whatever the routes.
 		if written, err := list.Bytes(); err == nil {
 			again, err := devlist.Parse(written)
 			require.NoError(t, err)

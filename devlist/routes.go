@@ -12,7 +12,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// VideoRoute says where a video output leads (appendix C). Zero is nowhere.
+// VideoRoute says where a video output is cabled to (appendix C). Zero means that it is not connected.
 type VideoRoute uint32
 
 // Connection is the kind of a [VideoRoute].
@@ -21,17 +21,18 @@ type Connection uint8
 // The connections.
 const (
 	NotConnected Connection = iota
-	// ToLoop is a switcher's loop-through, which has the number of the output that feeds it.
+	// ToLoop leads to a switcher's loop-through input, which has the same number as the output that feeds it.
 	ToLoop
 	ToInput
 	ToDisplay
-	// ToEquipment is something that is not on the network.
+	// ToEquipment leads to equipment that is not on the network, such as the VCR.
 	ToEquipment
 )
 
 const (
+	// newFormat is the two top bits that mark a route in the format of appendix C.
 	newFormat = 3 << 30
-	// maxInput is that of a mark II switcher.
+	// maxInput is the highest input number of a mark II switcher.
 	maxInput = 20
 )
 
@@ -42,7 +43,7 @@ func videoRoute(kind Connection, to messages.Address, input uint8) VideoRoute {
 	return newFormat | VideoRoute(kind)<<27 | VideoRoute(input&63)<<16 | VideoRoute(to)
 }
 
-// Input returns the route to an input of a switcher, which count from 1.
+// Input returns the route to an input of a switcher. Inputs count from 1.
 func Input(switcher messages.Address, input uint8) VideoRoute {
 	return videoRoute(ToInput, switcher, input)
 }
@@ -67,8 +68,8 @@ func (r VideoRoute) To() messages.Address { return messages.Address(r) }
 // Input returns the switcher's input.
 func (r VideoRoute) Input() uint8 { return uint8(r >> 16 & 63) }
 
-// String gives "0x5001 input 3", "0x5002 loop", "0x3001", "VCR" or nothing,
-// which no spreadsheet takes for a number. Any other route is "raw" and its bits.
+// String gives "0x5001 input 3", "0x5002 loop", "0x3001", "VCR", or "" for no route. These forms are chosen so that no
+// spreadsheet takes them for a number. Any other route is "raw" followed by its bits.
 func (r VideoRoute) String() string {
 	to, class := hex(r.To()), r.To().Class()
 	switch {
@@ -89,7 +90,8 @@ func (r VideoRoute) String() string {
 
 func hex(a messages.Address) string { return fmt.Sprintf("0x%04X", uint16(a)) }
 
-// words splits a route, and leaves out the words that are only there to be read.
+// words splits the text of a route into lower-case words, and drops fillers such as "input", which carry no
+// information.
 func words(text []byte, fillers ...string) []string {
 	parts := strings.FieldsFunc(strings.ToLower(string(text)), func(r rune) bool { return unicode.IsSpace(r) || r == ':' || r == '/' })
 	return slices.DeleteFunc(parts, func(word string) bool { return slices.Contains(fillers, word) })

@@ -19,13 +19,13 @@ type Output struct {
 	Number   uint8
 }
 
-// Hop is what one switcher on a path must do. Input 0 is the loop-through.
+// Hop is the input that one switcher on a path must route to one of its outputs. Input 0 is the loop-through.
 type Hop struct {
 	Input uint8
 	Output
 }
 
-// Wiring is the video cabling of a list.
+// Wiring is the video cabling of a site: where each device's outputs lead.
 type Wiring map[messages.Address]Outputs
 
 // Wiring returns the list's video cabling.
@@ -37,8 +37,8 @@ func (l *List) Wiring() Wiring {
 	return w
 }
 
-// Path returns the switching that takes a camera's video to a [Display] or the
-// [VCR]. It keeps off the outputs that are taken, unless there is no other way.
+// Path returns the hops that take a camera's video to a [Display] or the [VCR]. It avoids the outputs in taken, unless
+// there is no other way.
 func (w Wiring) Path(camera messages.Address, sink VideoRoute, taken map[Output]bool) ([]Hop, error) {
 	if class := camera.Class(); class != messages.ClassCamera && class != messages.ClassMotion {
 		return nil, fmt.Errorf("%w: %v is not a camera", ErrNoPath, camera)
@@ -67,11 +67,13 @@ func (l *List) CheckVideo() error {
 	return s.loop
 }
 
+// search is the state of a depth-first search through the wiring.
 type search struct {
 	wiring Wiring
 	sink   VideoRoute
 	avoid  map[Output]bool
-	// onPath has each output that was tried: true while it is still on the path.
+	// onPath has an entry for each output that was tried. It is true while the output is on the present path, so
+	// meeting a true entry again means a loop.
 	onPath map[Output]bool
 	hops   []Hop
 	loop   error
@@ -88,7 +90,8 @@ func (s *search) follow(route VideoRoute, from *Output) bool {
 	for number, onward := range s.wiring[route.To()] {
 		hop := Hop{route.Input(), Output{route.To(), uint8(number)}}
 		if kind == ToLoop {
-			if hop.Input = 0; from == nil || from.Number != hop.Number {
+			hop.Input = 0
+			if from == nil || from.Number != hop.Number {
 				continue
 			}
 		}

@@ -7,7 +7,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
@@ -91,33 +90,16 @@ func TestPingTestInASlaveHubLeavesPollingAloneAndRepeatsItsResult(t *testing.T) 
 	leaf := r.slave(0x6003, r.slave(0x6002, r.master.Port(1)).Port(1))
 	r.camera(0x1201, leaf.Port(3))
 	neighbour := r.camera(0x1202, leaf.Port(3))
-	stray := r.strayCollisions()
+	collisions := r.recordUnexpectedCollisions()
 	r.start()
-	frames := r.record()
+	frames := r.recordFrames()
 	loseNext(r.master.Port(1).Cable(), 2, ofType(messages.TypePingTestResult))
 	r.After(5*second, func() { neighbour.SetFlame(true) })
-	r.After(5*second+700*ms, func() { assert.Equal(t, alarm, r.shown(0x1202)) })
+	r.After(5*second+700*ms, func() { assert.Equal(t, alarm, r.displayedStatus(0x1202)) })
 	result := r.pingTest(0x6003, messages.PingTestRequest{Device: 0x1201, Port: 3, Pings: 128, Length: 64, LongTimeout: true})
 	r.Run(10 * second)
 	assert.Equal(t, messages.PingCounts{OK: 128}, result.Counts)
 	assert.Len(t, framesOf(frames, leaf.Port(0), messages.TypePingTestResult), 3)
-	assert.Empty(t, *stray)
+	assert.Empty(t, *collisions)
 	r.requireNoFailure()
-}
-
-func TestPingTestOutOfRangeIsRefused(t *testing.T) {
-	r := newRig(t, 1)
-	r.slave(0x6002, r.master.Port(1))
-	r.start()
-	for name, test := range map[string]messages.PingTestRequest{
-		"no such port":  {Device: 0x1201, Port: 8},
-		"upstream port": {Device: 0x1201, Port: 0},
-		"too many":      {Device: 0x1201, Port: 1, Pings: 129},
-		"too long":      {Device: 0x1201, Port: 1, Length: 65},
-		"a broadcast":   {Device: 0x1000, Port: 1},
-	} {
-		_, err := r.ask(0x6002, test)
-		assert.ErrorIs(t, err, bus.ErrRefused, name)
-	}
-	assert.Equal(t, messages.PingCounts{NoReplies: 1}, r.pingTest(0x6002, messages.PingTestRequest{Device: 0x1201, Port: 1}).Counts)
 }

@@ -43,7 +43,7 @@ local broken = ProtoExpert.new("comm485.broken", "Not a whole frame", expert.gro
 local bad_crc = ProtoExpert.new("comm485.bad_crc", "Wrong CRC", expert.group.CHECKSUM, expert.severity.ERROR)
 proto.experts = { broken, bad_crc }
 
--- Appendix A, a bit at a time.
+-- The CRC of Appendix A, computed one bit at a time.
 local function add_to_crc(crc, byte)
 	for _ = 1, 8 do
 		crc = crc >= 0x8000 and bit.bxor((crc - 0x8000) * 2, 0x1021) or crc * 2

@@ -157,7 +157,7 @@ func TestInteropConsoleBuildsLittleForThousandsOfDevices(t *testing.T) {
 	b.sees("#attention-list .alarm", "$1F00")
 	b.shoot("refinery")
 	assert.True(t, b.has(`document.querySelectorAll("*").length < 1000`))
-	// Unlike a keyboard, the driver types the slash even though the page has taken it.
+	// chromedp types the slash into the field even though the page has handled the key, which a real keyboard would not.
 	b.do(chromedp.KeyEvent("/"), chromedp.Evaluate[chromedp.Void]("document.activeElement.select()"), chromedp.KeyEvent("1f00"+kb.Enter))
 	b.sees("#page h2", "$1F00")
 }

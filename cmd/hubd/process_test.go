@@ -108,7 +108,7 @@ func tempFile(t *testing.T, name, content string) string {
 	return path
 }
 
-// process is a program, running.
+// process is a running program and its output.
 type process struct {
 	t     *testing.T
 	cmd   *exec.Cmd
@@ -134,7 +134,8 @@ func startProgram(t *testing.T, program string, args ...string) *process {
 	require.NoError(t, err)
 	require.NoError(t, p.cmd.Start())
 	t.Cleanup(func() {
-		if p.kill(); t.Failed() {
+		p.kill()
+		if t.Failed() {
 			text := p.String()
 			t.Logf("%v ended with:\n%s", p.cmd, text[max(len(text)-4000, 0):])
 		}

@@ -41,7 +41,7 @@ func TestPackageTableIsTrueOfTheImports(t *testing.T) {
 		entryOf[pkg], used[table[i]] = table[i], true
 	}
 	for _, e := range table {
-		if !used[e] {
+		if !used[e] && !strings.HasSuffix(e.name, "/...") {
 			t.Errorf("the table lists %s, and there is no such package", e.name)
 		}
 	}

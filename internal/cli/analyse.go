@@ -15,7 +15,7 @@ import (
 	"github.com/comm485/comm485/internal/node"
 )
 
-// printer shows pieces as lines.
+// printer prints a line for each frame or error that the analyser finds.
 type printer struct {
 	analyse.Explainer
 	out                io.Writer
@@ -27,19 +27,24 @@ func newPrinter(cmd *cobra.Command) *printer {
 }
 
 func (p *printer) print(piece analyse.Piece) {
-	switch line := p.Explain(piece); {
+	line := p.Explain(piece)
+	switch {
 	case *p.onlyErrors && line.Error == "":
 	case *p.asJSON:
 		fmt.Fprintf(p.out, "%s\n", api.JSON(line))
 	case line.Time.IsZero():
 		fmt.Fprintln(p.out, oneLine(line.String()))
 	default:
-		fmt.Fprintf(p.out, "%s  %d %-3s  %s\n", line.Time.Local().Format("15:04:05.0000"), line.Port, map[bool]string{true: "out", false: "in"}[line.Sent], oneLine(line.String()))
+		direction := "in"
+		if line.Sent {
+			direction = "out"
+		}
+		fmt.Fprintf(p.out, "%s  %d %-3s  %s\n", line.Time.Local().Format("15:04:05.0000"), line.Port, direction, oneLine(line.String()))
 	}
 }
 
-// sumUp keeps its words out of JSON.
-func (p *printer) sumUp(cmd *cobra.Command) {
+// printSummary prints the totals. With --json they go to stderr, so that stdout has only JSON.
+func (p *printer) printSummary(cmd *cobra.Command) {
 	out := cmd.OutOrStdout()
 	if *p.asJSON {
 		out = cmd.ErrOrStderr()
@@ -62,12 +67,12 @@ func newSniffCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		file.Capture = *path // the file's own setting names a hub's capture, which must not be overwritten
+		file.Capture = *path // a capture named in the configuration is the hub's, and must not be overwritten
 		p.out = cmd.OutOrStdout()
 		if err := node.Sniff(cmd.Context(), nodeOptions(cmd, file, lines), p.print); err != nil {
 			return err
 		}
-		p.sumUp(cmd)
+		p.printSummary(cmd)
 		return nil
 	})
 	return cmd
@@ -103,7 +108,7 @@ func newDecodeCommand() *cobra.Command {
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
-		p.sumUp(cmd)
+		p.printSummary(cmd)
 		return nil
 	})
 	return cmd

@@ -19,7 +19,7 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-type checked struct {
+type checkResult struct {
 	File  string   `json:"file"`
 	Is    string   `json:"is"`
 	Notes []string `json:"notes,omitempty"`
@@ -32,7 +32,7 @@ func newCheckCommand() *cobra.Command {
 	}
 	flag := cmd.Flags().StringP("config", "c", "", "another way to name the `file`")
 	return local(cmd, func(out output, args []string) error {
-		c := checked{File: cmp.Or(strings.Join(args, ""), *flag)}
+		c := checkResult{File: cmp.Or(strings.Join(args, ""), *flag)}
 		if c.File == "" {
 			return usagef("name a file")
 		}
@@ -52,12 +52,14 @@ func newCheckCommand() *cobra.Command {
 	})
 }
 
+// tableOrKey finds the TOML tables that tell a site file (cable) and a device list (device) from a configuration.
 var tableOrKey = regexp.MustCompile(`(?im)^\s*\[*\s*"?(cable|device)"?\s*(\]\]|=)`)
 
-func (c *checked) check(data []byte) error {
-	plain, _ := text.Read(bytes.NewReader(data), len(data)) // the reader that is chosen will say what is wrong
+func (c *checkResult) check(data []byte) error {
+	plain, _ := text.Read(bytes.NewReader(data), len(data)) // an error is reported below, by the parser for the kind of file
 	names := strings.ToLower(string(bytes.Join(tableOrKey.FindAll(plain, -1), nil)))
-	switch isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv"); {
+	isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv")
+	switch {
 	case netlinx.FormatOf(data) != "":
 	case isTOML && strings.Contains(names, "cable"):
 		c.Is = "site"
@@ -74,7 +76,7 @@ func (c *checked) check(data []byte) error {
 	return nil
 }
 
-func (c *checked) checkConfig(data []byte) error {
+func (c *checkResult) checkConfig(data []byte) error {
 	file, err := config.Read(bytes.NewReader(data))
 	if err != nil {
 		return err

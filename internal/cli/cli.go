@@ -1,4 +1,4 @@
-// Package cli is hubd's command line.
+// Package cli is hubd's command line. It parses flags and prints results; internal/node and internal/emulate do the running.
 package cli
 
 import (
@@ -25,10 +25,10 @@ const (
 
 func init() { cobra.EnableCommandSorting = false }
 
-// usageError is a mistake on the command line that only the command itself can see.
+// usageError is a mistake on the command line that a command finds after its flags are parsed. The exit code is 2.
 type usageError struct{ error }
 
-// failure is any other error of a command that was called rightly.
+// failure is the error of a command that was called correctly. The exit code is 1.
 type failure struct{ error }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
@@ -37,7 +37,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal kills at once
+	context.AfterFunc(ctx, stop) // after the first signal, a second one kills the process at once
 	return Run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
 }
 
@@ -60,7 +60,8 @@ func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	return exitUsage
 }
 
-// action marks a command's errors, to tell them from those of parsing its arguments.
+// action wraps a command's errors as failures, except for usage errors. Run treats every error that is not a failure,
+// including cobra's own, as wrong usage.
 func action(run func(*cobra.Command, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		err := run(cmd, args)
@@ -71,8 +72,8 @@ func action(run func(*cobra.Command, []string) error) func(*cobra.Command, []str
 	}
 }
 
-// chooser makes a command that only holds others refuse a wrong or missing choice.
-func chooser(cmd *cobra.Command) *cobra.Command {
+// withSubcommands sets up a command that only has subcommands, so that a missing or unknown one is a usage error.
+func withSubcommands(cmd *cobra.Command) *cobra.Command {
 	cmd.Args = cobra.ArbitraryArgs
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
@@ -94,7 +95,7 @@ func chooser(cmd *cobra.Command) *cobra.Command {
 
 // NewRoot returns the command hubd, with every other command below it.
 func NewRoot() *cobra.Command {
-	root := chooser(&cobra.Command{
+	root := withSubcommands(&cobra.Command{
 		Use:   "hubd",
 		Short: "An open hub, device emulator and simulator for the MEL Comm485 fieldbus",
 		Long: `An open hub, device emulator and simulator for the MEL Comm485 fieldbus.

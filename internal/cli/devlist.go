@@ -22,7 +22,7 @@ func completeFile(*cobra.Command, []string, string) ([]cobra.Completion, cobra.S
 }
 
 func newDevlistCommand() *cobra.Command {
-	cmd := chooser(&cobra.Command{
+	cmd := withSubcommands(&cobra.Command{
 		Use: "devlist", Short: "Import, export or compare the master device list",
 		Example: "  hubd devlist export --found devices.csv\n  hubd devlist import devices.csv\n  hubd devlist compare",
 	})
@@ -47,7 +47,7 @@ func newDevlistCommand() *cobra.Command {
 	return cmd
 }
 
-// readList checks a file here, so that an error can name it.
+// readList reads and parses a device list. The server would check it too, but its error could not name the file.
 func readList(cmd *cobra.Command, path string) ([]byte, *sheet.Sheet, error) {
 	data, err := readInput(cmd, path, sheet.MaxSize)
 	if err != nil {
@@ -105,9 +105,11 @@ func compareList(s *session, args []string) (err error) {
 	var listed []api.Listed
 	if len(args) == 0 {
 		listed, err = transferJSON[[]api.Listed](s, "device list", http.MethodGet, "/devlist", nil)
-	} else if _, read, readErr := readList(s.cmd, args[0]); readErr != nil {
-		return readErr
 	} else {
+		_, read, err := readList(s.cmd, args[0])
+		if err != nil {
+			return err
+		}
 		for _, d := range read.Devices {
 			listed = append(listed, api.ListedOf(d))
 		}
@@ -136,7 +138,7 @@ func compareList(s *session, args []string) (err error) {
 
 func compare(listed []api.Listed, devices []api.Device) comparison {
 	c, answers := comparison{[]api.Listed{}, []api.Listed{}}, map[messages.Address]bool{}
-	counts := func(a messages.Address) bool { return a.Class() != messages.ClassDisplay && a != messages.MasterHub }
+	isCompared := func(a messages.Address) bool { return a.Class() != messages.ClassDisplay && a != messages.MasterHub }
 	for _, d := range devices {
 		if d.StatusWord != nil {
 			base := messages.Status(*d.StatusWord).Base()
@@ -144,13 +146,13 @@ func compare(listed []api.Listed, devices []api.Device) comparison {
 		}
 	}
 	for _, d := range listed {
-		if !answers[d.Address] && counts(d.Address) {
+		if !answers[d.Address] && isCompared(d.Address) {
 			c.Missing = append(c.Missing, d)
 		}
 		delete(answers, d.Address)
 	}
 	for _, d := range devices {
-		if answers[d.Address] && counts(d.Address) {
+		if answers[d.Address] && isCompared(d.Address) {
 			c.Unlisted = append(c.Unlisted, api.Listed{Address: d.Address})
 		}
 	}

@@ -29,10 +29,10 @@ A line is for every device, unless it has an address: "clear 1202".
 With no picture source it draws a test scene. --detect is there to try masks:
 it is no flame detector.`
 
-// emulation is one subcommand. A first address of zero allows any class.
+// emulation is one subcommand of hubd emulate. Its devices must be of the class of defaultAddress, unless that is zero.
 type emulation struct {
 	name, what, example string
-	first               messages.Address
+	defaultAddress      messages.Address
 }
 
 var emulations = []emulation{
@@ -52,7 +52,7 @@ type emulateFlags struct {
 }
 
 func newEmulateCommand() *cobra.Command {
-	cmd := chooser(&cobra.Command{Use: "emulate", Short: "Be devices on a real port"})
+	cmd := withSubcommands(&cobra.Command{Use: "emulate", Short: "Be devices on a real port"})
 	for _, e := range emulations {
 		cmd.AddCommand((&emulateFlags{emulation: e}).newCommand())
 	}
@@ -69,11 +69,11 @@ func (f *emulateFlags) newCommand() *cobra.Command {
 	}
 	f.lines.add(cmd)
 	flags, usage := cmd.Flags(), "one address, or several such as 1201-1204,1210"
-	if f.first != 0 {
-		usage = fmt.Sprintf("one address, or a list or range of them (default 0x%04X)", uint16(f.first))
+	if f.defaultAddress != 0 {
+		usage = fmt.Sprintf("one address, or a list or range of them (default 0x%04X)", uint16(f.defaultAddress))
 	}
 	flags.Var(textFlag{&f.addresses, "hex"}, "address", usage)
-	class := f.first.Class()
+	class := f.defaultAddress.Class()
 	if class == messages.ClassAll || class == messages.ClassRelay {
 		flags.Var(listFlag(&f.options.RelayPins, "pins"), "relay-gpio", "GPIO outputs for relays 1, 2 and so on, such as 5,6:low")
 	}
@@ -95,11 +95,11 @@ func (f *emulateFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	o := f.options
 	o.Lines, o.StateDir, o.GPIO, o.Addresses = lines, file.StateDir, gpio.Claim, slices.Collect(f.addresses.All())
-	if len(o.Addresses) == 0 && f.first != 0 {
-		o.Addresses = []messages.Address{f.first}
+	if len(o.Addresses) == 0 && f.defaultAddress != 0 {
+		o.Addresses = []messages.Address{f.defaultAddress}
 	}
 	for _, address := range o.Addresses {
-		if err := address.Check(f.first.Class()); err != nil && f.first != 0 {
+		if err := address.Check(f.defaultAddress.Class()); err != nil && f.defaultAddress != 0 {
 			return usageError{err}
 		}
 	}
@@ -111,22 +111,23 @@ func (f *emulateFlags) run(cmd *cobra.Command, args []string) error {
 	if err := o.Check(); err != nil {
 		return usageError{err}
 	}
-	surviveTerminal()
+	ignoreTerminalSignals()
 	log := newLogger(cmd.ErrOrStderr())
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
 	if _, err := os.Stat(f.picture); f.picture != "" && err != nil {
 		log.Warn("grabs will fail until there is a picture: " + err.Error())
 	}
-	if err := emulate.Run(ctx, o, followCommands(ctx, cmd.InOrStdin()), log); err != nil {
+	if err := emulate.Run(ctx, o, readCommands(ctx, cmd.InOrStdin()), log); err != nil {
 		return err
 	}
 	log.Info("stopped")
 	return nil
 }
 
-// followCommands passes on lines of input and the two signals. The end of the input changes nothing.
-func followCommands(ctx context.Context, input io.Reader) <-chan string {
+// readCommands returns a channel with each line of input, "alarm" for SIGUSR1 and "clear" for SIGUSR2. The end of the
+// input does not stop the emulator, which may run as a service with no stdin.
+func readCommands(ctx context.Context, input io.Reader) <-chan string {
 	commands, signals := make(chan string), make(chan os.Signal, 8)
 	pass := func(command string) {
 		select {
@@ -142,11 +143,15 @@ func followCommands(ctx context.Context, input io.Reader) <-chan string {
 			case <-ctx.Done():
 				return
 			case s := <-signals:
-				pass(map[bool]string{true: "alarm", false: "clear"}[s == raiseSignal])
+				if s == raiseSignal {
+					pass("alarm")
+				} else {
+					pass("clear")
+				}
 			}
 		}
 	}()
-	// A read of stdin cannot be interrupted, so this one ends with the process.
+	// A read of stdin cannot be interrupted, so this goroutine may end only with the process.
 	go func() {
 		for reader := bufio.NewReader(input); ; {
 			line, more, err := reader.ReadLine()

@@ -40,7 +40,7 @@ type savedFile struct {
 	Bytes int    `json:"bytes"`
 }
 
-// save writes a file, or stdout for "-". An old file is replaced only by a whole new one.
+// save writes a file, or stdout for "-". It writes under another name first, so that a failed write leaves the old file.
 func (s *session) save(path string, data []byte) error {
 	if path == "-" {
 		_, err := s.stdout.Write(data)

@@ -15,7 +15,7 @@ import (
 	"github.com/comm485/comm485/link"
 )
 
-// textFlag is a flag that reads its value as the configuration file does.
+// textFlag is a flag whose value is parsed by the same code as its key in the configuration file.
 type textFlag struct {
 	value    encoding.TextUnmarshaler
 	typeName string
@@ -25,7 +25,7 @@ func (f textFlag) Set(s string) error { return f.value.UnmarshalText([]byte(s)) 
 func (f textFlag) String() string     { return "" }
 func (f textFlag) Type() string       { return f.typeName }
 
-// listFlag is a flag that takes values with commas between, and may be repeated.
+// listFlag is a flag that takes a comma-separated list, and may be repeated.
 func listFlag[T any, P interface {
 	*T
 	encoding.TextUnmarshaler
@@ -67,7 +67,8 @@ func (f *lineFlags) add(cmd *cobra.Command) {
 	cmd.Flags().Var(listFlag(&f.allow, "addresses"), "allow", "let only these IP addresses or ranges connect to listen:// ports")
 }
 
-// load returns the configuration, and the lines of its ports and of those named.
+// load reads the configuration and applies the flags to it. It returns an unopened line for each port: first those in
+// paths, then the file's others.
 func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
 	file, err := config.Load(f.path)
 	if err != nil {

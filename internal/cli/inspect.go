@@ -45,11 +45,13 @@ func newSettingsCommand() *cobra.Command {
 		method, names, values := http.MethodGet, []string{}, map[string]string{}
 		for _, arg := range args[1:] {
 			name, value, changes := strings.Cut(arg, "=")
-			if names = append(names, strings.ReplaceAll(strings.ToLower(name), "_", "-")); changes {
+			names = append(names, strings.ReplaceAll(strings.ToLower(name), "_", "-"))
+			if changes {
 				method, values[name] = http.MethodPatch, value
 			}
 		}
-		if changes := len(values) > 0; changes && (verb == "get" || len(values) != len(names)) || !changes && verb == "set" {
+		changes := len(values) > 0
+		if changes && (verb == "get" || len(values) != len(names)) || !changes && verb == "set" {
 			return usagef("to change settings, write each once, as NAME=VALUE")
 		}
 		fields, err := call[[]api.Field](s, method, api.DevicePath(args[0], "/settings"), api.JSON(values))

@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/link"
 )
 
-// local makes a command that needs no network, and has a result.
+// local sets up a command that needs no running hubd, and gives it --json.
 func local(cmd *cobra.Command, run func(out output, args []string) error) *cobra.Command {
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
@@ -20,7 +20,7 @@ func local(cmd *cobra.Command, run func(out output, args []string) error) *cobra
 	return cmd
 }
 
-// release is set by packaging/build.
+// release is the version of a packaged build. packaging/build sets it through the linker.
 var release string
 
 func version() string {

@@ -13,7 +13,7 @@ import (
 
 const logTime = "2006-01-02 15:04:05.000Z07:00"
 
-// lineHandler logs the time, the level and a sentence on one line.
+// lineHandler is a slog.Handler that writes each record as one line: the time, the level and the message.
 type lineHandler struct {
 	mu    *sync.Mutex
 	out   io.Writer

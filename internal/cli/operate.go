@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// act makes a request of each device, and shows it afterwards.
+// act sends the same request for each device, and prints the device's state after it.
 func (s *session) act(devices []string, method, path string, describe func(api.Device) string) error {
 	return forEach(s, devices, func(device string) (api.Device, error) {
 		return call[api.Device](s, method, api.DevicePath(device, path), nil)
@@ -42,7 +42,8 @@ func newAckCommand() *cobra.Command {
 		return forEach(s, args, func(device string) (api.Acknowledged, error) {
 			return call[api.Acknowledged](s, http.MethodPost, path(device), nil)
 		}, func(done api.Acknowledged) string {
-			switch seen := done.Acknowledged; len(seen) {
+			seen := done.Acknowledged
+			switch len(seen) {
 			case 0:
 				return "there was nothing to acknowledge"
 			case 1:
@@ -69,7 +70,11 @@ func newInhibitCommand() *cobra.Command {
 	}
 	off := cmd.Flags().Bool("off", false, "lift the inhibit")
 	return remote(cmd, func(s *session, args []string) error {
-		return s.act(args, map[bool]string{false: http.MethodPost, true: http.MethodDelete}[*off], "/inhibit", describeDevice)
+		method := http.MethodPost
+		if *off {
+			method = http.MethodDelete
+		}
+		return s.act(args, method, "/inhibit", describeDevice)
 	})
 }
 
@@ -108,16 +113,23 @@ func newWarningsCommand() *cobra.Command {
 	drop := cmd.Flags().Bool("clear", false, "drop the oldest warning")
 	return remote(cmd, func(s *session, args []string) (err error) {
 		if len(args) == 0 {
-			if args, err = s.devicesThat(func(d api.Device) bool { return d.Warning != "" }); err != nil {
+			args, err = s.devicesThat(func(d api.Device) bool { return d.Warning != "" })
+			if err != nil {
 				return err
-			} else if len(args) == 0 && !s.asJSON {
+			}
+			if len(args) == 0 && !s.asJSON {
 				s.line("there are no warnings")
 			}
 		}
+		method := http.MethodGet
+		if *drop {
+			method = http.MethodDelete
+		}
 		return forEach(s, args, func(device string) (w deviceWarning, err error) {
 			d, err := get[api.Device](s, api.DevicePath(device, ""))
-			if w.Address, w.Name = d.Address, d.Name; err == nil {
-				w.Warning, err = call[api.Warning](s, map[bool]string{false: http.MethodGet, true: http.MethodDelete}[*drop], api.DevicePath(device, "/warning"), nil)
+			w.Address, w.Name = d.Address, d.Name
+			if err == nil {
+				w.Warning, err = call[api.Warning](s, method, api.DevicePath(device, "/warning"), nil)
 			}
 			return w, err
 		}, func(w deviceWarning) string {
@@ -126,7 +138,7 @@ func newWarningsCommand() *cobra.Command {
 	})
 }
 
-// allDevices fails while the hub is lost, so that an empty answer never passes for good news.
+// allDevices returns every device. It fails while the hub is offline, when an empty list would look like a healthy site.
 func (s *session) allDevices() ([]api.Device, error) {
 	if status, err := get[api.Status](s, "/status"); err != nil || !status.Online {
 		return nil, cmp.Or(err, station.ErrOffline)

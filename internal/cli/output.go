@@ -21,13 +21,13 @@ const localTime = "2006-01-02 15:04:05"
 
 var oneLine = text.OneLine
 
-// The colours of states and of kinds of event, as ANSI has them.
+// colours has the ANSI escape codes for device states and for kinds of event.
 var colours = map[string]string{
 	"alarm": "1;97;41", "alarm-acknowledged": "31", "failure": "1;33", "unknown": "1;33", "offline": "1;33", "missed": "1;33",
 	"missing": "33", "inactive": "33", "warning": "33", "inhibited": "35", "inhibit": "35",
 }
 
-// output is where results go.
+// output prints a command's results, as an aligned table or as JSON.
 type output struct {
 	stdout         io.Writer
 	table          *tabwriter.Writer
@@ -46,10 +46,10 @@ func newOutput(cmd *cobra.Command, asJSON bool) output {
 	return output{out, tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), asJSON, isTerminal(out) && os.Getenv("NO_COLOR") == ""}
 }
 
-// show prints a result as JSON, or has it put in words.
-func show[T any](o output, result T, inWords func()) {
+// show prints result as JSON under --json, and otherwise calls printText.
+func show[T any](o output, result T, printText func()) {
 	if !o.asJSON {
-		inWords()
+		printText()
 		return
 	}
 	encoder := json.NewEncoder(o.stdout)
@@ -60,12 +60,14 @@ func show[T any](o output, result T, inWords func()) {
 // line adds a row to the table.
 func (o output) line(cells ...string) { o.colouredLine("", cells...) }
 
-// colouredLine colours the last cell, which is the only one whose width does not matter.
+// colouredLine adds a row, with the colour that colours has for tone. Only the last cell is coloured, because escape
+// codes in any other would upset the columns' widths.
 func (o output) colouredLine(tone string, cells ...string) {
 	for i := range cells {
 		cells[i] = oneLine(cells[i])
 	}
-	if last := &cells[len(cells)-1]; o.colour && colours[tone] != "" {
+	if o.colour && colours[tone] != "" {
+		last := &cells[len(cells)-1]
 		*last = "\x1b[" + colours[tone] + "m" + *last + "\x1b[0m"
 	}
 	fmt.Fprintln(o.table, strings.TrimRight(strings.Join(cells, "\t"), "\t"))
@@ -75,7 +77,7 @@ func (o output) linef(format string, values ...any) { o.line(fmt.Sprintf(format,
 
 func (o output) flush() error { return o.table.Flush() }
 
-// transfer is a request with a progress bar, if there is a terminal to draw it on.
+// transfer sends a request that may take long, and draws a progress bar if stderr is a terminal.
 func (s *session) transfer(what, method, path string, body []byte) ([]byte, error) {
 	client := *s.client
 	if stderr := s.cmd.ErrOrStderr(); isTerminal(stderr) {
@@ -85,7 +87,7 @@ func (s *session) transfer(what, method, path string, body []byte) ([]byte, erro
 				bar = progressbar.NewOptions(p.Total, progressbar.OptionSetWriter(stderr), progressbar.OptionSetDescription(what), progressbar.OptionShowBytes(true))
 			}
 			if bar != nil {
-				_ = bar.Set(min(p.Done, p.Total-1)) // it is not over until it is confirmed
+				_ = bar.Set(min(p.Done, p.Total-1)) // the bar stops short of full until the device has confirmed
 			}
 		}
 		defer func() {
@@ -119,7 +121,7 @@ func describeRate(r api.Rate) string {
 	return fmt.Sprintf("%.1f%% (%d of %d)", 100*float64(r.Errors)/float64(r.Sent), r.Errors, r.Sent)
 }
 
-// arguments is a check of the count of arguments that says what is wanted.
+// arguments checks the number of a command's arguments. Its error shows the usage line.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {
@@ -129,12 +131,13 @@ func arguments(least, most int) cobra.PositionalArgs {
 	}
 }
 
+// many is the most arguments that a command with a list of devices takes.
 const many = 1 << 14
 
 func confirm(cmd *cobra.Command, question string) bool {
 	fmt.Fprintf(cmd.ErrOrStderr(), "%s [y/N] ", question)
 	answers := make(chan string, 1)
-	go func() { // a read of stdin cannot be interrupted, so this may end only with the process
+	go func() { // a read of stdin cannot be interrupted, so this goroutine may end only with the process
 		answer, _ := bufio.NewReader(io.LimitReader(cmd.InOrStdin(), 100)).ReadString('\n')
 		answers <- answer
 	}()

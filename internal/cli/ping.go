@@ -45,7 +45,7 @@ func newPingCommand() *cobra.Command {
 			}
 			if !s.asJSON {
 				s.line(outcome)
-				_ = s.flush() // the last flush reports any error
+				_ = s.flush() // the flush at the end of the command reports any error
 			}
 			time.Sleep(100 * time.Millisecond)
 		}

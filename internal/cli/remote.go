@@ -25,7 +25,7 @@ import (
 
 const dialTimeout = 5 * time.Second
 
-// remoteFlags say which network a command is for.
+// remoteFlags say how a command reaches the network: through a running hubd, or directly on a port.
 type remoteFlags struct {
 	server, tokenFile, caFile string
 	port                      string
@@ -34,7 +34,7 @@ type remoteFlags struct {
 	direction                 link.Direction
 }
 
-// session is a command's way to a network, and to its user.
+// session is what a remote command works with: a client of the HTTP API, and the output.
 type session struct {
 	output
 	ctx    context.Context
@@ -42,7 +42,8 @@ type session struct {
 	client *api.Client
 }
 
-// remote makes a command run against a hubd, or straight onto a line. Its arguments complete as devices.
+// remote sets up a command that uses the HTTP API, of a running hubd or of a temporary station on --port. Unless the
+// command says otherwise, the shell completes its arguments as devices.
 func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobra.Command {
 	var f remoteFlags
 	flags, asJSON := cmd.Flags(), jsonFlag(cmd)
@@ -70,10 +71,11 @@ func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobr
 		}
 		defer leave()
 		defer s.client.HTTP.CloseIdleConnections()
-		if err = run(s, args); errors.As(err, &api.Unreachable{}) && f.server == "" {
+		err = run(s, args)
+		if errors.As(err, &api.Unreachable{}) && f.server == "" {
 			err = fmt.Errorf("%w; start one, or give --http or --port", err)
 		}
-		return cmp.Or(err, s.flush()) // what was found before a failure is still shown
+		return cmp.Or(err, s.flush()) // flush even after an error, to show the results that came before it
 	})
 	return cmd
 }
@@ -99,13 +101,14 @@ func (f *remoteFlags) dial() (*api.Client, error) {
 		return nil, err
 	}
 	transport := &http.Transport{DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSHandshakeTimeout: dialTimeout}
-	if transport.TLSClientConfig, err = config.LoadTLS(f.caFile, "", ""); err != nil {
+	transport.TLSClientConfig, err = config.LoadTLS(f.caFile, "", "")
+	if err != nil {
 		return nil, err
 	}
 	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
 }
 
-// join runs a station and its API inside this process, so that every command has one way of working.
+// join starts a temporary station on --port, and returns a client of its API and a function that stops it.
 func (f *remoteFlags) join(ctx context.Context) (client *api.Client, leave func(), err error) {
 	line, err := link.NewLine(f.port, link.Options{Timing: bus.Timing{Baud: f.baud}, Direction: f.direction})
 	if err != nil {
@@ -123,7 +126,7 @@ func (f *remoteFlags) completeDevice(cmd *cobra.Command, _ []string, typed strin
 	ctx, cancel := context.WithTimeout(cmd.Context(), time.Second)
 	defer cancel()
 	if client, err := f.dial(); err == nil && f.port == "" {
-		devices, _ := api.Get[[]api.Device](ctx, client, "/devices") // with no hubd there is nothing to offer
+		devices, _ := api.Get[[]api.Device](ctx, client, "/devices") // if no hubd answers, there are no completions
 		for _, d := range devices {
 			if address := d.Address.String()[1:]; strings.HasPrefix(address, strings.ToUpper(typed)) {
 				choices = append(choices, cobra.CompletionWithDesc(address, oneLine(cmp.Or(d.Name, d.Class))))
@@ -141,15 +144,18 @@ func call[Out any](s *session, method, path string, body []byte) (Out, error) {
 	return api.Call[Out](s.ctx, s.client, method, path, body)
 }
 
-// forEach does something to each device, goes on after a failure, and shows the results.
+// forEach calls do for each device and prints the results. One device's error does not stop the others, unless the
+// server cannot be reached.
 func forEach[Out any](s *session, devices []string, do func(device string) (Out, error), describe func(Out) string) error {
 	results, failures := []Out{}, []string{}
 	for _, device := range devices {
-		if result, err := do(device); errors.As(err, &api.Unreachable{}) {
+		result, err := do(device)
+		switch {
+		case errors.As(err, &api.Unreachable{}):
 			return err
-		} else if err != nil {
+		case err != nil:
 			failures = append(failures, err.Error())
-		} else {
+		default:
 			results = append(results, result)
 		}
 	}

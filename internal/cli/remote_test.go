@@ -73,7 +73,7 @@ func TestEveryCommandAgainstASimulation(t *testing.T) {
 
 func TestTokensOverTLS(t *testing.T) {
 	t.Parallel()
-	donor := httptest.NewTLSServer(nil) // of a certificate for 127.0.0.1
+	donor := httptest.NewTLSServer(nil) // it is started only for its certificate, which is valid for 127.0.0.1
 	donor.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
 	require.NoError(t, err)

@@ -10,7 +10,7 @@ import (
 type runFlags struct {
 	lines    lineFlags
 	frontend frontendFlags
-	// given has the settings that flags override.
+	// given has the values of the flags that override the configuration file.
 	given config.File
 }
 
@@ -53,6 +53,6 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	override(&file.WatchdogRelay, f.given.WatchdogRelay)
 	override(&file.Capture, f.given.Capture)
 	f.frontend.apply(file)
-	surviveTerminal()
+	ignoreTerminalSignals()
 	return node.RunHub(cmd.Context(), nodeOptions(cmd, file, lines))
 }

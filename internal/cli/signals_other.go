@@ -6,6 +6,6 @@ import "os"
 
 var raiseSignal os.Signal
 
-func surviveTerminal() {}
+func ignoreTerminalSignals() {}
 
 func notifyAlarmSignals(chan<- os.Signal) {}

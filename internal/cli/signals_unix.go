@@ -10,7 +10,8 @@ import (
 
 var raiseSignal, clearSignal os.Signal = syscall.SIGUSR1, syscall.SIGUSR2
 
-// surviveTerminal keeps a daemon going when its log's reader has gone, or when it reads stdin from the background.
-func surviveTerminal() { signal.Ignore(syscall.SIGPIPE, syscall.SIGTTIN) }
+// ignoreTerminalSignals keeps hubd running when the reader of its log has gone (SIGPIPE), and when it reads
+// stdin as a background job (SIGTTIN).
+func ignoreTerminalSignals() { signal.Ignore(syscall.SIGPIPE, syscall.SIGTTIN) }
 
 func notifyAlarmSignals(c chan<- os.Signal) { signal.Notify(c, raiseSignal, clearSignal) }

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// virtualStep is how often a simulation looks whether it should stop.
+	// virtualStep is how much virtual time passes between checks for an interrupt.
 	virtualStep = time.Second
 	longestSim  = 365 * 24 * time.Hour
 )
@@ -66,7 +66,8 @@ func (f *simFlags) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	site := sim.Demo()
 	if len(args) > 0 {
-		if site, err = sim.LoadSite(args[0]); err != nil {
+		site, err = sim.LoadSite(args[0])
+		if err != nil {
 			return err
 		}
 	}
@@ -83,6 +84,8 @@ func (f *simFlags) run(cmd *cobra.Command, args []string) (err error) {
 	return runVirtual(cmd.Context(), network, f.length.Duration, out)
 }
 
+// print has the network's events written to out. Without --verbose it leaves out what only repeats the master hub:
+// changes of status at slave hubs, and the events of the console's own station.
 func (f *simFlags) print(network *sim.Network, out io.Writer, console messages.Address) {
 	network.Observe(func(e sim.Event) {
 		_, isStatus := e.Event.(hub.StatusChanged)
@@ -114,7 +117,7 @@ func (f *simFlags) runLive(cmd *cobra.Command, site *sim.Site) error {
 	if err != nil {
 		return err
 	}
-	file.StateDir = f.stateDir // never the folder of a real hub's journal
+	file.StateDir = f.stateDir // a state_dir in the configuration is a real hub's, and must not get simulated events
 	f.frontend.apply(file)
 	simulation := node.Simulation{Site: site, Seed: f.seed, Out: cmd.OutOrStdout(), Observe: f.print}
 	return node.RunSimulation(cmd.Context(), nodeOptions(cmd, file, nil), simulation)

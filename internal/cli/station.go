@@ -23,7 +23,7 @@ console and the HTTP API. Its address is $3FFE unless you give another.`,
 			}
 			override(&file.Capture, capture)
 			flags.apply(file)
-			surviveTerminal()
+			ignoreTerminalSignals()
 			return node.RunStation(cmd.Context(), nodeOptions(cmd, file, lines))
 		}),
 	}

@@ -30,7 +30,8 @@ func newStatusCommand() *cobra.Command {
 		}
 		show(s.output, devices, func() {
 			s.tree(devices)
-			if c := status.Counts; status.Online {
+			if status.Online {
+				c := status.Counts
 				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",
 					plural(c.Devices, "device"), plural(c.Alarms, "alarm"), plural(c.Faults, "fault"), plural(c.Warnings, "warning"), c.Inhibited, c.Unacknowledged)
 			}
@@ -43,9 +44,16 @@ func newStatusCommand() *cobra.Command {
 }
 
 func statusOf(d api.Device) string {
-	notes := slices.DeleteFunc([]string{
-		map[bool]string{true: "listed, but not found"}[d.Listed && !d.Found], d.Warning, map[bool]string{true: "sees a flame"}[d.HiddenAlarm],
-	}, func(note string) bool { return note == "" })
+	var notes []string
+	if d.Listed && !d.Found {
+		notes = append(notes, "listed, but not found")
+	}
+	if d.Warning != "" {
+		notes = append(notes, d.Warning)
+	}
+	if d.HiddenAlarm {
+		notes = append(notes, "sees a flame")
+	}
 	if len(notes) == 0 {
 		return d.Status
 	}

@@ -25,16 +25,17 @@ func newGrabCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("raw", "thresholded")
 	return remote(cmd, func(s *session, args []string) error {
 		kind, suffix := "jpeg", ".jpg"
-		if *raw || *thresholded {
-			kind = map[bool]string{true: "raw", false: "thresholded"}[*raw]
-			suffix = "-" + kind + ".png"
+		if *raw {
+			kind, suffix = "raw", "-raw.png"
+		} else if *thresholded {
+			kind, suffix = "thresholded", "-thresholded.png"
 		}
 		return s.savePicture(args[0], "/picture?kind="+kind, file(args[1:]), suffix)
 	})
 }
 
 func newMaskCommand() *cobra.Command {
-	cmd := chooser(&cobra.Command{
+	cmd := withSubcommands(&cobra.Command{
 		Use: "mask", Short: "Get, set or clear a camera's mask",
 		Long:    "A mask is a PNG of 352x288. The camera ignores what is white in it, and\nwatches what is black or transparent.",
 		Example: "  hubd mask get 1201 mask.png\n  hubd mask set 1201 mask.png\n  hubd mask clear 1201",
@@ -110,7 +111,11 @@ func (s *session) reportEach(results []api.Result) error {
 	}
 	show(s.output, results, func() {
 		for _, r := range results {
-			s.colouredLine(map[bool]string{false: "failure"}[r.OK], r.Address.Describe(), cmp.Or(r.Error, "updated"))
+			tone := ""
+			if !r.OK {
+				tone = "failure"
+			}
+			s.colouredLine(tone, r.Address.Describe(), cmp.Or(r.Error, "updated"))
 		}
 	})
 	if failed > 0 {

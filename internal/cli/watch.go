@@ -65,7 +65,7 @@ func newWatchCommand() *cobra.Command {
 	}, func(s *session, _ []string) error {
 		w := &watcher{session: s}
 		for {
-			err := s.client.Stream(s.ctx, "/events"+w.resume, w.take)
+			err := s.client.Stream(s.ctx, "/events"+w.resume, w.handleEvent)
 			switch {
 			case errors.Is(s.ctx.Err(), context.Canceled):
 				return nil
@@ -80,9 +80,12 @@ func newWatchCommand() *cobra.Command {
 	})
 }
 
+// watcher prints the event stream, across reconnections.
 type watcher struct {
 	*session
-	resume      string
+	// resume is the query that continues the stream after the last entry printed.
+	resume string
+	// began is true once the stream has delivered a first snapshot, and lost while it is disconnected after that.
 	began, lost bool
 }
 
@@ -95,7 +98,7 @@ func (w *watcher) print(e journal.Entry) {
 	_ = w.flush() // a closed stdout ends the process
 }
 
-func (w *watcher) take(event string, data []byte) {
+func (w *watcher) handleEvent(event string, data []byte) {
 	var entry journal.Entry
 	var update api.Update
 	if event == "entry" && json.Unmarshal(data, &entry) == nil {
@@ -103,11 +106,11 @@ func (w *watcher) take(event string, data []byte) {
 		w.print(entry)
 	} else if (!w.began || w.lost) && json.Unmarshal(data, &update) == nil {
 		w.began, w.lost = true, false
-		w.introduce(update)
+		w.printSnapshot(update)
 	}
 }
 
-func (w *watcher) introduce(update api.Update) {
+func (w *watcher) printSnapshot(update api.Update) {
 	now := journal.Entry{Time: time.Now(), Kind: station.Online, Origin: "watch", Text: "watching " + plural(len(update.Devices), "device")}
 	if !update.Online {
 		now.Kind, now.Text, update.Devices = station.Offline, station.ErrOffline.Error(), nil

@@ -49,11 +49,11 @@ func TestConfigurationKeepsItsMeaning(t *testing.T) {
 			{"mqtt.tls_cert", "mqtt.crt", f.MQTT.TLSCert},
 			{"mqtt.tls_key", "mqtt.key", f.MQTT.TLSKey},
 			{"port.path", "/dev/serial/by-id/example", serial.Path},
-			{"port.delay_before", "1ms", serial.DelayBefore.Duration.String()},
-			{"port.delay_after", "2ms", serial.DelayAfter.Duration.String()},
+			{"port.delay_before", "1ms", serial.DelayBefore.String()},
+			{"port.delay_after", "2ms", serial.DelayAfter.String()},
 			{"port.path", "listen://:4850", network.Path},
 			{"port.allow", "192.0.2.10/32", only(t, network.Allow).String()},
-			{"port.latency", "80ms", network.Latency.Duration.String()},
+			{"port.latency", "80ms", network.Latency.String()},
 		} {
 			assert.Equal(t, setting.want, setting.got, setting.key)
 		}

@@ -22,7 +22,7 @@ import (
 
 const (
 	version = 1
-	// maxPorts leaves one for the station.
+	// maxPorts is one less than a hub can have, because the master's own station takes a port.
 	maxPorts = hub.MaxPorts - 1
 )
 
@@ -65,20 +65,21 @@ type Port struct {
 	DelayAfter  tomlfile.Duration `toml:"delay_after"`
 }
 
-// Direction is a port's direction control, without its delays.
+// Direction is the key "direction": how a port's RS485 driver is switched. The delays have keys of their own.
 type Direction struct{ link.Direction }
 
 // Network is an IP address, or a range of them such as 10.1.0.0/16.
 type Network struct{ netip.Prefix }
 
-// UnmarshalText reads either form.
+// UnmarshalText reads an address or a range.
 func (n *Network) UnmarshalText(text []byte) (err error) {
 	trimmed := strings.TrimSpace(string(text))
 	if address, err := netip.ParseAddr(trimmed); err == nil {
 		n.Prefix = netip.PrefixFrom(address.Unmap(), address.Unmap().BitLen())
 		return nil
 	}
-	if n.Prefix, err = netip.ParsePrefix(trimmed); err != nil {
+	n.Prefix, err = netip.ParsePrefix(trimmed)
+	if err != nil {
 		return fmt.Errorf("%.60q is neither an IP address nor a range such as 10.1.0.0/16", text)
 	}
 	return nil
@@ -120,7 +121,8 @@ func (f *File) AsksToServe() bool {
 	return slices.ContainsFunc([]tomlfile.Text{f.HTTP.Listen, f.Modbus.Listen, f.Ember.Listen, f.PVA.Listen, f.MQTT.URL}, IsOn)
 }
 
-// PutFirst numbers the named ports from 0, each with its settings from the file, ahead of the file's others.
+// PutFirst moves the ports with these paths to the front of f.Ports, in this order. A path that the file does not have
+// becomes a port with default settings.
 func (f *File) PutFirst(paths []string) {
 	var first []Port
 	for _, path := range paths {
@@ -143,8 +145,8 @@ func (f *File) Lines() ([]*link.Line, error) {
 	for i, port := range f.Ports {
 		var err error
 		lines[i], err = port.line()
-		if twin := slices.IndexFunc(f.Ports[:i], func(p Port) bool { return p.Path == port.Path }); twin >= 0 {
-			err = cmp.Or(err, fmt.Errorf("%s is already port %d", port.Path, twin))
+		if duplicate := slices.IndexFunc(f.Ports[:i], func(p Port) bool { return p.Path == port.Path }); duplicate >= 0 {
+			err = cmp.Or(err, fmt.Errorf("%s is already port %d", port.Path, duplicate))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("port %d: %w", i, err)
@@ -153,7 +155,7 @@ func (f *File) Lines() ([]*link.Line, error) {
 	return lines, nil
 }
 
-// IsOpenToAll reports a listen:// port that any other machine may call.
+// IsOpenToAll reports whether p is a listen:// port to which any other machine may connect.
 func (p Port) IsOpenToAll() bool {
 	address, listens := strings.CutPrefix(strings.ToLower(p.Path), "listen://")
 	return listens && len(p.Allow) == 0 && !access.IsLoopback(address)
@@ -165,7 +167,8 @@ func (p Port) line() (*link.Line, error) {
 	}
 	options := link.Options{Timing: bus.Timing{Latency: p.Latency.ZeroAs(time.Nanosecond)}}
 	if p.Baud != nil {
-		if options.Timing.Baud = *p.Baud; *p.Baud == 0 {
+		options.Timing.Baud = *p.Baud
+		if *p.Baud == 0 {
 			return nil, errors.New("the baud rate cannot be 0")
 		}
 	}

@@ -17,7 +17,7 @@ type Gateways struct {
 	MQTT   MQTT           `toml:"mqtt"`
 }
 
-// Server is what the table of any server has.
+// Server has the keys that the tables of all listening gateways share.
 type Server struct {
 	Listen tomlfile.Text `toml:"listen"`
 	Allow  []Network     `toml:"allow"`
@@ -60,7 +60,7 @@ func (g *Gateways) Servers() []NamedServer {
 	return []NamedServer{{"modbus", "Modbus TCP", &g.Modbus.Server}, {"ember", "Ember+", &g.Ember.Server}, {"pva", "pvAccess", &g.PVA.Server}}
 }
 
-// IsOn reports whether a setting asks for something to be served.
+// IsOn reports whether a "listen" or "url" setting is neither empty nor "off".
 func IsOn(setting tomlfile.Text) bool {
 	return setting.Value != "" && !strings.EqualFold(setting.Value, "off")
 }

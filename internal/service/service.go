@@ -1,4 +1,4 @@
-// Package service tells systemd how a driver is doing.
+// Package service reports a driver's readiness to systemd, and feeds systemd's watchdog.
 package service
 
 import (
@@ -10,25 +10,26 @@ import (
 	"github.com/comm485/comm485/link"
 )
 
-// Run runs a driver. Under systemd it reports readiness once the bus loop runs, and that loop alone feeds the watchdog.
+// Run runs a driver until ctx is done. Under systemd it reports readiness once the driver's loop runs. Only that loop
+// feeds the watchdog, so systemd restarts a process whose polling has hung.
 func Run(ctx context.Context, driver *link.Driver) error {
 	interval := time.Hour
-	if patience, _ := daemon.SdWatchdogEnabled(false); patience > 0 {
-		interval = patience / 4
+	if timeout, _ := daemon.SdWatchdogEnabled(false); timeout > 0 {
+		interval = timeout / 4
 	}
 	beats := make(chan struct{}, 1)
 	driver.Pulse(interval, func() {
 		select {
 		case beats <- struct{}{}:
-		default: // the last has yet to be passed on
+		default: // the previous beat is still waiting to be sent, and the loop must not block
 		}
 	})
-	told := make(chan struct{})
+	notifierDone := make(chan struct{})
 	go func() {
-		defer close(told)
+		defer close(notifierDone)
 		state := daemon.SdNotifyReady
 		for range beats {
-			_, _ = daemon.SdNotify(false, state) // systemd acts on what it misses
+			_, _ = daemon.SdNotify(false, state) // if this fails, systemd times out and restarts the service
 			state = daemon.SdNotifyWatchdog
 		}
 		_, _ = daemon.SdNotify(false, daemon.SdNotifyStopping)
@@ -36,8 +37,8 @@ func Run(ctx context.Context, driver *link.Driver) error {
 	err := driver.Run(ctx)
 	close(beats)
 	select {
-	case <-told:
-	case <-time.After(time.Second): // nobody reads the socket
+	case <-notifierDone:
+	case <-time.After(time.Second): // a notification is blocked, because nobody reads systemd's socket
 	}
 	return err
 }

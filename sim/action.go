@@ -14,7 +14,7 @@ import (
 // Verb is what an [Action] does.
 type Verb string
 
-// The verbs. Those about cables act on the cable by which the device hangs from its hub.
+// The verbs. Those that concern cables act on the cable between the device and its hub.
 const (
 	Fire       Verb = "fire"
 	Extinguish Verb = "extinguish"
@@ -25,14 +25,14 @@ const (
 	Jam        Verb = "jam"
 	Noise      Verb = "noise"
 	Mend       Verb = "mend"
-	// These four are an operator's, at the first display that is online.
+	// These four are an operator's actions, made at the first display that is online.
 	Acknowledge Verb = "ack"
 	ResetAlarm  Verb = "reset-alarm"
 	Inhibit     Verb = "inhibit"
 	Uninhibit   Verb = "uninhibit"
 )
 
-// Action is one thing done to a network. It is also the event of that being done.
+// Action is one thing to do to a network, such as lighting a fire. It is also the event that reports it.
 type Action struct {
 	Verb   Verb
 	Device messages.Address
@@ -40,53 +40,56 @@ type Action struct {
 	Rate float64
 }
 
-// target is what a verb needs of its device.
+// target is what kind of device a verb applies to.
 type target uint8
 
 const (
-	anyDevice target = iota
-	aDetector
-	aSlave
-	aCable
+	onAnyDevice target = iota
+	onDetector
+	onSlave
+	onCable
 	viaDisplay
 )
 
-type verb struct {
+// verbInfo describes one verb.
+type verbInfo struct {
 	name   Verb
 	target target
-	story  string
+	format string // the format of its event, which takes the device
 }
 
-var verbs = []verb{
-	{Fire, aDetector, "a fire breaks out in view of %s"},
-	{Extinguish, aDetector, "the fire in view of %s is out"},
-	{Warn, aSlave, "%s fails a self-test"},
-	{PowerOff, anyDevice, "%s loses power"},
-	{PowerOn, anyDevice, "%s is powered on"},
-	{Cut, aCable, "the cable to %s is cut"},
-	{Jam, aCable, "the cable to %s is jammed"},
-	{Noise, aCable, "the cable to %s picks up noise"},
-	{Mend, aCable, "the cable to %s is mended"},
+var verbs = []verbInfo{
+	{Fire, onDetector, "a fire breaks out in view of %s"},
+	{Extinguish, onDetector, "the fire in view of %s is out"},
+	{Warn, onSlave, "%s fails a self-test"},
+	{PowerOff, onAnyDevice, "%s loses power"},
+	{PowerOn, onAnyDevice, "%s is powered on"},
+	{Cut, onCable, "the cable to %s is cut"},
+	{Jam, onCable, "the cable to %s is jammed"},
+	{Noise, onCable, "the cable to %s picks up noise"},
+	{Mend, onCable, "the cable to %s is mended"},
 	{Acknowledge, viaDisplay, "an operator acknowledges %s"},
 	{ResetAlarm, viaDisplay, "an operator resets the alarm of %s"},
 	{Inhibit, viaDisplay, "an operator inhibits %s"},
 	{Uninhibit, viaDisplay, "an operator lifts the inhibit of %s"},
 }
 
+// detector is a device that can see a flame, and warner one that can raise a warning.
 type (
 	detector interface{ SetFlame(bool) }
 	warner   interface{ Warn(messages.Warning) }
 )
 
-func (v Verb) lookUp() (verb, error) {
-	if i := slices.IndexFunc(verbs, func(known verb) bool { return known.name == v }); i >= 0 {
+// lookUp returns the verb's description, or an error that lists the known verbs.
+func (v Verb) lookUp() (verbInfo, error) {
+	if i := slices.IndexFunc(verbs, func(known verbInfo) bool { return known.name == v }); i >= 0 {
 		return verbs[i], nil
 	}
 	names := make([]string, len(verbs))
 	for i, known := range verbs {
 		names[i] = string(known.name)
 	}
-	return verb{}, fmt.Errorf("%.20q is not an action: use one of %s", v, strings.Join(names, ", "))
+	return verbInfo{}, fmt.Errorf("%.20q is not an action: use one of %s", v, strings.Join(names, ", "))
 }
 
 // String implements [bus.Event].
@@ -95,7 +98,7 @@ func (a Action) String() string {
 	if err != nil {
 		return err.Error()
 	}
-	return fmt.Sprintf(v.story, a.Device.Describe())
+	return fmt.Sprintf(v.format, a.Device.Describe())
 }
 
 // Level implements [bus.Event].
@@ -116,7 +119,7 @@ func (n *Network) check(a Action) error {
 	_, detects := node.machine.(detector)
 	_, warns := node.machine.(warner)
 	switch {
-	case v.target == aDetector && !detects, v.target == aSlave && !warns, v.target == aCable && node.feeder() == nil:
+	case v.target == onDetector && !detects, v.target == onSlave && !warns, v.target == onCable && node.parentCable() == nil:
 		return fmt.Errorf("%s does not apply to %s", a.Verb, a.Device.Describe())
 	case v.target == viaDisplay && n.operatorDisplay() == nil:
 		return errors.New(string(a.Verb) + " needs a display")
@@ -130,7 +133,8 @@ func (n *Network) Do(a Action) error {
 		return err
 	}
 	n.report(0, a)
-	switch node := n.byAddr[a.Device]; a.Verb {
+	node := n.byAddr[a.Device]
+	switch a.Verb {
 	case Fire, Extinguish:
 		if d, ok := node.machine.(detector); ok {
 			d.SetFlame(a.Verb == Fire)
@@ -144,13 +148,13 @@ func (n *Network) Do(a Action) error {
 	case PowerOn:
 		node.PowerOn()
 	case Cut:
-		node.feeder().Cut()
+		node.parentCable().Cut()
 	case Jam:
-		node.feeder().Jam()
+		node.parentCable().Jam()
 	case Noise:
-		node.feeder().SetNoise(a.Rate)
+		node.parentCable().SetNoise(a.Rate)
 	case Mend:
-		node.feeder().Mend()
+		node.parentCable().Mend()
 	case Acknowledge:
 		n.operatorDisplay().Acknowledge(a.Device)
 	case ResetAlarm:
@@ -161,8 +165,9 @@ func (n *Network) Do(a Action) error {
 	return nil
 }
 
-// feeder returns the first of the node's cables that starts at another node, or nil.
-func (n *Node) feeder() *Cable {
+// parentCable returns the cable to the node's hub, which is the first of its cables that is named after another node's
+// port. It returns nil if there is none.
+func (n *Node) parentCable() *Cable {
 	for _, p := range n.ports {
 		if p.cable != nil && p.cable.name != p.String() {
 			return p.cable
@@ -171,7 +176,8 @@ func (n *Node) feeder() *Cable {
 	return nil
 }
 
-// operatorDisplay returns the first display that is online, else the first of all, else nil.
+// operatorDisplay returns the first display that is online. If none is, it returns the first display, or nil if there
+// is no display.
 func (n *Network) operatorDisplay() (first *devices.Display) {
 	for _, node := range n.nodes {
 		if display, ok := node.machine.(*devices.Display); ok {

@@ -4,7 +4,8 @@ import (
 	"github.com/comm485/comm485/bus"
 )
 
-// rank orders what happens at one instant. Input comes before timeouts.
+// rank orders the things that are due at the same instant. Scripted actions come first, and input comes before
+// timeouts.
 type rank uint8
 
 const (
@@ -13,23 +14,23 @@ const (
 	rankNode
 )
 
-// item is something that happens at a time. Its do must give it the next, or Never.
+// item is a scheduled action. Its do must reschedule it, to Never if it is finished.
 type item struct {
 	at    bus.Time
-	order uint64
-	index int
+	order uint64 // breaks ties: by rank, and then by order of creation
+	index int    // its position in the heap
 	do    func()
 }
 
-// agenda is a heap of the items that have a time.
+// agenda is the simulator's event queue: a heap of the items whose time is not Never.
 type agenda struct {
-	items []*item
-	made  uint64
+	items   []*item
+	created uint64
 }
 
 func (a *agenda) newItem(r rank, do func()) *item {
-	a.made++
-	return &item{at: bus.Never, order: uint64(r)<<56 | a.made, do: do}
+	a.created++
+	return &item{at: bus.Never, order: uint64(r)<<56 | a.created, do: do}
 }
 
 func (a *agenda) first() *item {
@@ -39,6 +40,7 @@ func (a *agenda) first() *item {
 	return a.items[0]
 }
 
+// set schedules an item, reschedules it, or with Never removes it.
 func (a *agenda) set(it *item, at bus.Time) {
 	was := it.at
 	it.at = min(at, bus.Never)
@@ -46,14 +48,15 @@ func (a *agenda) set(it *item, at bus.Time) {
 	case it.at == was:
 	case was == bus.Never:
 		a.items = append(a.items, it)
-		a.settle(it, len(a.items)-1)
+		a.sift(it, len(a.items)-1)
 	case it.at == bus.Never:
 		last := a.items[len(a.items)-1]
-		if a.items = a.items[:len(a.items)-1]; last != it {
-			a.settle(last, it.index)
+		a.items = a.items[:len(a.items)-1]
+		if last != it {
+			a.sift(last, it.index)
 		}
 	default:
-		a.settle(it, it.index)
+		a.sift(it, it.index)
 	}
 }
 
@@ -61,9 +64,9 @@ func (it *item) before(other *item) bool {
 	return it.at < other.at || it.at == other.at && it.order < other.order
 }
 
-// settle moves an item from a place in the heap to where it belongs. Going
-// through container/heap instead would take a fifth of a simulation's time.
-func (a *agenda) settle(it *item, place int) {
+// sift moves an item up or down the heap, from place to where it belongs. Using container/heap here would take a fifth
+// of a simulation's time.
+func (a *agenda) sift(it *item, place int) {
 	for parent := (place - 1) / 2; place > 0 && it.before(a.items[parent]); place, parent = parent, (parent-1)/2 {
 		a.put(a.items[parent], place)
 	}

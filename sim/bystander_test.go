@@ -11,8 +11,8 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// troubledMultidrop returns every frame and event of a run.
-func troubledMultidrop(seed uint64, spareBystanders bool) []string {
+// runFaultyMultidrop returns every frame and event of a run.
+func runFaultyMultidrop(seed uint64, spareBystanders bool) []string {
 	var log []string
 	n := New(seed)
 	n.Observe(func(e Event) { log = append(log, e.String()) })
@@ -40,8 +40,8 @@ func troubledMultidrop(seed uint64, spareBystanders bool) []string {
 
 func TestSparingBystandersChangesNoFrame(t *testing.T) {
 	for seed := range uint64(10) {
-		want := troubledMultidrop(seed, false)
+		want := runFaultyMultidrop(seed, false)
 		require.Contains(t, strings.Join(want, "\n"), "shows camera $1203 as ALARM-NOTACK")
-		require.Equal(t, want, troubledMultidrop(seed, true), "seed %d", seed)
+		require.Equal(t, want, runFaultyMultidrop(seed, true), "seed %d", seed)
 	}
 }

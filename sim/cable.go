@@ -13,14 +13,15 @@ import (
 // maxChunk is the most bytes that a node gets at once, like a UART's FIFO.
 const maxChunk = 16
 
-// symbol is the timing of one byte on a cable.
+// symbol is the timing and sender of one byte on a cable.
 type symbol struct {
 	end  bus.Time
 	from *Port
-	last bool // of its transmission
+	last bool // it is the last byte of its transmission
 }
 
-// listener is a set of ports that get the same chunks: one eager port, or all the others.
+// listener is a set of ports that get their input in the same chunks. Each port of a [bus.Eager] node has its own, and
+// all other ports share the first.
 type listener struct {
 	ports []*Port
 	eager bool
@@ -36,14 +37,14 @@ type Cable struct {
 	listeners []*listener
 	item      *item
 
-	// The bytes under way, in order of time.
+	// data and symbols are the bytes in transit and their timing, in order of time.
 	data    []byte
 	symbols []symbol
 
 	faults
 }
 
-// Collision is the event of two ports sending at once. Discovery causes many.
+// Collision is the event of two ports sending at once. It is normal during discovery.
 type Collision struct {
 	Cable         *Cable
 	First, Second *Port
@@ -55,7 +56,7 @@ func (c Collision) String() string { return fmt.Sprintf("%v talks over %v", c.Se
 // Level implements [bus.Event].
 func (Collision) Level() slog.Level { return slog.LevelDebug }
 
-// Connect lays a cable between ports. The first gives it its name and its baud rate.
+// Connect joins ports with a new cable, which takes its name and baud rate from the first port.
 func (n *Network) Connect(first *Port, others ...*Port) *Cable {
 	c := &Cable{network: n, name: first.String(), byteTime: first.byteTime, listeners: []*listener{{}}}
 	c.item = n.agenda.newItem(rankCable, c.deliver)
@@ -67,7 +68,7 @@ func (n *Network) Connect(first *Port, others ...*Port) *Cable {
 // String gives the name of the cable's first port.
 func (c *Cable) String() string { return c.name }
 
-// Plug adds ports to the cable. They must be on no other.
+// Plug adds ports to the cable. They must not be on another cable.
 func (c *Cable) Plug(ports ...*Port) {
 	for _, p := range ports {
 		switch {
@@ -107,7 +108,8 @@ func (c *Cable) carry(from *Port, data []byte) {
 	c.plan()
 }
 
-// collide garbles the bytes that a transmission overlaps, and returns how many of its own they swallow.
+// collide garbles the bytes in transit that a new transmission overlaps. It returns how many of the new transmission's
+// first bytes are lost in the overlap.
 func (c *Cable) collide(from *Port, start bus.Time, length int) int {
 	if len(c.symbols) == 0 || c.symbols[len(c.symbols)-1].end <= start {
 		return 0
@@ -115,7 +117,8 @@ func (c *Cable) collide(from *Port, start bus.Time, length int) int {
 	end, busyUntil := start+time.Duration(length)*c.byteTime, c.symbols[len(c.symbols)-1].end
 	other := from
 	for i := len(c.symbols) - 1; i >= 0 && c.symbols[i].end > start; i-- {
-		if other = c.symbols[i].from; c.symbols[i].end-c.byteTime < end {
+		other = c.symbols[i].from
+		if c.symbols[i].end-c.byteTime < end {
 			c.data[i] ^= byte(1 + c.network.random.Uint32N(255))
 		}
 	}
@@ -125,7 +128,7 @@ func (c *Cable) collide(from *Port, start bus.Time, length int) int {
 	return min(length, int((busyUntil-start+c.byteTime-1)/c.byteTime))
 }
 
-// withdraw takes back bytes that have not yet been sent in full.
+// withdraw removes the bytes that gone selects, among those that have not yet been sent in full.
 func (c *Cable) withdraw(gone func(symbol) bool) {
 	for i := len(c.symbols) - 1; i >= 0 && c.symbols[i].end > c.network.now; i-- {
 		if gone(c.symbols[i]) {
@@ -141,14 +144,15 @@ func (c *Cable) withdraw(gone func(symbol) bool) {
 	c.plan()
 }
 
-// plan works out each listener's next chunk, and when the first of them ends.
+// plan works out each listener's next chunk, and schedules deliver for when the earliest of them ends.
 func (c *Cable) plan() {
 	at := bus.Never
 	for _, l := range c.listeners {
 		if len(l.ports) == 0 {
 			l.next = len(c.symbols)
 		}
-		if l.until = l.next; l.next == len(c.symbols) {
+		l.until = l.next
+		if l.next == len(c.symbols) {
 			continue
 		}
 		size := maxChunk
@@ -165,6 +169,7 @@ func (c *Cable) plan() {
 	c.network.agenda.set(c.item, max(at, c.network.now))
 }
 
+// deliver gives each listener its chunk, if that has arrived in full.
 func (c *Cable) deliver() {
 	done := len(c.symbols)
 	for _, l := range c.listeners {
@@ -182,7 +187,7 @@ func (c *Cable) deliver() {
 		}
 		done = min(done, l.next)
 	}
-	// Moving bytes down costs time, so it waits until they are few or the spent ones many.
+	// Deleting delivered bytes means moving the rest, so it is put off until more than half have been delivered.
 	if done > len(c.symbols)/2 {
 		c.data, c.symbols = slices.Delete(c.data, 0, done), slices.Delete(c.symbols, 0, done)
 		for _, l := range c.listeners {

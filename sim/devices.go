@@ -7,7 +7,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// devicePorts gives every device that may have a redundant path a port for it.
+// devicePorts is the number of ports of a simulated device. The second allows a redundant path.
 const devicePorts = 2
 
 // Hub is a hub in a network.
@@ -45,7 +45,7 @@ func (n *Network) AddHub(address messages.Address, ports int) Hub {
 	return n.AddHubWith(hub.Config{Address: address, Ports: make([]bus.Timing, ports)})
 }
 
-// AddHubWith adds a hub with any settings. Its seed comes from the network's.
+// AddHubWith adds a hub with the given settings. Its seed is drawn from the network's, and config.Seed is ignored.
 func (n *Network) AddHubWith(config hub.Config) Hub {
 	config.Seed = n.random.Uint64()
 	h := must(hub.New(config))
@@ -82,6 +82,7 @@ func (n *Network) AddDisplay(address messages.Address) Display {
 	return Display{display, node}
 }
 
+// add makes a device with the simulator's standard configuration, and puts it in the network.
 func add[T addressed](n *Network, address messages.Address, newDevice func(devices.Config) (T, error)) (T, *Node) {
 	config := devices.Config{Address: address, Ports: devicePorts, Seed: n.random.Uint64(), TakesFirmware: true}
 	if address.Class() == messages.ClassDisplay {

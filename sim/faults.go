@@ -8,11 +8,11 @@ import (
 
 const bitsPerByte = 8
 
-// faults is what can be wrong with a cable.
+// faults holds the faults that are in force on a cable.
 type faults struct {
 	cut    bool
 	jammer *Port
-	// noise is the chance that a byte is hit, in units of 2^-32.
+	// noise is the probability that a byte has one bit flipped, in units of 2^-32.
 	noise uint64
 	lose  func(messages.Packet) bool
 }
@@ -30,8 +30,8 @@ func (c *Cable) Jam() {
 	}
 	jammer := &Port{byteTime: c.byteTime}
 	c.jammer = jammer
-	var babble func()
-	babble = func() {
+	var sendNoise func()
+	sendNoise = func() {
 		if c.jammer != jammer {
 			return
 		}
@@ -40,9 +40,9 @@ func (c *Cable) Jam() {
 			junk[i] = byte(c.network.random.Uint32())
 		}
 		c.carry(jammer, junk[:])
-		c.network.later(maxChunk*c.byteTime, babble)
+		c.network.later(maxChunk*c.byteTime, sendNoise)
 	}
-	babble()
+	sendNoise()
 }
 
 // SetNoise flips each data bit with the given probability, from 0 to 0.1.
@@ -60,7 +60,7 @@ func checkNoise(bitErrorRate float64) error {
 	return fmt.Errorf("bit error rate %v is out of range: use 0 to 0.1", bitErrorRate)
 }
 
-// Lose spoils the CRC of every frame for which pick returns true. nil loses none.
+// Lose corrupts the CRC of every frame for which pick returns true, so that it is lost. With nil, no frame is lost.
 func (c *Cable) Lose(pick func(messages.Packet) bool) { c.lose = pick }
 
 // Mend undoes Cut, Jam, SetNoise and Lose.

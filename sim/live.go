@@ -13,7 +13,8 @@ import (
 const (
 	// liveStep is how often a live network catches up with the clock.
 	liveStep = 5 * time.Millisecond
-	// longestStep keeps a site that is too large for the machine answering its callers.
+	// longestStep limits how much virtual time one step may run. A site that is too large for the machine then runs
+	// slow, but still lets its callers in.
 	longestStep = 50 * time.Millisecond
 )
 
@@ -28,7 +29,7 @@ type Live struct {
 	stopped  bool
 }
 
-// NewLive returns a live network that waits for Run. From then on, use the network only inside Do.
+// NewLive returns a live network, whose time starts with Run. From now on, use the network only inside Do.
 func NewLive(network *Network) *Live { return &Live{network: network} }
 
 // BuildLive is [Site.Build] with a station on an extra port of the master.

@@ -33,7 +33,7 @@ type Network struct {
 	watchers  []func(Frame)
 }
 
-// Event is something that a node reported, or that befell the network.
+// Event is something that a node reported, or that happened to the network, such as a collision.
 type Event struct {
 	At time.Duration
 	// Source is the node that reported it, or zero for the network itself.
@@ -62,8 +62,8 @@ func New(seed uint64) *Network {
 // Now returns the virtual time.
 func (n *Network) Now() time.Duration { return n.now }
 
-// Observe has every later event passed to f. It is called from inside a node,
-// so it should leave any change of the network to [Network.After].
+// Observe has f called with every event from now on. f runs inside a node, so it should use [Network.After] to make any
+// change to the network.
 func (n *Network) Observe(f func(Event)) { n.observers = append(n.observers, f) }
 
 func (n *Network) report(source messages.Address, event bus.Event) {
@@ -72,7 +72,7 @@ func (n *Network) report(source messages.Address, event bus.Event) {
 	}
 }
 
-// After has f called when so much more virtual time has passed.
+// After has f called once delay of virtual time has passed.
 func (n *Network) After(delay time.Duration, f func()) {
 	n.later(delay, func() {
 		f()
@@ -80,6 +80,7 @@ func (n *Network) After(delay time.Duration, f func()) {
 	})
 }
 
+// later is like After, for the simulator's own use: it does not ask the nodes for their deadlines afterwards.
 func (n *Network) later(delay time.Duration, f func()) {
 	var once *item
 	once = n.agenda.newItem(rankScript, func() {
@@ -89,7 +90,8 @@ func (n *Network) later(delay time.Duration, f func()) {
 	n.agenda.set(once, n.now+max(delay, 0))
 }
 
-// askDeadlines catches up with whatever the caller has done to the nodes.
+// askDeadlines reschedules every node. The caller may have called their methods directly, which can change their
+// deadlines.
 func (n *Network) askDeadlines() {
 	for _, node := range n.nodes {
 		node.reschedule()
@@ -99,8 +101,8 @@ func (n *Network) askDeadlines() {
 // Run lets virtual time pass.
 func (n *Network) Run(d time.Duration) { n.RunUntil(d, nil) }
 
-// RunUntil lets time pass until done returns true, and reports whether that
-// happened within the limit. done is asked after every step, and must change nothing.
+// RunUntil lets time pass until done returns true, and reports whether that happened within the limit. done is called
+// after every step, and must not change anything.
 func (n *Network) RunUntil(limit time.Duration, done func() bool) bool {
 	end := n.now + max(limit, 0)
 	n.askDeadlines()

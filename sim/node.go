@@ -21,15 +21,16 @@ type Node struct {
 	ports    []*Port
 	item     *item
 	off      bool
-	lives    int
+	powerOns int // counts power-ons, so that work from before a power cut is dropped
 	workTime time.Duration
 
+	// spins counts the Ticks at the instant spinning, to detect a node that is stuck.
 	spins    int
 	spinning bus.Time
 }
 
-// Add puts any state machine in the network and powers it on. It gets one port
-// for each timing. The address only names it in events.
+// Add puts any state machine in the network, and powers it on. It gets one port for each timing. The address is used
+// only to name and find the node.
 func (n *Network) Add(address messages.Address, machine bus.Node, ports ...bus.Timing) *Node {
 	node := &Node{network: n, address: address, machine: machine, off: true}
 	node.eager, _ = machine.(bus.Eager)
@@ -72,13 +73,13 @@ func (n *Node) PowerOff() {
 func (n *Node) PowerOn() {
 	if n.off {
 		n.off = false
-		n.lives++
+		n.powerOns++
 		n.machine.Start(n.network.now, (*output)(n))
 		n.reschedule()
 	}
 }
 
-// SetWorkTime says how long the node takes to write to its disk, or to take a picture. At first it takes none.
+// SetWorkTime sets how long the node takes to write to its disk, or to take a picture. The default is no time.
 func (n *Node) SetWorkTime(d time.Duration) { n.workTime = d }
 
 func (n *Node) reschedule() {
@@ -94,18 +95,20 @@ func (n *Node) tick() {
 	if now != n.spinning {
 		n.spinning, n.spins = now, 0
 	}
-	if n.spins++; n.spins > maxSpins {
+	n.spins++
+	if n.spins > maxSpins {
 		panic(fmt.Sprintf("sim: at %v, %s asks for a Tick that does not move its Deadline", now, n.address.Describe()))
 	}
 	n.machine.Tick(now)
 	n.reschedule()
 }
 
-// output keeps the methods of [bus.Output] off the exported type.
+// output is a Node as a [bus.Output]. It is a separate type, so that those methods are not exported on Node.
 type output Node
 
 func (o *output) Transmit(port int, data []byte) {
-	if p := (*Node)(o).Port(port); !o.off {
+	p := (*Node)(o).Port(port)
+	if !o.off {
 		p.transmit(data)
 	}
 }
@@ -113,9 +116,9 @@ func (o *output) Transmit(port int, data []byte) {
 func (o *output) Report(event bus.Event) { o.network.report(o.address, event) }
 
 func (o *output) Go(work func(), done func(bus.Time)) {
-	n, life := (*Node)(o), o.lives
+	n, powerOn := (*Node)(o), o.powerOns
 	n.network.later(n.workTime, func() {
-		if !n.off && n.lives == life {
+		if !n.off && n.powerOns == powerOn {
 			work()
 			done(n.network.now)
 			n.reschedule()

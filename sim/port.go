@@ -8,13 +8,13 @@ import (
 	"github.com/comm485/comm485/bus"
 )
 
-// Port is a node's transceiver. It hears nothing while it sends.
+// Port is a node's RS485 transceiver. It receives nothing while it sends.
 type Port struct {
 	node     *Node // nil for a jammer
 	number   int
 	byteTime time.Duration
 	cable    *Cable
-	// The port's last unbroken transmission.
+	// sendingFrom and sendingUntil are the times of the port's latest unbroken transmission.
 	sendingFrom, sendingUntil bus.Time
 	tracer                    *tracer
 }
@@ -61,10 +61,10 @@ func (p *Port) receive(data []byte, symbols []symbol) {
 	}
 	first, last := 0, len(data)
 	if p.sendingUntil > symbols[0].end-p.byteTime {
-		for first < last && p.deafFor(symbols[first]) {
+		for first < last && p.misses(symbols[first]) {
 			first++
 		}
-		for last > first && p.deafFor(symbols[last-1]) {
+		for last > first && p.misses(symbols[last-1]) {
 			last--
 		}
 	}
@@ -74,6 +74,7 @@ func (p *Port) receive(data []byte, symbols []symbol) {
 	}
 }
 
-func (p *Port) deafFor(s symbol) bool {
+// misses reports whether the port cannot receive a byte, because it sent that byte or was sending at the time.
+func (p *Port) misses(s symbol) bool {
 	return s.from == p || s.end > p.sendingFrom && s.end-p.byteTime < p.sendingUntil
 }

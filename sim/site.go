@@ -15,12 +15,13 @@ const siteVersion = 1
 
 const maxEvents = 10_000
 
-// Site is a plan of a network, with timed events. docs/simulation.md gives its file format.
+// Site describes a network, and events that happen in it at set times. docs/simulation.md gives its file format.
 type Site struct {
 	file   siteFile
 	wiring wiring
 }
 
+// siteFile is a site file as it is decoded.
 type siteFile struct {
 	Version        int                `toml:"version"`
 	PollInterval   tomlfile.Interval  `toml:"poll_interval"`
@@ -31,6 +32,7 @@ type siteFile struct {
 	Events         []eventEntry       `toml:"event"`
 }
 
+// eventEntry is one [[event]] of a site file.
 type eventEntry struct {
 	At      tomlfile.Duration  `toml:"at"`
 	Do      string             `toml:"do"`
@@ -50,14 +52,15 @@ func ReadSite(r io.Reader) (*Site, error) {
 		return nil, err
 	}
 	var err error
-	if s.wiring, err = planWiring(s.file); err != nil {
+	s.wiring, err = planWiring(s.file)
+	if err != nil {
 		return nil, err
 	}
 	if len(s.file.Events) > maxEvents {
 		return nil, fmt.Errorf("there are %d events: the limit is %d", len(s.file.Events), maxEvents)
 	}
 	trial := s.wiring.build(0)
-	if err := trial.describe(s.file.Devices); err != nil {
+	if err := trial.applyDeviceEntries(s.file.Devices); err != nil {
 		return nil, err
 	}
 	for i, event := range s.file.Events {
@@ -93,12 +96,15 @@ func (e eventEntry) check(n *Network) error {
 // Build returns a new network, just powered on, in which the site's events will happen.
 func (s *Site) Build(seed uint64) *Network { return s.populate(s.wiring.build(seed)) }
 
+// populate gives a wired network the site's device list and settings, and schedules its events.
 func (s *Site) populate(n *Network) *Network {
-	_ = n.describe(s.file.Devices) // ReadSite has checked them
+	_ = n.applyDeviceEntries(s.file.Devices) // ReadSite has checked the entries.
 	for _, event := range s.file.Events {
 		n.After(event.At.Duration, func() {
 			for _, action := range event.actions() {
-				_ = n.Do(action) // ReadSite has checked it; a test that has since rewired the network skips it
+				// ReadSite has checked the action. It can fail only if a test has since rewired the network, and is
+				// then skipped.
+				_ = n.Do(action)
 			}
 		})
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// deviceEntry is a row of the master's device list, with the device's own settings.
+// deviceEntry is one [[device]] of a site file: a row of the master device list, and the device's own settings.
 type deviceEntry struct {
 	Address  tomlfile.Address         `toml:"address"`
 	Name     string                   `toml:"name"`
@@ -20,13 +20,14 @@ type deviceEntry struct {
 	Settings map[string]tomlfile.Text `toml:"settings"`
 }
 
+// configurable is a device that has settings.
 type configurable interface {
 	Settings() messages.Settings
 	Configure(messages.Settings) error
 }
 
-// describe gives the master its list, and devices their settings.
-func (n *Network) describe(entries []deviceEntry) error {
+// applyDeviceEntries gives the master its device list, and each device its settings.
+func (n *Network) applyDeviceEntries(entries []deviceEntry) error {
 	if len(entries) == 0 {
 		return nil
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Frame is a whole frame as a port sent it, whatever became of it on the cable.
+// Frame is a whole frame as a port sent it, before any collision, noise or cut on the cable.
 type Frame struct {
 	// Start and End are when its first byte began and its last ended.
 	Start, End time.Duration
@@ -23,14 +23,15 @@ func (f Frame) String() string {
 	return fmt.Sprintf("%s  %-8v  %v", seconds(f.Start), f.Port.cable, f.Packet)
 }
 
-// Watch has every later frame passed to f, when its last byte is handed to the
-// port. As with [Network.Observe], f should leave changes to [Network.After].
+// Watch has f called with every frame from now on, when its last byte is handed to the port. As with [Network.Observe],
+// f should use [Network.After] to make any change.
 func (n *Network) Watch(f func(Frame)) { n.watchers = append(n.watchers, f) }
 
 // tracer decodes what one port sends.
 type tracer struct{ decoder frame.Decoder }
 
-// trace shows frames to the watchers, and returns data with the lost ones spoiled.
+// trace passes the frames in data to the watchers. It returns data, with the CRC corrupted in each frame that Lose
+// selects.
 func (c *Cable) trace(from *Port, start bus.Time, data []byte) []byte {
 	if from.node == nil || c.lose == nil && len(c.network.watchers) == 0 {
 		return data
@@ -54,14 +55,14 @@ func (c *Cable) trace(from *Port, start bus.Time, data []byte) []byte {
 		}
 		if c.lose != nil && c.lose(packet) {
 			data = bytes.Clone(data)
-			data[i] = spoil(data[i])
+			data[i] = corrupt(data[i])
 		}
 	}
 	return data
 }
 
-// spoil returns another byte that is not STX.
-func spoil(b byte) byte {
+// corrupt returns a byte that differs from b, and is not STX.
+func corrupt(b byte) byte {
 	if b == 0xFF {
 		return 0xFE
 	}

@@ -13,31 +13,33 @@ import (
 )
 
 const (
-	leastHubPorts  = 16
+	minHubPorts    = 16
 	maxSiteDevices = 16384
 )
 
-// cableEntry deals devices out evenly over every named port of every named hub.
+// cableEntry is one [[cable]] of a site file. It spreads devices evenly over the named ports of the named hubs.
 type cableEntry struct {
 	From  tomlfile.Addresses `toml:"from"`
 	Ports tomlfile.Ports     `toml:"ports"`
 	To    tomlfile.Addresses `toml:"to"`
 }
 
+// portName identifies a port of a node.
 type portName struct {
 	node messages.Address
 	port int
 }
 
-// wiring is a site's devices and cables, checked and spelled out.
+// wiring is a site's nodes and cables, checked, and with every range expanded.
 type wiring struct {
-	hubs   hub.Config
+	hubs   hub.Config // the settings that all hubs share
 	nodes  []messages.Address
-	ports  map[messages.Address][]int // those in use
-	cables []portName                 // each by its hub's port
-	drops  map[portName][]portName
+	ports  map[messages.Address][]int // each node's ports that are in use
+	cables []portName                 // each cable, named by the hub's port
+	drops  map[portName][]portName    // the ports that are plugged into each cable
 }
 
+// planWiring checks the cables of a site file, and assigns every port.
 func planWiring(file siteFile) (wiring, error) {
 	w := wiring{ports: map[messages.Address][]int{}, drops: map[portName][]portName{}}
 	w.hubs = hub.Config{
@@ -49,8 +51,8 @@ func planWiring(file siteFile) (wiring, error) {
 	if err := w.hubs.Check(); err != nil {
 		return w, err
 	}
-	// Downstream ports come first, since a slave hub plugs in with one that is left over.
-	for _, step := range []func(cableEntry) error{w.claimPorts, w.deal} {
+	// All downstream ports are claimed first, because a slave hub connects to its parent with a port that is left free.
+	for _, step := range []func(cableEntry) error{w.claimPorts, w.distribute} {
 		for i, entry := range file.Cables {
 			if err := step(entry); err != nil {
 				return w, fmt.Errorf("cable %d: %w", i+1, err)
@@ -63,7 +65,8 @@ func planWiring(file siteFile) (wiring, error) {
 	return w, nil
 }
 
-func (w *wiring) enrol(address messages.Address) error {
+// addNode adds a node to the site, unless it is there already.
+func (w *wiring) addNode(address messages.Address) error {
 	if _, known := w.ports[address]; known {
 		return nil
 	}
@@ -77,6 +80,7 @@ func (w *wiring) enrol(address messages.Address) error {
 	return nil
 }
 
+// claimPorts makes a cable for each hub port that an entry names.
 func (w *wiring) claimPorts(entry cableEntry) error {
 	cables := entry.From.Count() * entry.Ports.Count()
 	if cables == 0 || entry.To.Count() == 0 {
@@ -89,7 +93,7 @@ func (w *wiring) claimPorts(entry cableEntry) error {
 		if err := from.Check(messages.ClassHub); err != nil {
 			return err
 		}
-		if err := w.enrol(from); err != nil {
+		if err := w.addNode(from); err != nil {
 			return err
 		}
 		for port := range entry.Ports.All() {
@@ -104,7 +108,8 @@ func (w *wiring) claimPorts(entry cableEntry) error {
 	return nil
 }
 
-func (w *wiring) deal(entry cableEntry) error {
+// distribute plugs an entry's devices into its cables, the same number into each.
+func (w *wiring) distribute(entry cableEntry) error {
 	devices := slices.Collect(entry.To.All())
 	share := len(devices) / (entry.From.Count() * entry.Ports.Count())
 	for from := range entry.From.All() {
@@ -122,7 +127,7 @@ func (w *wiring) deal(entry cableEntry) error {
 
 // plug puts a device on a cable by its lowest free port.
 func (w *wiring) plug(cable portName, device messages.Address) error {
-	if err := w.enrol(device); err != nil {
+	if err := w.addNode(device); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(w.drops[cable], func(p portName) bool { return p.node == device }) {
@@ -144,6 +149,7 @@ func (w *wiring) plug(cable portName, device messages.Address) error {
 	return nil
 }
 
+// siteDevices has the way to add each class of device, other than a hub, that a site may have.
 var siteDevices = map[messages.Class]func(*Network, messages.Address){
 	messages.ClassCamera:   func(n *Network, a messages.Address) { n.AddCamera(a) },
 	messages.ClassMotion:   func(n *Network, a messages.Address) { n.AddMotionSensor(a) },
@@ -152,6 +158,7 @@ var siteDevices = map[messages.Class]func(*Network, messages.Address){
 	messages.ClassDisplay:  func(n *Network, a messages.Address) { n.AddDisplay(a) },
 }
 
+// build makes a network with this wiring. The master gets moreMasterPorts after its own.
 func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 	n := New(seed)
 	for _, address := range w.nodes {
@@ -160,7 +167,7 @@ func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 			continue
 		}
 		config := w.hubs
-		config.Address, config.Ports = address, make([]bus.Timing, max(leastHubPorts, slices.Max(w.ports[address])+1))
+		config.Address, config.Ports = address, make([]bus.Timing, max(minHubPorts, slices.Max(w.ports[address])+1))
 		if address != messages.MasterHub {
 			config.Watchdog = devlist.RelayRoute{}
 		} else {

@@ -20,15 +20,16 @@ import (
 const (
 	// linkType is USER0, which is set aside for private protocols.
 	linkType layers.LinkType = 147
-	// maxCapture is the size at which a capture becomes NAME.1, and another begins.
+	// maxCapture is the size at which a capture is renamed to NAME.1, and a new one is started.
 	maxCapture = 256 << 20
-	// blockSize is about what pcapng adds to a packet.
-	blockSize  = 48
+	// blockSize is roughly the number of bytes that pcapng adds to each packet.
+	blockSize = 48
+	// maxWaiting bounds a Recorder's queue of reads and writes.
 	maxWaiting = 1 << 14
 	flushEvery = 100 * time.Millisecond
 )
 
-// Capture is a pcapng file with an interface for each port, and a packet for each piece.
+// Capture is a pcapng file with an interface for each port, and a packet for each [Piece].
 type Capture struct {
 	path   string
 	ports  []string
@@ -37,19 +38,21 @@ type Capture struct {
 	size   int
 }
 
-// CreateCapture starts a file. One that is there already becomes NAME.1.
+// CreateCapture creates a capture file. An existing file of that name is renamed to NAME.1.
 func CreateCapture(path string, ports []string) (*Capture, error) {
 	c := &Capture{path: path, ports: ports}
 	return c, c.begin()
 }
 
+// begin starts a new file, after renaming any previous one.
 func (c *Capture) begin() (err error) {
 	if info, err := os.Lstat(c.path); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
 		if err := os.Rename(c.path, c.path+".1"); err != nil {
 			return err
 		}
 	}
-	if c.file, err = os.Create(c.path); err != nil {
+	c.file, err = os.Create(c.path)
+	if err != nil {
 		return err
 	}
 	c.size = 0
@@ -67,8 +70,10 @@ func (c *Capture) begin() (err error) {
 	return c.writer.Flush()
 }
 
+// write adds a piece, and first starts a new file if this one is full.
 func (c *Capture) write(p Piece) error {
-	if c.size += len(p.Wire) + blockSize; c.size > maxCapture {
+	c.size += len(p.Wire) + blockSize
+	if c.size > maxCapture {
 		if err := errors.Join(c.close(), c.begin()); err != nil {
 			return err
 		}
@@ -83,19 +88,19 @@ func (c *Capture) write(p Piece) error {
 
 func (c *Capture) close() error { return errors.Join(c.writer.Flush(), c.file.Close()) }
 
-// Recorder takes a driver's traffic without ever holding it up.
+// Recorder takes a driver's traffic through a queue, so that a slow disk or terminal never blocks the driver.
 type Recorder struct {
 	timings []bus.Timing
 	waiting chan link.Traffic
 	dropped atomic.Int64
 }
 
-// NewRecorder returns a recorder for the first ports of a driver.
+// NewRecorder returns a recorder for a driver's first ports, one for each timing. It ignores the others.
 func NewRecorder(timings []bus.Timing) *Recorder {
 	return &Recorder{timings: timings, waiting: make(chan link.Traffic, maxWaiting)}
 }
 
-// Tap is for [link.Driver.Tap]. What finds the queue full is dropped, and counted.
+// Tap is the function to give to [link.Driver.Tap]. If the queue is full, the traffic is dropped and counted.
 func (r *Recorder) Tap(t link.Traffic) {
 	if t.Port >= len(r.timings) {
 		return
@@ -108,7 +113,8 @@ func (r *Recorder) Tap(t link.Traffic) {
 	}
 }
 
-// Run passes pieces to take and to capture, either of which may be nil, until ctx is done. A capture that fails is given up.
+// Run splits the traffic into pieces, and passes them to take and to capture, either of which may be nil, until ctx is
+// done. If the capture fails, Run calls warn and continues without it.
 func (r *Recorder) Run(ctx context.Context, capture *Capture, take func(Piece), warn func(error)) {
 	use := func(f func() error) {
 		if capture == nil {
@@ -119,7 +125,8 @@ func (r *Recorder) Run(ctx context.Context, capture *Capture, take func(Piece), 
 		}
 	}
 	splitter := Splitter{Timings: r.timings, Take: func(p Piece) {
-		if use(func() error { return capture.write(p) }); take != nil {
+		use(func() error { return capture.write(p) })
+		if take != nil {
 			take(p)
 		}
 	}}
@@ -129,6 +136,7 @@ func (r *Recorder) Run(ctx context.Context, capture *Capture, take func(Piece), 
 		select {
 		case t := <-r.waiting:
 			if !t.Sent {
+				// Received traffic is stamped with the time of its last byte, and the splitter needs that of its first.
 				t.At = t.At.Add(-time.Duration(len(t.Data)) * r.timings[t.Port].ByteTime())
 			}
 			splitter.Feed(Source{t.Port, t.Sent}, t.At, t.Data)

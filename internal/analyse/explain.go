@@ -10,18 +10,18 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Line is a piece, explained.
+// Line is the explanation of one [Piece]: one line of the analyser's output.
 type Line struct {
 	Time time.Time `json:"time,omitzero"`
 	Port int       `json:"port"`
 	Sent bool      `json:"sent,omitempty"`
-	// From, To, Flags and Message are those of a whole frame.
+	// From, To, Flags and Message are set only for a whole frame.
 	From    messages.Address  `json:"from,omitzero"`
 	To      *messages.Address `json:"to,omitempty"`
 	Flags   string            `json:"flags,omitempty"`
 	Message string            `json:"message,omitempty"`
 	Error   string            `json:"error,omitempty"`
-	// Turnaround is the silence between a request and this, its reply.
+	// Turnaround is set for a reply. It is the silence since the end of the request, in milliseconds.
 	Turnaround *float64 `json:"turnaround_ms,omitempty"`
 	Wire       string   `json:"wire"`
 }
@@ -42,21 +42,22 @@ func (l Line) String() (text string) {
 	return text
 }
 
-// Explainer explains pieces in order, and sums them up. The zero value is ready.
+// Explainer explains pieces in the order in which they came, and keeps totals. The zero value is ready to use.
 type Explainer struct {
 	frames, errors int
-	requests       map[int]request
-	turnarounds    [2]float64 // the least and the most
+	requests       map[int]request // the unanswered request on each port
+	turnarounds    [2]float64      // the least and the most
 	replies        int
 	crc            crcTally
 }
 
+// request is a packet that awaits its reply, and when it ended.
 type request struct {
 	messages.Packet
 	end time.Time
 }
 
-// Explain returns what a piece is.
+// Explain decodes a piece, or says what is wrong with it.
 func (e *Explainer) Explain(p Piece) Line {
 	line := Line{Time: p.Start, Port: p.Port, Sent: p.Sent, Wire: hex.EncodeToString(p.Wire)}
 	var decoder frame.Decoder
@@ -85,6 +86,7 @@ func (e *Explainer) Explain(p Piece) Line {
 	return line
 }
 
+// explainFrame fills in the line for a whole frame, and times it if it is a reply.
 func (e *Explainer) explainFrame(line *Line, p Piece, f frame.Frame) {
 	e.frames++
 	packet, err := messages.Parse(f)
@@ -96,9 +98,10 @@ func (e *Explainer) explainFrame(line *Line, p Piece, f frame.Frame) {
 	}
 	line.From, line.To, line.Flags, line.Message = packet.From, &packet.To, packet.Flags.String(), packet.Message.String()
 	if asked, ok := e.requests[p.Port]; ok && !p.Start.IsZero() && packet.Answers(asked.Packet) {
-		// A link that outruns its baud rate seems to answer before it was asked.
+		// On a link that is faster than its baud rate, a reply can come before the computed end of its request.
 		took := float64(max(p.Start.Sub(asked.end), 0).Microseconds()) / 1000
-		if line.Turnaround = &took; e.replies == 0 {
+		line.Turnaround = &took
+		if e.replies == 0 {
 			e.turnarounds[0] = took
 		}
 		e.replies++
@@ -112,7 +115,7 @@ func (e *Explainer) explainFrame(line *Line, p Piece, f frame.Frame) {
 	}
 }
 
-// Summary returns the counts, and a sentence if the frames that failed their CRC fit another.
+// Summary returns the totals. If the frames that failed their CRC match another kind of CRC, a second line says so.
 func (e *Explainer) Summary() []string {
 	counts := fmt.Sprintf("frames: %d, errors: %d", e.frames, e.errors)
 	if e.replies > 0 {

@@ -17,14 +17,15 @@ import (
 )
 
 const (
+	// maxHex bounds the size of hexadecimal input.
 	maxHex = 16 << 20
-	// maxInterfaces is more than any hub has ports.
+	// maxInterfaces bounds the ports that are read from a capture. It is more than any hub has.
 	maxInterfaces = 1024
 )
 
 var pcapngMagic = []byte{0x0A, 0x0D, 0x0D, 0x0A}
 
-// Read gives the splitter a pcapng file, raw bytes or hexadecimal text, whichever the input is.
+// Read detects whether input is a pcapng file, raw bytes or hexadecimal text, and feeds its bytes to the splitter.
 func Read(input io.Reader, s *Splitter) error {
 	defer s.Flush()
 	r := bufio.NewReaderSize(input, 1<<16)
@@ -50,6 +51,7 @@ func Read(input io.Reader, s *Splitter) error {
 	return err
 }
 
+// untimed is a writer that feeds a splitter with bytes that have no time stamps.
 type untimed struct{ *Splitter }
 
 func (u untimed) Write(data []byte) (int, error) {
@@ -57,9 +59,11 @@ func (u untimed) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
+// readCapture feeds the packets of a pcapng file to the splitter.
 func readCapture(r io.Reader, s *Splitter) (err error) {
 	defer func() {
-		if reason := recover(); reason != nil { // the library trusts some of a file's numbers
+		// The pcapng library trusts some of a file's numbers, and can panic on a damaged one.
+		if reason := recover(); reason != nil {
 			err = fmt.Errorf("the capture is damaged: %v", reason)
 		}
 	}()
@@ -69,7 +73,8 @@ func readCapture(r io.Reader, s *Splitter) (err error) {
 	}
 	for err == nil {
 		data, info, options, readErr := reader.ReadPacketDataWithOptions()
-		if err = readErr; err == nil && info.InterfaceIndex < maxInterfaces {
+		err = readErr
+		if err == nil && info.InterfaceIndex < maxInterfaces {
 			sent := options.Flags != nil && options.Flags.Direction == pcapgo.NgEpbFlagDirectionOutbound
 			s.Feed(Source{info.InterfaceIndex, sent}, info.Timestamp, data)
 		}
@@ -81,12 +86,15 @@ func readCapture(r io.Reader, s *Splitter) (err error) {
 }
 
 var (
-	// A dump by xxd, hexdump -C or Wireshark starts with an offset of zero, and may have the text on the right.
+	// A dump by xxd, hexdump -C or Wireshark has an offset at the start of each line, the first being zero, and may
+	// have the bytes as text on the right.
 	dumpStart = regexp.MustCompile(`^\s*0{4,8}(: | {2,})`)
 	dumpLine  = regexp.MustCompile(`^\s*[0-9a-fA-F]{4,8}(?:: ((?:[0-9a-fA-F]+ ?)+)| {2,}((?:[0-9a-fA-F]{2}(?: {1,2}|$)){1,16}))?`)
-	marks     = strings.NewReplacer("0x", " ", "0X", " ", `\x`, " ", "$", " ", ",", " ", ":", " ", "-", " ", ";", " ", "[", " ", "]", " ", "{", " ", "}", " ", `"`, " ", "`", " ")
+	// separators removes the prefixes and punctuation that are written around hexadecimal bytes.
+	separators = strings.NewReplacer("0x", " ", "0X", " ", `\x`, " ", "$", " ", ",", " ", ":", " ", "-", " ", ";", " ", "[", " ", "]", " ", "{", " ", "}", " ", `"`, " ", "`", " ")
 )
 
+// parseHex reads bytes from a hex dump, or from a list in any usual notation. A # starts a comment.
 func parseHex(typed string) (data []byte, err error) {
 	isDump, number := dumpStart.MatchString(typed), 0
 	for line := range strings.Lines(typed) {
@@ -95,11 +103,12 @@ func parseHex(typed string) (data []byte, err error) {
 			line = match[1] + match[2]
 		}
 		line, _, _ = strings.Cut(line, "#")
-		for word := range strings.FieldsSeq(marks.Replace(line)) {
+		for word := range strings.FieldsSeq(separators.Replace(line)) {
 			if len(word) == 1 {
 				word = "0" + word
 			}
-			if data, err = hex.AppendDecode(data, []byte(word)); err != nil {
+			data, err = hex.AppendDecode(data, []byte(word))
+			if err != nil {
 				return nil, fmt.Errorf("line %d: %.20q is not whole bytes in hexadecimal", number, word)
 			}
 		}

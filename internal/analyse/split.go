@@ -19,27 +19,29 @@ type Source struct {
 	Sent bool
 }
 
-// Piece is a frame, whole or broken, or the bytes between two.
+// Piece is a frame, whole or broken, or the stray bytes between two frames.
 type Piece struct {
 	Source
-	// Start and End are zero for bytes that came with no time.
+	// Start and End are zero if the input has no time stamps.
 	Start, End time.Time
 	Wire       []byte
 }
 
 // Splitter cuts bytes into pieces.
 type Splitter struct {
-	// Timings has each port's. A port past its end has the last one's.
+	// Timings has the timing of each port. Any further port uses the last.
 	Timings []bus.Timing
 	Take    func(Piece)
 
 	streams []*stream
 }
 
+// stream is the piece that is being collected from one source.
 type stream struct {
 	Piece
 	decoder frame.Decoder
-	// lastByte: the CRC's first byte was wrong, and its second belongs to the piece too.
+	// lastByte is set when the first byte of a CRC was wrong. The decoder has then ended the frame, but the next byte
+	// still belongs to the piece.
 	lastByte bool
 }
 
@@ -55,7 +57,7 @@ func (s *Splitter) stream(source Source) *stream {
 	return s.streams[len(s.streams)-1]
 }
 
-// Feed takes bytes whose first began at start.
+// Feed takes bytes from one source. start is when the first of them began.
 func (s *Splitter) Feed(source Source, start time.Time, data []byte) {
 	st, timing := s.stream(source), s.timing(source.Port)
 	if start.Sub(st.End) > timing.Gap() {
@@ -81,6 +83,7 @@ func (s *Splitter) Feed(source Source, start time.Time, data []byte) {
 	}
 }
 
+// cut ends a stream's piece, and passes it to Take.
 func (s *Splitter) cut(st *stream) {
 	if len(st.Wire) > 0 {
 		s.Take(st.Piece)
@@ -88,7 +91,7 @@ func (s *Splitter) cut(st *stream) {
 	}
 }
 
-// Expire ends the pieces that have had nothing added for too long.
+// Expire ends each piece whose source has been silent for twice the gap that a frame allows.
 func (s *Splitter) Expire(now time.Time) {
 	for _, st := range s.streams {
 		if now.Sub(st.End) > 2*s.timing(st.Port).Gap() {

@@ -12,9 +12,10 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// maxTried is how many failing frames are tried against the variants.
+// maxTried bounds how many frames with a bad CRC are tried against the variants.
 const maxTried = 1000
 
+// variant is a standard CRC-16 that another maker's device might use by mistake.
 type variant struct {
 	name  string
 	table *crc16.Table
@@ -30,17 +31,19 @@ var variants = sync.OnceValue(func() (all []variant) {
 	return all
 })
 
-// crcTally counts the failing frames that each other way of making a CRC would pass.
+// crcTally counts, for each other way of computing a CRC, how many of the frames with a bad CRC it would pass.
 type crcTally struct {
 	tried int
 	fits  map[string]int
 }
 
+// add tries a frame against each variant, over each span of its bytes, and in both byte orders.
 func (t *crcTally) add(f frame.Frame, wire []byte) {
 	if len(wire) < 4 || !bytes.HasSuffix(wire[:len(wire)-2], frameEnd) || t.tried == maxTried {
 		return
 	}
-	if t.tried++; t.fits == nil {
+	t.tried++
+	if t.fits == nil {
 		t.fits = map[string]int{}
 	}
 	sent := wire[len(wire)-2:]
@@ -60,7 +63,8 @@ func (t *crcTally) add(f frame.Frame, wire []byte) {
 	}
 }
 
-// verdict allows for one frame in a thousand fitting some variant by chance.
+// verdict names the way that fits the most frames, or returns "". About one frame in a thousand fits some variant by
+// chance, so a way must fit all frames, or clearly more than that.
 func (t *crcTally) verdict() string {
 	best := ""
 	for _, name := range slices.Sorted(maps.Keys(t.fits)) {

@@ -8,14 +8,15 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-func (e *emulator) obey(ctx context.Context, commands <-chan string) {
+// handleCommands carries out the lines that a user types, until ctx is done.
+func (e *emulator) handleCommands(ctx context.Context, commands <-chan string) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case line := <-commands:
 			var outcomes []string
-			_ = e.driver.Do(func() { outcomes = e.command(line) }) // it fails only when stopping
+			_ = e.driver.Do(func() { outcomes = e.command(line) }) // Do fails only when the driver is stopping.
 			for _, outcome := range outcomes {
 				e.log.Info(outcome)
 			}
@@ -23,7 +24,8 @@ func (e *emulator) obey(ctx context.Context, commands <-chan string) {
 	}
 }
 
-// command takes a verb and addresses, in any order. With no address it is for every device.
+// command carries out one line, which has a verb and addresses in any order. With no address it applies to every
+// device.
 func (e *emulator) command(line string) (outcomes []string) {
 	verb, named := "", []messages.Address{}
 	for word := range strings.FieldsSeq(strings.ToLower(line)) {
@@ -51,18 +53,21 @@ func (e *emulator) command(line string) (outcomes []string) {
 	return outcomes
 }
 
+// command carries out a verb on one camera. Any verb but "clear" and "hold" shows it a flame for an instant, which
+// latches the alarm.
 func (c *camera) command(verb string) (outcome string) {
-	switch held := c.flame[byHand]; verb {
+	held := c.flame[byHand]
+	switch verb {
 	case "clear":
-		c.perceive(byHand, false)
+		c.setSource(byHand, false)
 		c.ClearLatch()
 		return "alarm cleared"
 	case "hold":
-		c.perceive(byHand, true)
+		c.setSource(byHand, true)
 		return "alarm raised and held"
 	default:
-		c.perceive(byHand, true)
-		c.perceive(byHand, held)
+		c.setSource(byHand, true)
+		c.setSource(byHand, held)
 		return "alarm raised"
 	}
 }

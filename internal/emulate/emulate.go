@@ -1,4 +1,4 @@
-// Package emulate runs devices on real ports, with the pictures, inputs and outputs of the machine.
+// Package emulate runs emulated devices on real ports, with pictures and GPIO lines from the host.
 package emulate
 
 import (
@@ -20,7 +20,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// maxDevices is what one port of a hub takes.
+// maxDevices is the most devices that one port of a hub accepts.
 const maxDevices = 256
 
 // Options say what to emulate.
@@ -28,10 +28,10 @@ type Options struct {
 	Addresses []messages.Address
 	Lines     []*link.Line
 	StateDir  string
-	// Picture is every camera's source. With Detect, its bright pixels raise the alarm.
+	// Picture is the picture source of every camera. If Detect is set, bright pixels in it raise the alarm.
 	Picture Source
 	Detect  bool
-	// AlarmPins has an input for each camera, and RelayPins an output for each of the first relays.
+	// AlarmPins has an input for each camera. RelayPins has an output for each of the relay card's first relays.
 	AlarmPins, RelayPins []gpio.Pin
 	GPIO                 gpio.Claimer
 }
@@ -70,13 +70,14 @@ func (o Options) Check() error {
 	return nil
 }
 
-// device is what every emulated class has.
+// device is the methods that every emulated class has.
 type device interface {
 	bus.Node
 	Address() messages.Address
 	Warn(messages.Warning)
 }
 
+// emulator is the state of one Run.
 type emulator struct {
 	Options
 	log     *slog.Logger
@@ -86,7 +87,7 @@ type emulator struct {
 	card    *devices.RelayCard
 }
 
-// Run emulates until ctx is done, and obeys each of the commands, which are lines that a user typed.
+// Run emulates the devices until ctx is done. It carries out each of commands, which are lines that a user typed.
 func Run(ctx context.Context, options Options, commands <-chan string, log *slog.Logger) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -108,7 +109,7 @@ func Run(ctx context.Context, options Options, commands <-chan string, log *slog
 		return err
 	}
 	var workers sync.WaitGroup
-	workers.Go(func() { e.obey(ctx, commands) })
+	workers.Go(func() { e.handleCommands(ctx, commands) })
 	if len(inputs) > 0 {
 		workers.Go(func() { e.watchPins(ctx, inputs) })
 	}
@@ -121,6 +122,7 @@ func Run(ctx context.Context, options Options, commands <-chan string, log *slog
 	return err
 }
 
+// newDevice makes the device for an address, and records it if it is a camera or the relay card.
 func (e *emulator) newDevice(ctx context.Context, config devices.Config) (_ device, err error) {
 	newCamera := devices.NewCamera
 	switch config.Address.Class() {
@@ -143,47 +145,49 @@ func (e *emulator) newDevice(ctx context.Context, config devices.Config) (_ devi
 	return c, nil
 }
 
-// sense is one of the ways in which a camera learns of a flame.
-type sense uint8
+// alarmSource is one of the ways in which a camera is told of a flame.
+type alarmSource uint8
 
 const (
-	byHand sense = iota
+	byHand alarmSource = iota
 	byPin
 	byPicture
-	senses
+	alarmSources
 )
 
-// camera alarms if any of its senses does, and has failed if any is dead.
+// camera is in alarm if any of its sources reports a flame, and shows as failed if any of them cannot be read.
 type camera struct {
 	*devices.Camera
-	flame, dead [senses]bool
+	flame, failed [alarmSources]bool
 }
 
-// perceive reports whether the sense has changed its mind about a flame.
-func (c *camera) perceive(s sense, flame bool) (changed bool) {
+// setSource records whether a source reports a flame, and returns whether that has changed.
+func (c *camera) setSource(s alarmSource, flame bool) (changed bool) {
 	changed, c.flame[s] = c.flame[s] != flame, flame
 	c.SetFlame(slices.Contains(c.flame[:], true))
 	return changed
 }
 
-// observe gives a camera what a sense has found, and logs any change.
-func (e *emulator) observe(c *camera, s sense, what string, read func() bool, err error) {
+// observe gives a camera the reading of one source, or the error of reading it, and logs any change. read is called
+// under the driver's lock, and only if err is nil. what names the source in the log.
+func (e *emulator) observe(c *camera, s alarmSource, what string, read func() bool, err error) {
 	var name string
-	var flame, changed, died, revived bool
-	_ = e.driver.Do(func() { // it fails only when stopping
-		name, died, revived = c.Address().Describe(), err != nil && !c.dead[s], err == nil && c.dead[s]
-		c.dead[s] = err != nil
-		if c.SetReady(!slices.Contains(c.dead[:], true)); err == nil {
+	var flame, changed, failed, recovered bool
+	_ = e.driver.Do(func() { // Do fails only when the driver is stopping.
+		name, failed, recovered = c.Address().Describe(), err != nil && !c.failed[s], err == nil && c.failed[s]
+		c.failed[s] = err != nil
+		c.SetReady(!slices.Contains(c.failed[:], true))
+		if err == nil {
 			flame = read()
-			changed = c.perceive(s, flame)
+			changed = c.setSource(s, flame)
 		}
 	})
 	switch {
-	case died:
+	case failed:
 		e.log.Warn(fmt.Sprintf("%s shows as failed, for want of its %s: %v", name, what, err))
 	case changed && flame:
 		e.log.Info(fmt.Sprintf("%s: alarm raised by its %s", name, what))
-	case revived:
+	case recovered:
 		e.log.Info(fmt.Sprintf("%s has its %s again", name, what))
 	}
 }

@@ -15,15 +15,17 @@ import (
 )
 
 const (
-	commandPatience = 20 * time.Second
-	// A file that is being rewritten is read again so soon.
+	// pictureTimeout is how long a source may take for one picture.
+	pictureTimeout = 20 * time.Second
+	// rereadAfter is the pause before a file that could not be read is tried once more, in case it was being rewritten.
 	rereadAfter = 200 * time.Millisecond
 
 	detectInterval = time.Second
-	// leastBright is how many bright pixels raise the alarm, so that a few hot ones do not.
-	leastBright = 16
-	// failuresToDie is how many pictures in a row may fail before the cameras show as failed.
-	failuresToDie = 3
+	// minBrightPixels is how many bright pixels raise the alarm. It is more than one, so that a sensor's few hot pixels
+	// do not.
+	minBrightPixels = 16
+	// maxFailures is how many pictures in a row must fail for the cameras to show as failed.
+	maxFailures = 3
 )
 
 // Source takes a picture.
@@ -59,7 +61,7 @@ func Command(line string) Source {
 	})
 }
 
-// limited keeps what it has room for, and drops the rest.
+// limited is a writer that keeps its first room bytes, and discards the rest.
 type limited struct {
 	kept bytes.Buffer
 	room int
@@ -70,22 +72,23 @@ func (l *limited) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// oneAtATime is needed because a camera module has one user, and gives up on a source that hangs.
+// oneAtATime wraps a source so that it takes one picture at a time, because a camera module can have only one user. It
+// also gives up on a picture after pictureTimeout.
 func oneAtATime(take Source) Source {
 	type outcome struct {
 		img image.Image
 		err error
 	}
-	turn := make(chan struct{}, 1)
+	semaphore := make(chan struct{}, 1)
 	return func(ctx context.Context) (image.Image, error) {
-		ctx, cancel := context.WithTimeoutCause(ctx, commandPatience, fmt.Errorf("the picture took more than %v", commandPatience))
+		ctx, cancel := context.WithTimeoutCause(ctx, pictureTimeout, fmt.Errorf("the picture took more than %v", pictureTimeout))
 		defer cancel()
 		done := make(chan outcome, 1)
 		select {
-		case turn <- struct{}{}:
+		case semaphore <- struct{}{}:
 			go func() {
 				img, err := take(ctx)
-				<-turn
+				<-semaphore
 				done <- outcome{img, err}
 			}()
 		case <-ctx.Done():
@@ -99,16 +102,18 @@ func oneAtATime(take Source) Source {
 	}
 }
 
+// watchPictures takes a picture at each detectInterval, and sets every camera's alarm by its bright pixels.
 func (e *emulator) watchPictures(ctx context.Context) {
 	for failures := 0; ctx.Err() == nil; {
 		img, err := e.Picture(ctx)
 		var frame *image.Gray
-		if failures++; err == nil {
+		failures++
+		if err == nil {
 			frame, failures = devices.Frame(img), 0
 		}
 		for _, c := range e.cameras {
-			if ctx.Err() == nil && (err == nil || failures >= failuresToDie) {
-				e.observe(c, byPicture, "picture", func() bool { return c.BrightPixels(frame) >= leastBright }, err)
+			if ctx.Err() == nil && (err == nil || failures >= maxFailures) {
+				e.observe(c, byPicture, "picture", func() bool { return c.BrightPixels(frame) >= minBrightPixels }, err)
 			}
 		}
 		select {

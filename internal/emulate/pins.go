@@ -9,9 +9,11 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// pinInterval is how often the alarm inputs are read.
 const pinInterval = 10 * time.Millisecond
 
-// claimPins wires the relay card to its outputs. release is to be called even after an error.
+// claimPins claims the GPIO lines, and connects the relay card to its outputs. The caller must call release even after
+// an error.
 func (e *emulator) claimPins() (inputs []gpio.Line, release func(), err error) {
 	var outputs []gpio.Line
 	release = func() {
@@ -32,13 +34,14 @@ func (e *emulator) claimPins() (inputs []gpio.Line, release func(), err error) {
 		}
 	}
 	claim(e.AlarmPins, false, &inputs)
-	if claim(e.RelayPins, true, &outputs); len(outputs) > 0 {
+	claim(e.RelayPins, true, &outputs)
+	if len(outputs) > 0 {
 		e.card.Drive(func(energised messages.RelayInfo) { e.driveRelays(outputs, energised) })
 	}
 	return inputs, release, err
 }
 
-// driveRelays makes a card whose outputs do not work show as failed.
+// driveRelays sets the outputs. If any cannot be set, the card shows as failed.
 func (e *emulator) driveRelays(outputs []gpio.Line, energised messages.RelayInfo) {
 	working := true
 	for i, line := range outputs {
@@ -47,6 +50,7 @@ func (e *emulator) driveRelays(outputs []gpio.Line, energised messages.RelayInfo
 	e.card.SetReady(working)
 }
 
+// watchPins reads the alarm inputs until ctx is done.
 func (e *emulator) watchPins(ctx context.Context, inputs []gpio.Line) {
 	ticker := time.NewTicker(pinInterval)
 	defer ticker.Stop()

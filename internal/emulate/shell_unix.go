@@ -8,7 +8,7 @@ import (
 	"syscall"
 )
 
-// shell gives the command a process group, so that a timeout ends its children too.
+// shell returns a shell command in its own process group, so that a timeout ends its children too.
 func shell(ctx context.Context, line string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", line)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}

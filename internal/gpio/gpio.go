@@ -32,7 +32,8 @@ func (p *Pin) UnmarshalText(text []byte) error {
 // String gives the form "gpiochip0:17".
 func (p Pin) String() string { return fmt.Sprintf("%s:%d", p.Chip, p.Offset) }
 
-// Claimer claims a line. An output starts inactive.
+// Claimer claims a line as an input or an output. An output starts inactive. [Claim] is the real one, and tests have
+// fakes.
 type Claimer func(pin Pin, output bool) (Line, error)
 
 // Line is a claimed GPIO line. A value of 1 is active.
@@ -42,7 +43,7 @@ type Line interface {
 	Close() error
 }
 
-// Level returns the value of a line that is active, or not.
+// Level returns the value to set on a line: 1 if active, and otherwise 0.
 func Level(active bool) int {
 	if active {
 		return 1

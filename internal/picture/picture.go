@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"image"
 	_ "image/jpeg" // for image.Decode
-	_ "image/png"  // likewise
+	_ "image/png"  // for image.Decode
 	"io"
 	"os"
 )

@@ -1,4 +1,5 @@
-// Package text deals with text as people save and type it.
+// Package text reads text in the encodings in which people save it, suggests corrections for typing mistakes, and makes
+// text safe for logs.
 package text
 
 import (
@@ -15,8 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// Read returns a file as UTF-8 with plain line ends. It takes UTF-8 and UTF-16,
-// with or without a byte order mark, and Windows-1252.
+// Read returns a file's text as UTF-8, with "\n" for every line end. It accepts UTF-8 and UTF-16, with or without a
+// byte order mark, and Windows-1252. It refuses a file of more than limit bytes.
 func Read(r io.Reader, limit int) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
 	if err != nil {
@@ -28,21 +29,24 @@ func Read(r io.Reader, limit int) ([]byte, error) {
 	if line := damagedLine(data); line > 0 {
 		return nil, fmt.Errorf("line %d has a byte that is not UTF-8, as the rest of the file is", line)
 	}
-	if data, err = encodingOf(data).NewDecoder().Bytes(data); err != nil {
+	data, err = encodingOf(data).NewDecoder().Bytes(data)
+	if err != nil {
 		return nil, err
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
 		return nil, errors.New("it is not a text file")
 	}
-	data = bytes.TrimSuffix(data, []byte{0x1A}) // the end mark of MS-DOS
+	data = bytes.TrimSuffix(data, []byte{0x1A}) // MS-DOS programs end a file with Ctrl-Z.
 	data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
 	return bytes.ReplaceAll(data, []byte("\r"), []byte("\n")), nil
 }
 
-// IsGuessed reports whether Read takes data for Windows-1252, which it cannot tell from other code pages.
+// IsGuessed reports whether Read would decode data as Windows-1252. That is only a guess, since other code pages look
+// the same.
 func IsGuessed(data []byte) bool { return encodingOf(data) == charmap.Windows1252 }
 
-// damagedLine returns the line of the first stray byte in what is mostly UTF-8, or zero.
+// damagedLine detects a UTF-8 file with a few invalid bytes, which must not be read as Windows-1252. If data has more
+// valid multi-byte characters than invalid bytes, it returns the line of the first invalid byte, and otherwise zero.
 func damagedLine(data []byte) (line int) {
 	if !IsGuessed(data) {
 		return 0
@@ -50,7 +54,8 @@ func damagedLine(data []byte) (line int) {
 	balance := 0
 	for i, r := range string(data) {
 		if r == utf8.RuneError {
-			if balance--; line == 0 {
+			balance--
+			if line == 0 {
 				line = 1 + bytes.Count(data[:i], []byte("\n"))
 			}
 		} else if r >= utf8.RuneSelf {
@@ -63,6 +68,7 @@ func damagedLine(data []byte) (line int) {
 	return line
 }
 
+// encodingOf detects an encoding. With no byte order mark, a zero in one of the first two bytes means UTF-16.
 func encodingOf(data []byte) encoding.Encoding {
 	switch {
 	case bytes.HasPrefix(data, []byte{0xFF, 0xFE}) || len(data) > 1 && data[0] != 0 && data[1] == 0:
@@ -87,7 +93,8 @@ func Nearest(typed string, known []string) (nearest string, ok bool) {
 	return nearest, ok
 }
 
-// distance counts the insertions, deletions, changes and swaps of neighbours between two words.
+// distance returns the edit distance between two words: the fewest insertions, deletions, changes and swaps of
+// neighbours that turn one into the other.
 func distance(a, b string) int {
 	d := make([][]int, len(a)+1)
 	for i := range d {
@@ -108,7 +115,7 @@ func distance(a, b string) int {
 	return d[len(a)][len(b)]
 }
 
-// OneLine escapes whatever could break a line of a log, or command a terminal.
+// OneLine escapes the characters that could break a line of a log, or control a terminal.
 func OneLine(s string) string {
 	var b strings.Builder
 	for _, r := range s {
@@ -121,7 +128,8 @@ func OneLine(s string) string {
 	return b.String()
 }
 
-// Legacy is for systems older than UTF-8: it gives Windows-1252 where that can hold the text, and FromLegacy can tell.
+// Legacy encodes text for systems that predate UTF-8. It uses Windows-1252, unless that lacks a character, or the
+// result would be mistaken for UTF-8 by FromLegacy. In those cases it keeps UTF-8.
 func Legacy(s string) []byte {
 	if legacy, err := charmap.Windows1252.NewEncoder().Bytes([]byte(s)); err == nil && !utf8.Valid(legacy) {
 		return legacy
@@ -129,7 +137,7 @@ func Legacy(s string) []byte {
 	return []byte(s)
 }
 
-// FromLegacy reads UTF-8, or else Windows-1252.
+// FromLegacy decodes data as UTF-8 if it is valid UTF-8, and otherwise as Windows-1252.
 func FromLegacy(data []byte) string {
 	if !utf8.Valid(data) {
 		data, _ = charmap.Windows1252.NewDecoder().Bytes(data)

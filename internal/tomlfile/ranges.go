@@ -16,9 +16,10 @@ const maxListed = 16384
 // Ranges is a list such as "1, 4-7".
 type Ranges[T ~uint16 | ~int] struct{ spans [][2]T }
 
-// dashes are what word processors make of a hyphen.
+// dashes restores the hyphens that word processors turn into dashes.
 var dashes = strings.NewReplacer("–", "-", "—", "-", "−", "-")
 
+// parse adds the values and ranges in text to the list.
 func (r *Ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
 	for part := range strings.SplitSeq(dashes.Replace(string(text)), ",") {
 		low, high, isRange := strings.Cut(part, "-")
@@ -36,7 +37,8 @@ func (r *Ranges[T]) parse(text []byte, parseOne func(string) (T, error)) error {
 		if last < first {
 			return fmt.Errorf("the range %.20q runs backwards", strings.TrimSpace(part))
 		}
-		if r.spans = append(r.spans, [2]T{first, last}); r.Count() > maxListed {
+		r.spans = append(r.spans, [2]T{first, last})
+		if r.Count() > maxListed {
 			return fmt.Errorf("the list is too long: the limit is %d", maxListed)
 		}
 	}

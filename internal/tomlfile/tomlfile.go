@@ -19,7 +19,7 @@ import (
 
 const maxSize = 1 << 20
 
-// Load opens a file for read, and puts its path before any error.
+// Load opens a file and passes it to read. Any error starts with the file's path.
 func Load[T any](path string, read func(io.Reader) (T, error)) (value T, err error) {
 	file, err := os.Open(path)
 	if err == nil {
@@ -35,8 +35,8 @@ func Load[T any](path string, read func(io.Reader) (T, error)) (value T, err err
 	return value, err
 }
 
-// Decode fills a struct, and refuses keys that it lacks. A file without a
-// version counts as version 1; one later than newest is refused.
+// Decode reads TOML into a struct, and refuses keys that the struct lacks. A file with no version key counts as version
+// 1, and one whose version is above newest is refused.
 func Decode[T any](r io.Reader, newest int, into *T) error {
 	data, err := text.Read(r, maxSize)
 	if err != nil {
@@ -57,9 +57,11 @@ func Decode[T any](r io.Reader, newest int, into *T) error {
 	return nil
 }
 
-// wrongType matches the library's way of saying so, which names Go types.
+// wrongType matches the TOML library's message for a value of the wrong type. That message names Go types, so explain
+// replaces it.
 var wrongType = regexp.MustCompile(`cannot (?:decode TOML|store(?: an?)?) ([a-z ]+?) (?:into|in) `)
 
+// explain rewrites an error of the TOML library for the file's author, with the line, the key and the likely cause.
 func explain(err error, data []byte, into reflect.Type) error {
 	if strict := (*toml.StrictMissingError)(nil); errors.As(err, &strict) {
 		first := strict.Errors[0]
@@ -90,7 +92,7 @@ func explain(err error, data []byte, into reflect.Type) error {
 	return fmt.Errorf("line %d: %s", line, reason)
 }
 
-// suggest names the known key that was probably meant, or else all of them.
+// suggest returns a hint for an unknown key: the known key that was probably meant, or else all keys of its table.
 func suggest(table reflect.Type, key []string) string {
 	var known []string
 	for _, part := range key {
@@ -104,12 +106,14 @@ func suggest(table reflect.Type, key []string) string {
 		var inner reflect.Type
 		for _, field := range reflect.VisibleFields(table) {
 			if name := field.Tag.Get("toml"); name != "" {
-				if known = append(known, name); strings.EqualFold(name, part) {
+				known = append(known, name)
+				if strings.EqualFold(name, part) {
 					inner = field.Type
 				}
 			}
 		}
-		if table = inner; inner == nil {
+		table = inner
+		if inner == nil {
 			if near, ok := text.Nearest(part, known); ok {
 				return fmt.Sprintf("; did you mean %q?", near)
 			}

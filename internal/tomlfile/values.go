@@ -10,13 +10,13 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// The types here are structs so that the library hands them a bare number as
-// text, and does not store it as a decimal.
+// The types here are structs, so that the TOML library passes a bare number to UnmarshalText. Otherwise it would store
+// the address 1201 as a decimal number.
 
 // Address is a hexadecimal address, quoted or not.
 type Address struct{ messages.Address }
 
-// UnmarshalText refuses zero, which would pass for a missing key.
+// UnmarshalText reads the address of one device. That excludes zero, which could not be told from a missing key.
 func (a *Address) UnmarshalText(text []byte) error {
 	if err := a.Address.UnmarshalText(text); err != nil {
 		return err
@@ -30,7 +30,7 @@ func (a *Address) UnmarshalText(text []byte) error {
 // Duration is a time that is not negative, such as "1m30s".
 type Duration struct {
 	time.Duration
-	// Set tells zero from a missing key.
+	// Set is true if the key was present, which tells an explicit zero from a missing key.
 	Set bool
 }
 
@@ -44,7 +44,7 @@ func (d *Duration) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// ZeroAs returns the time, or off if the file says zero.
+// ZeroAs returns the duration, or off if the file sets it to zero explicitly.
 func (d Duration) ZeroAs(off time.Duration) time.Duration {
 	if d.Set && d.Duration == 0 {
 		return off
@@ -61,7 +61,8 @@ func (i *Interval) UnmarshalText(text []byte) error {
 	if err := d.UnmarshalText(text); err != nil {
 		return err
 	}
-	if i.Duration = d.Duration; i.Duration == 0 {
+	i.Duration = d.Duration
+	if i.Duration == 0 {
 		return errors.New("the time must be more than zero")
 	}
 	return nil

@@ -9,31 +9,33 @@ import (
 	"github.com/comm485/comm485/frame"
 )
 
-// Adapter puts the faults of real hardware between a node and its lines. The fields may be changed while it runs.
+// Adapter wraps a node, and gives its lines the faults of real serial adapters. The fields may be changed while it
+// runs.
 type Adapter struct {
 	bus.Node
-	// Echoes makes all output come back, EchoDelay after it has left. Other input waits behind it.
+	// Echoes makes all output come back as input, EchoDelay after it has left. Other input waits behind the echo.
 	Echoes    bool
 	EchoDelay time.Duration
-	// Batch holds input until the next multiple of it.
+	// Batch delays input until the next multiple of this time, as the latency timer of a USB adapter does.
 	Batch time.Duration
 	// Edges adds a stray byte before and after each frame that is sent in one piece.
 	Edges bool
 	// Late delays output.
 	Late time.Duration
-	// Divert, if set, chooses the port on which input is said to have come.
+	// Divert, if set, changes the port on which input appears, to imitate crosstalk.
 	Divert func(port int) int
-	// StalledUntil stops the node, whose input waits.
+	// StalledUntil stops the node until that time. Its input is delivered afterwards.
 	StalledUntil bus.Time
 
 	out         bus.Output
 	now         bus.Time
 	waiting     []delayed
 	lastDelayed bus.Time
-	// The maps are by port.
+	// These are, for each port, when its output has left, and when the echo of that has arrived.
 	sendingUntil, echoedUntil map[int]bus.Time
 }
 
+// delayed is input or output that is held until a later time.
 type delayed struct {
 	at       bus.Time
 	port     int
@@ -58,7 +60,8 @@ func (a *Adapter) delay(d delayed) {
 
 // Receive implements [bus.Node].
 func (a *Adapter) Receive(now bus.Time, port int, data []byte) {
-	if a.now = now; a.Divert != nil {
+	a.now = now
+	if a.Divert != nil {
 		port = a.Divert(port)
 	}
 	if len(a.waiting) == 0 && a.Batch == 0 && now >= a.StalledUntil {
@@ -68,6 +71,7 @@ func (a *Adapter) Receive(now bus.Time, port int, data []byte) {
 	a.delay(delayed{at: max(a.batched(now), a.echoedUntil[port]), port: port, data: data})
 }
 
+// batched returns when input that arrives at a time is delivered.
 func (a *Adapter) batched(at bus.Time) bus.Time {
 	if a.Batch > 0 {
 		return at.Truncate(a.Batch) + a.Batch
@@ -77,12 +81,14 @@ func (a *Adapter) batched(at bus.Time) bus.Time {
 
 // Tick implements [bus.Node].
 func (a *Adapter) Tick(now bus.Time) {
-	if a.now = now; now < a.StalledUntil {
+	a.now = now
+	if now < a.StalledUntil {
 		return
 	}
 	for len(a.waiting) > 0 && a.waiting[0].at <= now {
 		d := a.waiting[0]
-		if a.waiting = a.waiting[1:]; d.outbound {
+		a.waiting = a.waiting[1:]
+		if d.outbound {
 			a.out.Transmit(d.port, d.data)
 		} else {
 			a.Node.Receive(now, d.port, d.data)
@@ -100,7 +106,7 @@ func (a *Adapter) Deadline() bus.Time {
 	return max(at, a.StalledUntil)
 }
 
-// AsNode returns the adapter, which is [bus.Eager] if its node is.
+// AsNode returns the adapter as a node that implements [bus.Eager] only if the wrapped node does.
 func (a *Adapter) AsNode() bus.Node {
 	if _, ok := a.Node.(bus.Eager); ok {
 		return eagerAdapter{a}
@@ -117,6 +123,7 @@ func (a eagerAdapter) Lookahead(port int) int {
 	return frame.MaxWire
 }
 
+// adapterOutput applies an Adapter's faults to what its node transmits.
 type adapterOutput struct {
 	bus.Output
 	*Adapter

@@ -10,7 +10,7 @@ import (
 	"github.com/comm485/comm485/bus"
 )
 
-// Output is a [bus.Output] that keeps what it is given.
+// Output is a [bus.Output] that records what it is given.
 type Output struct {
 	Sent   []byte
 	Events []bus.Event
@@ -23,12 +23,12 @@ func (o *Output) Transmit(_ int, data []byte) { o.Sent = append(o.Sent, data...)
 // Report implements [bus.Output].
 func (o *Output) Report(event bus.Event) { o.Events = append(o.Events, event) }
 
-// Go implements [bus.Output]. The work waits for Work.
+// Go implements [bus.Output]. The work is not run until Work is called.
 func (o *Output) Go(work func(), done func(bus.Time)) {
 	o.work = append(o.work, func(now bus.Time) { work(); done(now) })
 }
 
-// Work finishes all work, also what that gives rise to.
+// Work runs all pending work, including any that it starts.
 func (o *Output) Work(now bus.Time) {
 	for len(o.work) > 0 {
 		next := o.work[0]
@@ -39,7 +39,7 @@ func (o *Output) Work(now bus.Time) {
 
 var update = flag.Bool("update", false, "rewrite the expected transcripts")
 
-// Transcript compares text with a file, or rewrites that under -update.
+// Transcript compares text with the content of a file. With the flag -update it rewrites the file first.
 func Transcript(t testing.TB, path, text string) {
 	t.Helper()
 	if *update {

@@ -17,13 +17,13 @@ type Heard struct {
 	Body []byte
 }
 
-// Peer is a node with one port that knows no protocol: it sends what a test
-// gives it and records what comes, so that it shares no mistake with the product.
+// Peer is a node with one port and no protocol logic. It sends what a test gives it and records what it receives, so it
+// cannot share a mistake with the state machines under test.
 type Peer struct {
 	// Heard has every whole frame, and Bytes all input.
 	Heard []Heard
 	Bytes []byte
-	// Respond, if set, returns what to send a turnaround after a frame.
+	// Respond, if set, is called with each frame. What it returns is sent after the turnaround time.
 	Respond func(messages.Packet) []byte
 
 	out      bus.Output
@@ -43,7 +43,8 @@ func (p *Peer) Receive(now bus.Time, _ int, data []byte) {
 	p.Bytes = append(p.Bytes, data...)
 	for len(data) > 0 {
 		n, event := p.decoder.Feed(now, data)
-		if data = data[n:]; event != frame.Complete {
+		data = data[n:]
+		if event != frame.Complete {
 			continue
 		}
 		f := p.decoder.Frame()
@@ -69,7 +70,7 @@ func (p *Peer) Tick(now bus.Time) {
 // Deadline implements [bus.Node].
 func (p *Peer) Deadline() bus.Time { return p.sendAt }
 
-// Of returns the frames of one type that were heard.
+// Of returns the received frames of one type.
 func (p *Peer) Of(kind messages.Type) (heard []Heard) {
 	for _, h := range p.Heard {
 		if h.Message != nil && h.Message.Type() == kind {
@@ -79,7 +80,7 @@ func (p *Peer) Of(kind messages.Type) (heard []Heard) {
 	return heard
 }
 
-// Forget drops what was heard.
+// Forget clears the record of what was received.
 func (p *Peer) Forget() { p.Heard, p.Bytes = nil, nil }
 
 // Healthy is the flags of a device with nothing to report.

@@ -14,21 +14,21 @@ import (
 	"golang.org/x/term"
 )
 
-// Pty makes a pty, and returns its near end and the path that a program opens as a serial port.
+// Pty makes a pty, and returns its master side, and the path of its slave side, which a program opens as a serial port.
 func Pty(t testing.TB) (near *os.File, path string) {
 	t.Helper()
 	blocking, far, err := pty.Open()
 	require.NoError(t, err)
 	_, err = term.MakeRaw(int(far.Fd()))
 	require.NoError(t, err)
-	// Only a descriptor that does not block lets Close end a Read.
+	// The descriptor is made non-blocking, because otherwise Close would not interrupt a Read.
 	fd, err := syscall.Dup(int(blocking.Fd()))
 	require.NoError(t, err)
 	syscall.CloseOnExec(fd)
 	require.NoError(t, syscall.SetNonblock(fd, true))
 	require.NoError(t, blocking.Close())
 	near = os.NewFile(uintptr(fd), "pty")
-	// Keeping the far end open lets a program be killed and started again.
+	// The slave side is kept open, so that the pty survives a program that is killed and started again.
 	t.Cleanup(func() { _, _ = near.Close(), far.Close() })
 	return near, far.Name()
 }

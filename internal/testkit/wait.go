@@ -10,7 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Patience is how long a test in real time waits for what must happen. It measures nothing.
+// Patience is how long a real-time test waits for something that must happen. It is only a timeout, and is far longer
+// than any expected delay.
 const Patience = 40 * time.Second
 
 // Await waits until done returns true.
@@ -42,7 +43,7 @@ func (l *Log) String() string {
 	return l.text.String()
 }
 
-// Await waits for text that comes after whatever it last found, and returns the rest of that line.
+// Await waits for text to appear after its previous match, and returns the rest of that line.
 func (l *Log) Await(t testing.TB, text string) string {
 	t.Helper()
 	for began := time.Now(); ; time.Sleep(5 * time.Millisecond) {

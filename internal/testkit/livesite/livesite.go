@@ -21,7 +21,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// Small has one of each kind of device, and no events.
+// Small is a site with a slave hub, three cameras, a video switcher and a relay card, and no events.
 const Small = `
 cable = [
   {from = "6001", ports = "0-1", to = "6002, 1203"},
@@ -57,14 +57,14 @@ func Start(t testing.TB, site string) *Site {
 	return s
 }
 
-// Go runs something until the test ends.
+// Go runs work on a goroutine until the test ends.
 func (s *Site) Go(work func(context.Context)) {
 	var running sync.WaitGroup
 	running.Go(func() { work(s.t.Context()) })
 	s.t.Cleanup(running.Wait)
 }
 
-// Do does something to a device.
+// Do applies a simulator's action to a device.
 func (s *Site) Do(verb sim.Verb, device messages.Address) {
 	s.t.Helper()
 	var err error
@@ -72,7 +72,7 @@ func (s *Site) Do(verb sim.Verb, device messages.Address) {
 	require.NoError(s.t, err)
 }
 
-// Await waits for something to be true of the station.
+// Await waits until done returns true, and checks again after each change at the station.
 func (s *Site) Await(what string, done func() bool) {
 	s.t.Helper()
 	ctx, cancel := context.WithTimeout(s.t.Context(), testkit.Patience)
@@ -100,7 +100,7 @@ func (s *Site) LoseHub() {
 	s.Await("the hub to be lost", func() bool { return !s.Online() })
 }
 
-// Journalled waits for an entry that has a text, and returns it.
+// Journalled waits for a journal entry that contains text, and returns it.
 func (s *Site) Journalled(text string) journal.Entry {
 	s.t.Helper()
 	var found []journal.Entry
@@ -123,7 +123,7 @@ func (s *Site) Serve(serve func(context.Context, net.Listener)) (dial func() net
 	}
 }
 
-// Flicker raises an alarm that has ended by the time it returns.
+// Flicker raises an alarm and ends it again before it returns.
 func (s *Site) Flicker(camera messages.Address) {
 	s.t.Helper()
 	s.Fire(camera)
@@ -131,7 +131,7 @@ func (s *Site) Flicker(camera messages.Address) {
 	require.NoError(s.t, s.ResetAlarm(s.t.Context(), camera))
 }
 
-// Bubble runs a test on the small site in virtual time.
+// Bubble runs a parallel test on the site Small, in virtual time.
 func Bubble(t *testing.T, test func(t *testing.T, site *Site)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) { test(t, Start(t, Small)) })

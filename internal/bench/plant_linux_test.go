@@ -18,14 +18,14 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// line is a pty with scripted devices on it, which cost the machine little.
+// line is a pty with scripted devices on it. They use little CPU, so that they do not disturb the measurement.
 type line struct {
 	near *os.File
 	path string
-	// alarm is whether the devices see a flame, and polls how many they have answered.
+	// alarm is whether the devices see a flame, and polls is how many polls they have answered.
 	alarm atomic.Bool
 	polls atomic.Int64
-	// arrivals has each frame that the devices have no answer for, and each alert.
+	// arrivals gets each frame other than polls and discovery, with the time at which it came.
 	arrivals chan arrival
 }
 
@@ -43,13 +43,15 @@ func newLine(b *testing.B, first messages.Address, count int) *line {
 	return l
 }
 
+// serve answers as count devices, with addresses from first, until the pty is closed.
 func (l *line) serve(first messages.Address, count int) {
 	var decoder frame.Decoder
 	undiscovered, buffer := 0, make([]byte, 4096)
 	for n, err := l.near.Read(buffer); err == nil; n, err = l.near.Read(buffer) {
 		for data, at := buffer[:n], time.Now(); len(data) > 0; {
 			taken, event := decoder.Feed(0, data)
-			if data = data[taken:]; event != frame.Complete {
+			data = data[taken:]
+			if event != frame.Complete {
 				continue
 			}
 			switch p, _ := messages.Parse(decoder.Frame()); p.Message.Type() {
@@ -83,12 +85,13 @@ func (l *line) answer(to, from messages.Address, message messages.Message) {
 		flags |= frame.Alarm
 	}
 	time.Sleep(bus.Turnaround)
-	_, _ = l.near.Write(testkit.Wire(flags, to, from, message)) // it fails only at the end
+	_, _ = l.near.Write(testkit.Wire(flags, to, from, message)) // The write fails only once the benchmark has closed the pty.
 }
 
-// await returns when a message arrived.
+// await waits for a message, and returns when it arrived.
 func (l *line) await(b *testing.B, want messages.Message) time.Time {
-	for giveUp := time.After(testkit.Patience); ; {
+	giveUp := time.After(testkit.Patience)
+	for {
 		select {
 		case a := <-l.arrivals:
 			if assert.ObjectsAreEqual(want, a.Message) {
@@ -109,7 +112,7 @@ func buildHubd(b *testing.B) string {
 	return binary
 }
 
-// start runs a program until its log has a text.
+// start starts a program, and waits until its log contains ready.
 func start(b *testing.B, ready, program string, args ...string) (pid int, stop func()) {
 	cmd, log := exec.Command(program, args...), &testkit.Log{}
 	cmd.Stderr, cmd.Env = log, append(os.Environ(), "STATE_DIRECTORY="+b.TempDir())

@@ -25,7 +25,7 @@ var soak = flag.Duration("soak", 10*time.Minute, "how long BenchmarkFullHub runs
 
 func BenchmarkHop(b *testing.B) {
 	hubd, display, camera := buildHubd(b), newLine(b, 0x3001, 1), newLine(b, 0x1201, 1)
-	message := messages.Ack{Of: messages.TypePing} // after which no reply is awaited
+	message := messages.Ack{Of: messages.TypePing} // An ACK expects no reply, so the hub does not keep the line for one.
 	wire := testkit.Wire(testkit.Healthy, 0x1201, 0x3001, message)
 	relay := func(ready, program string, args ...string) (delays []time.Duration) {
 		_, stop := start(b, ready, program, args...)
@@ -83,7 +83,7 @@ func BenchmarkFullHub(b *testing.B) {
 		fmt.Sprintf("%.1f%% at %.0f polls a second; %.1f MB in the first half, %.1f MB in the second", share, float64(16*(lines[0].polls.Load()-pollsBefore))/soak.Seconds(), early, late))
 }
 
-// openConsoles follows the event stream as so many consoles do, with one more that never reads.
+// openConsoles opens count connections that read the event stream, as consoles do, and one more that never reads.
 func openConsoles(b *testing.B, address string, count int) (closeAll func()) {
 	var conns []net.Conn
 	var reading sync.WaitGroup
@@ -91,7 +91,8 @@ func openConsoles(b *testing.B, address string, count int) (closeAll func()) {
 		conn, err := net.Dial("tcp", address)
 		require.NoError(b, err)
 		fmt.Fprint(conn, "GET /api/v1/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
-		if conns = append(conns, conn); i < count {
+		conns = append(conns, conn)
+		if i < count {
 			status, err := bufio.NewReader(conn).ReadString('\n')
 			require.Contains(b, status, "200", err)
 			reading.Go(func() { _, _ = io.Copy(io.Discard, conn) })

@@ -31,6 +31,7 @@ func BenchmarkScaling(b *testing.B) {
 	}
 }
 
+// runSite simulates 20 s of a site with scale times 210 cameras.
 func runSite(b *testing.B, scale int) {
 	site, err := sim.ReadSite(strings.NewReader(fmt.Sprintf(`cable = [
 		{from = "6001", ports = "1-%[1]d", to = "6101-%[2]X"},
@@ -43,7 +44,7 @@ func runSite(b *testing.B, scale int) {
 	require.Len(b, network.Hub(messages.MasterHub).Devices(), 225*scale)
 }
 
-// fillJournal writes entries to the disk, opens it again, and searches them all.
+// fillJournal writes entries to the disk, opens the journal again, and searches all of it.
 func fillJournal(b *testing.B, scale int) {
 	st, err := station.New(station.Config{})
 	require.NoError(b, err)
@@ -62,6 +63,7 @@ func fillJournal(b *testing.B, scale int) {
 	require.Len(b, first, 1)
 }
 
+// sendFirmware sends scale times 100 KiB to a simulated camera.
 func sendFirmware(b *testing.B, scale int) {
 	network := sim.New(1)
 	master, display, camera := network.AddHub(messages.MasterHub, 2), network.AddDisplay(0x3001), network.AddCamera(0x1201)

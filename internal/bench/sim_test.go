@@ -18,6 +18,7 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
+// readSite reads an example site, with the TOML in before added at its top.
 func readSite(b *testing.B, before, name string) *sim.Site {
 	data, err := os.ReadFile("../../examples/sites/" + name + ".toml")
 	require.NoError(b, err)
@@ -26,13 +27,13 @@ func readSite(b *testing.B, before, name string) *sim.Site {
 	return site
 }
 
-// wireMinimum is the worst delay that no hub could avoid: see docs/performance.md.
+// wireMinimum is the worst-case delay of an alarm through ideal hubs: see docs/performance.md.
 func wireMinimum() time.Duration {
 	onWire := func(m messages.Message) time.Duration {
 		return time.Duration(len(testkit.Wire(testkit.Healthy, 0x6001, 0x6003, m))) * bus.Timing{}.ByteTime()
 	}
-	missOneThenAnswer := func(request, noNews, news messages.Message) time.Duration {
-		return 3*bus.Turnaround + onWire(noNews) + onWire(request) + onWire(news)
+	missOneThenAnswer := func(request, noAlarm, withAlarm messages.Message) time.Duration {
+		return 3*bus.Turnaround + onWire(noAlarm) + onWire(request) + onWire(withAlarm)
 	}
 	alarm := messages.HubChanges{Total: 1, Entries: []messages.ListEntry{{Device: 0x1301, Parent: 0x6003, Flags: frame.Ready}}}
 	return missOneThenAnswer(messages.StatusRequest, messages.StatusReply, messages.StatusReply) +
@@ -49,7 +50,8 @@ func BenchmarkAlarmFlatOut(b *testing.B) {
 		for address := messages.Address(0x1201); address <= 0x12D2; address++ {
 			network.Run(20*time.Millisecond + time.Duration(random.Int64N(int64(20*time.Millisecond))))
 			shown := func() bool { status, _ := network.Display(0x3002).Status(address); return status.IsAlarm() }
-			if lit := network.Now(); !shown() {
+			if !shown() {
+				lit := network.Now()
 				network.Camera(address).SetFlame(true)
 				require.True(b, network.RunUntil(time.Second, shown))
 				delays = append(delays, network.Now()-lit)

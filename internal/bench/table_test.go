@@ -23,14 +23,15 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-// report adds a row, at a place from 1 to 9.
+// report adds a row to the printed table. place, from 1 to 9, is its position.
 func report(place int, measure, target string, met bool, result string) {
 	rows = append(rows, fmt.Sprintf("%d| %s | %s | %s | %s |", place, measure, target, result, map[bool]string{true: "yes", false: "**no**"}[met]))
 }
 
-// cost is that of one call.
+// cost is the time and the allocated bytes of one call.
 type cost struct{ seconds, bytes float64 }
 
+// measure runs work as a sub-benchmark, and returns its cost.
 func measure(b *testing.B, name string, work func()) (c cost) {
 	b.Run(name, func(b *testing.B) {
 		var before, after runtime.MemStats

@@ -71,6 +71,7 @@ func (f Field) refuse(text string) error {
 	return fmt.Errorf("%s cannot be %.20q: it takes %s", f.Name, text, f.Takes)
 }
 
+// integer is any type of a numeric setting.
 type integer interface {
 	~uint8 | ~uint16 | ~uint32 | ~int32
 }

@@ -12,8 +12,8 @@ import (
 // MaxPixels is the most pixels of a bitmap that is encoded or decoded. A camera's picture has 101,728.
 const MaxPixels = 1 << 22
 
-// The header is missing from the specification. It is assumed to be a word of width, a word of height, and a dword with
-// the number of runs.
+// headerSize is the size of RLE_HEADER, which is missing from the specification. It is assumed to be a word of width, a
+// word of height, and a dword with the number of runs.
 const headerSize = 8
 
 // In a count, a byte or word of all ones means that another follows, to be added to it.

@@ -136,6 +136,7 @@ func (sub *Subscription) Next(ctx context.Context) (event Event, err error) {
 	return event, err
 }
 
+// originKey is the context key of WithOrigin.
 type originKey struct{}
 
 // WithOrigin returns a context that names who is making requests with it. The name appears as the Origin of their

@@ -15,6 +15,7 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
+// progressKey is the context key of WithProgress.
 type progressKey struct{}
 
 // WithProgress returns a context whose transfers call see after each page. see must not block or call the station.

@@ -114,6 +114,7 @@ func (a *Adapter) AsNode() bus.Node {
 	return a
 }
 
+// eagerAdapter is an Adapter that passes on the [bus.Eager] method of its node.
 type eagerAdapter struct{ *Adapter }
 
 func (a eagerAdapter) Lookahead(port int) int {

@@ -154,6 +154,7 @@ func (sub *Subscription) take() Event {
 	return log.ring[(sub.next-1)%maxEvents]
 }
 
+// originKey is the context key of WithOrigin.
 type originKey struct{}
 
 // WithOrigin returns a context that names who is making requests with it. The name appears as the Origin of their

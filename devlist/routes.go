@@ -140,11 +140,11 @@ func (o Outputs) String() string {
 // UnmarshalText reads what String gives.
 func (o *Outputs) UnmarshalText(text []byte) error {
 	*o = Outputs{}
-	routes := bytes.Split(bytes.ReplaceAll(text, []byte(";"), []byte(",")), []byte(","))
-	if len(routes) > len(o) {
-		return fmt.Errorf("there are %d video routes: the limit is %d", len(routes), len(o))
+	text = bytes.ReplaceAll(text, []byte(";"), []byte(","))
+	if count := 1 + bytes.Count(text, []byte(",")); count > len(o) {
+		return fmt.Errorf("there are %d video routes: the limit is %d", count, len(o))
 	}
-	for output, route := range routes {
+	for output, route := range bytes.Split(text, []byte(",")) {
 		if err := o[output].UnmarshalText(route); err != nil {
 			return err
 		}

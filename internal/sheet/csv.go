@@ -22,6 +22,9 @@ func findHeader(data []byte) (rest []byte, row int, separator rune, err error) {
 		line, next, _ := bytes.Cut(rest, []byte("\n"))
 		mostCells := 0
 		for _, candidate := range ",;\t|" {
+			if err := checkCells(line, candidate, row); err != nil {
+				return nil, 0, 0, err
+			}
 			cells, _ := newReader(line, candidate).Read()
 			if len(cells) > mostCells && slices.ContainsFunc(cells, func(cell string) bool { return columnOf(cell) == 0 }) {
 				mostCells, separator = len(cells), candidate
@@ -45,6 +48,7 @@ func hasHeaderLater(rest []byte) bool {
 func newReader(data []byte, separator rune) *csv.Reader {
 	r := csv.NewReader(bytes.NewReader(data))
 	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = separator, -1, separator != '\t'
+	r.ReuseRecord = true
 	return r
 }
 
@@ -53,13 +57,16 @@ func readCSV(data []byte) (*Sheet, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkCells(data, separator, headerRow); err != nil {
+		return nil, err
+	}
 	reader, sheet := newReader(data, separator), &Sheet{}
 	header, _ := reader.Read() // findHeader has already parsed this row without error.
 	order, err := sheet.matchColumns(header)
 	if err != nil {
 		return nil, fmt.Errorf("row %d, %w", headerRow, err)
 	}
-	rowOf := map[string]int{}
+	addressAt, rowOf := slices.Index(order, 0), map[string]int{}
 	for {
 		cells, err := reader.Read()
 		if malformed := (*csv.ParseError)(nil); errors.As(err, &malformed) {
@@ -73,12 +80,15 @@ func readCSV(data []byte) (*Sheet, error) {
 		if first := strings.TrimSpace(strings.Join(cells, "")); first == "" || first[0] == '#' {
 			continue
 		}
-		device, err := readRow(order, cells)
+		device, err := readRow(order, addressAt, cells)
 		if err != nil {
 			return nil, fmt.Errorf("row %d, %w", row, err)
 		}
 		if first, isDuplicate := rowOf[device.Address.String()]; isDuplicate {
-			return nil, fmt.Errorf("row %d, %s: %v is also in row %d", row, describeColumn(slices.Index(order, 0), "address"), device.Address, first)
+			return nil, fmt.Errorf("row %d, %s: %v is also in row %d", row, describeColumn(addressAt, "address"), device.Address, first)
+		}
+		if len(sheet.Devices) == maxDevices {
+			return nil, errTooManyDevices
 		}
 		rowOf[device.Address.String()] = row
 		sheet.Devices = append(sheet.Devices, device)
@@ -91,13 +101,19 @@ const unknownColumn, noHeading = -1, -2
 
 // matchColumns returns the index in columns of each cell of the header.
 func (s *Sheet) matchColumns(header []string) (order []int, err error) {
+	headings := slices.DeleteFunc(slices.Clone(header), func(cell string) bool { return strings.TrimSpace(cell) == "" })
+	if len(headings) > maxHeadings {
+		return nil, fmt.Errorf("the header has more than %d headings", maxHeadings)
+	}
 	for i, cell := range header {
 		index, cell := columnOf(cell), strings.TrimSpace(cell)
+		if cell == "" {
+			order = append(order, noHeading)
+			continue
+		}
 		suggestion, hasSuggestion := text.Nearest(cell, columnNames())
 		switch {
-		case cell == "":
-			index = noHeading
-		case index == unknownColumn && hasSuggestion && !slices.ContainsFunc(header, func(other string) bool { return columnOf(other) == columnOf(suggestion) }):
+		case index == unknownColumn && hasSuggestion && !slices.ContainsFunc(headings, func(other string) bool { return columnOf(other) == columnOf(suggestion) }):
 			return nil, fmt.Errorf("%s: did you mean %q?", describeColumn(i, cell), suggestion)
 		case index == unknownColumn:
 			s.Notes = append(s.Notes, fmt.Sprintf("the column %.40q is not the list's, and is left out", cell))
@@ -111,28 +127,44 @@ func (s *Sheet) matchColumns(header []string) (order []int, err error) {
 	return order, nil
 }
 
-func readRow(order []int, cells []string) (d devlist.Device, err error) {
-	cells = append(cells, make([]string, max(len(order)-len(cells), 0))...)
-	// The address is read in a first pass, because it decides which values the other cells may have.
-	for _, addressPass := range []bool{true, false} {
-		for i, cell := range cells {
-			cell = strings.TrimSpace(cell)
-			switch {
-			case (i >= len(order) || order[i] == noHeading) && cell != "":
-				return d, fmt.Errorf("%s: %.40q is under no heading; put a cell that has the separator in quotes", describeColumn(i, ""), cell)
-			case i >= len(order) || order[i] < 0 || addressPass != (order[i] == 0):
-				continue
-			}
-			err = columns[order[i]].read(&d, cell)
-			if err == nil {
-				err = d.Check()
-			}
-			if err != nil {
-				return d, fmt.Errorf("%s: %w", describeColumn(i, columns[order[i]].name), err)
+// readRow reads one device. order is the result of matchColumns, and addressAt the position of the address in it.
+func readRow(order []int, addressAt int, cells []string) (d devlist.Device, err error) {
+	for i, cell := range cells {
+		if cell := strings.TrimSpace(cell); cell != "" && (i >= len(order) || order[i] == noHeading) {
+			return d, fmt.Errorf("%s: %.40q is under no heading; put a cell that has the separator in quotes", describeColumn(i, ""), cell)
+		}
+	}
+	// The address is read first, because it decides which values the other cells may have.
+	address := ""
+	if addressAt < len(cells) {
+		address = cells[addressAt]
+	}
+	if err := readCell(&d, columns[0], addressAt, address); err != nil {
+		return d, err
+	}
+	for i, cell := range cells[:min(len(cells), len(order))] {
+		if order[i] > 0 {
+			if err := readCell(&d, columns[order[i]], i, cell); err != nil {
+				return d, err
 			}
 		}
 	}
 	return d, nil
+}
+
+func readCell(d *devlist.Device, c column, position int, cell string) error {
+	cell = strings.TrimSpace(cell)
+	if len(cell) > maxCellSize {
+		return fmt.Errorf("%s: the cell is longer than %d bytes", describeColumn(position, c.name), maxCellSize)
+	}
+	err := c.read(d, cell)
+	if err == nil {
+		err = d.Check()
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", describeColumn(position, c.name), err)
+	}
+	return nil
 }
 
 // describeColumn names a column as a spreadsheet does, in the form "column B (name)".

@@ -95,6 +95,9 @@ func readTOML(data []byte) (*Sheet, error) {
 			Subnet    uint16             `toml:"subnet"`
 		} `toml:"device"`
 	}
+	if err := checkTOML(data); err != nil {
+		return nil, err
+	}
 	if err := tomlfile.Decode(bytes.NewReader(data), 1, &file); err != nil {
 		return nil, err
 	}

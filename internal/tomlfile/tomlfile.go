@@ -77,19 +77,30 @@ func explain(err error, data []byte, into reflect.Type) error {
 		return errors.New(reason)
 	}
 	line, _ := decodeErr.Position()
-	if lines := bytes.Split(data, []byte("\n")); line >= 1 && line <= len(lines) {
-		if bytes.ContainsAny(lines[line-1], "“”‘’") {
+	if source, ok := lineOf(data, line); ok {
+		if bytes.ContainsAny(source, "“”‘’") {
 			reason = "the quotes are curly, and TOML needs straight ones"
-		} else if bytes.ContainsRune(lines[line-1], '\u00A0') {
+		} else if bytes.ContainsRune(source, '\u00A0') {
 			reason = "the line has a no-break space, and TOML needs a plain one"
 		}
-		key, _, isPair := bytes.Cut(lines[line-1], []byte("="))
+		key, _, isPair := bytes.Cut(source, []byte("="))
 		if isPair || bytes.HasPrefix(bytes.TrimSpace(key), []byte("[")) {
 			// Only the key is shown: the value may be a secret.
 			return fmt.Errorf("line %d, at %.40q: %s", line, bytes.TrimSpace(key), reason)
 		}
 	}
 	return fmt.Errorf("line %d: %s", line, reason)
+}
+
+// lineOf returns the line with the given number, from 1.
+func lineOf(data []byte, number int) ([]byte, bool) {
+	for line := range bytes.SplitSeq(data, []byte("\n")) {
+		if number == 1 {
+			return line, true
+		}
+		number--
+	}
+	return nil, false
 }
 
 // suggest returns a hint for an unknown key: the known key that was probably meant, or else all keys of its table.

@@ -48,6 +48,9 @@ func integerField[T ~uint16](name string, pointerTo func(*Row) *T) field {
 func textField(name string, write func(Row) string, read func(*Row, string) error) field {
 	return field{name, func(r Row) value { return chars(text.Legacy(write(r))) }, func(r *Row, v value) error {
 		data, err := v.characters()
+		if len(data) > maxText {
+			return fmt.Errorf("it is longer than %d bytes", maxText)
+		}
 		return cmp.Or(err, read(r, text.FromLegacy(data)))
 	}}
 }

@@ -13,6 +13,10 @@ const (
 	MaxSize   = 4 << 20
 	maxDepth  = 16
 	maxValues = 200_000
+	// maxText limits a string field of the device table, in bytes.
+	maxText = 4096
+	// maxAttributes limits the attributes of one XML tag. NetLinx uses none, but the parser holds them all at once.
+	maxAttributes = 1024
 )
 
 var errTooComplex = fmt.Errorf("it is nested more than %d deep, or has more than %d values", maxDepth, maxValues)

@@ -31,12 +31,16 @@ type xmlElement struct {
 const privateUseBase = 0xF700
 
 var (
-	reference    = regexp.MustCompile(`&#(?:[xX]([0-9a-fA-F]{1,8})|([0-9]{1,8}));`)
-	spacedEndTag = regexp.MustCompile(`</\s+`) // The specification's example has a space in an end tag.
+	reference     = regexp.MustCompile(`&#(?:[xX]([0-9a-fA-F]{1,8})|([0-9]{1,8}));`)
+	withoutSpaces = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "", "\u00A0", "")
+	spacedEndTag  = regexp.MustCompile(`</\s+`) // The specification's example has a space in an end tag.
 )
 
 // parseXML decodes a variable from XML that is already in UTF-8.
 func parseXML(data []byte) (value, error) {
+	if err := checkTags(data); err != nil {
+		return value{}, err
+	}
 	data = reference.ReplaceAllFunc(spacedEndTag.ReplaceAll(data, []byte("</")), func(ref []byte) []byte {
 		digits, base := ref[2:len(ref)-1], 10
 		if digits[0]|0x20 == 'x' {
@@ -56,6 +60,23 @@ func parseXML(data []byte) (value, error) {
 		return value{}, errors.New("the XML is not one <array>, <struct> or <var>")
 	}
 	return document.children[0].value()
+}
+
+// checkTags refuses XML with too many elements or attributes, before the parser allocates memory for them.
+func checkTags(data []byte) error {
+	values := 0
+	for tag := range bytes.SplitSeq(data, []byte("<")) {
+		if len(tag) >= 3 && slices.ContainsFunc([]string{"var", "arr", "str"}, func(prefix string) bool { return bytes.EqualFold(tag[:3], []byte(prefix)) }) {
+			values++
+		}
+		if values > maxValues {
+			return errTooComplex
+		}
+		if bytes.Count(tag, []byte("=")) > maxAttributes {
+			return fmt.Errorf("a tag has more than %d attributes", maxAttributes)
+		}
+	}
+	return nil
 }
 
 func (e *xmlElement) read(decoder *xml.Decoder, depth int, count *int) error {
@@ -208,7 +229,7 @@ func (e *xmlElement) packed(t scalarType) (value, error) {
 	if size >= 0 && t.width != 1<<size {
 		t = scalarTypes[size]
 	}
-	data, err := hex.DecodeString(strings.Join(strings.Fields(e.childText("data")), ""))
+	data, err := hex.DecodeString(withoutSpaces.Replace(e.childText("data")))
 	if err != nil || t.width == 0 || size < 0 && e.childText("size") != "" || len(data)%t.width != 0 || style != "BE" && style != "LE" {
 		return value{}, errors.New("<encoded> needs a style of BE or LE, a size of 1, 2, 4 or 8, and whole elements in hexadecimal")
 	}

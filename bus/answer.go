@@ -23,6 +23,11 @@ func (w *Warnings) Raise(code messages.Warning) bool {
 	return true
 }
 
+// Withdraw removes a warning whose cause has gone.
+func (w *Warnings) Withdraw(code messages.Warning) {
+	w.queue = slices.DeleteFunc(w.queue, func(queued messages.Warning) bool { return queued == code })
+}
+
 // Flags returns the warning flag if a warning is queued, and otherwise no flags.
 func (w *Warnings) Flags() frame.Flags {
 	if len(w.queue) == 0 {

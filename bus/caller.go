@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -87,6 +88,9 @@ func (c *Caller) Add(call Call) {
 
 // Interject queues a call ahead of all others, even those that are waiting to be repeated.
 func (c *Caller) Interject(call Call) { c.queue = slices.Insert(c.queue, 0, call) }
+
+// SetFlags sets the flags of the requests that are sent from now on.
+func (c *Caller) SetFlags(flags frame.Flags) { c.request.Flags = flags }
 
 // Cancel fails every call with ErrCanceled.
 func (c *Caller) Cancel() {

@@ -98,6 +98,15 @@ func (d *Display) Refresh() {
 	}
 }
 
+// WithdrawWarning removes a warning of the display itself.
+func (d *Display) WithdrawWarning(code messages.Warning) { d.warnings.Withdraw(code) }
+
+// OldestWarning returns the display's own oldest warning, or zero if it has none.
+func (d *Display) OldestWarning() messages.Warning {
+	ack, _ := d.answer(messages.WarningRequest).(messages.Ack)
+	return messages.Warning(ack.Info)
+}
+
 func (d *Display) configure(messages.Settings) {}
 
 func (d *Display) reset(bus.Time) {
@@ -201,6 +210,8 @@ func (d *Display) tick(now bus.Time) {
 	}
 	d.transfers.Tick(now)
 	if now >= d.callAt() {
+		// The hub takes a display's status from each of its frames, so requests must carry the warning flag too.
+		d.caller.SetFlags(frame.Ready | frame.Active | d.warnings.Flags())
 		d.caller.Tick(now)
 	}
 }

@@ -24,6 +24,10 @@ const (
 	WarnNoDevices Warning = 0x8003
 	// WarnStateLost: the master hub's state file was damaged, and it has had no device list since.
 	WarnStateLost Warning = 0x8004
+	// WarnJournal: a station cannot save its journal.
+	WarnJournal Warning = 0x8010
+	// WarnJournalLost: a station's journal was damaged, and it has begun a new one.
+	WarnJournalLost Warning = 0x8011
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -49,6 +53,10 @@ func (w Warning) String() string {
 		return "no device answers on any line: check their power, the A and B wires, the baud rate, the direction control and the port names"
 	case w == WarnStateLost:
 		return "the stored state was lost, with the device list, relay routes and inhibits: import the list again, or clear this warning"
+	case w == WarnJournal:
+		return "the journal cannot be saved: its disk is full, read-only or stuck"
+	case w == WarnJournalLost:
+		return "the journal was damaged, and its earlier entries are lost"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

@@ -133,6 +133,10 @@ func (n *node) Tick(now bus.Time) {
 	case len(n.warned) > 0:
 		device := n.warned[0]
 		n.warned = n.warned[1:]
+		if device == n.Address() {
+			n.station.mirror.setWarning(device, n.OldestWarning())
+			return
+		}
 		n.ask(device, messages.WarningRequest, func(reply messages.Message) {
 			if ack, ok := reply.(messages.Ack); ok {
 				n.station.mirror.setWarning(device, messages.Warning(ack.Info))

@@ -80,6 +80,9 @@ func (s *Station) ResetAlarm(ctx context.Context, camera messages.Address) error
 
 // Warning returns a device's oldest warning, or zero (§4.2.56).
 func (s *Station) Warning(ctx context.Context, device messages.Address) (messages.Warning, error) {
+	if device == s.Address() {
+		return s.ownWarning()
+	}
 	ack, err := ask[messages.Ack](ctx, s, device, messages.WarningRequest)
 	if err == nil {
 		s.mirror.setWarning(device, messages.Warning(ack.Info))
@@ -95,7 +98,11 @@ func (s *Station) ClearWarning(ctx context.Context, device messages.Address) (ne
 		return 0, err
 	}
 	err = s.publishAndRun(ctx, device, "clear the warning that "+oldest.String(), func() error {
-		_, err = s.Call(ctx, device, messages.WarningReset)
+		if device == s.Address() {
+			err = s.WithdrawWarning(oldest)
+		} else {
+			_, err = s.Call(ctx, device, messages.WarningReset)
+		}
 		if err == nil {
 			next, err = s.Warning(ctx, device)
 		}

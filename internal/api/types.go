@@ -99,6 +99,8 @@ type Status struct {
 	Operator       bool `json:"operator"`
 	Simulated      bool `json:"simulated"`
 	JournalFailing bool `json:"journal_failing"`
+	// JournalFailure is the cause, while JournalFailing is true.
+	JournalFailure string `json:"journal_failure,omitempty"`
 }
 
 // Counts is the JSON form of [station.Counts].

@@ -30,6 +30,9 @@ func newStatusCommand() *cobra.Command {
 		}
 		show(s.output, devices, func() {
 			s.tree(devices)
+			if status.JournalFailing {
+				s.linef("The journal cannot be saved: %s", status.JournalFailure)
+			}
 			if status.Online {
 				c := status.Counts
 				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",

@@ -72,13 +72,25 @@ func TestPagesJoinTheDiskToWhatIsUnsaved(t *testing.T) {
 	assert.Empty(t, numbers(j.After(5, 9, nil)))
 }
 
-func TestRetention(t *testing.T) {
+func TestFlappingWarningsLeaveAlarmsAndActionsOnTheDisk(t *testing.T) {
 	folder := t.TempDir()
-	appendAndClose(t, folder, make([]station.Event, 5)...)
-	appendAndClose(t, folder, make([]station.Event, Retention-2)...)
-	j := reopen(t, folder)
-	assert.Equal(t, []uint64{4}, numbers(j.After(0, 1, nil)))
-	assert.EqualValues(t, Retention+3, j.Last())
+	appendAndClose(t, folder, warning(0x1202), alarm(0x1201), warning(0x1202), acknowledgement(0x1201))
+	j := Open(folder, 0x3FFF, slog.New(slog.DiscardHandler))
+	for range 105_000 {
+		j.Add(warning(0x1202))
+	}
+	require.NoError(t, j.save())
+	j.disk.Close()
+
+	j = reopen(t, folder)
+	assert.EqualValues(t, 105_004, j.Last())
+	assert.Equal(t, []uint64{2, 4, 5005}, numbers(j.After(0, 3, nil)))
+	assert.Equal(t, []uint64{4, 5005}, numbers(j.After(3, 2, nil)), "a page may start in a gap")
+	assert.Equal(t, []uint64{2, 4}, numbers(j.Before(3000, 9, nil)))
+	assert.Equal(t, []uint64{4, 5005}, numbers(j.Before(5006, 2, nil)))
+	following := j.Following(3, 2)
+	assert.Equal(t, []uint64{4, 5004, 5005}, numbers(following, nil))
+	assert.Equal(t, "5000 entries are no longer kept", following[1].Text)
 }
 
 func TestDamagedFileIsSetAside(t *testing.T) {
@@ -87,7 +99,10 @@ func TestDamagedFileIsSetAside(t *testing.T) {
 	require.NoError(t, os.WriteFile(path, []byte("not a database"), 0o600))
 	assert.Contains(t, appendAndClose(t, folder, station.Event{}), "journal-3FFF.db.damaged-1")
 	assert.FileExists(t, path+".damaged-1")
-	assert.Equal(t, []uint64{1}, numbers(reopen(t, folder).After(0, 9, nil)))
+	entries, err := reopen(t, folder).After(0, 9, nil)
+	require.NoError(t, err)
+	require.Len(t, entries, 2)
+	assert.Contains(t, entries[0].Text, "earlier entries are lost")
 }
 
 func TestWithoutADiskEntriesAreStillServed(t *testing.T) {

@@ -54,6 +54,9 @@ func DefaultFolder() string {
 // damage marks an error as caused by a file's content, and not by the disk or by permissions.
 type damage struct{ error }
 
+// IsDamaged reports whether err was caused by the content of a file.
+func IsDamaged(err error) bool { return errors.As(err, &damage{}) }
+
 // file is a bbolt database. It is written only if it is new or has passed a full check, so that a write never makes
 // damage worse or overwrites a newer format.
 type file struct {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"path/filepath"
-	"slices"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -14,11 +13,8 @@ import (
 // sumSize is the size of the CRC-32 that precedes each record's data.
 const sumSize = 4
 
-// Log is a file of numbered records, which keeps only the newest.
-type Log struct {
-	file
-	keep uint64
-}
+// Log is a file of numbered records.
+type Log struct{ file }
 
 // Record is one entry of a [Log].
 type Record struct {
@@ -26,10 +22,10 @@ type Record struct {
 	Data   []byte
 }
 
-// OpenLog opens and checks a log that keeps the last keep records, and returns the number of its last record. The log
-// can be used even if there is an error.
-func OpenLog(folder, name string, keep uint64) (l *Log, last uint64, err error) {
-	l = &Log{file: file{path: filepath.Join(folder, name)}, keep: keep}
+// OpenLog opens and checks a log, and returns the number of its last record. The log can be used even if there is an
+// error.
+func OpenLog(folder, name string) (l *Log, last uint64, err error) {
+	l = &Log{file{path: filepath.Join(folder, name)}}
 	checked := make(chan uint64, 1)
 	err = l.openWithTimeout(func(tx *bolt.Tx) error {
 		var last uint64
@@ -59,7 +55,7 @@ func checksum(key, data []byte) uint32 {
 
 func keyOf(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }
 
-// Append stores records, which must be in ascending order of number, and deletes those that are then too old to keep.
+// Append stores records, which must be in ascending order of number.
 func (l *Log) Append(records []Record) error {
 	return l.update(func(tx *bolt.Tx) (err error) {
 		bucket := tx.Bucket(dataBucket)
@@ -68,15 +64,20 @@ func (l *Log) Append(records []Record) error {
 			key := keyOf(r.Number)
 			err = errors.Join(err, bucket.Put(key, append(binary.BigEndian.AppendUint32(nil, checksum(key, r.Data)), r.Data...)))
 		}
-		var old [][]byte
-		cursor := bucket.Cursor()
-		for key, _ := cursor.First(); key != nil && binary.BigEndian.Uint64(key)+l.keep <= records[len(records)-1].Number; key, _ = cursor.Next() {
-			old = append(old, slices.Clone(key))
-		}
-		for _, key := range old {
-			err = errors.Join(err, bucket.Delete(key))
-		}
 		return err
+	})
+}
+
+// Delete removes the records with the given numbers.
+func (l *Log) Delete(numbers []uint64) error {
+	return l.update(func(tx *bolt.Tx) error {
+		bucket := tx.Bucket(dataBucket)
+		for _, number := range numbers {
+			if err := bucket.Delete(keyOf(number)); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 

@@ -14,6 +14,7 @@ func (s *Server) status(r *request) (api.Status, error) {
 	return api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts()), Station: s.Station.Address(), Version: s.Version,
 		Operator: r.role == operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
+		JournalFailure: s.Journal.Failure(),
 	}, nil
 }
 

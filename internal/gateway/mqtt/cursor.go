@@ -11,6 +11,8 @@ const cursorRecord = "sent"
 // cursor records how much of the journal has been published.
 type cursor struct {
 	memory bus.Memory
+	// stored is the number that is in memory's record.
+	stored uint64
 	// sent is the last entry that the broker has acknowledged.
 	sent uint64
 	// committed is the last entry that has also had time to reach the broker's subscribers and its disk.
@@ -25,28 +27,29 @@ type cursor struct {
 func (c *cursor) load(memory bus.Memory, last uint64) {
 	c.memory, c.committed = memory, last
 	records, _ := memory.Load() // If the cursor cannot be read, publishing starts at the end.
-	if stored := records[cursorRecord]; len(stored) == 8 {
-		c.committed = binary.BigEndian.Uint64(stored)
+	if record := records[cursorRecord]; len(record) == 8 {
+		c.committed = binary.BigEndian.Uint64(record)
 		if c.committed > last {
 			c.committed = 0
 		}
 	}
-	c.save()
+	c.save(c.committed)
 }
 
 func (c *cursor) rewind() { c.sent, c.candidate = c.committed, c.committed }
 
-// checkpoint commits what had been sent by the previous heartbeat.
-func (c *cursor) checkpoint() {
-	if c.candidate != c.committed {
-		c.committed = c.candidate
-		c.save()
+// checkpoint commits what had been sent by the previous heartbeat. The stored cursor never passes the journal's last
+// saved entry, because after a crash the later numbers are given to new entries, which would then be skipped.
+func (c *cursor) checkpoint(journalSaved uint64) {
+	c.committed, c.candidate = c.candidate, c.sent
+	if number := min(c.committed, journalSaved); number != c.stored {
+		c.save(number)
 	}
-	c.candidate = c.sent
 }
 
 // save stores the cursor. It ignores errors, because the worst result is that entries are published again after a
 // restart.
-func (c *cursor) save() {
-	_ = c.memory.Store(bus.Records{cursorRecord: binary.BigEndian.AppendUint64(nil, c.committed)})
+func (c *cursor) save(number uint64) {
+	c.stored = number
+	_ = c.memory.Store(bus.Records{cursorRecord: binary.BigEndian.AppendUint64(nil, number)})
 }

@@ -102,7 +102,7 @@ func (p *Publisher) topic(levels ...string) string {
 // Start loads the cursor, and returns the function that publishes until its context is done. That function keeps
 // retrying while the broker is unreachable.
 func (p *Publisher) Start() func(context.Context) {
-	p.cursor.load(p.Memory, p.Journal.Last())
+	p.cursor.load(p.Memory, p.Journal.Saved())
 	return p.run
 }
 

@@ -94,7 +94,7 @@ func (s *session) publish(ctx context.Context) error {
 			return context.Cause(s.connCtx)
 		case <-heartbeat.C:
 			s.lastSummary = ""
-			s.cursor.checkpoint()
+			s.cursor.checkpoint(s.Journal.Saved())
 		case address := <-s.retained:
 			s.markRetained(address)
 		case <-ctx.Done():

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 )
 
 // Address turns what a user typed into an address to listen on. A bare port means that port on loopback.
@@ -39,43 +38,4 @@ func IsLoopback(hostPort string) bool {
 func Allows(allow []netip.Prefix, caller net.Addr) bool {
 	from, _ := netip.ParseAddrPort(caller.String())
 	return len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(from.Addr().Unmap().WithZone("")) })
-}
-
-// Limit returns a listener that immediately closes a connection that is not on the allow-list, or that would exceed
-// maxConns.
-func Limit(listener net.Listener, maxConns int, allow []netip.Prefix) net.Listener {
-	return &limitListener{listener, allow, make(chan struct{}, maxConns)}
-}
-
-type limitListener struct {
-	net.Listener
-	allow []netip.Prefix
-	slots chan struct{}
-}
-
-func (l *limitListener) Accept() (net.Conn, error) {
-	for {
-		conn, err := l.Listener.Accept()
-		if err != nil {
-			return nil, err
-		}
-		if Allows(l.allow, conn.RemoteAddr()) {
-			select {
-			case l.slots <- struct{}{}:
-				return &limitedConn{conn, sync.OnceFunc(func() { <-l.slots })}, nil
-			default:
-			}
-		}
-		_ = conn.Close()
-	}
-}
-
-type limitedConn struct {
-	net.Conn
-	release func()
-}
-
-func (s *limitedConn) Close() error {
-	s.release()
-	return s.Conn.Close()
 }

@@ -5,6 +5,7 @@ package gateway
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net"
 	"net/netip"
 	"slices"
@@ -30,15 +31,18 @@ type Options struct {
 	Allow []netip.Prefix
 	// Writable lets clients operate, for example acknowledge. Otherwise they can only read.
 	Writable bool
+	// Log, if set, reports clients that are turned away.
+	Log *slog.Logger
 }
 
 // Serve calls serve for each client, until ctx is done and all calls have returned. The context of each call names the
-// protocol and the client, so that the journal shows who made a request.
-func Serve(ctx context.Context, protocol string, listener net.Listener, allow []netip.Prefix, serve func(context.Context, net.Conn)) {
+// protocol and the client, so that the journal shows who made a request. serve must call [access.Mark] for each whole
+// request, because the client that has been unused for longest gives way when the server is full.
+func Serve(ctx context.Context, protocol string, listener net.Listener, options Options, serve func(context.Context, net.Conn)) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	listener = access.Limit(listener, maxClients, allow)
+	listener = access.Limit(listener, access.Limits{Connections: maxClients, Allow: options.Allow, Log: access.NewLog(options.Log, protocol)})
 	for {
 		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -60,6 +64,9 @@ func Serve(ctx context.Context, protocol string, listener net.Listener, allow []
 
 // timeoutConn is a connection that closes itself when a write fails or stalls, so that its reader stops too.
 type timeoutConn struct{ net.Conn }
+
+// NetConn lets [access.Mark] reach the connection.
+func (p timeoutConn) NetConn() net.Conn { return p.Conn }
 
 func (p timeoutConn) Write(data []byte) (n int, err error) {
 	for chunk := range slices.Chunk(data, 64<<10) {

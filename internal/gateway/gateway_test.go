@@ -21,7 +21,7 @@ func startServer(t *testing.T, allow ...netip.Prefix) (accepted func() bool) {
 	var serving sync.WaitGroup
 	t.Cleanup(serving.Wait)
 	serving.Go(func() {
-		gateway.Serve(t.Context(), "test", listener, allow, func(ctx context.Context, conn net.Conn) {
+		gateway.Serve(t.Context(), "test", listener, gateway.Options{Allow: allow}, func(ctx context.Context, conn net.Conn) {
 			_, _ = conn.Write([]byte{1})
 			<-ctx.Done()
 		})
@@ -38,14 +38,6 @@ func startServer(t *testing.T, allow ...netip.Prefix) (accepted func() bool) {
 func TestOnlyTheAllowedConnect(t *testing.T) {
 	assert.False(t, startServer(t, netip.MustParsePrefix("127.0.0.2/32"))())
 	assert.True(t, startServer(t, netip.MustParsePrefix("127.0.0.0/8"))())
-}
-
-func TestOneClientTooManyIsHungUpOn(t *testing.T) {
-	accepted := startServer(t)
-	for range 32 {
-		require.True(t, accepted())
-	}
-	assert.False(t, accepted())
 }
 
 func TestFollowerGivesAnAlarmThatCameAndWent(t *testing.T) {

@@ -53,9 +53,10 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	events := st.Subscribe()
 	f.add(func(ctx context.Context) { f.journal.Run(ctx, events) })
+	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms = register.Open(f.stateDir, st, f.log)
 	f.add(f.alarms.Run)
-	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version}
+	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version, Log: f.log}
 	return f, nil
 }
 

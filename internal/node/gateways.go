@@ -36,7 +36,7 @@ func loadGateways(g config.Gateways) (s gatewaySettings, err error) {
 			return s, SettingError{err}
 		}
 	}
-	s.pva, err = pva.NewOptions(g.PVA.Prefix, g.PVA.Beacons, g.PVA.Networks())
+	s.pva, err = pva.NewOptions(g.PVA.Prefix, g.PVA.Beacons)
 	if err != nil {
 		return s, fmt.Errorf("pva: %w", err)
 	}
@@ -72,7 +72,7 @@ func (f *frontend) openServer(s gatewaySettings, server config.NamedServer, addr
 		return err
 	}
 	var serve func(context.Context, *station.Station, net.Listener, gateway.Options)
-	options := gateway.Options{Allow: server.Networks()}
+	options := gateway.Options{Allow: server.Networks(), Log: f.log}
 	switch server.Table {
 	case "modbus":
 		serve, options.Writable = modbus.Serve, s.Modbus.AllowWrites
@@ -83,8 +83,8 @@ func (f *frontend) openServer(s gatewaySettings, server config.NamedServer, addr
 		if err != nil {
 			return errors.Join(err, listener.Close())
 		}
-		serve = func(ctx context.Context, st *station.Station, listener net.Listener, _ gateway.Options) {
-			pva.Serve(ctx, st, listener, datagrams, s.pva)
+		serve = func(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
+			pva.Serve(ctx, st, listener, datagrams, options, s.pva)
 		}
 	}
 	f.add(func(ctx context.Context) { serve(ctx, f.station, listener, options) })

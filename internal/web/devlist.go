@@ -1,7 +1,6 @@
 package web
 
 import (
-	"bytes"
 	"errors"
 	"net/http"
 
@@ -48,9 +47,9 @@ func (s *Server) getList(r *request) error {
 // putList replaces the master device list. It keeps the old list's project number. It also keeps the current inhibits,
 // unless the file states inhibits of its own, so that an import cannot lift one by accident.
 func (s *Server) putList(r *request) (api.Imported, error) {
-	parsed, err := sheet.Read(bytes.NewReader(r.body))
+	parsed, err := decodeUpload(s.limits, r, sheet.Read)
 	if err != nil {
-		return api.Imported{}, badRequest("%w", err)
+		return api.Imported{}, err
 	}
 	list, out := devlist.New(0, parsed.Devices...), api.Imported{Devices: len(parsed.Devices), Notes: parsed.Notes}
 	if old, err := s.Station.Version(r.ctx, messages.MasterHub, messages.SubtypeDeviceList); err == nil {

@@ -46,10 +46,12 @@ type route struct {
 // request is an HTTP request whose caller has been authorised and whose body has been read.
 type request struct {
 	*http.Request
-	w    http.ResponseWriter
-	ctx  context.Context
-	role role
-	body []byte
+	w   http.ResponseWriter
+	ctx context.Context
+	// cancel ends the request when it has to give way to an operator's.
+	cancel context.CancelCauseFunc
+	role   role
+	body   []byte
 	// device is the device that the path names, if it names one.
 	device station.Device
 }
@@ -142,35 +144,36 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 			return badRequest("this route has no parameter %.40q", name)
 		}
 	}
-	if !route.skipsBusLimit {
-		select {
-		case s.busRequests <- struct{}{}:
-			defer func() { <-s.busRequests }()
-		default:
-			return fmt.Errorf("%w: the limit is %d", bus.ErrBusy, maxBusRequests)
-		}
-	}
-	r.body, err = io.ReadAll(io.LimitReader(r.Body, route.maxBody+1))
+	r.ctx, r.cancel = context.WithCancelCause(station.WithOrigin(r.Context(), originOf(r.Request)))
+	defer r.cancel(nil)
+	releaseBody, err := s.limits.readBody(route, r)
+	defer releaseBody()
 	if err != nil {
-		return badRequest("the body did not arrive: %v", err)
+		return err
 	}
-	if int64(len(r.body)) > route.maxBody {
-		return tooLarge(route.maxBody)
+	defer r.holdConnection()()
+	if !route.skipsBusLimit {
+		release, err := s.limits.busRequests.take(r)
+		if err != nil {
+			return err
+		}
+		defer release()
 	}
-	// The read deadline is cleared because its expiry would cancel the request during a long bus transfer.
-	_ = http.NewResponseController(r.w).SetReadDeadline(time.Time{})
 	if name := r.PathValue("device"); name != "" {
 		r.device, err = s.Station.Find(name)
 		if err != nil {
 			return err
 		}
 	}
-	r.ctx = station.WithOrigin(r.Context(), originOf(r.Request))
 	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.skipsBusLimit {
 		defer s.transfers.Delete(name)
 		r.ctx = station.WithProgress(r.ctx, func(p transfer.Progress) { s.transfers.Store(name, api.Progress(p)) })
 	}
-	return route.handle(r)
+	err = route.handle(r)
+	if errors.Is(err, context.Canceled) {
+		return cmp.Or(context.Cause(r.ctx), err)
+	}
+	return err
 }
 
 func tooLarge(limit int64) error {

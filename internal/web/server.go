@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"log"
+	"log/slog"
 	"net"
 	"net/http"
 	"sync"
@@ -44,18 +45,19 @@ type Server struct {
 	Journal *journal.Journal
 	Tokens  Tokens
 	Version string
+	// Log, if set, reports callers that are turned away.
+	Log *slog.Logger
 	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.
 	Simulate func(ctx context.Context, verb string, device messages.Address) error
 
-	// streams and busRequests are semaphores for maxStreams and maxBusRequests.
-	streams, busRequests chan struct{}
+	limits *limits
 	// transfers maps the name that a caller gave to a running transfer to its api.Progress.
 	transfers sync.Map
 }
 
 // Handler returns the server's routes. Call it once.
 func (s *Server) Handler() http.Handler {
-	s.streams, s.busRequests = make(chan struct{}, maxStreams), make(chan struct{}, maxBusRequests)
+	s.limits = newLimits(access.NewLog(s.Log, "HTTP"))
 	mux := http.NewServeMux()
 	routes := s.routes()
 	for _, r := range routes {
@@ -74,10 +76,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener, tlsConfig *tl
 	server := &http.Server{
 		Handler: s.Handler(), ReadHeaderTimeout: headerTimeout, IdleTimeout: time.Minute, MaxHeaderBytes: maxHeader,
 		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    log.New(io.Discard, "", 0), // Anyone could fill the log with failed TLS handshakes.
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			return context.WithValue(ctx, connKey{}, conn)
+		},
+		ErrorLog: log.New(io.Discard, "", 0), // Anyone could fill the log with failed TLS handshakes.
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	listener = access.Limit(listener, maxConnections, nil)
+	listener = access.Limit(listener, access.Limits{Connections: maxConnections, Log: s.limits.log})
 	if tlsConfig != nil {
 		listener = tls.NewListener(listener, tlsConfig)
 	}

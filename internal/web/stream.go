@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/api"
 )
 
@@ -31,12 +30,11 @@ func (s *Server) stream(r *request) error {
 	if resumeErr == nil {
 		after = lastEventID
 	}
-	select {
-	case s.streams <- struct{}{}:
-		defer func() { <-s.streams }()
-	default:
-		return fmt.Errorf("%w: the limit is %d streams", bus.ErrBusy, maxStreams)
+	release, err := s.limits.streams.take(r)
+	if err != nil {
+		return err
 	}
+	defer release()
 	r.w.Header().Set("Content-Type", "text/event-stream")
 	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices == "true"}
 	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)

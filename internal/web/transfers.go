@@ -3,9 +3,11 @@ package web
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"image"
 	"image/draw"
 	"image/png"
+	"io"
 	"net/http"
 
 	"github.com/comm485/comm485/devices"
@@ -49,9 +51,9 @@ func (s *Server) picture(r *request) error {
 func (s *Server) mask(r *request) error { return r.writePNG(s.Station.Mask(r.ctx, r.device.Address)) }
 
 func (s *Server) setMask(r *request) error {
-	mask, err := picture.DecodeWithin(bytes.NewReader(r.body), maxMask, maxMaskPixels)
+	mask, err := decodeUpload(s.limits, r, func(body io.Reader) (image.Image, error) { return picture.DecodeWithin(body, maxMask, maxMaskPixels) })
 	if err != nil {
-		return badRequest("the mask: %w", err)
+		return fmt.Errorf("the mask: %w", err)
 	}
 	// A mask that was drawn over a raw picture has that picture's size, and is cropped to the size of a mask.
 	if mask.Bounds().Size() == image.Pt(devices.FrameWidth, devices.FrameHeight) {

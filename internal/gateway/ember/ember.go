@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/station"
 )
@@ -35,7 +36,7 @@ func Serve(ctx context.Context, st *station.Station, listener net.Listener, opti
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(func() { p.watchSwitchers(ctx) })
-	gateway.Serve(ctx, "Ember+", listener, options.Allow, p.serve)
+	gateway.Serve(ctx, "Ember+", listener, options, p.serve)
 }
 
 // watchSwitchers polls the video switchers, but only while a consumer is connected, to keep the load off the bus.
@@ -106,6 +107,7 @@ func (s *session) read(ctx context.Context, conn net.Conn, requests chan<- reque
 		if err != nil {
 			return
 		}
+		access.Mark(conn, access.Active)
 		if command == keepAliveRequest {
 			s.write(keepAlive(keepAliveResponse))
 		}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/station"
 )
@@ -25,13 +26,14 @@ const (
 // Serve serves clients until ctx is done.
 func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
 	started := time.Now()
-	gateway.Serve(ctx, "Modbus", listener, options.Allow, func(ctx context.Context, conn net.Conn) {
+	gateway.Serve(ctx, "Modbus", listener, options, func(ctx context.Context, conn net.Conn) {
 		c := &client{station: st, writable: options.Writable, started: started, events: st.Subscribe(), unread: map[alarmKey]station.Event{}}
 		for {
 			_ = conn.SetReadDeadline(time.Now().Add(idleTimeout))
 			if c.exchange(ctx, conn) != nil {
 				return
 			}
+			access.Mark(conn, access.Active)
 		}
 	})
 }

@@ -24,16 +24,15 @@ const (
 	beaconInterval = 15 * time.Second
 )
 
-// Options are the settings of a server.
+// Options are the settings that only pvAccess has.
 type Options struct {
 	prefix  string
 	beacons []netip.AddrPort
-	allow   []netip.Prefix
 }
 
 // NewOptions checks the settings that a user typed. Each beacon destination is an IP address, with or without a port.
-func NewOptions(prefix string, beacons []string, allow []netip.Prefix) (Options, error) {
-	o := Options{prefix: strings.TrimSuffix(cmp.Or(prefix, defaultPrefix), ":"), allow: allow}
+func NewOptions(prefix string, beacons []string) (Options, error) {
+	o := Options{prefix: strings.TrimSuffix(cmp.Or(prefix, defaultPrefix), ":")}
 	if o.prefix == "" || len(o.prefix) > maxPrefix || strings.ContainsFunc(o.prefix, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return o, fmt.Errorf("%.70q cannot be a prefix: use 1 to %d ASCII characters, and no spaces", prefix, maxPrefix)
 	}
@@ -54,20 +53,21 @@ func NewOptions(prefix string, beacons []string, allow []netip.Prefix) (Options,
 
 type server struct {
 	Options
+	allow   []netip.Prefix
 	station *station.Station
 	guid    [12]byte
 	port    uint16
 }
 
 // Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done.
-func Serve(ctx context.Context, st *station.Station, listener net.Listener, datagrams net.PacketConn, options Options) {
+func Serve(ctx context.Context, st *station.Station, listener net.Listener, datagrams net.PacketConn, shared gateway.Options, options Options) {
 	address, _ := netip.ParseAddrPort(listener.Addr().String())
-	s := &server{Options: options, station: st, port: address.Port()}
+	s := &server{Options: options, allow: shared.Allow, station: st, port: address.Port()}
 	_, _ = rand.Read(s.guid[:]) // crypto/rand.Read never fails.
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	defer datagrams.Close()
 	workers.Go(func() { s.answerSearches(datagrams) })
 	workers.Go(func() { s.sendBeacons(ctx, datagrams) })
-	gateway.Serve(ctx, "pvAccess", listener, options.allow, s.serve)
+	gateway.Serve(ctx, "pvAccess", listener, shared, s.serve)
 }

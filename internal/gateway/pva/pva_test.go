@@ -45,7 +45,9 @@ type client struct {
 // connect connects a client, and opens channel 1 to the given name.
 func connect(t *testing.T, site *livesite.Site, name string) client {
 	s := &server{Options: Options{prefix: "comm485"}, station: site.Station, port: 5075}
-	c := client{t, site.Serve(func(ctx context.Context, listener net.Listener) { gateway.Serve(ctx, "", listener, nil, s.serve) })()}
+	c := client{t, site.Serve(func(ctx context.Context, listener net.Listener) {
+		gateway.Serve(ctx, "", listener, gateway.Options{}, s.serve)
+	})()}
 	c.expectRaw("CA 02 41 02 00000000  CA 02 40 01 14000000 00000100 FF7F 02 'anonymous' 'ca'")
 	c.send(validation, hello)
 	c.expect(validated, "FF")
@@ -193,9 +195,9 @@ func TestSearchAndBeaconOverUDP(t *testing.T) {
 	own, clientErr := net.ListenPacket("udp", "127.0.0.1:0")
 	require.NoError(t, errors.Join(tcpErr, udpErr, clientErr))
 	defer own.Close()
-	options, err := NewOptions("plant:", []string{own.LocalAddr().String()}, nil)
+	options, err := NewOptions("plant:", []string{own.LocalAddr().String()})
 	require.NoError(t, err)
-	site.Go(func(ctx context.Context) { Serve(ctx, site.Station, listener, datagrams, options) })
+	site.Go(func(ctx context.Context) { Serve(ctx, site.Station, listener, datagrams, gateway.Options{}, options) })
 	receive := func() []byte {
 		buffer := make([]byte, 1500)
 		require.NoError(t, own.SetReadDeadline(time.Now().Add(testkit.Patience)))
@@ -222,7 +224,7 @@ func TestReplyGoesOnlyWhereAllowed(t *testing.T) {
 	sender, other := netip.MustParseAddrPort("127.0.0.1:1000"), netip.MustParseAddrPort("127.0.0.9:2000")
 	_, ok := (&server{}).replyAddress(sender, other)
 	assert.False(t, ok)
-	_, ok = (&server{Options: Options{allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/24")}}}).replyAddress(sender, other)
+	_, ok = (&server{allow: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/24")}}).replyAddress(sender, other)
 	assert.True(t, ok)
 }
 

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
 )
 
@@ -79,8 +80,17 @@ func (s *server) serve(ctx context.Context, conn net.Conn) {
 			if client.handle(m) != nil {
 				return
 			}
+			access.Mark(conn, client.priority())
 		}
 	}
+}
+
+// priority favours a client with an open request, because one that monitors may rightly send nothing for days.
+func (s *session) priority() access.Priority {
+	if len(s.operations) > 0 {
+		return access.Privileged
+	}
+	return access.Active
 }
 
 // send buffers a message. Any error is reported by the next Flush.

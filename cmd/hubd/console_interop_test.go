@@ -124,6 +124,78 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 	}
 }
 
+// twoCameras has a listed camera, and one that is only found.
+const twoCameras = `cable = [{from = "6001", ports = "0-1", to = "1201, 1202"}]
+	device = [{address = "1201", name = "Pump"}]`
+
+// horn waits for the sound that the page makes: "alarm", "fault" or none.
+func (b browser) horn(level string) {
+	b.t.Helper()
+	b.await(fmt.Sprintf(`document.getElementById("sound").dataset.level === %q`, level))
+}
+
+// answer fills in the open dialog, and agrees.
+func (b browser) answer(note string) {
+	b.t.Helper()
+	b.await(`document.getElementById("question").open`)
+	b.do(chromedp.KeyEvent(note + kb.Enter))
+}
+
+func TestInteropConsoleKeepsTheAlarmOfABurntCamera(t *testing.T) {
+	s := serve(t, "sim", tempFile(t, "site.toml", twoCameras))
+	b := browse(t, s)
+	b.sees("#attention-title", "All normal")
+	s.simulate("fire", "1202")
+	b.sees("#attention-list .alarm", "$1202")
+	s.simulate("power-off", "1202")
+	b.sees("#attention-list .alarm-lost", "$1202")
+	b.sees("#attention-list .failure", "$1202")
+	b.sees("#attention-title", "1 alarm, 1 fault")
+	b.horn("alarm")
+	b.shoot("burnt")
+
+	b.click("Note…")
+	b.shoot("note")
+	b.answer("<b>crew</b> is on its way")
+	b.sees("#attention-list .alarm-lost-acknowledged", "seen by console at 127.0.0.1: <b>crew</b> is on its way")
+	b.horn("fault")
+	b.click("Acknowledge")
+	b.horn("")
+	b.sees("#attention-title", "1 alarm, 1 fault")
+	b.shoot("burnt-seen")
+
+	b.click("Reset lost alarm")
+	b.answer("it is out")
+	b.await(`document.getElementById("attention-title").innerText === "1 fault"`)
+	assert.Regexp(t, `reset the lost alarm \d+: it is out \(console at 127.0.0.1\)`, s.command("events"))
+	b.click("Forget")
+	b.answer("")
+	b.sees("#attention-title", "All normal")
+}
+
+func TestInteropConsoleCallsForAnAlarmThatEndedUnseen(t *testing.T) {
+	s := serve(t, "sim", tempFile(t, "site.toml", twoCameras))
+	s.shows("is NORMAL", "status", "Pump")
+	s.simulate("fire", "1201")
+	s.shows("is ALARM-NOTACK", "status", "Pump")
+	s.simulate("extinguish", "1201")
+	s.command("reset-alarm", "Pump")
+
+	b := browse(t, s)
+	b.sees("#attention-title", "1 ended alarm")
+	b.sees("#attention-list .alarm-ended", "Pump")
+	b.horn("alarm")
+	b.shoot("ended")
+	s.simulate("power-off", "6001")
+	b.sees("#banner", "THE HUB IS NOT ANSWERING")
+	b.shoot("ended-offline")
+	b.click("Acknowledge")
+	b.await(`!document.querySelector("#attention-list li")`)
+	s.simulate("power-on", "6001")
+	b.sees("#attention-title", "All normal")
+	b.horn("")
+}
+
 func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
 	const name = `<script>window.ran=1</script><img src=x>`
 	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0", to = "1201"}]

@@ -2,10 +2,12 @@
 package api
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -35,7 +37,9 @@ type Device struct {
 	Fault          bool             `json:"fault"`
 	Unacknowledged bool             `json:"unacknowledged"`
 	Inhibited      bool             `json:"inhibited"`
-	// HiddenAlarm is true if the device is inhibited and had its alarm flag set in the hub's last list.
+	// AlarmCondition is the condition of the device's open alarm record, if it has one.
+	AlarmCondition alarm.Condition `json:"alarm_condition,omitempty"`
+	// HiddenAlarm is true if the device is inhibited, and its own flags show an alarm.
 	HiddenAlarm bool             `json:"hidden_alarm,omitempty"`
 	Warning     string           `json:"warning,omitempty"`
 	Listed      bool             `json:"listed"`
@@ -52,36 +56,27 @@ type Rate struct {
 	Errors uint8 `json:"errors"`
 }
 
-// DeviceOf converts a station's device to its JSON form.
+// DeviceOf converts a station's device to its JSON form, from its status alone. See [DeviceWithRecords].
 func DeviceOf(d station.Device) Device {
 	out := Device{
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
 		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
 	}
-	out.HiddenAlarm = out.Inhibited && d.Flags.Has(frame.Alarm)
+	out.HiddenAlarm = out.Inhibited && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {
 		out.Status, out.StatusWord, out.Since = d.Status.String(), new(uint16(d.Status)), d.Since.UTC().Truncate(time.Millisecond)
 	}
 	if d.Warning != 0 {
 		out.Warning = d.Warning.String()
 	} else if d.HasWarning() {
-		out.Warning = "a warning that has not been read"
+		out.Warning = unreadWarning
 	}
 	if d.Port >= 0 {
 		out.Port = &d.Port
 	}
 	for _, rate := range d.Ports {
 		out.Ports = append(out.Ports, Rate(rate))
-	}
-	return out
-}
-
-// DevicesOf converts a station's devices to their JSON form.
-func DevicesOf(devices []station.Device) []Device {
-	out := make([]Device, len(devices))
-	for i, d := range devices {
-		out[i] = DeviceOf(d)
 	}
 	return out
 }
@@ -101,6 +96,9 @@ type Status struct {
 	JournalFailing bool `json:"journal_failing"`
 	// JournalFailure is the cause, while JournalFailing is true.
 	JournalFailure string `json:"journal_failure,omitempty"`
+	// RegisterFailing is true while the alarm register cannot be written, and RegisterFailure is then the cause.
+	RegisterFailing bool   `json:"register_failing"`
+	RegisterFailure string `json:"register_failure,omitempty"`
 }
 
 // Counts is the JSON form of [station.Counts].
@@ -116,10 +114,11 @@ type Counts struct {
 // Update is a message of the event stream, with the devices that have changed. If Whole is true, it has all devices,
 // and replaces every earlier update.
 type Update struct {
-	Online         bool     `json:"online"`
-	Whole          bool     `json:"whole"`
-	JournalFailing bool     `json:"journal_failing"`
-	Devices        []Device `json:"devices"`
+	Online          bool     `json:"online"`
+	Whole           bool     `json:"whole"`
+	JournalFailing  bool     `json:"journal_failing"`
+	RegisterFailing bool     `json:"register_failing"`
+	Devices         []Device `json:"devices"`
 }
 
 // Seen is a status that an operator was shown, and acknowledges.
@@ -131,6 +130,10 @@ type Seen struct {
 // Acknowledged is the answer to an acknowledgement.
 type Acknowledged struct {
 	Acknowledged []Seen `json:"acknowledged"`
+	// Unshown has the records that were acknowledged although no status word showed them, such as an ended alarm.
+	Unshown []Alarm `json:"unshown,omitempty"`
+	// NotStored is as in [Outcome].
+	NotStored bool `json:"not_stored,omitempty"`
 }
 
 // Field is a named value of a device's information or settings.

@@ -111,11 +111,12 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 	}{
 		{"Run something", []*cobra.Command{newRunCommand(), newStationCommand(), newEmulateCommand(), newSimCommand()}},
 		{"Operate", []*cobra.Command{
-			newStatusCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newInhibitCommand(), newWarningsCommand(), newEventsCommand(),
+			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newInhibitCommand(), newWarningsCommand(), newEventsCommand(),
 			newGrabCommand(), newVideoCommand(), newRelayCommand(),
 		}},
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
+			newForgetCommand(),
 		}},
 		{"Find faults", []*cobra.Command{newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newPortsCommand(), newCheckCommand()}},
 	} {

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -25,7 +27,7 @@ func newAckCommand() *cobra.Command {
 	var all bool
 	cmd := &cobra.Command{
 		Use: "ack DEVICE...", Short: "Acknowledge alarms, failures and warnings",
-		Example: "  hubd ack 1201\n  hubd ack --all",
+		Example: "  hubd ack 1201\n  hubd ack 1201 --note \"hot work, permit 114\"\n  hubd ack --all",
 		Args: func(_ *cobra.Command, args []string) error {
 			if all == (len(args) > 0) {
 				return errors.New("name devices, or give --all")
@@ -34,30 +36,48 @@ func newAckCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&all, "all", false, "acknowledge everything")
+	note := noteFlag(cmd)
 	return remote(cmd, func(s *session, args []string) error {
+		if err := alarm.CheckNote(*note); err != nil {
+			return usageError{err}
+		}
+		query := ""
+		if *note != "" {
+			query = "?note=" + url.QueryEscape(*note)
+		}
 		path := func(device string) string { return api.DevicePath(device, "/ack") }
 		if all {
 			args, path = []string{""}, func(string) string { return "/ack" }
 		}
 		return forEach(s, args, func(device string) (api.Acknowledged, error) {
-			return call[api.Acknowledged](s, http.MethodPost, path(device), nil)
-		}, func(done api.Acknowledged) string {
-			seen := done.Acknowledged
-			switch len(seen) {
-			case 0:
-				return "there was nothing to acknowledge"
-			case 1:
-				return fmt.Sprintf("acknowledged %v of %s", messages.Status(seen[0].StatusWord), seen[0].Address.Describe())
-			default:
-				return "acknowledged " + plural(len(seen), "device")
-			}
-		})
+			done, err := call[api.Acknowledged](s, http.MethodPost, path(device)+query, nil)
+			s.warnIfNotStored(done.NotStored)
+			return done, err
+		}, describeAcknowledged)
 	})
+}
+
+func describeAcknowledged(done api.Acknowledged) string {
+	if len(done.Acknowledged) == 0 {
+		return "there was nothing to acknowledge"
+	}
+	if len(done.Acknowledged) > 1 {
+		return "acknowledged " + plural(len(done.Acknowledged), "device")
+	}
+	var what []string
+	seen := done.Acknowledged[0]
+	if status := messages.Status(seen.StatusWord); status.Unacknowledged() {
+		what = append(what, status.String())
+	}
+	for _, record := range done.Unshown {
+		what = append(what, fmt.Sprintf("the %s %s", record.Condition, record.Kind))
+	}
+	return fmt.Sprintf("acknowledged %s of %s", strings.Join(what, " and "), seen.Address.Describe())
 }
 
 func newResetAlarmCommand() *cobra.Command {
 	return remote(&cobra.Command{
-		Use: "reset-alarm CAMERA...", Short: "Release a camera's alarm latch", Args: arguments(1, many), Example: "  hubd reset-alarm 1201",
+		Use: "reset-alarm CAMERA...", Short: "Release a camera's alarm latch, or end its lost alarm", Args: arguments(1, many), Example: "  hubd reset-alarm 1201",
 	}, func(s *session, args []string) error {
 		return s.act(args, http.MethodPost, "/reset-alarm", describeDevice)
 	})

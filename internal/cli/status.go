@@ -1,11 +1,13 @@
 package cli
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -18,7 +20,7 @@ func newStatusCommand() *cobra.Command {
 		Example: "  hubd status\n  hubd status 1201 \"Export pump\" --json\n  hubd status --port /dev/ttyUSB0",
 	}, func(s *session, args []string) error {
 		if len(args) > 0 {
-			return forEach(s, args, func(device string) (api.Device, error) { return get[api.Device](s, api.DevicePath(device, "")) }, describeDevice)
+			return s.statusOfDevices(args)
 		}
 		devices, err := get[[]api.Device](s, "/devices")
 		if err != nil {
@@ -30,13 +32,13 @@ func newStatusCommand() *cobra.Command {
 		}
 		show(s.output, devices, func() {
 			s.tree(devices)
-			if status.JournalFailing {
-				s.linef("The journal cannot be saved: %s", status.JournalFailure)
-			}
+			s.storageProblems(status)
+			c := status.Counts
 			if status.Online {
-				c := status.Counts
 				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",
 					plural(c.Devices, "device"), plural(c.Alarms, "alarm"), plural(c.Faults, "fault"), plural(c.Warnings, "warning"), c.Inhibited, c.Unacknowledged)
+			} else if c.Alarms+c.Unacknowledged > 0 {
+				s.linef("from before the hub was lost: %s, %d unacknowledged", plural(c.Alarms, "alarm"), c.Unacknowledged)
 			}
 		})
 		if !status.Online {
@@ -46,8 +48,49 @@ func newStatusCommand() *cobra.Command {
 	})
 }
 
+// statusOfDevices shows devices, and then fails if the hub is lost.
+func (s *session) statusOfDevices(names []string) error {
+	var offline error
+	err := forEach(s, names, func(name string) (api.Device, error) {
+		device, err := get[api.Device](s, api.DevicePath(name, ""))
+		if err == nil && device.StatusWord == nil && offline == nil {
+			var status api.Status
+			status, err = get[api.Status](s, "/status")
+			if !status.Online {
+				offline = station.ErrOffline
+			}
+		}
+		return device, err
+	}, describeDevice)
+	return cmp.Or(err, offline)
+}
+
+// storageProblems says what hubd cannot write.
+func (s *session) storageProblems(status api.Status) {
+	if status.JournalFailing {
+		s.linef("The journal cannot be saved: %s", status.JournalFailure)
+	}
+	if status.RegisterFailing {
+		s.linef("The alarm register cannot be saved: %s", status.RegisterFailure)
+	}
+}
+
+// recordNotes says what a device's open records add to its status word.
+func recordNotes(d api.Device) []string {
+	shown := d.StatusWord != nil && messages.Status(*d.StatusWord).Unacknowledged()
+	switch {
+	case d.AlarmCondition == alarm.Lost:
+		return []string{"its alarm is lost"}
+	case d.AlarmCondition == alarm.Ended:
+		return []string{"its alarm has ended, unacknowledged"}
+	case d.Unacknowledged && !shown:
+		return []string{"unacknowledged: see hubd alarms"}
+	}
+	return nil
+}
+
 func statusOf(d api.Device) string {
-	var notes []string
+	notes := recordNotes(d)
 	if d.Listed && !d.Found {
 		notes = append(notes, "listed, but not found")
 	}
@@ -76,7 +119,11 @@ func (s *session) tree(devices []api.Device) {
 			return
 		}
 		shown[d.Address] = true
-		s.colouredLine(string(d.State), lead+d.Address.String(), d.Class, d.Name, statusOf(d))
+		tone := d.State
+		if d.Alarm && d.AlarmCondition == alarm.Lost {
+			tone = station.StateAlarm
+		}
+		s.colouredLine(string(tone), lead+d.Address.String(), d.Class, d.Name, statusOf(d))
 		for i, child := range children[d.Address] {
 			if i < len(children[d.Address])-1 {
 				branch(child, indent+"├─ ", indent+"│  ")

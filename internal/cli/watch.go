@@ -19,7 +19,7 @@ import (
 
 func (s *session) entry(e journal.Entry) {
 	text := e.String()
-	if e.Kind == station.Action {
+	if e.Kind == station.Action || e.Kind == station.Forgotten {
 		text += " (" + e.Origin + ")"
 	}
 	s.colouredLine(string(e.Kind), fmt.Sprintf("%s  %-12s", e.Time.Local().Format(localTime), e.Kind), text)
@@ -33,7 +33,7 @@ func newEventsCommand() *cobra.Command {
 		Example: "  hubd events\n  hubd events --kind alarm,failure --device 1201 -n 1000",
 	}
 	cmd.Flags().StringVar(&device, "device", "", "only this `device`'s")
-	cmd.Flags().StringVar(&kind, "kind", "", "only these `kinds`: alarm, failure, warning, acknowledged, inhibit, status, action, online, offline")
+	cmd.Flags().StringVar(&kind, "kind", "", "only these `kinds`: alarm, failure, warning, acknowledged, inhibit, status, action, forgotten, online, offline")
 	cmd.Flags().StringVar(&search, "search", "", "only those with this `text`")
 	cmd.Flags().IntVarP(&limit, "limit", "n", 50, "how many, up to 10000")
 	cmd.Flags().IntVar(&after, "after", 0, "the first after this sequence `number`, in place of the newest")
@@ -104,7 +104,7 @@ func (w *watcher) handleEvent(event string, data []byte) {
 	if event == "entry" && json.Unmarshal(data, &entry) == nil {
 		w.resume = fmt.Sprintf("?after=%d", entry.Seq)
 		w.print(entry)
-	} else if (!w.began || w.lost) && json.Unmarshal(data, &update) == nil {
+	} else if event == "devices" && (!w.began || w.lost) && json.Unmarshal(data, &update) == nil {
 		w.began, w.lost = true, false
 		w.printSnapshot(update)
 	}
@@ -113,12 +113,15 @@ func (w *watcher) handleEvent(event string, data []byte) {
 func (w *watcher) printSnapshot(update api.Update) {
 	now := journal.Entry{Time: time.Now(), Kind: station.Online, Origin: "watch", Text: "watching " + plural(len(update.Devices), "device")}
 	if !update.Online {
-		now.Kind, now.Text, update.Devices = station.Offline, station.ErrOffline.Error(), nil
+		now.Kind, now.Text = station.Offline, station.ErrOffline.Error()
 	}
 	w.print(now)
 	for _, d := range update.Devices {
 		kind := cmp.Or(map[station.State]station.Kind{station.StateAlarm: station.Alarm, station.StateFailure: station.Failure}[d.State], station.Status)
-		if d.State != station.StateNormal {
+		if d.Alarm && d.Unacknowledged {
+			kind = station.Alarm
+		}
+		if update.Online && d.State != station.StateNormal || d.Alarm || d.Unacknowledged {
 			w.print(journal.Entry{Time: cmp.Or(d.Since, now.Time), Kind: kind, Device: d.Address, Name: d.Name, Status: d.Status, Origin: "watch", Text: "is " + statusOf(d)})
 		}
 	}

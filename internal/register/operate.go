@@ -32,7 +32,7 @@ func (s *Service) Acknowledge(ctx context.Context, note string, devices ...messa
 			}
 		}
 		for _, device := range s.mirror.devices {
-			if isMeant(device.Address) && isUnacknowledgedFlare(device.Status) {
+			if isMeant(device.Address) && callsWithoutAlarm(device.Status) {
 				c.others = append(c.others, messages.DeviceStatus{Device: device.Address, Status: device.Status})
 			}
 		}
@@ -40,9 +40,9 @@ func (s *Service) Acknowledge(ctx context.Context, note string, devices ...messa
 	})
 }
 
-// isUnacknowledgedFlare reports a status that the hub wants acknowledged, although it is no alarm and has no record.
-func isUnacknowledgedFlare(status messages.Status) bool {
-	return status.Base() == messages.AlarmNotAck && status.Has(messages.FlareMonitor)
+// callsWithoutAlarm reports a status that the hub wants acknowledged, although it is no alarm, such as a flare.
+func callsWithoutAlarm(status messages.Status) bool {
+	return status.Base() == messages.AlarmNotAck && !status.IsAlarm()
 }
 
 // AcknowledgeRecords acknowledges records by their ids. It passes over one that
@@ -65,8 +65,8 @@ func (s *Service) AcknowledgeRecords(ctx context.Context, note string, ids ...al
 // AcknowledgeSeen acknowledges the records that these status words show, and
 // so nothing of another kind that has come since (§4.2.19). A device's present
 // word that shows nothing to acknowledge stands for its ended and lost records.
-func (s *Service) AcknowledgeSeen(ctx context.Context, seen ...messages.DeviceStatus) (Outcome, error) {
-	return s.acknowledge(ctx, "", func() (c choice, err error) {
+func (s *Service) AcknowledgeSeen(ctx context.Context, note string, seen ...messages.DeviceStatus) (Outcome, error) {
+	return s.acknowledge(ctx, note, func() (c choice, err error) {
 		for _, word := range seen {
 			i, exists := s.mirror.place(word.Device)
 			isPresent := exists && s.mirror.devices[i].Status == word.Status

@@ -15,13 +15,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/station"
 )
 
 func FuzzRequests(f *testing.F) {
 	st, err := station.New(station.Config{})
 	require.NoError(f, err)
-	server := &Server{Station: st, Journal: journal.Open("", st.Address(), slog.New(slog.DiscardHandler))}
+	log := slog.New(slog.DiscardHandler)
+	server := &Server{Station: st, Alarms: register.Open("", st, log), Journal: journal.Open("", st.Address(), log)}
 	handler := server.Handler()
 	for _, r := range server.routes() {
 		f.Add(r.method+" "+r.path+"?limit=1&kind=alarm HTTP/1.0\r\nHost: localhost\r\n", `[{"address":"1201","status_word":3}]`)

@@ -13,7 +13,7 @@ import (
 // kinds lists every kind of journal entry, for the journal's filter and the metrics.
 var kinds = []station.Kind{
 	station.Alarm, station.Failure, station.Warning, station.Acknowledged, station.Inhibit,
-	station.Status, station.Online, station.Offline, station.Action, station.Missed,
+	station.Status, station.Online, station.Offline, station.Action, station.Forgotten, station.Missed,
 }
 
 // entries returns one page of the journal. It never returns a nil slice, which JSON would show as null.

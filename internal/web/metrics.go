@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -16,18 +17,20 @@ func metricDesc(name, help string, labels ...string) *prometheus.Desc {
 }
 
 var (
-	onlineMetric  = metricDesc("online", "1 while the master hub answers.")
-	journalMetric = metricDesc("journal_failing", "1 while the journal cannot be written.")
-	countMetrics  = [...]*prometheus.Desc{
+	onlineMetric   = metricDesc("online", "1 while the master hub answers.")
+	journalMetric  = metricDesc("journal_failing", "1 while the journal cannot be written.")
+	registerMetric = metricDesc("register_failing", "1 while the alarm register cannot be written.")
+	recordsMetric  = metricDesc("open_records", "Open records of the alarm register.", "kind", "condition", "acknowledged")
+	countMetrics   = [...]*prometheus.Desc{
 		metricDesc("devices", "Devices that are listed or were found."),
-		metricDesc("alarms", "Devices in alarm, other than inhibited ones and flare monitors."),
+		metricDesc("alarms", "Devices whose alarm is standing or lost, other than inhibited ones and flare monitors."),
 		metricDesc("faults", "Devices that are failed, missing or unknown."),
 		metricDesc("warnings", "Devices with a warning."),
 		metricDesc("inhibited", "Inhibited devices."),
-		metricDesc("unacknowledged", "Devices that wait for an operator."),
+		metricDesc("unacknowledged", "Devices with an alarm, failure or warning that waits for an operator, also one that has ended."),
 	}
 	upMetric     = metricDesc("device_up", "1 if the device is known to answer.", "address", "class", "name")
-	alarmMetric  = metricDesc("device_alarm", "1 if the device is in alarm. Absent while the hub is lost.", "address")
+	alarmMetric  = metricDesc("device_alarm", "1 if the device's alarm is standing or lost. Never 0 while the hub is lost.", "address")
 	statusMetric = metricDesc("device_status", "The status word. Absent while the hub is lost.", "address")
 	portMetric   = metricDesc("port_error_ratio", "The share of recent requests on a hub's port that got no reply.", "hub", "port")
 	eventsMetric = metricDesc("events_total", "Journal entries since the start.", "kind")
@@ -49,10 +52,14 @@ func (s *Server) collect(metrics chan<- prometheus.Metric) {
 		metrics <- prometheus.MustNewConstMetric(metric, prometheus.GaugeValue, value, labels...)
 	}
 	boolValue := map[bool]float64{true: 1}
-	snapshot := s.Station.Snapshot()
+	snapshot := s.Alarms.Snapshot()
 	put(onlineMetric, boolValue[snapshot.Online])
 	put(journalMetric, boolValue[s.Journal.Failing()])
-	c := snapshot.Counts()
+	put(registerMetric, boolValue[s.Alarms.Problem() != nil])
+	for group, count := range countRecords(snapshot.Records) {
+		put(recordsMetric, float64(count), string(group.kind), string(group.condition), strconv.FormatBool(group.acknowledged))
+	}
+	c := snapshot.Counts
 	for i, count := range [...]int{c.Devices, c.Alarms, c.Faults, c.Warnings, c.Inhibited, c.Unacknowledged} {
 		put(countMetrics[i], float64(count))
 	}
@@ -62,10 +69,12 @@ func (s *Server) collect(metrics chan<- prometheus.Metric) {
 	for _, d := range snapshot.Devices {
 		address, base := d.Address.String()[1:], d.Status.Base()
 		put(upMetric, boolValue[base != messages.Inactive && base != messages.Failure], address, d.Address.Class().String(), strings.ToValidUTF8(d.Name, "?"))
+		if d.Known || d.Alarm {
+			put(alarmMetric, boolValue[d.Alarm], address)
+		}
 		if !d.Known {
 			continue
 		}
-		put(alarmMetric, boolValue[d.Status.IsAlarm()], address)
 		put(statusMetric, float64(d.Status), address)
 		for port, rate := range d.Ports {
 			if rate.Sent > 0 {
@@ -73,4 +82,25 @@ func (s *Server) collect(metrics chan<- prometheus.Metric) {
 			}
 		}
 	}
+}
+
+// recordGroup is one series of the metric of open records.
+type recordGroup struct {
+	kind         alarm.Kind
+	condition    alarm.Condition
+	acknowledged bool
+}
+
+// countRecords has every group, also the empty ones, so that a series never vanishes.
+func countRecords(records []alarm.Record) map[recordGroup]int {
+	counts := map[recordGroup]int{}
+	for _, kind := range []alarm.Kind{alarm.Alarm, alarm.Failure, alarm.Warning} {
+		for _, condition := range []alarm.Condition{alarm.Standing, alarm.Ended, alarm.Lost} {
+			counts[recordGroup{kind, condition, false}], counts[recordGroup{kind, condition, true}] = 0, 0
+		}
+	}
+	for _, record := range records {
+		counts[recordGroup{record.Kind, record.Condition, record.Acknowledged()}]++
+	}
+	return counts
 }

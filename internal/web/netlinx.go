@@ -29,11 +29,11 @@ func (s *Server) getDevices(r *request) error {
 	if err != nil {
 		return err
 	}
-	snapshot := s.Station.Snapshot()
 	if format == "json" {
-		writeJSON(r.w, http.StatusOK, api.DevicesOf(snapshot.Devices))
+		writeJSON(r.w, http.StatusOK, api.DevicesOf(s.Alarms.Snapshot().Devices))
 		return nil
 	}
+	snapshot := s.Station.Snapshot()
 	devices := make([]devlist.Device, len(snapshot.Devices))
 	for i, d := range snapshot.Devices {
 		devices[i] = devlist.Device{Address: d.Address}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/messages"
 )
@@ -61,14 +62,15 @@ func describe(routes []route, version string) document {
 		OpenAPI: "3.0.3", Info: map[string]string{"title": "hubd", "version": version}, Components: c,
 		Security: []map[string][]string{{"token": {}}, {}}, Paths: map[string]map[string]operation{},
 	}
-	// No route returns an Update as JSON, but the event stream carries it.
+	// No route returns these as JSON, but the event stream carries them.
+	c.schemaOf(reflect.TypeFor[api.AlarmUpdate]())
 	c.schemaOf(reflect.TypeFor[api.Update]())
 	for _, r := range routes {
 		op := operation{Summary: r.summary, Responses: map[string]body{
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
 		}}
 		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
-			meaning := map[string]string{"device": "an address such as 1201, or a name"}[match[1]]
+			meaning := map[string]string{"device": "an address such as 1201, or a name", "id": "the id of an open record"}[match[1]]
 			op.Parameters = append(op.Parameters, parameter{match[1], "path", true, meaning, &schema{Type: "string"}})
 		}
 		for _, q := range r.query {
@@ -127,6 +129,8 @@ func (c components) schemaOf(t reflect.Type) *schema {
 		return &schema{Type: "string"}
 	case kind == reflect.Bool:
 		return &schema{Type: "boolean"}
+	case t == reflect.TypeFor[alarm.ID]():
+		return &schema{Type: "integer", Format: "int64"}
 	case kind == reflect.Float64:
 		return &schema{Type: "number"}
 	}

@@ -10,46 +10,21 @@ import (
 )
 
 func (s *Server) status(r *request) (api.Status, error) {
-	snapshot := s.Station.Snapshot()
-	return api.Status{
-		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts()), Station: s.Station.Address(), Version: s.Version,
+	snapshot := s.Alarms.Snapshot()
+	status := api.Status{
+		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
 		Operator: r.role == operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
 		JournalFailure: s.Journal.Failure(),
-	}, nil
+	}
+	if err := s.Alarms.Problem(); err != nil {
+		status.RegisterFailing, status.RegisterFailure = true, err.Error()
+	}
+	return status, nil
 }
 
 func (s *Server) device(r *request) (api.Device, error) {
-	d, _ := s.Station.Device(r.device.Address)
-	return api.DeviceOf(d), nil
-}
-
-// acknowledged converts the statuses that were acknowledged to the API's response.
-func acknowledged(seen []messages.DeviceStatus, err error) (api.Acknowledged, error) {
-	out := api.Acknowledged{Acknowledged: []api.Seen{}}
-	for _, entry := range seen {
-		out.Acknowledged = append(out.Acknowledged, api.Seen{Address: entry.Device, StatusWord: uint16(entry.Status)})
-	}
-	return out, err
-}
-
-func (s *Server) acknowledge(r *request) (api.Acknowledged, error) {
-	return acknowledged(s.Station.Acknowledge(r.ctx, r.device.Address))
-}
-
-// acknowledgeMany acknowledges the statuses that the caller has seen, or everything if the body is empty.
-func (s *Server) acknowledgeMany(r *request, given []api.Seen) (api.Acknowledged, error) {
-	if given == nil {
-		return acknowledged(s.Station.Acknowledge(r.ctx))
-	}
-	var seen []messages.DeviceStatus
-	for _, entry := range given {
-		d, err := s.Station.Find(entry.Address.String())
-		if err != nil {
-			return api.Acknowledged{}, err
-		}
-		seen = append(seen, messages.DeviceStatus{Device: d.Address, Status: messages.Status(entry.StatusWord)})
-	}
-	return acknowledged(seen, s.Station.AcknowledgeSeen(r.ctx, seen...))
+	d, _ := s.Alarms.Device(r.device.Address)
+	return api.DeviceWithRecords(d), nil
 }
 
 func (s *Server) connect(r *request) (struct{}, error) {

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/station"
@@ -160,10 +161,11 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		defer release()
 	}
 	if name := r.PathValue("device"); name != "" {
-		r.device, err = s.Station.Find(name)
+		found, err := s.Alarms.Find(name)
 		if err != nil {
 			return err
 		}
+		r.device = found.Device
 	}
 	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.skipsBusLimit {
 		defer s.transfers.Delete(name)
@@ -197,6 +199,7 @@ func statusOf(err error) int {
 	}
 	for _, known := range []statusError{
 		{station.ErrInvalid, http.StatusBadRequest}, {station.ErrUnknownDevice, http.StatusNotFound},
+		{alarm.ErrNoRecord, http.StatusNotFound}, {alarm.ErrNotLost, http.StatusConflict},
 		{station.ErrOffline, http.StatusServiceUnavailable}, {station.ErrNoEffect, http.StatusConflict},
 		{bus.ErrRefused, http.StatusConflict}, {bus.ErrBusy, http.StatusTooManyRequests}, {bus.ErrNoReply, http.StatusGatewayTimeout},
 	} {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 	"github.com/comm485/comm485/transfer"
 )
@@ -22,6 +23,7 @@ const (
 // routes returns the route table, from which both the handlers and the OpenAPI document are made.
 func (s *Server) routes() []route {
 	const sizeMeaning = "bytes in each reply, up to 1024"
+	const noteMeaning = "one line of up to 500 characters, for the records and the journal"
 	list := rawRoute("GET /devlist", "The master device list", s.getList, mediaCSV, mediaBinary, mediaXML).
 		withQuery("format", "json, csv, netlinx-binary or netlinx-xml").withQuery("found", "true adds the devices that were found and are not listed")
 	list.out = reflect.TypeFor[[]api.Listed]()
@@ -31,25 +33,30 @@ func (s *Server) routes() []route {
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
-		rawRoute("GET /events", "Server-sent events: devices, entry and heartbeat", s.stream, "text/event-stream").
-			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withQuery("devices", "false leaves out the devices").withoutBusLimit(),
+		rawRoute("GET /events", "Server-sent events: devices, alarms, entry and heartbeat", s.stream, "text/event-stream").
+			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withQuery("devices", "false leaves out the devices and the alarms").withoutBusLimit(),
 		jsonRoute("GET /journal", "Journal entries, oldest first; the newest unless after is given", s.entries).
 			withQuery("after", "only entries after this number").withQuery("before", "only entries before this number").withQuery("limit", "up to 10000; default 100").
 			withQuery("device", "only this device's").withQuery("kind", "only these kinds, with commas between").withQuery("search", "only those with this text").withoutBusLimit(),
 
-		jsonBodyRoute("POST /ack", "Acknowledge the statuses in the body, or with none, everything", s.acknowledgeMany).withoutBusLimit(),
-		jsonRoute("POST /devices/{device}/ack", "Acknowledge what a device shows", s.acknowledge).withoutBusLimit(),
-		s.action("POST /devices/{device}/reset-alarm", "Release a camera's latch", func(r *request) error { return s.Station.ResetAlarm(r.ctx, r.device.Address) }).withoutBusLimit(),
+		jsonRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.alarms).withoutBusLimit(),
+		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit(),
+		jsonBodyRoute("POST /alarms/{id}/ack", "Acknowledge a record", s.acknowledgeRecord).withoutBusLimit(),
+		jsonBodyRoute("POST /alarms/{id}/reset", "End a lost record", s.resetRecord).withoutBusLimit(),
+		jsonBodyRoute("POST /ack", "Acknowledge the statuses in the body, or with none, everything", s.acknowledgeMany).withQuery("note", noteMeaning).withoutBusLimit(),
+		jsonRoute("POST /devices/{device}/ack", "Acknowledge a device's open records", s.acknowledge).withQuery("note", noteMeaning).withoutBusLimit(),
+		s.action("POST /devices/{device}/reset-alarm", "Release a camera's latch, or end its lost alarm", func(r *request) error { return s.Alarms.ResetAlarm(r.ctx, r.device.Address) }).withoutBusLimit(),
 		s.action("POST /devices/{device}/inhibit", "Inhibit a device", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, true) }).withoutBusLimit(),
 		s.action("DELETE /devices/{device}/inhibit", "Lift an inhibit", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, false) }).withoutBusLimit(),
 		s.action("POST /devices/{device}/reset", "Restart a device; the master hub restarts the network", func(r *request) error { return s.Station.Reset(r.ctx, r.device.Address) }),
+		jsonRoute("POST /devices/{device}/forget", "Stop expecting an absent device", s.forget),
 		jsonRoute("POST /connect/{address}", "Have the hub look for a device", s.connect),
 
 		jsonRoute("GET /devices/{device}/info", "What a device says of itself", s.info),
 		jsonRoute("GET /devices/{device}/settings", "A device's settings", s.settings),
 		jsonBodyRoute("PATCH /devices/{device}/settings", "Change settings by name", s.changeSettings),
 		jsonRoute("GET /devices/{device}/warning", "A device's oldest warning", warningHandler(s.Station.Warning)),
-		jsonRoute("DELETE /devices/{device}/warning", "Clear the oldest warning, and give the next", warningHandler(s.Station.ClearWarning)),
+		jsonRoute("DELETE /devices/{device}/warning", "Clear the oldest warning, and give the next", warningHandler(s.Alarms.ClearWarning)),
 		jsonRoute("GET /devices/{device}/ping", "Ping a device from the station", s.ping).withQuery("size", sizeMeaning),
 		jsonRoute("POST /devices/{device}/ping-test", "Have a device's hub test its line", s.pingTest).withQuery("size", sizeMeaning).withQuery("count", "pings, up to 128"),
 		jsonRoute("GET /devices/{device}/stats", "A hub's error rates", s.stats),
@@ -72,7 +79,7 @@ func (s *Server) routes() []route {
 		s.action("POST /devices/{device}/simulate/{verb}", "Under hubd sim, do what a site's event does", s.simulate).withoutBusLimit(),
 
 		{method: http.MethodGet, path: "/metrics", summary: "Prometheus metrics", outMedia: []string{mediaText}, skipsBusLimit: true, handle: s.metrics()},
-		{method: http.MethodGet, path: "/healthz", summary: "200 while the hub answers, else 503", outMedia: []string{mediaText}, skipsBusLimit: true, public: true, handle: s.health},
+		{method: http.MethodGet, path: "/healthz", summary: "200 while the hub answers, else 503; a line for each warning of hubd itself", outMedia: []string{mediaText}, skipsBusLimit: true, public: true, handle: s.health},
 	}
 }
 
@@ -86,10 +93,17 @@ func (s *Server) action(pattern, summary string, do func(*request) error) route 
 	})
 }
 
+// health stays at 200 during a warning, since a supervisor that restarts hubd on a failed check would mend nothing.
 func (s *Server) health(r *request) error {
 	if !s.Station.Online() {
 		return station.ErrOffline
 	}
-	write(r.w, http.StatusOK, mediaText, []byte("ok\n"))
+	body := "ok\n"
+	for _, address := range []messages.Address{messages.MasterHub, s.Station.Address()} {
+		if d, _ := s.Station.Device(address); d.HasWarning() {
+			body += "warning: " + address.Describe() + ": " + api.DeviceOf(d).Warning + "\n"
+		}
+	}
+	write(r.w, http.StatusOK, mediaText, []byte(body))
 	return nil
 }

@@ -8,7 +8,9 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/register"
 )
 
 const (
@@ -41,7 +43,7 @@ func (s *Server) stream(r *request) error {
 	defer heartbeat.Stop()
 	heartbeatDue := true
 	for {
-		changed, added := s.Station.Changed(), s.Journal.Added()
+		changed, added := s.Alarms.Changed(), s.Journal.Added()
 		events, more := c.nextEvents(heartbeatDue)
 		_ = control.SetWriteDeadline(time.Now().Add(ioTimeout))
 		if _, err := r.w.Write(events); errors.Join(err, control.Flush()) != nil {
@@ -71,6 +73,9 @@ type subscriber struct {
 	devices        bool
 	version, after uint64
 	online         bool
+	// records are the open records as the subscriber has them, and recordsVersion is their version, or zero at first.
+	records        []alarm.Record
+	recordsVersion uint64
 }
 
 // nextEvents encodes the events that the subscriber has not yet been sent. more reports that further journal entries
@@ -78,9 +83,10 @@ type subscriber struct {
 func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 	const batch = 500
 	s := c.server
-	update := api.Update{Online: s.Station.Online(), JournalFailing: s.Journal.Failing(), Devices: []api.Device{}}
+	update := api.Update{Online: s.Station.Online(), JournalFailing: s.Journal.Failing(), RegisterFailing: s.Alarms.Problem() != nil, Devices: []api.Device{}}
+	var changes register.Snapshot
 	if c.devices {
-		changes := s.Station.Changes(c.version)
+		changes = s.Alarms.Changes(c.version)
 		update.Online, update.Whole, update.Devices = changes.Online, changes.Whole, api.DevicesOf(changes.Devices)
 		c.version = changes.Version
 	}
@@ -90,6 +96,14 @@ func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 		events = fmt.Appendf(events, "event: heartbeat\ndata: %s\n\n", api.JSON(update))
 	}
 	c.online = update.Online
+	if changes.RecordsVersion != c.recordsVersion {
+		alarms := alarmUpdate(c.records, changes.Records)
+		alarms.Whole = c.recordsVersion == 0
+		if alarms.Whole || len(alarms.Alarms)+len(alarms.Closed) > 0 {
+			events = fmt.Appendf(events, "event: alarms\ndata: %s\n\n", api.JSON(alarms))
+		}
+		c.records, c.recordsVersion = changes.Records, changes.RecordsVersion
+	}
 	entries := s.Journal.Following(c.after, batch)
 	for _, e := range entries {
 		events, c.after = fmt.Appendf(events, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq

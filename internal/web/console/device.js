@@ -1,7 +1,8 @@
 // The page that shows one device, with its status, picture, settings and journal.
+import { acknowledge, canForget, forget } from './actions.js';
 import { button, el, setText, toast, formatTimestamp } from './dom.js';
 import { journalPage } from './journal.js';
-import { STATES, acknowledge, call, isCamera, linkTo, live, nameOf, pathOf, percent } from './live.js';
+import { STATES, call, isCamera, linkTo, live, nameOf, pathOf, percent, recordsOf, stateOf } from './live.js';
 import { pictureSection } from './picture.js';
 import { labelOf, settingsSection } from './settings.js';
 
@@ -32,11 +33,12 @@ function build(page, address, signal) {
   const path = pathOf(address);
   const title = el('span'), state = el('span.state'), facts = el('dl'), info = el('dl');
   const actions = {
-    acknowledge: button('.primary', 'Acknowledge', () => acknowledge([device])),
+    acknowledge: button('.primary', 'Acknowledge', () => acknowledge(recordsOf(address))),
     resetAlarm: button('', 'Reset alarm', () => call('POST', path + '/reset-alarm')),
     clearWarning: button('', 'Clear warning', () => call('DELETE', path + '/warning')),
     inhibit: button('', '', () => (device.inhibited || confirm(`Inhibit ${nameOf(device)} ${address}? It will raise no alarm until the inhibit is lifted.`)) &&
       call(device.inhibited ? 'DELETE' : 'POST', path + '/inhibit')),
+    forget: button('', 'Forget', () => forget(device)),
     restart: button('', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
   };
   const isStation = address === live.server.station;
@@ -58,13 +60,14 @@ function build(page, address, signal) {
     facts.device = device;
     journal.update();
     if (previous === device) return;
-    heading.className = 'heading ' + device.state;
+    heading.className = 'heading ' + stateOf(device);
     setText(title, nameOf(device));
-    setText(state, STATES[device.state]);
+    setText(state, STATES[stateOf(device)]);
     setText(actions.inhibit, device.inhibited ? 'Lift inhibit' : 'Inhibit');
     actions.acknowledge.hidden = !device.unacknowledged;
     actions.resetAlarm.hidden = !isCamera(device) || !(device.status.startsWith('ALARM') || device.inhibited);
     actions.clearWarning.hidden = !device.warning;
+    actions.forget.hidden = !canForget(device);
     actions.restart.hidden = isStation;
     const hub = live.devices.get(device.parent);
     facts.replaceChildren(...definitionList([

@@ -4,7 +4,8 @@ import { call, linkTo, live } from './live.js';
 
 const KINDS = {
   alarm: ['alarm', '▲'], failure: ['failure', '✖'], warning: ['warning', '◆'], acknowledged: ['normal', '✓'], inhibit: ['inhibited', '⊘'],
-  status: ['normal', '●'], action: ['normal', '▸'], online: ['normal', '●'], offline: ['unknown', '?'], missed: ['unknown', '?'],
+  status: ['normal', '●'], action: ['normal', '▸'], forgotten: ['normal', '▸'],
+  online: ['normal', '●'], offline: ['unknown', '?'], missed: ['unknown', '?'],
 };
 
 function rowOf(entry, withDevice) {

@@ -6,10 +6,13 @@ const STREAM_TIMEOUT_MS = 6000;
 
 export const live = {
   devices: new Map(),
+  // records has the open records of the alarm register by id, and is null until hubd has sent them.
+  records: null,
   connected: false,
   online: false,
   lastEventAt: null,
   journalFailing: false,
+  registerFailing: false,
   server: {},
   onchange() {},
   onentry() {},
@@ -18,6 +21,9 @@ export const live = {
 export const STATES = {
   alarm: '▲ ALARM',
   'alarm-acknowledged': '△ Alarm, seen',
+  'alarm-lost': '▲ ALARM, lost',
+  'alarm-lost-acknowledged': '△ Alarm, lost',
+  'alarm-ended': '△ Alarm, ended',
   failure: '✖ Failure',
   unknown: '? Unknown',
   missing: '◌ Missing',
@@ -28,6 +34,13 @@ export const STATES = {
   normal: '● Normal',
 };
 
+// stateOf is a device's state for a tile or a heading. An alarm that is lost or has ended outranks the status.
+export function stateOf(device) {
+  if (device.alarm_condition === 'lost' && device.alarm) return 'alarm-lost';
+  return device.alarm_condition === 'ended' && !device.fault ? 'alarm-ended' : device.state;
+}
+
+export const recordsOf = (address) => [...(live.records?.values() ?? [])].filter((record) => record.address === address);
 export const nameOf = (device) => device.name || capitalise(device.class);
 export const linkTo = (address) => '#/device/' + address.slice(1);
 export const pathOf = (address) => 'devices/' + address.slice(1);
@@ -64,28 +77,34 @@ export async function transfer(path, options, bar) {
   }
 }
 
-// acknowledge sends the statuses that are on the screen, so that it cannot acknowledge a newer status that the operator
-// has not seen.
-export function acknowledge(devices) {
-  return call('POST', 'ack', devices.map(({ address, status_word }) => ({ address, status_word })));
-}
-
 function handleEvent(event, data) {
   live.lastEventAt = new Date();
   if (event === 'entry') return live.onentry(data);
+  if (event === 'alarms') return handleAlarms(data);
   if (data.whole) live.devices.clear();
   for (const device of data.devices) live.devices.set(device.address, device);
   const devicesChanged = data.whole || data.devices.length > 0 || data.online !== live.online;
-  Object.assign(live, { connected: true, online: data.online, journalFailing: data.journal_failing });
+  Object.assign(live, { connected: true, online: data.online, journalFailing: data.journal_failing, registerFailing: data.register_failing });
   live.onchange(devicesChanged);
 }
 
-// handleDisconnect marks every device as unknown, so that an old status is never shown as current.
+function handleAlarms({ whole, alarms, closed }) {
+  if (whole) live.records = new Map();
+  for (const record of alarms) live.records.set(record.id, record);
+  for (const id of closed) live.records.delete(id);
+  live.onchange(true);
+}
+
+// handleDisconnect marks every device as unknown and every standing record as lost, so that an old status is never
+// shown as current, and an alarm does not leave the screen.
 function handleDisconnect() {
   live.connected = live.online = false;
   for (const [address, d] of live.devices) {
     const { name, parent, listed, found } = d;
     live.devices.set(address, { address, class: d.class, name, parent, listed, found, state: 'unknown', status: 'UNKNOWN' });
+  }
+  for (const record of live.records?.values() ?? []) {
+    if (record.condition === 'standing') live.records.set(record.id, { ...record, condition: 'lost' });
   }
   live.onchange(true);
 }

@@ -15,14 +15,17 @@ function showBanner() {
   banner.hidden = live.online;
   const since = live.lastEventAt ? `Nothing has come from hubd since ${formatTime(live.lastEventAt)}.` : 'hubd has not answered.';
   setText(banner.firstElementChild, live.connected ? 'The hub is not answering' : 'This page is not live');
-  setText(banner.lastElementChild, `${live.connected ? 'It is starting, or it is lost.' : since} An alarm would not be shown.`);
+  setText(banner.lastElementChild, `${live.connected ? 'It is starting, or it is lost.' : since} A new alarm would not be shown.`);
 }
 
 live.onchange = (devicesChanged) => {
   showBanner();
   setText(byId('clock'), live.lastEventAt ? formatTime(live.lastEventAt) : '');
   const { simulated, operator } = live.server;
-  setText(byId('notes'), [live.journalFailing && '◆ The journal cannot be saved', simulated && 'Simulated', operator === false && 'Read-only'].filter(Boolean).join(' · '));
+  setText(byId('notes'), [
+    live.registerFailing && '◆ Alarms cannot be saved', live.journalFailing && '◆ The journal cannot be saved',
+    simulated && 'Simulated', operator === false && 'Read-only',
+  ].filter(Boolean).join(' · '));
   document.body.classList.toggle('read-only', !operator);
   if (devicesChanged) {
     showAttention();

@@ -1,7 +1,7 @@
 // The network page: the tree of hubs, or the results of a search. Tiles are built only for expanded hubs, so that a
 // site of thousands of devices stays fast.
 import { count, el, setChildren, setText } from './dom.js';
-import { STATES, linkTo, live, nameOf, percent } from './live.js';
+import { STATES, linkTo, live, nameOf, percent, stateOf } from './live.js';
 
 const MAX_DEVICES_EXPANDED = 300;
 const MAX_RESULTS = 300;
@@ -25,11 +25,11 @@ export function networkPage(search) {
     const node = cached(device.address, () => el('a', { href: linkTo(device.address) }));
     const errors = device.rate?.errors && !device.fault ? percent(device.rate) + ' errors' : '';
     const port = device.port >= 0 ? `port ${device.port}` : '';
-    node.className = 'tile ' + device.state;
+    node.className = 'tile ' + stateOf(device);
     node.title = `${nameOf(device)}: ${device.status}`;
-    return refresh(node, [device.state, device.name, errors, port].join(), () => [
+    return refresh(node, [stateOf(device), device.name, errors, port].join(), () => [
       el('span.name', nameOf(device)), el('span.address', device.address),
-      el('span.state', STATES[device.state]), el(errors ? 'span.quiet.errors' : 'span.quiet', errors || port),
+      el('span.state', STATES[stateOf(device)]), el(errors ? 'span.quiet.errors' : 'span.quiet', errors || port),
     ]);
   }
 
@@ -83,7 +83,7 @@ export function networkPage(search) {
 
     const words = search().toLowerCase().split(/\s+/).filter(Boolean).map((word) => word.replace(/^0x/, '$'));
     if (words.length) {
-      const found = devices.filter((d) => words.every((word) => `${d.address} ${d.name} ${d.class} ${d.state} ${d.status}`.toLowerCase().includes(word)));
+      const found = devices.filter((d) => words.every((word) => `${d.address} ${d.name} ${d.class} ${d.state} ${stateOf(d)} ${d.status}`.toLowerCase().includes(word)));
       return setChildren(tree, [group('search', `${count(found.length, 'device')} found`, found)]);
     }
     const childrenOf = Map.groupBy(devices.filter((d) => d.address !== MASTER), (d) => d.parent);

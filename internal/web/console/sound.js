@@ -7,6 +7,7 @@ const toggle = byId('sound');
 let muted = false; // Muting is not stored, so that a reloaded page always sounds.
 let level = '';
 let ticks = 0;
+let newestHeard = 0;
 
 function tone(frequency, delay, length) {
   const oscillator = new OscillatorNode(audio, { frequency, type: 'square' });
@@ -22,9 +23,11 @@ function show() {
   toggle.className = audible() ? '' : 'off';
 }
 
-// sound('alarm') is a two-tone horn, sound('fault') a beep every five seconds, and sound('') silence.
-export function sound(wanted) {
-  if (wanted === 'alarm' && level !== wanted) muted = false;
+// sound('alarm') is a two-tone horn, sound('fault') a beep every five seconds, and sound('') silence. newestAlarm is
+// the id of the newest unacknowledged alarm: a new one ends the muting.
+export function sound(wanted, newestAlarm = 0) {
+  if (wanted === 'alarm' && (level !== wanted || newestAlarm > newestHeard)) muted = false;
+  newestHeard = Math.max(newestHeard, newestAlarm);
   if (wanted !== level) ticks = 0;
   toggle.dataset.level = level = wanted;
   show();

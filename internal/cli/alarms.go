@@ -1,0 +1,248 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/station"
+)
+
+func newAlarmsCommand() *cobra.Command {
+	cmd := remote(&cobra.Command{
+		Use: "alarms [ID | DEVICE]...", Short: "Show the open alarms, failures and warnings",
+		Long: `Show the open records of the alarm register, oldest first. A record stays until
+it has ended and a person has acknowledged it. One that is lost began before its
+device, or the hub, went silent. While the hub is lost, this fails after the list.`,
+		Example: "  hubd alarms\n  hubd alarms ack 1201 --note \"hot work, permit 114\"\n  hubd alarms reset 1201",
+		Args:    cobra.ArbitraryArgs,
+	}, func(s *session, args []string) error {
+		records, err := s.records(args)
+		if err != nil {
+			return err
+		}
+		status, err := get[api.Status](s, "/status")
+		if err != nil {
+			return err
+		}
+		show(s.output, records, func() {
+			if len(records) > 0 {
+				s.recordTable(records)
+			} else if status.Online {
+				s.line("there are no open records")
+			}
+			s.storageProblems(status)
+		})
+		if !status.Online {
+			return station.ErrOffline
+		}
+		return nil
+	})
+	cmd.AddCommand(newAlarmsAckCommand(), newAlarmsResetCommand())
+	return cmd
+}
+
+// records returns the open records that the arguments name, or all of them if there is none.
+func (s *session) records(args []string) ([]api.Alarm, error) {
+	records, err := get[[]api.Alarm](s, "/alarms")
+	if err != nil || len(args) == 0 {
+		return records, err
+	}
+	chosen := map[alarm.ID]bool{}
+	for _, arg := range args {
+		matches, err := s.matcher(arg, records)
+		if err != nil {
+			return nil, err
+		}
+		for _, record := range records {
+			chosen[record.ID] = chosen[record.ID] || matches(record)
+		}
+	}
+	return slices.DeleteFunc(records, func(record api.Alarm) bool { return !chosen[record.ID] }), nil
+}
+
+// matcher reads an argument as a record's id or as a device. An id has more digits than any address.
+func (s *session) matcher(arg string, records []api.Alarm) (func(api.Alarm) bool, error) {
+	id, notID := strconv.ParseUint(arg, 10, 64)
+	hasID := func(record api.Alarm) bool { return record.ID == alarm.ID(id) }
+	looksLikeID := notID == nil && len(arg) > 4
+	if looksLikeID && slices.ContainsFunc(records, hasID) {
+		return hasID, nil
+	}
+	device, err := get[api.Device](s, api.DevicePath(arg, ""))
+	if err != nil && looksLikeID {
+		err = fmt.Errorf("%w: %d", alarm.ErrNoRecord, id)
+	}
+	return func(record api.Alarm) bool { return record.Address == device.Address }, err
+}
+
+func (s *session) recordTable(records []api.Alarm) {
+	s.line("ID", "RAISED", "DEVICE", "STATE")
+	for _, record := range records {
+		s.colouredLine(toneOf(record), fmt.Sprint(record.ID), record.Raised.Local().Format(localTime), record.Label(), describeRecord(record))
+	}
+}
+
+func toneOf(record api.Alarm) string {
+	if record.Kind == alarm.Alarm && record.Acknowledged {
+		return string(station.StateAcknowledged)
+	}
+	return string(record.Kind)
+}
+
+// describeRecord gives the form "alarm, lost, 3 times, acknowledged by Ann at 10.0.0.7: hot work".
+func describeRecord(record api.Alarm) string {
+	parts := []string{string(record.Kind), string(record.Condition)}
+	if record.Warning != "" {
+		parts[0] += " (" + record.Warning + ")"
+	}
+	if record.Inhibited {
+		parts = append(parts, "inhibited")
+	}
+	if record.Count > 1 {
+		parts = append(parts, plural(record.Count, "time"))
+	}
+	switch {
+	case !record.Acknowledged:
+		parts = append(parts, "unacknowledged")
+	case record.Note == "":
+		parts = append(parts, "acknowledged ("+record.AcknowledgedBy+")")
+	default:
+		parts = append(parts, "acknowledged ("+record.AcknowledgedBy+"): "+record.Note)
+	}
+	return strings.Join(parts, ", ")
+}
+
+func nameRecord(record api.Alarm) string {
+	return fmt.Sprintf("the %s %s of %s", record.Condition, record.Kind, record.Label())
+}
+
+func noteFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("note", "", fmt.Sprintf("a line of `text` for the record and the journal, up to %d characters", alarm.MaxNote))
+}
+
+// warnIfNotStored tells the user of an action that a restart could undo.
+func (s *session) warnIfNotStored(notStored bool) {
+	if notStored {
+		fmt.Fprintln(s.cmd.ErrOrStderr(), "hubd: the alarm register cannot be saved, so a restart may undo this")
+	}
+}
+
+func newAlarmsAckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "ack {ID | DEVICE}...", Short: "Acknowledge records",
+		Example: "  hubd alarms ack 1798004251001\n  hubd alarms ack \"Export pump\" --note \"hot work, permit 114\"\n  hubd alarms ack --all",
+	}
+	all, note := cmd.Flags().Bool("all", false, "acknowledge every open record"), noteFlag(cmd)
+	cmd.Args = func(_ *cobra.Command, args []string) error {
+		if *all == (len(args) > 0) {
+			return errors.New("name records or devices, or give --all")
+		}
+		return alarm.CheckNote(*note)
+	}
+	return remote(cmd, func(s *session, args []string) error {
+		records, err := s.records(args)
+		if err != nil {
+			return err
+		}
+		selection := api.Selection{IDs: []alarm.ID{}, Note: *note}
+		for _, record := range records {
+			// A note on a record that is acknowledged already goes to the journal, if the user named that record.
+			if !record.Acknowledged || !*all {
+				selection.IDs = append(selection.IDs, record.ID)
+			}
+		}
+		outcome, err := call[api.Outcome](s, http.MethodPost, "/alarms/ack", api.JSON(selection))
+		if err != nil {
+			return err
+		}
+		show(s.output, outcome.Alarms, func() {
+			for _, record := range outcome.Alarms {
+				s.line("acknowledged " + nameRecord(record))
+			}
+			if len(outcome.Alarms) == 0 && *note != "" && len(selection.IDs) > 0 {
+				s.line("it was acknowledged already; the note is in the journal")
+			} else if len(outcome.Alarms) == 0 {
+				s.line("there was nothing to acknowledge")
+			}
+		})
+		s.warnIfNotStored(outcome.NotStored)
+		return nil
+	})
+}
+
+func newAlarmsResetCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "reset {ID | DEVICE}...", Short: "End a lost alarm",
+		Long: `Say that a lost alarm is over, although its detector cannot. The record closes
+once it is acknowledged too. For a camera that answers, use 'hubd reset-alarm'.`,
+		Example: "  hubd alarms reset 1201 --note \"fire is out, camera destroyed\"",
+	}
+	note := noteFlag(cmd)
+	cmd.Args = cobra.MatchAll(arguments(1, many), func(*cobra.Command, []string) error { return alarm.CheckNote(*note) })
+	return remote(cmd, func(s *session, args []string) error {
+		return forEach(s, args, func(arg string) (api.Alarm, error) {
+			records, err := s.records([]string{arg})
+			if err != nil {
+				return api.Alarm{}, err
+			}
+			// A device stands for its alarm. Its other records are reset by their ids.
+			i := slices.IndexFunc(records, func(r api.Alarm) bool { return r.Kind == alarm.Alarm || fmt.Sprint(r.ID) == arg })
+			if i < 0 {
+				return api.Alarm{}, fmt.Errorf("%.40q has no open alarm", arg)
+			}
+			outcome, err := call[api.Outcome](s, http.MethodPost, fmt.Sprintf("/alarms/%d/reset", records[i].ID), api.JSON(api.Note{Note: *note}))
+			if err != nil || len(outcome.Alarms) == 0 {
+				return records[i], err
+			}
+			s.warnIfNotStored(outcome.NotStored)
+			return outcome.Alarms[0], nil
+		}, func(record api.Alarm) string {
+			if record.Acknowledged {
+				return fmt.Sprintf("the %s of %s is closed", record.Kind, record.Label())
+			}
+			return fmt.Sprintf("the %s of %s has ended, and waits to be acknowledged", record.Kind, record.Label())
+		})
+	})
+}
+
+// forgotten is a device that has been forgotten, with the records that it leaves behind.
+type forgotten struct {
+	Device api.Device  `json:"device"`
+	Alarms []api.Alarm `json:"alarms"`
+}
+
+func newForgetCommand() *cobra.Command {
+	return remote(&cobra.Command{
+		Use: "forget DEVICE...", Short: "Stop expecting a device that has been taken away", Args: arguments(1, many),
+		Long: `A device that has been on the network is a fault while it is absent, also after
+a restart. Forget one that is gone for good. Take it out of the device list first,
+if it is there. An alarm of its that nobody has acknowledged stays.`,
+		Example: "  hubd forget 1201",
+	}, func(s *session, args []string) error {
+		return forEach(s, args, func(name string) (forgotten, error) {
+			device, err := get[api.Device](s, api.DevicePath(name, ""))
+			if err != nil {
+				return forgotten{}, err
+			}
+			outcome, err := call[api.Outcome](s, http.MethodPost, api.DevicePath(device.Address.String(), "/forget"), nil)
+			if err != nil {
+				return forgotten{}, fmt.Errorf("cannot forget %s: %w", device.Label(), err)
+			}
+			s.warnIfNotStored(outcome.NotStored)
+			return forgotten{device, outcome.Alarms}, nil
+		}, func(f forgotten) string {
+			if len(f.Alarms) > 0 {
+				return f.Device.Label() + " is forgotten, but its alarm waits to be acknowledged"
+			}
+			return f.Device.Label() + " is forgotten"
+		})
+	})
+}

@@ -101,7 +101,7 @@ func TestOtherSitesAndHostsAreRefused(t *testing.T) {
 
 func TestEveryRouteHonoursTheTokens(t *testing.T) {
 	withSite(t, Tokens{Operator: operatorToken, Read: readToken}, func(_ *testing.T, r fixture) {
-		for _, route := range (&Server{Station: r.Station, Journal: r.Journal}).routes() {
+		for _, route := range (&Server{Station: r.Station, Alarms: r.Alarms, Journal: r.Journal}).routes() {
 			line := route.method + " " + pathParameter.ReplaceAllString(route.path, "1201")
 			if route.path != "/healthz" {
 				r.expect(401, line, "")

@@ -58,7 +58,10 @@ func (q *Queue) Push(t *Transit) {
 	q.waiting = append(q.waiting, t)
 }
 
-// Peek returns the oldest frame still worth sending, or nil.
+// Len returns how many frames wait, with those that Peek would drop.
+func (q *Queue) Len() int { return len(q.waiting) }
+
+// Peek drops the frames at the head that are broken or have expired, and returns the next one, or nil.
 func (q *Queue) Peek(now bus.Time) *Transit {
 	for len(q.waiting) > 0 {
 		t := q.waiting[0]

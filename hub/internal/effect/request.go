@@ -1,0 +1,59 @@
+package effect
+
+import (
+	"fmt"
+
+	"github.com/comm485/comm485/messages"
+)
+
+// Request is a message of the hub's own, other than a poll, that is repeated until it is answered.
+type Request struct {
+	To      messages.Address
+	Message messages.Message
+	// Attempts is how often to send it. Zero means three.
+	Attempts int
+	Purpose  Purpose
+}
+
+// Purpose says which part of the hub wants the outcome of a [Request].
+type Purpose uint8
+
+// The purposes.
+const (
+	// Untracked is for a request whose outcome no part needs.
+	Untracked Purpose = iota
+	// Probe asks whether a device is on a port's own line.
+	Probe
+	// ContentionProbe is a probe for a hub that was heard polling on the line.
+	ContentionProbe
+	// Signature asks for a device's signature on one of its paths.
+	Signature
+	// Vote is SET_RELAY to a relay card.
+	Vote
+	// WatchdogPoll is the poll that keeps the watchdog relay off.
+	WatchdogPoll
+	// VideoSwitch is SELECT_VIDEO to a video switcher.
+	VideoSwitch
+)
+
+// IsProbe reports a request to which silence is an ordinary answer, and which no hub may route.
+func (p Purpose) IsProbe() bool { return p == Probe || p == ContentionProbe }
+
+// Failure returns an error that names the request and the cause.
+func (r Request) Failure(cause error) error {
+	return fmt.Errorf("%v to %v: %w", r.Message.Type(), r.To, cause)
+}
+
+// Send asks for a request to be queued on a port. Its outcome is always a [Finished].
+type Send struct {
+	Request
+	Port int
+}
+
+// Finished says that a request was answered, refused, given up or cancelled.
+type Finished struct {
+	Request
+	Port  int
+	Reply messages.Packet
+	Err   error
+}

@@ -1,0 +1,73 @@
+package port
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/messages"
+)
+
+const (
+	// maxRequests bounds the requests that wait for one port.
+	maxRequests     = 256
+	defaultAttempts = 3
+)
+
+// Request queues a request of the hub's own, whose outcome will be an
+// [effect.Finished]. If the queue is full, or the hub may not talk on the port,
+// it returns [bus.ErrBusy] and there will be no outcome.
+func (p *Port) Request(now bus.Time, r effect.Request) error {
+	if len(p.requests) == maxRequests || !p.Owned(now) {
+		return r.Failure(bus.ErrBusy)
+	}
+	p.touch()
+	r.Attempts = cmp.Or(r.Attempts, defaultAttempts)
+	p.requests = append(p.requests, r)
+	return nil
+}
+
+// HasRequest reports whether this message already waits to be sent to the device.
+func (p *Port) HasRequest(to messages.Address, message messages.Message) bool {
+	return slices.ContainsFunc(p.requests, func(r effect.Request) bool { return r.To == to && r.Message == message })
+}
+
+// SendRequest sends the oldest request.
+func (p *Port) SendRequest(now bus.Time, distances Distances) {
+	r, own := p.requests[0], p.group.self
+	if r.Purpose.IsProbe() {
+		p.begin(now, transaction{work: Request, request: own.LocalPacket(r.To, r.Message), wait: p.timing.ReplyTimeout(0), optional: true})
+		return
+	}
+	p.begin(now, p.transactionFor(Request, own.Packet(r.To, r.Message), distances.HubsBefore(p, r.To)))
+}
+
+// endRequest finishes the oldest request, or puts it at the back for another attempt.
+func (p *Port) endRequest(reply messages.Packet) {
+	r := p.requests[0]
+	p.requests = slices.Delete(p.requests, 0, 1)
+	r.Attempts--
+	switch _, refused := reply.Message.(messages.Nak); {
+	case refused:
+		p.finishRequest(r, reply, r.Failure(bus.ErrRefused))
+	case reply.Message != nil || r.Message.Type().Role() != messages.Request:
+		p.finishRequest(r, reply, nil)
+	case r.Attempts > 0:
+		p.requests = append(p.requests, r)
+	default:
+		p.finishRequest(r, reply, r.Failure(bus.ErrNoReply))
+	}
+}
+
+func (p *Port) cancelRequests() {
+	p.touch()
+	for _, r := range p.requests {
+		p.finishRequest(r, messages.Packet{}, r.Failure(bus.ErrCanceled))
+	}
+	p.requests = nil
+}
+
+func (p *Port) finishRequest(r effect.Request, reply messages.Packet, err error) {
+	p.group.effects.Emit(effect.Finished{Request: r, Port: p.number, Reply: reply, Err: err})
+}

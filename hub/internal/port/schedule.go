@@ -1,0 +1,157 @@
+package port
+
+import (
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+// Work is a kind of thing that a port sends.
+type Work uint8
+
+// The kinds of work. Forward and Request are urgent. The last four are routine,
+// and take turns in the order in which they fell due.
+const (
+	// None means that nothing is to be sent yet.
+	None Work = iota
+	// Reply is the hub's answer to a request.
+	Reply
+	// Forward is a routed frame.
+	Forward
+	// Request is a request of the hub's own.
+	Request
+	// Poll is the poll of a child.
+	Poll
+	// Scan is a step of discovery.
+	Scan
+	// Alert is DISPLAY_ALERT.
+	Alert
+	// Ping is one ping of a ping test.
+	Ping
+)
+
+// String names the work.
+func (w Work) String() string {
+	return [...]string{"none", "reply", "forward", "request", "poll", "scan", "alert", "ping"}[w]
+}
+
+// scheduler shares the line between urgent and routine work. Urgent work goes
+// first, but the time that it takes earns routine work turns, so polls never starve.
+type scheduler struct {
+	// pollCredits is how many turns routine work gets before the next urgent work.
+	pollCredits int
+	// creditRemainder is the fraction of a credit that is left over, with busyRound for a whole one.
+	creditRemainder time.Duration
+	// urgentSince is when the latest urgent work began.
+	urgentSince bus.Time
+	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
+	nextPageBy bus.Time
+	// pingDue is when a ping test wants its next ping.
+	pingDue bus.Time
+}
+
+// SetPingDue says when a ping test wants its next ping.
+func (p *Port) SetPingDue(at bus.Time) {
+	p.touch()
+	p.scheduler.pingDue = at
+}
+
+// deadline is when the port next needs a tick. It changes nothing, and does not depend on the time.
+func (p *Port) deadline() bus.Time {
+	at := min(p.line.GapDeadline(), p.incomingDeadline())
+	if p.activity == Forwarding {
+		return min(at, p.outgoingDeadline())
+	}
+	if due := p.reply.Due(&p.line); due != bus.Never {
+		return min(at, due)
+	}
+	if p.activity == Awaiting {
+		return min(at, p.waitDeadline())
+	}
+	return min(at, max(p.workDue(), p.line.ClearAt()))
+}
+
+// workDue is when an idle port has something to send, if the line is clear.
+func (p *Port) workDue() bus.Time {
+	switch {
+	case !p.group.self.MayTransmit():
+		return bus.Never
+	case p.role.upstream && p.frames.grant.reply == nil:
+		return bus.Never
+	case p.role.upstream || p.scanner.full && len(p.requests) > 0:
+		return 0
+	case p.scanner.full:
+		return p.scanDue()
+	case p.frames.queue.Len() > 0 || len(p.requests) > 0:
+		return p.role.yieldedUntil
+	}
+	_, due := p.nextRoutine()
+	if p.scheduler.pollCredits == 0 {
+		due = max(due, p.scheduler.nextPageBy)
+	}
+	return max(due, p.role.yieldedUntil)
+}
+
+// nextRoutine returns the routine work that has been due the longest.
+func (p *Port) nextRoutine() (Work, bus.Time) {
+	next, due := Poll, p.children.due()
+	if at := p.scanDue(); at < due {
+		next, due = Scan, at
+	}
+	if _, at := p.NextAlerted(); at < due {
+		next, due = Alert, at
+	}
+	if at := p.scheduler.pingDue; at < due {
+		next, due = Ping, at
+	}
+	return next, due
+}
+
+// TakeTurn returns the work that has the line now. The caller must send it.
+func (p *Port) TakeTurn(now bus.Time) Work {
+	p.touch()
+	switch due := p.reply.Due(&p.line); {
+	case p.activity == Forwarding:
+		return Forward
+	case now >= due:
+		return Reply
+	case due != bus.Never || p.activity == Awaiting:
+		return None
+	}
+	framesWait := p.frames.queue.Peek(now) != nil // which drops those that have waited too long
+	if now < max(p.workDue(), p.line.ClearAt()) {
+		return None
+	}
+	s, requestsWait := &p.scheduler, len(p.requests) > 0
+	routine, due := p.nextRoutine()
+	switch {
+	case p.role.upstream:
+		return Forward
+	case p.scanner.full && !requestsWait:
+		return Scan
+	case !p.scanner.full && due <= now && (s.pollCredits > 0 || !framesWait && !requestsWait):
+		s.pollCredits = max(s.pollCredits-1, 0)
+		return routine
+	}
+	s.urgentSince = now
+	if requestsWait {
+		return Request
+	}
+	return Forward
+}
+
+// creditPolls follows urgent work. It gives routine work enough turns to finish
+// one round of polls for each busyRound of such work.
+func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
+	s := &p.scheduler
+	if _, isPage := reply.Message.(messages.Data); isPage {
+		p.scanner.quietAt = now + p.timing.Scale(transferLull)
+		s.nextPageBy = now + p.timing.Scale(nextPageWait)
+	}
+	round := p.timing.Scale(busyRound)
+	earned := max(s.creditRemainder+time.Duration(p.children.living)*(now-s.urgentSince), round)
+	// However long the work took, as in a stall of the process, one round of polls makes up for it.
+	s.pollCredits = min(int(earned/round), max(p.children.living, 1))
+	s.creditRemainder = earned % round
+}

@@ -1,0 +1,98 @@
+package cascade
+
+import (
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/topology"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/routing"
+)
+
+// PageOf returns the page in HUB_DEVLIST or HUB_CHANGES, or false for any other message.
+func PageOf(message messages.Message) (messages.ListPage, routing.List, bool) {
+	switch m := message.(type) {
+	case messages.HubDevList:
+		return messages.ListPage(m), routing.AllDevices, true
+	case messages.HubChanges:
+		return messages.ListPage(m), routing.Changes, true
+	}
+	return messages.ListPage{}, 0, false
+}
+
+// HandleLateReply follows a list that came after its timeout. The slave hub believes that it has
+// told those changes, so its entries are taken. They may be out of order, so the whole list is read again.
+func (h *SlaveHub) HandleLateReply(message messages.Message) {
+	if _, _, isList := PageOf(message); isList {
+		h.follower = routing.Follower{}
+	}
+}
+
+// endPage moves the reading on, after the entries of a page have been taken.
+func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, page messages.ListPage) {
+	if h.progress == Starting {
+		return
+	}
+	listed, more := h.follower.Take(list, page)
+	if end := int(page.Start) + len(page.Entries); end >= int(page.Total) || listed != nil {
+		h.trust(now, 0)
+	} else if end > h.furthest {
+		h.trust(now, end)
+	}
+	if listed != nil {
+		h.advance(Listed)
+		if h.devices.FindPhantoms(now, h.device, listed) {
+			h.scheduleAudit(now)
+		}
+		h.devices.FailMembers(now, h.device, listed)
+	}
+	if list == routing.Changes && page.Total == 0 && now >= h.auditAt {
+		h.planAudit(now)
+		h.follower, more = routing.Follower{}, true
+	}
+	if more {
+		path.PollAt(now)
+	}
+}
+
+// TakeEntry puts what the slave hub says of one device behind it into the table. isChange
+// is false only for an entry of the whole list that came in its turn.
+func (h *SlaveHub) TakeEntry(now bus.Time, entry messages.ListEntry, isChange bool) {
+	hop, address := h.device.HopToMembers(), h.device.Address()
+	switch {
+	case hop == nil || !entry.Device.IsDevice() || entry.Device == address:
+	case h.self.IsSelfOrParent(entry.Device):
+		h.effects.Emit(effect.Fault{Kind: effect.Loop, Port: hop.Port().Number(), Device: address})
+	default:
+		if d := h.devices.Add(entry.Device, hop.Port().Number()); d != nil {
+			h.list(now, d, entry, isChange)
+		}
+	}
+}
+
+func (h *SlaveHub) list(now bus.Time, d *topology.Device, entry messages.ListEntry, isChange bool) {
+	if entry.Parent.Check(messages.ClassHub) != nil {
+		entry.Parent = h.device.Address()
+	}
+	before := h.devices.List(now, h.device, d, entry)
+	// A plain alarm causes no audit: a slave hub may tell of it more than once, and the line is better kept free.
+	alarmed := before
+	alarmed.Flags |= frame.Alarm
+	if entry != alarmed && (isChange || entry != before) {
+		h.scheduleAudit(now)
+	}
+}
+
+// scheduleAudit brings forward the next reading of the whole list. Noise can pass the frame CRC
+// (appendix A). A forged poll is put right by the next poll, but a forged change only by such an audit.
+func (h *SlaveHub) scheduleAudit(now bus.Time) { h.auditAt = min(h.auditAt, now+auditSoon) }
+
+// planAudit sets the time of the next routine audit.
+func (h *SlaveHub) planAudit(now bus.Time) {
+	h.auditAt = bus.Never
+	if intervals := h.self.Intervals(); intervals.Rescans() {
+		interval := auditRescans * intervals.SlowRescan()
+		h.auditAt = now + interval + h.self.Jitter(interval/4)
+	}
+}

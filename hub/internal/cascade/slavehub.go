@@ -1,0 +1,191 @@
+package cascade
+
+import (
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/self"
+	"github.com/comm485/comm485/hub/internal/topology"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/routing"
+)
+
+// Progress is how far a slave hub has come since it was last started.
+type Progress uint8
+
+// The stages of progress.
+const (
+	// Starting is a hub that has not yet shown the active flag.
+	Starting Progress = iota
+	// Reading is a hub that has finished its discovery, and whose first whole list is being read.
+	Reading
+	// Listed is a hub that has given its whole list. From then on it is mostly asked for changes.
+	Listed
+)
+
+// String names the stage.
+func (p Progress) String() string { return [...]string{"starting", "reading", "listed"}[p] }
+
+// initAnswer is what a slave hub has said to INIT_REQUEST on one path.
+type initAnswer uint8
+
+const (
+	unanswered initAnswer = iota
+	accepted
+	// refused means that the hub has another parent.
+	refused
+)
+
+// pathInit is the state of INIT_REQUEST on one path to a slave hub.
+type pathInit struct {
+	answer initAnswer
+	// againAt is the earliest time for another INIT_REQUEST.
+	againAt bus.Time
+}
+
+// SlaveHub is a slave hub on one or more of this hub's ports.
+type SlaveHub struct {
+	self    *self.State
+	devices *topology.Table
+	effects *effect.Queue
+	device  *topology.Device
+
+	progress Progress
+	paths    map[int]pathInit // by port number
+	follower routing.Follower
+	// trustedUntil is when the devices behind the hub fail for lack of news. Only a reading
+	// that gets further than furthest renews it, so a list that never ends does not.
+	trustedUntil bus.Time
+	furthest     int
+	// auditAt is when the whole list is next read again.
+	auditAt bus.Time
+}
+
+// Progress returns how far the hub has come.
+func (h *SlaveHub) Progress() Progress { return h.progress }
+
+// advance is the only way in which the progress changes.
+func (h *SlaveHub) advance(to Progress) { h.progress = to }
+
+func (h *SlaveHub) restart(now bus.Time) {
+	h.advance(Starting)
+	h.follower = routing.Follower{}
+	h.device.SetListPath(nil)
+	clear(h.paths)
+	h.devices.EndProbation(h.device)
+	h.planAudit(now)
+	h.trust(now, 0)
+}
+
+func (h *SlaveHub) initOn(path *port.Child) pathInit { return h.paths[path.Port().Number()] }
+
+func (h *SlaveHub) hasUsablePath() bool {
+	return slices.ContainsFunc(h.device.DirectPaths(), func(path *port.Child) bool {
+		return path.Alive() && h.initOn(path).answer != refused
+	})
+}
+
+// HandleFlags takes the flags of any frame from the hub. One that is no longer active has restarted.
+func (h *SlaveHub) HandleFlags(now bus.Time, flags frame.Flags) {
+	if h.progress != Starting && !flags.Has(frame.Active) {
+		h.restart(now)
+	}
+}
+
+// Poll returns what to poll the hub with on one path. Only one path carries
+// the lists, and the others get STATUS_REQUEST.
+func (h *SlaveHub) Poll(now bus.Time, path *port.Child) messages.Message {
+	init := h.initOn(path)
+	running := init.answer == accepted && h.progress != Starting
+	switch {
+	case !path.Alive():
+	case !running && now >= init.againAt:
+		return messages.InitRequest
+	case running:
+		if h.shouldReadOn(path) {
+			h.device.SetListPath(path)
+			return h.follower.Request()
+		}
+	}
+	return messages.StatusRequest
+}
+
+// shouldReadOn keeps the lists on their path until that is worse than this one. They never move during a poll.
+func (h *SlaveHub) shouldReadOn(path *port.Child) bool {
+	present := h.device.ListPath()
+	if present == path || present == nil || !present.Alive() || h.initOn(present).answer != accepted {
+		return true
+	}
+	return present.Misses() > path.Misses() && present.Port().Polled() != present
+}
+
+// HandleAnswer takes the outcome of a poll. The reply has a nil Message if none
+// came. If it is a list, TakeEntry must have had its entries.
+func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages.Message, reply messages.Packet) {
+	page, list, gotList := PageOf(reply.Message)
+	if gotList {
+		h.endPage(now, path, list, page)
+	}
+	switch m := reply.Message.(type) {
+	case messages.Ack:
+		if m.Of == messages.TypeInitRequest {
+			h.paths[path.Port().Number()] = pathInit{accepted, now + path.Port().Timing().Scale(initAgain)}
+		}
+	case messages.Nak:
+		if m.Of == messages.TypeInitRequest || m.Of != messages.TypeStatusRequest && h.progress != Starting {
+			h.handleRefusal(now, path)
+		}
+	case messages.Signal:
+		if h.progress == Starting && h.initOn(path).answer == accepted && reply.Flags.Has(frame.Active) {
+			h.advance(Reading)
+			path.PollAt(now)
+		}
+	}
+	if !gotList && request != messages.StatusRequest && request != messages.InitRequest {
+		h.follower.Lost()
+	}
+	if now > h.trustedUntil {
+		h.lose(now)
+	}
+}
+
+// handleRefusal is for a hub that has another parent. It is still polled, and asked again in case that parent dies.
+func (h *SlaveHub) handleRefusal(now bus.Time, path *port.Child) {
+	number := path.Port().Number()
+	h.paths[number] = pathInit{refused, now + initAgain}
+	h.effects.Emit(effect.Fault{Kind: effect.Loop, Port: number, Device: path.Address()})
+	h.PathFailed(now, path)
+}
+
+// PathFailed follows the failure of one path to the hub. With the last, everything behind the hub fails.
+func (h *SlaveHub) PathFailed(now bus.Time, path *port.Child) {
+	if h.progress == Starting && h.initOn(path).answer != refused {
+		delete(h.paths, path.Port().Number()) // the hub may come back dormant
+	}
+	if !h.hasUsablePath() {
+		h.lose(now)
+	}
+}
+
+// lose fails everything behind the hub, until its list says otherwise.
+func (h *SlaveHub) lose(now bus.Time) {
+	h.follower = routing.Follower{}
+	h.trust(now, 0)
+	h.devices.EndProbation(h.device)
+	h.devices.FailMembers(now, h.device, nil)
+}
+
+func (h *SlaveHub) trust(now bus.Time, furthest int) {
+	grace := listGrace
+	if hop := h.device.HopToMembers(); hop != nil {
+		grace = hop.Port().Timing().Scale(listGrace)
+	}
+	h.furthest = furthest
+	h.trustedUntil = now + grace + port.MissesToFail*h.self.Intervals().Poll
+}
+
+// ReadsOn reports whether the hub's lists are read on this path.
+func (h *SlaveHub) ReadsOn(path *port.Child) bool { return h.device.ListPath() == path }

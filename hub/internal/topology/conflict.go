@@ -1,0 +1,98 @@
+package topology
+
+import (
+	"slices"
+
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/messages"
+)
+
+// signatureCheck is a round of UR_FOUND, one on each path to a device.
+type signatureCheck struct {
+	ports      []int
+	signatures []uint16
+	waiting    int
+}
+
+// VerifyPaths tells a redundant path from an address conflict, by asking for the device's signature
+// on each path (§5.3). A signature from earlier would not do, since a device draws a new one when it restarts.
+func (t *Table) VerifyPaths(d *Device) {
+	if !t.self.Active() || d.check != nil || len(d.direct)+len(d.remote) < 2 {
+		return
+	}
+	ports := d.livePorts()
+	if len(ports) < 2 {
+		return
+	}
+	check := &signatureCheck{signatures: make([]uint16, len(ports)), waiting: len(ports)}
+	for _, p := range ports {
+		// Two paths that start on one line would both answer, and cannot be asked apart.
+		if slices.Contains(check.ports, p.Number()) {
+			t.Conflict(d.Address(), p.Number(), p.Number())
+			return
+		}
+		check.ports = append(check.ports, p.Number())
+	}
+	d.check = check
+	request := effect.Request{To: d.Address(), Message: messages.URFound, Purpose: effect.Signature}
+	for _, number := range check.ports {
+		// As an effect it is queued after any vote that the same news of the device has caused.
+		t.effects.Emit(effect.Send{Request: request, Port: number})
+	}
+}
+
+// livePorts returns the first port of each path on which the device answers.
+func (d *Device) livePorts() (ports []*port.Port) {
+	for _, path := range d.direct {
+		if path.Alive() {
+			ports = append(ports, path.Port())
+		}
+	}
+	for _, path := range d.remote {
+		if hop := path.via.HopToMembers(); hop != nil && path.alive() {
+			ports = append(ports, hop.Port())
+		}
+	}
+	return ports
+}
+
+// TakeSignature takes the outcome of a request with the purpose [effect.Signature].
+func (t *Table) TakeSignature(outcome effect.Finished) {
+	d := t.byAddress[outcome.To]
+	if d == nil || d.check == nil || !slices.Contains(d.check.ports, outcome.Port) {
+		return // the device was removed meanwhile
+	}
+	check := d.check
+	if ack, ok := outcome.Reply.Message.(messages.Ack); ok {
+		check.signatures[slices.Index(check.ports, outcome.Port)] = ack.Info
+	}
+	check.waiting--
+	if check.waiting == 0 {
+		d.check = nil
+		t.compareSignatures(d, check)
+	}
+}
+
+// compareSignatures leaves out zeros, which come from silence or from devices too old to have a signature.
+func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
+	first := slices.IndexFunc(check.signatures, func(s uint16) bool { return s != 0 })
+	if first < 0 {
+		return
+	}
+	for i, signature := range check.signatures {
+		if signature != 0 && signature != check.signatures[first] {
+			t.Conflict(d.Address(), check.ports[first], check.ports[i])
+			return
+		}
+	}
+	d.conflict = d.conflict && slices.Contains(check.signatures, 0)
+}
+
+// Conflict records that two devices, on these ports, have one address.
+func (t *Table) Conflict(address messages.Address, firstPort, secondPort int) {
+	if d := t.byAddress[address]; d != nil {
+		d.conflict = true
+	}
+	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
+}

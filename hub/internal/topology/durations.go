@@ -1,0 +1,14 @@
+package topology
+
+import "time"
+
+// The durations of this implementation. The specification gives none for these.
+const (
+	// pathCheck is how long after one path fails the others are judged. If the
+	// device itself has died they will have failed too, and no path is to blame.
+	pathCheck = 1500 * time.Millisecond
+	// probation is how long after it was first listed a device can turn out to be a phantom.
+	probation = 5 * time.Minute
+	// phantomKept is how long a phantom stays in the table, so that its failure climbs the tree and is seen.
+	phantomKept = 10 * time.Second
+)

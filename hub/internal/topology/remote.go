@@ -1,0 +1,80 @@
+package topology
+
+import (
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/timer"
+	"github.com/comm485/comm485/messages"
+)
+
+// remotePath is a path to a device that a slave hub lists.
+type remotePath struct {
+	via   *Device
+	entry messages.ListEntry
+	// lossReported is set once the path has been reported as a redundant one that is lost.
+	lossReported bool
+	// probationUntil is the time before which a whole list that lacks the device shows it to be a phantom.
+	probationUntil bus.Time
+}
+
+func (path *remotePath) alive() bool { return path.entry.Flags.Has(frame.Ready) }
+
+func (d *Device) remoteVia(via *Device) *remotePath {
+	for _, path := range d.remote {
+		if path.via == via {
+			return path
+		}
+	}
+	return nil
+}
+
+// IsListed reports whether any slave hub lists the device.
+func (d *Device) IsListed() bool { return len(d.remote) > 0 }
+
+// List records what the slave hub via says of a device, and returns what it said before.
+func (t *Table) List(now bus.Time, via, d *Device, entry messages.ListEntry) (before messages.ListEntry) {
+	path := d.remoteVia(via)
+	if path == nil {
+		path = &remotePath{via: via, probationUntil: now + probation}
+		d.remote = append(d.remote, path)
+		via.members = append(via.members, d)
+	}
+	before = path.entry
+	if entry.Flags.Has(frame.Alarm) && !entry.Flags.Has(frame.Ready) {
+		// The device alarmed and then died. Both are passed on, but only the first time that this entry comes.
+		if path.alive() || before.Device == 0 {
+			alarmed := entry
+			alarmed.Flags |= frame.Ready
+			t.setRemote(now, d, path, alarmed)
+		}
+		entry = silenced(entry)
+	}
+	t.setRemote(now, d, path, entry)
+	return before
+}
+
+func (t *Table) setRemote(now bus.Time, d *Device, path *remotePath, entry messages.ListEntry) {
+	if path.entry == entry {
+		return
+	}
+	wasAlive := path.alive()
+	path.entry = entry
+	t.Merge(d)
+	switch hop := path.via.HopToMembers(); {
+	case hop == nil || path.alive() == wasAlive:
+	case wasAlive:
+		t.pathLost(now, d, timer.Timer{Kind: timer.CheckRemotePath, Via: path.via.Address(), Port: hop.Port().Number()})
+	default:
+		t.pathUp(d, hop.Port().Number(), &path.lossReported)
+	}
+}
+
+// FailMembers fails every device behind a slave hub, except those that are listed.
+func (t *Table) FailMembers(now bus.Time, via *Device, listed map[messages.Address]bool) {
+	for _, d := range via.members {
+		if !listed[d.Address()] {
+			path := d.remoteVia(via)
+			t.setRemote(now, d, path, silenced(path.entry))
+		}
+	}
+}

@@ -7,13 +7,14 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/messages"
 )
 
 // Defaults and limits of a [Config].
 const (
 	defaultPollInterval   = 100 * time.Millisecond
-	defaultRescanInterval = 30 * time.Second
+	defaultRescanInterval = self.DefaultRescan
 	// NoRescan turns off the search for new and moved devices.
 	NoRescan time.Duration = -1
 	// MaxPorts is the most ports of one hub.

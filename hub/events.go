@@ -15,7 +15,7 @@ type StatusChanged struct {
 	Status, Was messages.Status
 	// Parent is the hub that polls the device.
 	Parent messages.Address
-	// Found: the hub did not know the device before.
+	// Found is set if the hub did not know the device before.
 	Found bool
 }
 
@@ -109,7 +109,7 @@ func (e PathChanged) Level() slog.Level {
 	return slog.LevelWarn
 }
 
-// Disowned is the event of the hub dropping a device that was most likely noise.
+// Disowned is the event of the hub dropping a phantom: a device that was most likely made by noise which passed the CRC.
 type Disowned struct{ Device messages.Address }
 
 // String implements [bus.Event].

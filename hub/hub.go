@@ -6,15 +6,28 @@
 package hub
 
 import (
-	"math/rand/v2"
+	"errors"
 	"slices"
-	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/discovery"
-	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/alert"
+	"github.com/comm485/comm485/hub/internal/cascade"
+	"github.com/comm485/comm485/hub/internal/downstream"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/forward"
+	"github.com/comm485/comm485/hub/internal/pingtest"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/relay"
+	"github.com/comm485/comm485/hub/internal/self"
+	"github.com/comm485/comm485/hub/internal/site"
+	"github.com/comm485/comm485/hub/internal/status"
+	"github.com/comm485/comm485/hub/internal/timer"
+	"github.com/comm485/comm485/hub/internal/topology"
+	"github.com/comm485/comm485/hub/internal/upstream"
+	"github.com/comm485/comm485/hub/internal/video"
 	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/routing"
 )
 
 // Hub finds and polls the devices on its ports, routes frames between them,
@@ -24,41 +37,34 @@ import (
 // [PathChanged], [Disowned], [Echoing], [Conflict], [Fault], [ListLoaded], [Missing], [VideoRouted],
 // [bus.Readdressed] and [bus.StorageFailed].
 type Hub struct {
-	config  Config
-	address messages.Address
-	random  *rand.Rand
-	state
+	config Config
+	self   *self.State
+	parts
 }
 
-// state is all that a power cycle wipes.
-type state struct {
-	out    bus.Output
-	now    bus.Time
-	ports  []*port
-	timers timers
+// parts is all that a power cycle wipes. Each part owns its state, and none knows of the hub.
+type parts struct {
+	out     bus.Output
+	now     bus.Time
+	timers  timer.Queue
+	effects effect.Queue
+	faults  faultLog
 
-	phase     phase
-	epoch     int // counts resets, so that timers of an earlier one do nothing
+	ports     *port.Group
+	devices   *topology.Table
+	slaveHubs *cascade.SlaveHubs
+	children  *downstream.Children
+	parent    *upstream.Link
+	router    *forward.Router
 	responder *discovery.Responder
-	warnings  bus.Warnings
-	reported  map[faultKey]bus.Time
+	pings     *pingtest.Tester
 
-	self    *device
-	devices []*device // in the order found
-	byAddr  map[messages.Address]*device
-	feed    routing.Feed
-
-	displays []*child
-	unseen   unseenAlerts
-	parent   parentLink
-	pingTest *pingTest
-	// suspectScanAt is the earliest time for the next rescan of a suspect port.
-	suspectScanAt bus.Time
-
-	stored
-	plan  plan
-	cards []*card
-	video video
+	statuses *status.Table
+	displays *alert.Displays
+	votes    *relay.Votes
+	watchdog *relay.Watchdog
+	video    *video.Switchers
+	site     *site.Store
 }
 
 // New returns a hub that waits to be started.
@@ -68,95 +74,89 @@ func New(config Config) (*Hub, error) {
 	}
 	config = config.withDefaults()
 	config.Ports = slices.Clone(config.Ports)
-	return &Hub{config: config, address: config.Address, random: rand.New(rand.NewPCG(config.Seed, uint64(config.Address)))}, nil
-}
-
-// Address returns the hub's address.
-func (h *Hub) Address() messages.Address { return h.address }
-
-// Active reports whether the hub has finished discovery.
-func (h *Hub) Active() bool { return h.phase == active }
-
-// Status returns the status of a device, or false if the hub does not know it.
-// Only the master hub latches failures and knows of acknowledgements and inhibits.
-func (h *Hub) Status(address messages.Address) (messages.Status, bool) {
-	if d := h.find(address); d != nil {
-		return d.status, true
-	}
-	return messages.Inactive, false
-}
-
-// Devices returns every device that the hub has found below it.
-func (h *Hub) Devices() (entries []messages.ListEntry) {
-	for _, d := range h.devices {
-		if d.found() {
-			entries = append(entries, d.entry)
-		}
-	}
-	return entries
+	intervals := self.Intervals{Poll: config.PollInterval, Rescan: config.RescanInterval}
+	return &Hub{config: config, self: self.New(config.Address, intervals, config.Seed)}, nil
 }
 
 // Start implements [bus.Node].
 func (h *Hub) Start(now bus.Time, out bus.Output) {
-	h.state = state{out: out, now: now, byAddr: map[messages.Address]*device{}}
-	h.self = &device{entry: messages.ListEntry{Device: h.Address(), Flags: frame.Ready}, status: messages.Normal}
-	for i, timing := range h.config.Ports {
-		h.ports = append(h.ports, newPort(h, i, timing))
-	}
+	h.parts = parts{out: out, now: now, faults: faultLog{}}
+	own, timers, effects := h.self, &h.timers, &h.effects
+	own.PowerOn()
+	h.ports = port.NewGroup(own, effects, out, h.config.Ports)
+	h.devices = topology.NewTable(own, timers, effects)
+	h.slaveHubs = cascade.New(own, h.devices, effects)
+	h.children = downstream.New(own, h.ports, h.devices, h.slaveHubs, timers, effects)
+	h.parent = upstream.New(own, h.ports, h.devices, h.children, timers, effects)
+	h.router = forward.New(own, h.ports, h.devices, h.parent)
+	h.pings = pingtest.New(own, h.ports, timers, effects)
+	h.statuses = status.NewTable(own)
+	h.displays = alert.New(own, h.statuses, timers, effects)
+	h.votes = relay.NewVotes(h.devices, timers)
+	h.watchdog = relay.NewWatchdog(own, h.devices, timers, h.config.Watchdog)
+	h.video = video.New(h.devices, effects)
+	h.site = site.Open(own, effects, diskOutput{out, h}, h.config.Memory)
 	h.load()
 	h.reset()
+	h.settle()
 }
 
-// Tick implements [bus.Node].
-func (h *Hub) Tick(now bus.Time) {
+func (h *Hub) started() bool { return h.out != nil }
+
+// Address returns the hub's address.
+func (h *Hub) Address() messages.Address { return h.self.Address() }
+
+// Active reports whether the hub has finished discovery.
+func (h *Hub) Active() bool { return h.self.Active() }
+
+// Status returns the status of a device, or false if the hub does not know it.
+// Only the master hub latches failures and knows of acknowledgements and inhibits.
+func (h *Hub) Status(address messages.Address) (messages.Status, bool) {
+	if !h.started() {
+		return messages.Inactive, false
+	}
+	return h.statuses.Status(address)
+}
+
+// Devices returns every device that the hub has found below it.
+func (h *Hub) Devices() []messages.ListEntry {
+	if !h.started() {
+		return nil
+	}
+	return h.devices.Entries()
+}
+
+// Missing returns the listed devices that have not been found. It leaves out displays, which come and go.
+func (h *Hub) Missing() Missing {
+	if !h.started() {
+		return nil
+	}
+	return h.devices.Missing()
+}
+
+// SetDeviceList gives a started master hub its device list, as a transfer
+// would. The list takes effect once it is stored.
+func (h *Hub) SetDeviceList(list *devlist.List) error {
+	if !h.self.Role().OwnsStatus() || !h.started() {
+		return errors.New("only a master hub that has been started takes a device list")
+	}
+	data, err := list.Bytes()
+	if err != nil {
+		return err
+	}
+	defer h.settle()
+	return h.site.StoreList(h.now, data, func(bool) {})
+}
+
+// Lookahead implements [bus.Eager].
+func (h *Hub) Lookahead(number int) int { return h.ports.Port(number).Lookahead() }
+
+// Reconnected implements [bus.LineWatcher]. The hub looks at once for what is on the port.
+func (h *Hub) Reconnected(now bus.Time, number int) {
 	h.now = now
-	h.timers.run(now)
-	h.tickStored()
-	for _, p := range h.ports {
-		if now >= p.deadline() {
-			p.tick()
-		}
-	}
-	if h.phase == discovering && h.discovered() {
-		h.activate()
-	}
+	h.children.Reconnected(now, h.ports.Port(number))
+	h.settle()
 }
 
-// Deadline implements [bus.Node].
-func (h *Hub) Deadline() bus.Time {
-	if h.phase == discovering && h.discovered() {
-		return h.now
-	}
-	at := min(h.timers.next(), h.keeper.Deadline(), h.cache.Deadline())
-	for _, p := range h.ports {
-		at = min(at, p.deadline())
-	}
-	return at
-}
-
-func (h *Hub) isMaster() bool { return h.Address() == messages.MasterHub }
-
-// flags is what the hub puts in its own frames.
-func (h *Hub) flags() frame.Flags {
-	flags := frame.Ready | h.warnings.Flags()
-	if h.phase == active {
-		flags |= frame.Active
-	}
-	return flags
-}
-
-func (h *Hub) packet(to messages.Address, message messages.Message) messages.Packet {
-	return messages.Packet{Flags: h.flags(), To: to, From: h.Address(), Message: message}
-}
-
-// local is a packet that no hub on the line will route (§5.2).
-func (h *Hub) local(to messages.Address, message messages.Message) messages.Packet {
-	p := h.packet(to, message)
-	p.Flags &^= frame.Active
-	return p
-}
-
-// jitter is a random time shorter than limit.
-func (h *Hub) jitter(limit time.Duration) time.Duration {
-	return time.Duration(h.random.Uint64() % uint64(limit))
-}
+// FramingErrors implements [bus.LineWatcher].
+func (h *Hub) FramingErrors(number, count int) { h.pings.FramingErrors(number, count) }

@@ -3,107 +3,94 @@ package hub
 import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/cascade"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/status"
+	"github.com/comm485/comm485/hub/internal/timer"
+	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/routing"
 )
 
 // Receive implements [bus.Node].
 func (h *Hub) Receive(now bus.Time, number int, data []byte) {
 	h.now = now
-	p := h.ports[number]
+	p := h.ports.Port(number)
 	for len(data) > 0 {
-		n, event := p.line.Feed(now, data)
-		p.extendIncoming(data[:n], event)
+		n, event := p.Feed(now, data)
 		data = data[n:]
 		switch {
 		case event == frame.Addressed:
-			p.cutThrough()
+			h.router.CutThrough(now, p)
 		case event == frame.Complete:
-			p.hearFrame(p.line.Decoder().Frame())
+			h.pings.Observe(p, event)
+			h.handleFrame(p)
+			h.applyEffects()
 		case event.Failed():
-			p.hearBroken(event)
+			h.pings.Observe(p, event)
 		}
 	}
+	h.settle()
 }
 
-// Lookahead implements [bus.Eager]: the hub must see a destination as soon as
-// it arrives, and every byte of a frame that it forwards.
-func (h *Hub) Lookahead(number int) int {
-	p := h.ports[number]
-	_, addressed := p.line.Decoder().Destination()
-	polling := p.waiting && p.current.task == task(&p.poller) && len(p.outboxes) == 0
-	if p.incoming == nil && (addressed || polling) {
-		return frame.MaxWire
-	}
-	return 1
-}
-
-func (p *port) hearBroken(event frame.Event) {
-	p.breakIncoming()
-	if test := p.runningPing(); test != nil {
-		test.observe(event, p.line.Decoder().Frame())
-	}
-}
-
-func (p *port) hearFrame(f frame.Frame) {
-	h := p.hub
-	if test := p.runningPing(); test != nil {
-		test.observe(frame.Complete, f)
-	}
-	packet, _ := messages.Parse(f) // a bad body is Opaque: it is routed, or refused
+// handleFrame takes a whole frame, by the role of the port that it came on.
+func (h *Hub) handleFrame(p *port.Port) {
+	now := h.now
+	packet, _ := messages.Parse(p.Frame()) // a body that does not fit its type is Opaque, and is routed or refused
 	if packet.Message == nil || !packet.From.IsDevice() {
-		p.breakIncoming()
+		p.BreakIncoming()
 		return
 	}
-	forwarded := p.completeIncoming(packet)
-	if p.isEcho(packet.Header()) {
+	forwarded, header := p.CompleteIncoming(packet), packet.Header()
+	if p.TakeEcho(now, header) {
 		return
 	}
-	p.reply.Overhear(packet.Header())
+	p.Overhear(header)
 	switch {
 	case packet.From == h.Address():
-		p.hearOwnAddress(packet)
+		h.parent.HandleOwnAddress(now, p, packet)
 		return
-	case h.now < p.mutedUntil:
+	case p.Role(now) == port.Muted:
 		return
-	case p.upstream:
-		p.hearUpstream(packet, forwarded)
-	case takesCharge(packet):
-		if p.mayHaveStrayed(packet) || !p.hearRival(packet) {
+	case p.IsUpstream():
+		h.parent.HandleFrame(now, p, packet, forwarded)
+	case upstream.IsMasterFrame(packet):
+		if answer := h.parent.HandleContention(now, p, packet); !answer {
 			return
 		}
-	case p.owned():
-		p.hearDownstream(packet)
+	case p.Owned(now):
+		h.handleChildFrame(p, packet)
 		if !forwarded {
-			p.storeAndForward(f, packet)
+			h.router.StoreAndForward(now, p, packet)
 		}
 	}
+	h.applyEffects()
 	if forwarded && packet.Message == messages.WarningReset {
-		h.expectNextWarning(packet.To)
+		h.timers.Set(timer.Timer{At: now + status.WarningSettle + h.config.PollInterval, Kind: timer.NextWarning, Device: packet.To})
 	}
-	if packet.To.Reaches(h.Address()) || packet.To == messages.DisplayServer && !p.upstream {
-		p.serve(packet)
+	if packet.To.Reaches(h.Address()) || packet.To == messages.DisplayServer && !p.IsUpstream() {
+		h.serve(p, packet)
 	}
 }
 
-// hearDownstream learns from any frame of a child, whoever it is for (§2.2).
-func (p *port) hearDownstream(packet messages.Packet) {
-	unheardOf := p.hub.byAddr[packet.From] == nil
+// handleChildFrame takes a frame from a line that the hub polls.
+func (h *Hub) handleChildFrame(p *port.Port, packet messages.Packet) {
+	h.children.HandleFrame(h.now, p, packet)
+	h.applyEffects()
 	if packet.From.Class() == messages.ClassDisplay {
-		p.hearDisplay(packet)
+		h.displays.HandleFrame(h.now, p, packet)
 	}
-	c := p.child(packet.From)
-	// A PING's flags are fixed, and say nothing of the device (§4.2.50).
-	if c != nil && packet.Message.Type() != messages.TypePing {
-		c.hear(packet.Flags)
-		c.hearsay = unheardOf
+	awaited := p.IsAnsweredBy(packet)
+	if slave := h.slaveHubs.Find(packet.From); slave != nil && packet.To == h.Address() && p.Child(packet.From) != nil {
+		page, list, _ := cascade.PageOf(packet.Message)
+		for _, entry := range page.Entries {
+			slave.TakeEntry(h.now, entry, list == routing.Changes || !awaited)
+			h.applyEffects()
+		}
 	}
-	switch {
-	case p.waiting && packet.Answers(p.current.request):
-		p.finish(packet)
-	case packet.To != p.hub.Address():
-	case packet.Message == messages.StatusReply:
-		p.scanner.hear(packet, c != nil)
-	case c != nil && c.device.branch != nil:
-		c.device.branch.hearStray(packet.Message)
+	if awaited {
+		h.endTransaction(p, packet)
+	} else if packet.To == h.Address() {
+		h.children.HandleUnasked(h.now, p, packet)
 	}
 }

@@ -1,8 +1,13 @@
 package hub
 
 import (
+	"time"
+
 	"github.com/comm485/comm485/bus"
-	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/status"
+	"github.com/comm485/comm485/hub/internal/timer"
+	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/routing"
 )
@@ -11,95 +16,125 @@ import (
 const romVersion = 0x0100
 
 // serve answers a packet that is meant for the hub itself.
-func (p *port) serve(request messages.Packet) {
-	h := p.hub
+func (h *Hub) serve(p *port.Port, request messages.Packet) {
 	var answer messages.Message
-	var slot bus.Time
-	discovering := false
+	var slot time.Duration
+	isDiscovery := false
 	if request.From.Class() == messages.ClassHub {
-		answer, slot, discovering = h.responder.Hear(h.now, p.number, p.timing, request)
+		answer, slot, isDiscovery = h.responder.Hear(h.now, p.Number(), p.Timing(), request)
 	}
-	if !discovering {
-		answer = p.answer(request)
+	if !isDiscovery {
+		answer = h.answer(p, request)
+		h.applyEffects() // a warning that the request has raised belongs in the flags of its reply
 	}
-	if reply, ok := bus.ReplyTo(request, h.Address(), h.flags(), answer); ok && slot > 0 {
-		p.reply.InSlot(h.now+slot, reply)
-	} else if ok {
-		p.reply.AfterTurnaround(max(h.now, p.hesitateUntil), reply)
+	switch reply, ok := bus.ReplyTo(request, h.Address(), h.self.Flags(), answer); {
+	case ok && slot > 0:
+		p.ReplyInSlot(h.now+slot, reply)
+	case ok:
+		p.ReplyAfterTurnaround(h.now, reply)
 	}
-	if request.Message == messages.ResetDevice && request.To != messages.DisplayServer {
-		p.resetAfterForwarding(request)
-	}
-}
-
-// resetAfterForwarding leaves time for a broadcast reset to reach the other ports.
-func (p *port) resetAfterForwarding(request messages.Packet) {
-	if h := p.hub; request.To.IsBroadcast() {
-		h.after(p.timing.ReplyTimeout(1), h.reset)
-	} else {
+	switch {
+	case request.Message != messages.ResetDevice || request.To == messages.DisplayServer:
+	case request.To.IsBroadcast():
+		// The delay lets the broadcast leave on the other ports before the reset empties their queues.
+		h.timers.Set(timer.Timer{At: h.now + p.Timing().ReplyTimeout(1), Kind: timer.Reset})
+	default:
 		h.reset()
 	}
 }
 
-func (p *port) answer(request messages.Packet) messages.Message {
-	h, kind := p.hub, request.Message.Type()
+// answer hands a request to the part that serves it. It returns nil if there is to be no reply.
+func (h *Hub) answer(p *port.Port, request messages.Packet) messages.Message {
+	kind, ownsStatus := request.Message.Type(), h.self.Role().OwnsStatus()
 	if request.To == messages.DisplayServer && kind != messages.TypeStatusRequest && kind.Role() == messages.Request {
 		return messages.Nak{Of: kind}
 	}
-	if c := p.child(request.From); kind == messages.TypeStatusRequest && c != nil && c.outbox != nil && c.outbox.isBehind() {
+	if kind == messages.TypeStatusRequest && h.displays.IsBehind(h.now, p.Child(request.From)) {
 		return nil
 	}
-	if answer, ok := p.answerStored(request); ok {
+	if answer, handled := h.site.Answer(h.now, p, request); handled {
 		return answer
 	}
 	switch m := request.Message.(type) {
-	case messages.SelectVideo:
-		if h.isMaster() && !request.To.IsBroadcast() {
-			h.selectForDisplay(messages.Address(m.Source), request.From)
-			return nil
-		}
 	case messages.Signal:
-		return p.answerSignal(request.From, m)
+		return h.answerSignal(p, request.From, m)
 	case messages.HubDevListRequest:
-		page, ok := p.listPage(request.From, routing.AllDevices, m.Start)
+		page, ok := h.parent.Page(h.now, p, request.From, routing.AllDevices, m.Start)
 		return orNak(messages.HubDevList(page), ok, kind)
 	case messages.HubChangesRequest:
-		page, ok := p.listPage(request.From, routing.Changes, m.Start)
+		page, ok := h.parent.Page(h.now, p, request.From, routing.Changes, m.Start)
 		return orNak(messages.HubChanges(page), ok, kind)
+	case messages.SelectVideo:
+		if ownsStatus && !request.To.IsBroadcast() {
+			h.video.Show(h.now, messages.Address(m.Source), request.From)
+			return nil
+		}
 	case messages.FindDevice:
-		h.search(m.Device)
+		h.children.Search(h.now, m.Device)
 		return messages.Ack{Of: kind}
 	case messages.PingTestRequest:
-		return ackOrNak(h.startPingTest(request.From, m), kind)
+		return ackOrNak(h.pings.Start(h.now, request.From, m), kind)
 	case messages.Ack:
-		h.hearAck(request.From, m)
+		h.pings.HandleAck(request.From, m)
 		return nil
 	case messages.OperatorAck, messages.Suppress, messages.Connect:
-		return orNak(nil, h.isMaster() && p.obey(request), kind)
+		return orNak(nil, ownsStatus && h.handleCommand(p, request), kind)
 	}
-	return bus.Answer(request.Message, &h.warnings)
+	return bus.Answer(request.Message, h.self.Warnings())
 }
 
-func (p *port) answerSignal(from messages.Address, signal messages.Signal) messages.Message {
-	h := p.hub
+func (h *Hub) answerSignal(p *port.Port, from messages.Address, signal messages.Signal) messages.Message {
 	switch signal {
 	case messages.CamInfoRequest:
-		return h.info()
+		info := messages.HubInfo{Role: h.site.Settings().Role}.CamInfo()
+		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, messages.NewDeviceType("hubd hub")
+		return info
 	case messages.ErrorStatsRequest:
-		return h.errorStats()
+		return h.ports.ErrorStats()
 	case messages.InitRequest:
-		return ackOrNak(p.takeInit(from), signal.Type())
+		verdict := h.parent.HandleInit(h.now, p, from)
+		if verdict == upstream.Restart {
+			h.startUnder(p, from)
+		}
+		return ackOrNak(verdict != upstream.Refuse, signal.Type())
 	case messages.Disconnect:
-		return ackOrNak(h.isMaster() && h.disconnect(from), signal.Type())
+		return ackOrNak(h.self.Role().OwnsStatus() && h.children.Disconnect(from), signal.Type())
 	case messages.ResetDevice:
 		return messages.Ack{Of: signal.Type()}
 	case messages.RUThere:
 		return nil
 	case messages.WarningReset:
-		h.self.warningAcked = false
-		defer h.showWarnings()
+		defer h.showWarnings(true)
 	}
-	return bus.Answer(signal, &h.warnings)
+	return bus.Answer(signal, h.self.Warnings())
+}
+
+// handleCommand carries out an operator's command, whose only answer is the
+// alerts that follow. It reports false if the command names no known device.
+func (h *Hub) handleCommand(p *port.Port, command messages.Packet) (known bool) {
+	switch m := command.Message.(type) {
+	case messages.OperatorAck:
+		for _, seen := range m {
+			if _, exists := h.statuses.Status(seen.Device); !exists {
+				continue
+			}
+			known = true
+			if t := h.step(seen.Device, status.Acknowledge{Seen: seen.Status}); !t.Changed() {
+				h.displays.Tell(h.now, p.Child(command.From), t.Alert()) // the sender's picture is out of date
+			}
+		}
+	case messages.Suppress:
+		if _, exists := h.statuses.Status(m.Device); exists {
+			h.site.StoreInhibit(h.now, m.Device, m.Status.Has(messages.Inhibited))
+			return true
+		}
+	case messages.Connect:
+		if !h.devices.IsAlive(m.Device) {
+			h.children.Search(h.now, m.Device)
+		}
+		return m.Device.IsDevice()
+	}
+	return known
 }
 
 func orNak(answer messages.Message, ok bool, kind messages.Type) messages.Message {
@@ -111,58 +146,4 @@ func orNak(answer messages.Message, ok bool, kind messages.Type) messages.Messag
 
 func ackOrNak(ok bool, kind messages.Type) messages.Message {
 	return orNak(messages.Ack{Of: kind}, ok, kind)
-}
-
-func (h *Hub) info() messages.CamInfo {
-	info := messages.HubInfo{Role: h.settings.Role}.CamInfo()
-	info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, messages.NewDeviceType("hubd hub")
-	return info
-}
-
-// obey carries out an operator's command, whose answer is the alerts that
-// follow. It reports false if the command names no known device.
-func (p *port) obey(command messages.Packet) (known bool) {
-	h := p.hub
-	switch m := command.Message.(type) {
-	case messages.OperatorAck:
-		for _, seen := range m {
-			d := h.find(seen.Device)
-			if known = known || d != nil; d == nil || h.acknowledge(d, seen.Status) {
-				continue
-			}
-			if sender := p.child(command.From); sender != nil && sender.outbox != nil {
-				sender.outbox.push(d.alert()) // it is out of date
-			}
-		}
-	case messages.Suppress:
-		if d := h.find(m.Device); d != nil {
-			h.storeInhibit(d, m.Status.Has(messages.Inhibited))
-			return true
-		}
-	case messages.Connect:
-		if d := h.find(m.Device); d == nil || !d.alive() {
-			h.search(m.Device)
-		}
-		return m.Device.IsDevice()
-	}
-	return known
-}
-
-// disconnect lets a direct child leave without a failure (§4.2.14).
-func (h *Hub) disconnect(address messages.Address) bool {
-	d := h.byAddr[address]
-	if d == nil {
-		return true
-	}
-	if len(d.remote) > 0 || d.branch != nil {
-		return false // it would go on being polled, or would take others with it
-	}
-	d.left = true
-	for _, c := range d.direct {
-		c.flags &^= frame.Ready | frame.Alarm
-		c.closeOutbox()
-		c.schedule(bus.Never)
-	}
-	h.merge(d)
-	return true
 }

@@ -19,11 +19,11 @@ import (
 func TestInteropPlantedBugsAreCaught(t *testing.T) {
 	for _, bug := range []struct{ name, file, right, wrong, caughtBy string }{
 		{"no reread after a lost HUB_CHANGES", "routing/follower.go", "func (f *Follower) Lost() {", "func (f *Follower) Lost() { return;", "check 1"},
-		{"devices behind a lost hub do not fail", "hub/branch.go", "b.failExcept(nil)", "", "check 2"},
-		{"a failed device is never heard again", "hub/poll.go", "|| c.device.left {", "|| c.device.left || c.confirmed && !c.alive() {", "check 3"},
+		{"devices behind a lost hub do not fail", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "", "check 2"},
+		{"a failed device is never heard again", "hub/internal/downstream/downstream.go", "if !flags.Has(frame.Ready) ||", "if !flags.Has(frame.Ready) || child.Confirmed() && !wasAlive ||", "check 3"},
 		{"a write needs no confirmation", "transfer/write.go", "w.resend(t, w.lacking(received))", "_ = received; w.finish(t, nil)", "check 4"},
 		{"one vote is always enough", "devices/relay.go", "max(int(config.Votes), 1)", "1", "check 5"},
-		{"timers pile up", "hub/upstream.go", "h.after(time.Second, h.watchUplinks)", "h.after(time.Second, h.watchUplinks); h.after(time.Hour, func() {})", "check 6"},
+		{"timers pile up", "hub/internal/upstream/link.go", "silent := now", "l.timers.Set(timer.Timer{At: bus.Never}); silent := now", "check 6"},
 	} {
 		t.Run(bug.name, func(t *testing.T) {
 			original, folder := must(filepath.Abs("../../"+bug.file)), t.TempDir()

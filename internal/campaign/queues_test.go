@@ -7,7 +7,7 @@ import (
 
 // bounds has the stated ones. Any other list or map must stay within otherBound, which is far above any site's count of devices.
 var bounds = map[string]int{
-	"Queue.waiting": 64, "history.untold": 8, "errands.queue": 256, "Caller.queue": 1024, "outbox.entries": 4096 + 4*otherBound,
+	"Queue.waiting": 64, "history.untold": 8, "Port.requests": 256, "Caller.queue": 1024, "outbox.entries": 4096 + 4*otherBound,
 	"Warnings.queue": 32, "Cache.sessions": 4, "Feed.readers": 32, "Keeper.waiting": 256,
 }
 

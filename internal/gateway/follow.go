@@ -7,22 +7,24 @@ import (
 	"slices"
 	"time"
 
+	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
 // Follower gives one client the states of the devices, in order. It also gives a state that began and ended between two
-// calls of Next, so that no brief alarm is lost.
+// calls of Next, so that a client that records changes misses no brief alarm.
 type Follower struct {
-	station *station.Station
+	alarms  *register.Service
 	events  *station.Subscription
 	version uint64
 }
 
 // Follow returns a follower, and the snapshot that it starts from.
-func Follow(st *station.Station) (*Follower, station.Snapshot) {
-	f := &Follower{station: st, events: st.Subscribe()}
-	snapshot := st.Snapshot()
+func Follow(alarms *register.Service) (*Follower, register.Snapshot) {
+	f := &Follower{alarms: alarms, events: alarms.Station().Subscribe()}
+	snapshot := alarms.Snapshot()
 	f.version = snapshot.Version
 	return f, snapshot
 }
@@ -31,7 +33,7 @@ func Follow(st *station.Station) (*Follower, station.Snapshot) {
 // of changes costs a client one message and not one each.
 func (f *Follower) Watch(ctx context.Context, wake chan<- struct{}) {
 	for ; ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
-		changed := f.station.Changed()
+		changed := f.alarms.Changed()
 		select {
 		case wake <- struct{}{}:
 		case <-ctx.Done():
@@ -43,33 +45,68 @@ func (f *Follower) Watch(ctx context.Context, wake chan<- struct{}) {
 	}
 }
 
-// Next returns what has happened since the previous call, and never blocks. transient has up to two steps: the devices
-// that failed, and then those that raised an alarm, each as it was at that moment. current has the present state of
-// every device that changed.
-func (f *Follower) Next() (transient [][]station.Device, current station.Snapshot) {
-	transient = make([][]station.Device, 2)
+// Next returns what has happened since the previous call, and never blocks. current has the present state of every
+// device that changed. transient has up to two steps that come before it: the devices that failed, and then those that
+// raised an alarm, each as it was at that moment.
+func (f *Follower) Next() (transient []register.Snapshot, current register.Snapshot) {
+	var failures, alarms []station.Device
 	for event := range PendingEvents(f.events) {
-		if step := slices.Index([]station.Kind{station.Failure, station.Alarm}, event.Kind); step >= 0 {
-			transient[step] = append(transient[step], event.Device)
+		switch event.Kind {
+		case station.Failure:
+			failures = append(failures, event.Device)
+		case station.Alarm:
+			alarms = append(alarms, event.Device)
 		}
 	}
-	current = f.station.Changes(f.version)
+	current = f.alarms.Changes(f.version)
 	f.version = current.Version
 	// An event may be older than the previous snapshot. Its device is then not among the changes, and is added so that
 	// the client ends with its present state.
-	for _, d := range slices.Concat(transient...) {
+	for _, d := range slices.Concat(failures, alarms) {
 		i, changed := IndexOf(current.Devices, d.Address)
-		if now, exists := f.station.Device(d.Address); exists && !changed {
+		if now, exists := f.alarms.Device(d.Address); exists && !changed {
 			current.Devices = slices.Insert(current.Devices, i, now)
 		}
 	}
-	return slices.DeleteFunc(transient, func(step []station.Device) bool { return step == nil }), current
+	for _, earlier := range [][]station.Device{failures, alarms} {
+		if step := rewind(current, earlier); len(step.Devices) > 0 {
+			transient = append(transient, step)
+		}
+	}
+	return transient, current
+}
+
+// rewind returns a snapshot of some devices in their earlier states, with counts to match. It leaves out a device that
+// still has that status. What a device's records say now is only added to, so that going through a failure cannot hide
+// its lost alarm even for a moment.
+func rewind(current register.Snapshot, earlier []station.Device) register.Snapshot {
+	step := register.Snapshot{Online: current.Online, Counts: current.Counts}
+	for _, then := range slices.Backward(earlier) {
+		i, exists := IndexOf(current.Devices, then.Address)
+		at, isRepeat := IndexOf(step.Devices, then.Address)
+		if !exists || isRepeat || current.Devices[i].Status == then.Status {
+			continue
+		}
+		now := current.Devices[i]
+		d := register.Device{Device: then, Summary: now.Summary}
+		if then.Status.IsAlarm() {
+			d.Alarm, d.Condition = true, alarm.Standing
+		}
+		if d.Alarm && !now.Alarm {
+			step.Counts.Alarms++
+		}
+		if d.IsFault() && !now.IsFault() {
+			step.Counts.Faults++
+		}
+		step.Devices = slices.Insert(step.Devices, at, d)
+	}
+	return step
 }
 
 // IndexOf returns the index that a device has, or would have, in a slice that is sorted by address, and whether it is
 // there.
-func IndexOf(devices []station.Device, address messages.Address) (int, bool) {
-	return slices.BinarySearchFunc(devices, address, func(d station.Device, a messages.Address) int { return cmp.Compare(d.Address, a) })
+func IndexOf(devices []register.Device, address messages.Address) (int, bool) {
+	return slices.BinarySearchFunc(devices, address, func(d register.Device, a messages.Address) int { return cmp.Compare(d.Address, a) })
 }
 
 // PendingEvents yields the events that a subscription already has, without waiting for more.
@@ -84,22 +121,3 @@ func PendingEvents(events *station.Subscription) iter.Seq[station.Event] {
 		}
 	}
 }
-
-// StatusNames returns the names of the base statuses, in the order of §3.6.
-func StatusNames() (names []string) {
-	for status := range messages.AlarmAck + 1 {
-		names = append(names, status.String())
-	}
-	return names
-}
-
-// StatusIndex returns the index of a device's status in [StatusNames]. An unknown status counts as INACTIVE.
-func StatusIndex(d station.Device) int {
-	if d.State() == station.StateUnknown {
-		return int(messages.Inactive)
-	}
-	return int(d.Status.Base())
-}
-
-// Hex returns an address in the form that names and topics use, such as "1201".
-func Hex(a messages.Address) string { return a.String()[1:] }

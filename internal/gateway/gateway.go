@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/station"
 )
 
@@ -81,15 +82,16 @@ func (p timeoutConn) Write(data []byte) (n int, err error) {
 	return n, nil
 }
 
-// Acknowledge acknowledges the device with the given address or name, or every device if given "all".
-func Acknowledge(ctx context.Context, st *station.Station, device string) error {
+// Acknowledge acknowledges the open records of the device with the given address or name, or of every device if given
+// "all".
+func Acknowledge(ctx context.Context, alarms *register.Service, device string) error {
 	if strings.EqualFold(strings.TrimSpace(device), "all") {
-		_, err := st.Acknowledge(ctx)
+		_, err := alarms.Acknowledge(ctx, "")
 		return err
 	}
-	d, err := st.Find(device)
+	d, err := alarms.Find(device)
 	if err == nil {
-		_, err = st.Acknowledge(ctx, d.Address)
+		_, err = alarms.Acknowledge(ctx, "", d.Address)
 	}
 	return err
 }

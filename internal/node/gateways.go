@@ -12,7 +12,7 @@ import (
 	"github.com/comm485/comm485/internal/gateway/modbus"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/gateway/pva"
-	"github.com/comm485/comm485/station"
+	"github.com/comm485/comm485/internal/register"
 )
 
 // gatewaySettings are the gateways' tables, checked and with their files read.
@@ -71,7 +71,7 @@ func (f *frontend) openServer(s gatewaySettings, server config.NamedServer, addr
 	if err != nil {
 		return err
 	}
-	var serve func(context.Context, *station.Station, net.Listener, gateway.Options)
+	var serve func(context.Context, *register.Service, net.Listener, gateway.Options)
 	options := gateway.Options{Allow: server.Networks(), Log: f.log}
 	switch server.Table {
 	case "modbus":
@@ -83,11 +83,11 @@ func (f *frontend) openServer(s gatewaySettings, server config.NamedServer, addr
 		if err != nil {
 			return errors.Join(err, listener.Close())
 		}
-		serve = func(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
-			pva.Serve(ctx, st, listener, datagrams, options, s.pva)
+		serve = func(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
+			pva.Serve(ctx, alarms, listener, datagrams, options, s.pva)
 		}
 	}
-	f.add(func(ctx context.Context) { serve(ctx, f.station, listener, options) })
+	f.add(func(ctx context.Context) { serve(ctx, f.alarms, listener, options) })
 	rights := "read-only"
 	if options.Writable {
 		rights = "with writes allowed"

@@ -44,7 +44,7 @@ func (f *frontend) openMQTT(options mqtt.Options) {
 	if options.Password != "" && options.Broker.Scheme == "mqtt" && !access.IsLoopback(options.Broker.Host) {
 		f.log.Warn("without mqtts://, the MQTT password crosses the network in the clear")
 	}
-	publisher := &mqtt.Publisher{Options: options, Station: f.station, Journal: f.journal, Memory: bus.Records{}, Log: f.log}
+	publisher := &mqtt.Publisher{Options: options, Alarms: f.alarms, Journal: f.journal, Memory: bus.Records{}, Log: f.log}
 	closeMemory := func() {}
 	if f.stateDir != "" {
 		memory := store.OpenNamed(f.stateDir, "mqtt-"+gateway.Hex(f.station.Address())+".db")

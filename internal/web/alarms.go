@@ -9,8 +9,6 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-func (s *Server) alarms(*request) ([]api.Alarm, error) { return api.AlarmsOf(s.Alarms.Records()), nil }
-
 func outcomeOf(outcome register.Outcome, err error) (api.Outcome, error) {
 	return api.Outcome{Alarms: api.AlarmsOf(outcome.Records), NotStored: !outcome.Stored}, err
 }

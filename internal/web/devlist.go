@@ -33,7 +33,7 @@ func (s *Server) getList(r *request) error {
 		return nil
 	}
 	if format != "json" {
-		writeNetLinx(r, netlinx.Format(format), list.Devices, s.Station.Snapshot())
+		writeNetLinx(r, netlinx.Format(format), list.Devices, s.Alarms.Snapshot())
 		return nil
 	}
 	rows := make([]api.Listed, len(list.Devices))

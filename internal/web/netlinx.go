@@ -7,13 +7,15 @@ import (
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/netlinx"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/station"
 )
+
+var netlinxMedia = map[netlinx.Format]string{netlinx.Binary: mediaBinary, netlinx.XML: mediaXML}
 
 // writeNetLinx writes the devices in a NetLinx format, each with its current status. The status is INACTIVE while the
 // hub is lost.
-func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, snapshot station.Snapshot) {
+func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, snapshot register.Snapshot) {
 	rows := make([]netlinx.Row, len(devices))
 	for i, d := range devices {
 		rows[i].Device = d
@@ -21,7 +23,20 @@ func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, s
 			rows[i].Status = snapshot.Devices[index].Status
 		}
 	}
-	write(r.w, http.StatusOK, map[netlinx.Format]string{netlinx.Binary: mediaBinary, netlinx.XML: mediaXML}[format], netlinx.Write(format, rows))
+	write(r.w, http.StatusOK, netlinxMedia[format], netlinx.Write(format, rows))
+}
+
+func (s *Server) getAlarms(r *request) error {
+	format, err := r.choice("format", "json", string(netlinx.Binary), string(netlinx.XML))
+	if err != nil {
+		return err
+	}
+	if format == "json" {
+		writeJSON(r.w, http.StatusOK, api.AlarmsOf(s.Alarms.Records()))
+		return nil
+	}
+	write(r.w, http.StatusOK, netlinxMedia[netlinx.Format(format)], netlinx.WriteRecords(netlinx.Format(format), s.Alarms.Records()))
+	return nil
 }
 
 func (s *Server) getDevices(r *request) error {
@@ -29,11 +44,11 @@ func (s *Server) getDevices(r *request) error {
 	if err != nil {
 		return err
 	}
+	snapshot := s.Alarms.Snapshot()
 	if format == "json" {
-		writeJSON(r.w, http.StatusOK, api.DevicesOf(s.Alarms.Snapshot().Devices))
+		writeJSON(r.w, http.StatusOK, api.DevicesOf(snapshot.Devices))
 		return nil
 	}
-	snapshot := s.Station.Snapshot()
 	devices := make([]devlist.Device, len(snapshot.Devices))
 	for i, d := range snapshot.Devices {
 		devices[i] = devlist.Device{Address: d.Address}

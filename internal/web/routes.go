@@ -29,6 +29,9 @@ func (s *Server) routes() []route {
 	list.out = reflect.TypeFor[[]api.Listed]()
 	devices := rawRoute("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
 	devices.out = reflect.TypeFor[[]api.Device]()
+	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
+		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
+	alarms.out = reflect.TypeFor[[]api.Alarm]()
 	return []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
@@ -39,7 +42,7 @@ func (s *Server) routes() []route {
 			withQuery("after", "only entries after this number").withQuery("before", "only entries before this number").withQuery("limit", "up to 10000; default 100").
 			withQuery("device", "only this device's").withQuery("kind", "only these kinds, with commas between").withQuery("search", "only those with this text").withoutBusLimit(),
 
-		jsonRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.alarms).withoutBusLimit(),
+		alarms,
 		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit(),
 		jsonBodyRoute("POST /alarms/{id}/ack", "Acknowledge a record", s.acknowledgeRecord).withoutBusLimit(),
 		jsonBodyRoute("POST /alarms/{id}/reset", "End a lost record", s.resetRecord).withoutBusLimit(),

@@ -11,7 +11,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/station"
+	"github.com/comm485/comm485/internal/register"
 )
 
 const (
@@ -24,15 +24,15 @@ const (
 // provider is the state that all consumers of one server share.
 type provider struct {
 	gateway.Options
-	station   *station.Station
+	alarms    *register.Service
 	switchers switchers
 	consumers atomic.Int32
 	joined    chan struct{}
 }
 
 // Serve serves consumers until ctx is done.
-func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
-	p := &provider{Options: options, station: st, switchers: switchers{station: st, mu: make(chanMutex, 1)}, joined: make(chan struct{}, 1)}
+func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
+	p := &provider{Options: options, alarms: alarms, switchers: switchers{station: alarms.Station(), mu: make(chanMutex, 1)}, joined: make(chan struct{}, 1)}
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	watching.Go(func() { p.watchSwitchers(ctx) })

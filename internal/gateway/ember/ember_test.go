@@ -45,7 +45,7 @@ type consumer struct {
 }
 
 func startProvider(t *testing.T, site *livesite.Site, options gateway.Options) (c consumer, dial func() net.Conn) {
-	dial = site.Serve(func(ctx context.Context, listener net.Listener) { Serve(ctx, site.Station, listener, options) })
+	dial = site.Serve(func(ctx context.Context, listener net.Listener) { Serve(ctx, site.Alarms, listener, options) })
 	c = consumer{t, dial(), make(chan []byte, 1000)}
 	site.Go(func(context.Context) {
 		reader := s101Reader{input: bufio.NewReader(c.conn)}

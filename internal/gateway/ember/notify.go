@@ -5,7 +5,8 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/devlist"
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/station"
 )
 
@@ -46,23 +47,21 @@ func (s *session) notify(paths ...path) {
 func (s *session) notifyDevices() {
 	transient, current := s.follower.Next()
 	if current.Whole {
-		exists := map[messages.Address]bool{}
-		for _, d := range current.Devices {
-			exists[d.Address] = true
-		}
+		var gone []register.Device
 		for address, d := range s.devices {
-			if !exists[address] {
-				current.Devices = append(current.Devices, station.Device{Address: address, Name: d.Name})
+			if _, exists := gateway.IndexOf(current.Devices, address); !exists {
+				gone = append(gone, register.Device{Device: station.Device{Address: address, Name: d.Name}})
 			}
 		}
+		current.Devices = append(current.Devices, gone...)
 	}
 	s.online = current.Online
-	for _, devices := range append(transient, current.Devices) {
+	for _, step := range append(transient, current) {
 		paths := []path{summaryPath}
-		for _, d := range devices {
+		for _, d := range step.Devices {
 			s.devices[d.Address], paths = d, append(paths, devicesPath.child(int(d.Address)))
 		}
-		s.counts = station.Snapshot{Devices: slices.Collect(maps.Values(s.devices))}.Counts()
+		s.counts = step.Counts
 		s.notify(paths...)
 	}
 }

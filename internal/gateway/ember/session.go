@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/station"
 )
 
 // session is the connection of one consumer. It keeps no queue of updates: it compares the network with what it last
@@ -32,9 +32,9 @@ type session struct {
 }
 
 func newSession(p *provider, output io.Writer) *session {
-	follower, snapshot := gateway.Follow(p.station)
+	follower, snapshot := gateway.Follow(p.alarms)
 	s := &session{
-		view:     view{provider: p, online: snapshot.Online, devices: map[messages.Address]station.Device{}, counts: snapshot.Counts(), matrix: p.switchers.matrix()},
+		view:     view{provider: p, online: snapshot.Online, devices: map[messages.Address]register.Device{}, counts: snapshot.Counts, matrix: p.switchers.matrix()},
 		follower: follower, watched: map[string]bool{}, lastSent: map[string]string{}, streams: map[string]path{},
 		writes: make(chan func(context.Context) func(), maxWrites), finished: make(chan func()), writeMu: make(chanMutex, 1), output: output,
 	}

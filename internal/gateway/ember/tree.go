@@ -10,6 +10,7 @@ import (
 
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -31,7 +32,7 @@ type view struct {
 	*provider
 	online bool
 	// devices also keeps the devices that have gone, as unknown, because Glow cannot remove an element.
-	devices map[messages.Address]station.Device
+	devices map[messages.Address]register.Device
 	counts  station.Counts
 	matrix  matrix
 }
@@ -52,7 +53,7 @@ func (v *view) top() element {
 		return []element{
 			node(numberSummary, "summary", "Summary", v.summary), devices, v.videoNode(),
 			function(numberAcknowledge, "acknowledge", `Acknowledge a device, by address or name, or "all"`, "device",
-				func(ctx context.Context, device string) error { return gateway.Acknowledge(ctx, v.station, device) }),
+				func(ctx context.Context, device string) error { return gateway.Acknowledge(ctx, v.alarms, device) }),
 		}
 	})
 	return element{children: func() []element { return []element{root} }}
@@ -74,39 +75,44 @@ func identifierOf(address messages.Address) string {
 	return strings.ReplaceAll(address.Class().String(), " ", "_") + "_" + gateway.Hex(address)
 }
 
-func (v *view) deviceNode(d station.Device) element {
-	base := messages.Status(gateway.StatusIndex(d))
+func (v *view) deviceNode(d register.Device) element {
+	base := messages.Status(gateway.StatusIndex(d.Device))
 	return node(int(d.Address), identifierOf(d.Address), d.Label(), func() []element { return v.deviceChildren(d) }).
 		online(base != messages.Inactive && base != messages.Failure)
 }
 
-var statusEnumeration = field(parameterEnumeration, utf8String(strings.Join(gateway.StatusNames(), "\n")))
+var (
+	statusEnumeration    = field(parameterEnumeration, utf8String(strings.Join(gateway.StatusNames(), "\n")))
+	conditionEnumeration = field(parameterEnumeration, utf8String(strings.Join(gateway.ConditionNames(), "\n")))
+)
 
-func (v *view) deviceChildren(d station.Device) []element {
+func (v *view) deviceChildren(d register.Device) []element {
 	inhibited := flagParameter(3, "inhibited", d.Status.Has(messages.Inhibited))
 	if v.Writable {
-		inhibited.set = func(ctx context.Context, on bool) error { return v.station.Inhibit(ctx, d.Address, on) }
+		inhibited.set = func(ctx context.Context, on bool) error { return v.alarms.Station().Inhibit(ctx, d.Address, on) }
 	}
 	children := []element{
-		parameter(1, "status", typeEnum, integer(gateway.StatusIndex(d)), statusEnumeration),
+		parameter(1, "status", typeEnum, integer(gateway.StatusIndex(d.Device)), statusEnumeration),
 		textParameter(2, "name", d.Name),
 		inhibited,
-		flagParameter(4, "alarm", d.Status.IsAlarm()),
+		flagParameter(4, "alarm", d.Alarm),
 		flagParameter(5, "fault", d.IsFault()),
 		textParameter(6, "state", string(d.State())),
-		textParameter(7, "warning", api.DeviceOf(d).Warning),
+		textParameter(7, "warning", api.DeviceOf(d.Device).Warning),
 		function(8, "acknowledge", "Acknowledge", "", func(ctx context.Context, _ string) error {
-			_, err := v.station.Acknowledge(ctx, d.Address)
+			_, err := v.alarms.Acknowledge(ctx, "", d.Address)
 			return err
 		}),
 	}
 	switch d.Address.Class() {
 	case messages.ClassCamera, messages.ClassMotion:
-		return append(children, function(9, "reset", "Reset the alarm", "", func(ctx context.Context, _ string) error { return v.station.ResetAlarm(ctx, d.Address) }))
+		children = append(children, function(9, "reset", "Reset the alarm", "", func(ctx context.Context, _ string) error { return v.alarms.ResetAlarm(ctx, d.Address) }))
 	case messages.ClassHub:
-		return append(children, node(10, "ports", "Error rates", func() []element { return portRates(d) }).online(d.Known))
+		children = append(children, node(10, "ports", "Error rates", func() []element { return portRates(d.Device) }).online(d.Known))
 	}
-	return children
+	return append(children,
+		flagParameter(11, "unacknowledged", d.Unacknowledged),
+		parameter(12, "condition", typeEnum, integer(gateway.ConditionIndex(d.Condition)), conditionEnumeration))
 }
 
 func portRates(hub station.Device) (rates []element) {

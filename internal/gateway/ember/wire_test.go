@@ -79,7 +79,7 @@ func FuzzConsumer(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		s := newSession(&provider{station: site.Station, switchers: switchers{station: site.Station}}, &output)
+		s := newSession(&provider{alarms: site.Alarms, switchers: switchers{station: site.Station}}, &output)
 		_, framed, _ := (&s101Reader{input: bytes.NewReader(input)}).next()
 		for _, message := range []ber{input, framed} {
 			requests, _ := parseRequests(message)

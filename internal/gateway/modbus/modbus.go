@@ -14,6 +14,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/station"
 )
 
@@ -24,10 +25,10 @@ const (
 )
 
 // Serve serves clients until ctx is done.
-func Serve(ctx context.Context, st *station.Station, listener net.Listener, options gateway.Options) {
+func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
 	started := time.Now()
 	gateway.Serve(ctx, "Modbus", listener, options, func(ctx context.Context, conn net.Conn) {
-		c := &client{station: st, writable: options.Writable, started: started, events: st.Subscribe(), unread: map[alarmKey]station.Event{}}
+		c := &client{alarms: alarms, writable: options.Writable, started: started, events: alarms.Station().Subscribe(), unread: map[alarmKey]station.Event{}}
 		for {
 			_ = conn.SetReadDeadline(time.Now().Add(idleTimeout))
 			if c.exchange(ctx, conn) != nil {

@@ -23,7 +23,7 @@ import (
 // connect returns a function that sends a request and checks the response. Both are given in hexadecimal, without the
 // MBAP header.
 func connect(t *testing.T, site *livesite.Site, options gateway.Options) (expect func(request, answer string)) {
-	conn := site.Serve(func(ctx context.Context, listener net.Listener) { Serve(ctx, site.Station, listener, options) })()
+	conn := site.Serve(func(ctx context.Context, listener net.Listener) { Serve(ctx, site.Alarms, listener, options) })()
 	framed := func(pdu string) []byte {
 		return append([]byte{0xAB, 0xCD, 0, 0, 0, byte(1 + len(testkit.Hex(pdu))), 0x11}, testkit.Hex(pdu)...)
 	}
@@ -112,7 +112,7 @@ func FuzzExchange(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		c := &client{station: site.Station, writable: true, events: site.Subscribe(), unread: map[alarmKey]station.Event{}}
+		c := &client{alarms: site.Alarms, writable: true, events: site.Subscribe(), unread: map[alarmKey]station.Event{}}
 		if c.exchange(t.Context(), bufio.NewReadWriter(bufio.NewReader(bytes.NewReader(input)), bufio.NewWriterSize(&output, 1))) == nil {
 			assert.Equal(t, output.Len()-6, int(binary.BigEndian.Uint16(output.Bytes()[4:])))
 			assert.LessOrEqual(t, output.Len(), 260)

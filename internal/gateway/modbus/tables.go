@@ -4,10 +4,13 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -20,7 +23,7 @@ const alarmHold = time.Minute
 
 // client is one connection's view of the network.
 type client struct {
-	station  *station.Station
+	alarms   *register.Service
 	writable bool
 	started  time.Time
 	events   *station.Subscription
@@ -50,20 +53,23 @@ func (c *client) missedAlarm(table function, device messages.Address) (messages.
 }
 
 func (c *client) read(table function, first, count int) ([]byte, exception) {
-	if !c.station.Online() {
+	if !c.alarms.Station().Online() {
 		return nil, hubLost
 	}
 	c.collectAlarms()
 	values, isBits := make([]uint16, count), table == readCoils || table == readDiscreteInputs
-	var summary []uint16
+	// The summary and the list are built at most once, so that all of a response is from the same moment.
+	summary := sync.OnceValue(func() []uint16 { return c.summary(table, first, count) })
+	alarmList := sync.OnceValue(c.alarmList)
 	for i := range values {
-		if address := messages.Address(first + i); address.IsDevice() {
+		address := messages.Address(first + i)
+		switch {
+		case address.IsDevice():
 			values[i] = c.deviceValue(table, address)
-		} else if address < summarySize {
-			if summary == nil {
-				summary = c.summary(table, first, count)
-			}
-			values[i] = summary[address]
+		case address < summarySize:
+			values[i] = summary()[address]
+		case !isBits && address >= alarmListStart && address < alarmListStart+alarmListSize:
+			values[i] = alarmList()[address-alarmListStart]
 		}
 	}
 	data := []byte{0}
@@ -82,25 +88,25 @@ func (c *client) read(table function, first, count int) ([]byte, exception) {
 }
 
 func (c *client) deviceValue(table function, address messages.Address) uint16 {
-	d, _ := c.station.Device(address)
-	if missed, ok := c.missedAlarm(table, address); ok && !d.Status.IsAlarm() {
-		d.Status = missed
-	}
+	d, _ := c.alarms.Device(address)
+	missedStatus, missed := c.missedAlarm(table, address)
 	switch {
-	case table == readCoils && d.NeedsOperator(), table == readDiscreteInputs && d.Status.IsAlarm():
-		return 1
-	case table == readCoils || table == readDiscreteInputs:
-		return 0
+	case table == readCoils:
+		return bit(d.Unacknowledged)
+	case table == readDiscreteInputs:
+		return bit(d.Alarm || missed)
+	case missed && !d.Status.IsAlarm():
+		return uint16(missedStatus)
 	}
 	return uint16(d.Status)
 }
 
-const alarmCountRegister, summarySize = 1, 7
+const alarmCountRegister, summarySize = 1, 8
 
 // summary returns the lowest addresses of a table, which hold the heartbeat and the counts. As discrete inputs, a count
 // is on while it is not zero, and the heartbeat toggles every second.
 func (c *client) summary(table function, first, count int) []uint16 {
-	counts, heartbeat := c.station.Snapshot().Counts(), int(time.Since(c.started)/time.Second)
+	counts, heartbeat := c.alarms.Counts(), int(time.Since(c.started)/time.Second)
 	values := make([]uint16, summarySize)
 	if table == readCoils {
 		values[acknowledgeAll] = uint16(counts.Unacknowledged)
@@ -114,26 +120,59 @@ func (c *client) summary(table function, first, count int) []uint16 {
 			counts.Alarms = max(counts.Alarms, 1)
 		}
 	}
-	for i, value := range [summarySize]int{heartbeat, counts.Alarms, counts.Faults, counts.Unacknowledged, counts.Warnings, counts.Inhibited, counts.Devices} {
+	lost := 0
+	for _, record := range c.alarms.Records() {
+		if record.IsAlarm() && record.Condition == alarm.Lost {
+			lost++
+		}
+	}
+	for i, value := range [summarySize]int{heartbeat, counts.Alarms, counts.Faults, counts.Unacknowledged, counts.Warnings, counts.Inhibited, counts.Devices, lost} {
 		values[i] = uint16(value)
 	}
 	return values
 }
 
-// acknowledge acknowledges each device whose coil is written as 1. Writing 0 does nothing.
-func (c *client) acknowledge(ctx context.Context, first, count int, bits []byte) exception {
-	if !c.station.Online() {
-		return hubLost
+// The alarm list starts at register alarmListStart. It has three registers for each of 40 alarms, so that one request
+// can read it whole.
+const alarmListStart, alarmListSize = 100, 3 * 40
+
+// alarmList returns the address, the condition and the acknowledgement of each of the oldest open alarms, and then zeros.
+func (c *client) alarmList() []uint16 {
+	var values []uint16
+	for _, record := range c.alarms.Records() {
+		if record.Kind == alarm.Alarm && len(values) < alarmListSize {
+			values = append(values, uint16(record.Address), uint16(gateway.ConditionIndex(record.Condition)), bit(record.Acknowledged()))
+		}
 	}
+	return append(values, make([]uint16, alarmListSize-len(values))...)
+}
+
+func bit(on bool) uint16 {
+	if on {
+		return 1
+	}
+	return 0
+}
+
+// acknowledge acknowledges each device whose coil is written as 1. Writing 0 does nothing. Open records can be
+// acknowledged even while the hub is lost.
+func (c *client) acknowledge(ctx context.Context, first, count int, bits []byte) exception {
+	online := c.alarms.Station().Online()
 	var devices []messages.Address
 	for i := range count {
-		address := messages.Address(first + i)
-		if bits[i/8]>>(i%8)&1 == 1 {
-			if _, exists := c.station.Device(address); !exists && address != acknowledgeAll {
-				return illegalAddress
-			}
-			devices = append(devices, address)
+		if bits[i/8]>>(i%8)&1 == 0 {
+			continue
 		}
+		address := messages.Address(first + i)
+		// A device that has been forgotten may have left a record.
+		d, exists := c.alarms.Device(address)
+		if online && !exists && !d.Unacknowledged && address != acknowledgeAll {
+			return illegalAddress
+		}
+		devices = append(devices, address)
+	}
+	if len(devices) == 0 && !online {
+		return hubLost
 	}
 	if len(devices) == 0 {
 		return noException
@@ -141,7 +180,7 @@ func (c *client) acknowledge(ctx context.Context, first, count int, bits []byte)
 	if devices[0] == acknowledgeAll {
 		devices = nil
 	}
-	_, err := c.station.Acknowledge(ctx, devices...)
+	_, err := c.alarms.Acknowledge(ctx, "", devices...)
 	switch {
 	case errors.Is(err, station.ErrOffline) || errors.Is(err, bus.ErrNoReply):
 		return hubLost

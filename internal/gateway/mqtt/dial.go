@@ -19,11 +19,14 @@ const maxIncoming = 64 << 10
 // dial connects to the broker. ctx limits the dialling, and the connection is closed when connCtx is done.
 func (p *Publisher) dial(ctx, connCtx context.Context) (conn net.Conn, err error) {
 	dialer := &net.Dialer{Timeout: brokerTimeout}
-	if p.Broker.Scheme == "mqtts" {
-		conn, err = (&tls.Dialer{NetDialer: dialer, Config: p.TLS}).DialContext(ctx, "tcp", p.Broker.Host)
-	} else {
-		conn, err = dialer.DialContext(ctx, "tcp", p.Broker.Host)
+	dial := dialer.DialContext
+	switch {
+	case p.Dial != nil:
+		dial = p.Dial
+	case p.Broker.Scheme == "mqtts":
+		dial = (&tls.Dialer{NetDialer: dialer, Config: p.TLS}).DialContext
 	}
+	conn, err = dial(ctx, "tcp", p.Broker.Host)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,5 @@
-// Package mqtt publishes a station's devices and journal to an MQTT broker. docs/gateways.md has the topics.
+// Package mqtt publishes a station's devices, alarm records and journal to an MQTT broker. docs/gateways.md has the
+// topics.
 package mqtt
 
 import (
@@ -21,9 +22,8 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/text"
-	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/station"
 )
 
 const (
@@ -86,11 +86,13 @@ func CheckSite(name string) error {
 // Publisher keeps a broker up to date.
 type Publisher struct {
 	Options
-	Station *station.Station
+	Alarms  *register.Service
 	Journal *journal.Journal
 	// Memory stores how much of the journal has been published. It must be as durable as the journal.
 	Memory bus.Memory
 	Log    *slog.Logger
+	// Dial, if set, takes the place of a TCP or TLS connection to the broker.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
 	cursor cursor
 }
@@ -151,8 +153,8 @@ func (p *Publisher) connect(ctx context.Context, connected func()) error {
 		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) }).
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, connCtx) })
 	s := &session{
-		Publisher: p, connCtx: connCtx, published: map[messages.Address]string{},
-		retained: make(chan messages.Address, 1<<16), commands: make(chan string, maxCommands),
+		Publisher: p, connCtx: connCtx, devices: retainedMessages{}, records: retainedMessages{},
+		retained: make(chan string, 1<<16), commands: make(chan string, maxCommands),
 	}
 	s.client = paho.NewClient(options.SetDefaultPublishHandler(s.handleMessage))
 	if err := s.await(s.client.Connect()); err != nil {

@@ -55,7 +55,7 @@ func startPublisher(t *testing.T, site *livesite.Site, url string, options Optio
 	options.Broker, err = ParseBroker(url)
 	require.NoError(t, err)
 	options.Site, options.Username, options.Password, log = "north", "hubd", cmp.Or(options.Password, "secret"), &testkit.Log{}
-	publish := (&Publisher{Options: options, Station: site.Station, Journal: site.Journal, Memory: memory, Log: slog.New(slog.NewTextHandler(log, nil))}).Start()
+	publish := (&Publisher{Options: options, Alarms: site.Alarms, Journal: site.Journal, Memory: memory, Log: slog.New(slog.NewTextHandler(log, nil))}).Start()
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { publish(ctx) })
@@ -72,6 +72,7 @@ func TestStatesEventsCommandsAndWill(t *testing.T) {
 	require.NoError(t, errors.Join(
 		b.Publish("comm485/north/ack", []byte("all"), true, 0),
 		b.Publish("comm485/north/devices/1777", []byte(`{"state":"normal"}`), true, 0),
+		b.Publish("comm485/north/alarms/77", []byte(`{"condition":"standing"}`), true, 0),
 		b.Publish("comm485/north/devices/1778", make([]byte, 100_000), true, 0),
 		b.Serve(),
 	))
@@ -79,6 +80,9 @@ func TestStatesEventsCommandsAndWill(t *testing.T) {
 	assert.Contains(t, b.Await(t, "comm485/north/devices/1201 "), `"name":"Pump","state":"normal"`)
 	b.Await(t, `comm485/north/status {"connected":true,"online":true,"counts":{"devices":8,"alarms":1,`)
 	testkit.Await(t, "a device of an earlier run to be cleared", func() bool { return len(b.Topics.Messages("comm485/north/devices/1777")) == 0 })
+
+	testkit.Await(t, "a record of an earlier run to be cleared", func() bool { return len(b.Topics.Messages("comm485/north/alarms/77")) == 0 })
+	assert.Contains(t, b.String(), `"kind":"alarm","address":"$1202"`)
 
 	site.Fire(0x1201)
 	b.Await(t, `"kind":"alarm","device":"$1201","name":"Pump"`)

@@ -5,13 +5,16 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/register"
 )
 
 const (
@@ -33,6 +36,12 @@ type summary struct {
 	Time      time.Time   `json:"time,omitzero"`
 }
 
+// devicesLevel and recordsLevel are the topic levels under which devices and open records are retained.
+const devicesLevel, recordsLevel = "devices", "alarms"
+
+// retainedMessages maps topics to their payloads.
+type retainedMessages map[string]string
+
 // session is one connection to the broker.
 type session struct {
 	*Publisher
@@ -40,12 +49,11 @@ type session struct {
 	connCtx context.Context
 	pending []paho.Token
 	version uint64
-	// published holds the state that the broker retains for each device, and lastSummary the last summary that was
-	// sent.
-	published   map[messages.Address]string
-	lastSummary string
-	// retained carries the devices for which the broker already had a state when the connection began.
-	retained chan messages.Address
+	// devices and records hold what the broker retains, and lastSummary the last summary that was sent.
+	devices, records retainedMessages
+	lastSummary      string
+	// retained carries the topics for which the broker already had a message when the connection began.
+	retained chan string
 	commands chan string
 }
 
@@ -85,7 +93,7 @@ func (s *session) publish(ctx context.Context) error {
 	defer heartbeat.Stop()
 	s.cursor.rewind()
 	for {
-		changed, added, stopping := s.Station.Changed(), s.Journal.Added(), ctx.Err() != nil
+		changed, added, stopping := s.Alarms.Changed(), s.Journal.Added(), ctx.Err() != nil
 		if err := s.sendChanges(); err != nil || stopping {
 			return err
 		}
@@ -95,8 +103,8 @@ func (s *session) publish(ctx context.Context) error {
 		case <-heartbeat.C:
 			s.lastSummary = ""
 			s.cursor.checkpoint(s.Journal.Saved())
-		case address := <-s.retained:
-			s.markRetained(address)
+		case topic := <-s.retained:
+			s.markRetained(topic)
 		case <-ctx.Done():
 		case <-changed:
 		case <-added:
@@ -105,17 +113,20 @@ func (s *session) publish(ctx context.Context) error {
 	}
 }
 
-// markRetained records devices that have a retained state, so that the next pass clears the topic of any that no longer
-// exists.
-func (s *session) markRetained(address messages.Address) {
+// markRetained records topics that have a retained message, so that the next pass clears any that is out of date.
+func (s *session) markRetained(topic string) {
 	for {
-		if s.published[address] == "" {
-			s.published[address], s.version = "left over", 0
+		published := s.devices
+		if strings.HasPrefix(topic, s.topic(recordsLevel)) {
+			published = s.records
+		}
+		if published[topic] == "" {
+			published[topic], s.version = "left over", 0
 		}
 		if len(s.retained) == 0 {
 			return
 		}
-		address = <-s.retained
+		topic = <-s.retained
 	}
 }
 
@@ -123,11 +134,18 @@ func (s *session) sendChanges() error {
 	if err := s.sendEntries(); err != nil {
 		return err
 	}
-	if err := s.sendDevices(); err != nil {
+	since := s.version
+	changes := s.Alarms.Changes(since)
+	s.version = changes.Version
+	if err := s.sendDevices(changes); err != nil {
 		return err
 	}
-	snapshot := s.Station.Snapshot()
-	status := summary{Connected: true, Online: snapshot.Online, Counts: new(api.Counts(snapshot.Counts()))}
+	if changes.RecordsVersion > since {
+		if err := s.sendRecords(changes.Records); err != nil {
+			return err
+		}
+	}
+	status := summary{Connected: true, Online: changes.Online, Counts: new(api.Counts(changes.Counts))}
 	if message := string(api.JSON(status)); message != s.lastSummary {
 		s.lastSummary, status.Time = message, time.Now().UTC().Truncate(time.Second)
 		if err := s.send(s.topic("status"), true, api.JSON(status)); err != nil {
@@ -155,25 +173,45 @@ func (s *session) sendEntries() error {
 	}
 }
 
-func (s *session) sendDevices() error {
-	changes, states := s.Station.Changes(s.version), map[messages.Address]string{}
-	s.version = changes.Version
-	if changes.Whole {
-		for address := range s.published {
-			states[address] = "" // An empty payload clears the topic of a device that has gone.
+func (s *session) sendDevices(changes register.Snapshot) error {
+	payloads := retainedMessages{}
+	for _, d := range changes.Devices {
+		device := api.DeviceWithRecords(d)
+		device.Rate, device.Ports = api.Rate{}, nil // Error rates change too often to publish.
+		payloads[s.topic(devicesLevel, gateway.Hex(d.Address))] = string(api.JSON(device))
+	}
+	return s.sendRetained(s.devices, payloads, changes.Whole)
+}
+
+// sendRecords gives each open record a topic of its own, because one message with all of them could exceed a broker's
+// size limit just when a large part of the site has failed.
+func (s *session) sendRecords(records []alarm.Record) error {
+	payloads := retainedMessages{}
+	for _, record := range records {
+		payloads[s.topic(recordsLevel, strconv.FormatUint(uint64(record.ID), 10))] = string(api.JSON(api.AlarmOf(record)))
+	}
+	return s.sendRetained(s.records, payloads, true)
+}
+
+// sendRetained publishes the payloads that differ from those in published, and updates that. If whole is true, it also
+// clears every other topic in published, by sending an empty payload.
+func (s *session) sendRetained(published, payloads retainedMessages, whole bool) error {
+	for topic := range published {
+		if _, exists := payloads[topic]; whole && !exists {
+			payloads[topic] = ""
 		}
 	}
-	for _, d := range changes.Devices {
-		device := api.DeviceOf(d)
-		device.Rate, device.Ports = api.Rate{}, nil // Error rates change too often to publish.
-		states[d.Address] = string(api.JSON(device))
-	}
-	for _, address := range slices.Sorted(maps.Keys(states)) {
-		if state := states[address]; state != s.published[address] {
-			s.published[address] = state
-			if err := s.send(s.topic("devices", gateway.Hex(address)), true, []byte(state)); err != nil {
-				return err
-			}
+	for _, topic := range slices.Sorted(maps.Keys(payloads)) {
+		payload := payloads[topic]
+		if payload == published[topic] {
+			continue
+		}
+		published[topic] = payload
+		if payload == "" {
+			delete(published, topic)
+		}
+		if err := s.send(topic, true, []byte(payload)); err != nil {
+			return err
 		}
 	}
 	return nil

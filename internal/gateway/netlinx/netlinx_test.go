@@ -4,11 +4,13 @@ import (
 	"encoding/hex"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 )
@@ -85,6 +87,12 @@ func TestTable(t *testing.T) {
 	table, err := Read([]byte("<array><struct><var><name>zone</name><data>1</data></var><var><name>Address</name><data>4609</data></var></struct></array>"))
 	require.NoError(t, err)
 	assert.Equal(t, Table{Devices: []devlist.Device{{Address: 0x1201}}, Ignored: []string{"zone"}}, table)
+}
+
+func TestRecords(t *testing.T) {
+	record := alarm.Record{ID: 7, Kind: alarm.Alarm, Address: 0x1201, Name: "Pü", Condition: alarm.Lost, Raised: time.Unix(0x12345678, 0), Ack: alarm.Ack{By: "me"}}
+	want := "EC 00000001 EA E3 00000007 E2 1201 E5 0005 616C61726D E5 0004 6C6F7374 E1 01 E3 12345678 E5 0002 50FC EB"
+	assert.Equal(t, testkit.Hex(want), WriteRecords(Binary, []alarm.Record{record}))
 }
 
 func TestBadTablesAreRefusedWithTheirCause(t *testing.T) {

@@ -61,7 +61,7 @@ var fields = []field{
 	integerField("address", func(r *Row) *messages.Address { return &r.Address }),
 	integerField("status", func(r *Row) *messages.Status { return &r.Status }),
 	textField("name", func(r Row) string { return r.Name }, func(r *Row, s string) error { r.Name = s; return nil }),
-	{inhibitedField, func(r Row) value { return number(char, map[bool]uint64{true: 1}[r.Inhibited]) }, func(r *Row, v value) error {
+	{inhibitedField, func(r Row) value { return flag(r.Inhibited) }, func(r *Row, v value) error {
 		n, err := v.unsigned(1)
 		r.Inhibited = n == 1
 		return err
@@ -107,10 +107,14 @@ func Write(format Format, rows []Row) []byte {
 		}
 		table.items = append(table.items, element)
 	}
-	if format == XML {
-		return appendXML(nil, table, 0)
+	return format.encode(table)
+}
+
+func (f Format) encode(v value) []byte {
+	if f == XML {
+		return appendXML(nil, v, 0)
 	}
-	return appendBinary(nil, table)
+	return appendBinary(nil, v)
 }
 
 // FormatOf recognises a NetLinx file by its first bytes. It returns "" for any other file.

@@ -71,6 +71,14 @@ func number(t scalarType, bits uint64) value {
 	return value{kind: scalar, scalarType: t, data: binary.BigEndian.AppendUint64(nil, bits)[8-t.width:]}
 }
 
+// flag returns a CHAR of 1 or 0, since NetLinx has no boolean.
+func flag(on bool) value {
+	if on {
+		return number(char, 1)
+	}
+	return number(char, 0)
+}
+
 func chars(data []byte) value { return value{kind: packed, scalarType: char, data: data} }
 
 func (v value) bits() (bits uint64) {

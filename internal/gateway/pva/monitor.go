@@ -6,8 +6,7 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/station"
+	"github.com/comm485/comm485/internal/register"
 )
 
 // maxTableMonitors limits a client's monitors of the device table, because each can hold two copies of the table while
@@ -81,25 +80,21 @@ func (s *session) notifyMonitors() {
 		return
 	}
 	// The full snapshot is taken after the changes, so that it is at least as new as they are.
-	now := s.station.Snapshot()
-	for _, step := range append(transient, nil) {
-		snapshot, changed := now, current.Devices
-		if step != nil {
-			snapshot.Devices, changed = overlay(now.Devices, step), step
-		}
-		byAddress := map[messages.Address]station.Device{}
-		for _, d := range changed {
-			byAddress[d.Address] = d
+	latest := s.alarms.Snapshot()
+	for i, step := range append(transient, current) {
+		isTransient, snapshot := i < len(transient), latest
+		if isTransient {
+			snapshot.Devices, snapshot.Counts = overlay(latest.Devices, step.Devices), step.Counts
 		}
 		for v, operations := range monitors {
 			var r reading
-			d, hasChanged := byAddress[v.device]
+			at, hasChanged := gateway.IndexOf(step.Devices, v.device)
 			switch {
 			case v.device == 0:
 				r = readSummary(v.name, snapshot)
-			case step != nil && hasChanged:
-				r = readStatus(d)
-			case step == nil && (hasChanged || current.Whole):
+			case isTransient && hasChanged:
+				r = deviceVariables[v.name](step.Devices[at])
+			case !isTransient && (hasChanged || current.Whole):
 				r = s.read(v)
 			default:
 				continue
@@ -112,7 +107,7 @@ func (s *session) notifyMonitors() {
 	}
 }
 
-func overlay(devices, transient []station.Device) []station.Device {
+func overlay(devices, transient []register.Device) []register.Device {
 	devices = slices.Clone(devices)
 	for _, d := range transient {
 		if i, found := gateway.IndexOf(devices, d.Address); found {

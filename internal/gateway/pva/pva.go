@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/station"
+	"github.com/comm485/comm485/internal/register"
 )
 
 const (
@@ -53,16 +53,16 @@ func NewOptions(prefix string, beacons []string) (Options, error) {
 
 type server struct {
 	Options
-	allow   []netip.Prefix
-	station *station.Station
-	guid    [12]byte
-	port    uint16
+	allow  []netip.Prefix
+	alarms *register.Service
+	guid   [12]byte
+	port   uint16
 }
 
 // Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done.
-func Serve(ctx context.Context, st *station.Station, listener net.Listener, datagrams net.PacketConn, shared gateway.Options, options Options) {
+func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, datagrams net.PacketConn, shared gateway.Options, options Options) {
 	address, _ := netip.ParseAddrPort(listener.Addr().String())
-	s := &server{Options: options, allow: shared.Allow, station: st, port: address.Port()}
+	s := &server{Options: options, allow: shared.Allow, alarms: alarms, port: address.Port()}
 	_, _ = rand.Read(s.guid[:]) // crypto/rand.Read never fails.
 	var workers sync.WaitGroup
 	defer workers.Wait()

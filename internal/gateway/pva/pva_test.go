@@ -44,7 +44,7 @@ type client struct {
 
 // connect connects a client, and opens channel 1 to the given name.
 func connect(t *testing.T, site *livesite.Site, name string) client {
-	s := &server{Options: Options{prefix: "comm485"}, station: site.Station, port: 5075}
+	s := &server{Options: Options{prefix: "comm485"}, alarms: site.Alarms, port: 5075}
 	c := client{t, site.Serve(func(ctx context.Context, listener net.Listener) {
 		gateway.Serve(ctx, "", listener, gateway.Options{}, s.serve)
 	})()}
@@ -116,7 +116,7 @@ func TestGetGivesStatusSeverityAndTime(t *testing.T) {
 		assert.Equal(t, uint64(time.Now().Unix()), binary.LittleEndian.Uint64(shows("03000000", "02000000 01000000 'alarm'")))
 		site.Do(sim.PowerOff, 0x1201)
 		site.Shows(0x1201, station.StateFailure)
-		shows("02000000", "03000000 01000000 'failure'")
+		shows("02000000", "03000000 01000000 'failure, with a lost alarm'")
 		site.LoseHub()
 		shows("00000000", "03000000 02000000 'the hub is lost'")
 	})
@@ -159,9 +159,9 @@ func TestCountsAndTable(t *testing.T) {
 
 		c = connect(t, site, "comm485:devices")
 		c.send(get, "01000000 02000000 08 FF")
-		c.expect(get, "02000000 08 FF 80 'epics:nt/NTTable:1.0' 04 'labels' 68 'value' 80 '' 06 'address' 68 'class' 68 'name' 68 'state' 68 'status' 68 'severity' 2A"+alarmAndTime)
+		c.expect(get, "02000000 08 FF 80 'epics:nt/NTTable:1.0' 04 'labels' 68 'value' 80 '' 08 'address' 68 'class' 68 'name' 68 'state' 68 'status' 68 'severity' 2A 'condition' 68 'unacknowledged' 2A"+alarmAndTime)
 		c.send(get, "01000000 02000000 10")
-		rest := c.expect(get, "02000000 10 FF 01 01 06 'address' 'class' 'name' 'state' 'status' 'severity' 08 '1201' '1202' '1203'")
+		rest := c.expect(get, "02000000 10 FF 01 01 08 'address' 'class' 'name' 'state' 'status' 'severity' 'condition' 'unacknowledged' 08 '1201' '1202' '1203'")
 		assert.Contains(t, string(rest), string(literal("08 'normal' 'alarm' 'normal'")))
 		c.send(get, "01000000 02000000 00")
 		c.requireSilence()
@@ -197,7 +197,7 @@ func TestSearchAndBeaconOverUDP(t *testing.T) {
 	defer own.Close()
 	options, err := NewOptions("plant:", []string{own.LocalAddr().String()})
 	require.NoError(t, err)
-	site.Go(func(ctx context.Context) { Serve(ctx, site.Station, listener, datagrams, gateway.Options{}, options) })
+	site.Go(func(ctx context.Context) { Serve(ctx, site.Alarms, listener, datagrams, gateway.Options{}, options) })
 	receive := func() []byte {
 		buffer := make([]byte, 1500)
 		require.NoError(t, own.SetReadDeadline(time.Now().Add(testkit.Patience)))
@@ -237,7 +237,7 @@ func FuzzClient(f *testing.F) {
 	f.Add(fromClient(0, search, "01000000 01000000"+strings.Repeat("00", 18)+"01 'tcp' 0100 01000000 'comm485:devices'"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, station: site.Station}, &output), reassembler{input: bytes.NewReader(input)}
+		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, alarms: site.Alarms}, &output), reassembler{input: bytes.NewReader(input)}
 		for m, err := messages.next(); err == nil && s.handle(m) == nil; m, err = messages.next() {
 			s.notifyMonitors()
 		}

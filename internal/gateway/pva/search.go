@@ -103,7 +103,7 @@ func (s *server) sendBeacons(ctx context.Context, datagrams net.PacketConn) {
 		message := encodeMessage(binary.BigEndian, beacon, func(e *encoder) {
 			e.bytes(s.guid[:]...)
 			e.bytes(0, count)
-			e.u16(uint16(len(s.station.Snapshot().Devices))) // The change count must change when the set of channels does.
+			e.u16(uint16(len(s.alarms.Snapshot().Devices))) // The change count must change when the set of channels does.
 			s.appendServerAddress(e)
 			e.describe(nil)
 		})

@@ -42,7 +42,7 @@ type session struct {
 }
 
 func newSession(s *server, output io.Writer) *session {
-	follower, _ := gateway.Follow(s.station)
+	follower, _ := gateway.Follow(s.alarms)
 	return &session{server: s, output: bufio.NewWriter(output), follower: follower, channels: map[uint32]variable{}, operations: map[uint32]*operation{}}
 }
 

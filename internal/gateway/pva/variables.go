@@ -8,13 +8,15 @@ import (
 	"strings"
 	"time"
 
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
-// variable identifies a channel: the status of a device, or if device is zero, the summary with that name.
+// variable identifies a channel: the named one of a device, or if device is zero, the summary with that name.
 type variable struct {
 	device messages.Address
 	name   string
@@ -34,12 +36,17 @@ var counts = map[string]struct {
 	"inhibited":      {func(c station.Counts) int { return c.Inhibited }, minor},
 }
 
+// deviceVariables maps the last part of the name of each of a device's channels to the function that reads it.
+var deviceVariables = map[string]func(register.Device) reading{
+	"status": readStatus, "alarm": readAlarm, "unacknowledged": readUnacknowledged,
+}
+
 func (s *server) lookUp(channel string) (v variable, exists bool) {
 	name, hasPrefix := strings.CutPrefix(channel, s.prefix+":")
-	if digits, isStatus := strings.CutSuffix(name, ":status"); hasPrefix && isStatus && len(digits) == 4 {
+	if digits, suffix, _ := strings.Cut(name, ":"); hasPrefix && deviceVariables[suffix] != nil && len(digits) == 4 {
 		address, err := strconv.ParseUint(digits, 16, 16)
-		_, exists = s.station.Device(messages.Address(address))
-		return variable{device: messages.Address(address)}, exists && err == nil
+		_, exists = s.alarms.Device(messages.Address(address))
+		return variable{messages.Address(address), suffix}, exists && err == nil
 	}
 	_, isCount := counts[name]
 	return variable{name: name}, hasPrefix && (isCount || name == tableName || name == onlineName)
@@ -108,24 +115,65 @@ func severityOf(d station.Device) severity {
 	return noAlarm
 }
 
-func readStatus(d station.Device) reading {
-	r := reading{id: "NTEnum", members: []named{enumeration(gateway.StatusIndex(d), gateway.StatusNames()), {"descriptor", text(d.Label())}}, severity: severityOf(d), at: d.Since}
+func readStatus(d register.Device) reading {
+	r := deviceReading(d, gateway.StatusIndex(d.Device), gateway.StatusNames())
+	r.severity = severityOf(d.Device)
 	if !d.Known {
-		r.message, r.at = hubLost, time.Now()
-	} else if d.State() != station.StateNormal {
+		return r
+	}
+	r.at = d.Since
+	if d.State() != station.StateNormal {
 		r.message = string(d.State())
+	}
+	if d.Alarm && d.Condition == alarm.Lost {
+		r.message += ", with a lost alarm"
 	}
 	return r
 }
 
-func readSummary(name string, snapshot station.Snapshot) (r reading) {
+// readAlarm reads the condition of a device's alarm. A lost alarm is major, although the device's status is invalid. A
+// dead device with no alarm is invalid, so that it never looks healthy.
+func readAlarm(d register.Device) reading {
+	r := deviceReading(d, gateway.ConditionIndex(d.Condition), gateway.ConditionNames())
+	switch {
+	case !d.Known:
+	case d.Alarm:
+		r.severity, r.message = major, string(d.Condition)
+	case severityOf(d.Device) == invalid:
+		r.severity, r.message = invalid, string(d.State())
+	case d.Condition != "":
+		r.severity, r.message = minor, string(d.Condition)
+	}
+	return r
+}
+
+func readUnacknowledged(d register.Device) reading {
+	r := deviceReading(d, boolIndex[d.Unacknowledged], []string{"NO", "YES"})
+	if d.Known && d.Unacknowledged {
+		r.severity, r.message = minor, "unacknowledged"
+	}
+	return r
+}
+
+var boolIndex = map[bool]int{false: 0, true: 1}
+
+// deviceReading returns an enumeration that describes a device. It is invalid while the hub is lost.
+func deviceReading(d register.Device, index int, choices []string) reading {
+	r := reading{id: "NTEnum", members: []named{enumeration(index, choices), {"descriptor", text(d.Label())}}, at: time.Now()}
+	if !d.Known {
+		r.severity, r.message = invalid, hubLost
+	}
+	return r
+}
+
+func readSummary(name string, snapshot register.Snapshot) (r reading) {
 	switch name {
 	case tableName:
 		r = reading{id: "NTTable", members: table(snapshot.Devices)}
 	case onlineName:
-		r = reading{id: "NTEnum", members: []named{enumeration(map[bool]int{true: 1}[snapshot.Online], []string{"LOST", "ONLINE"})}}
+		r = reading{id: "NTEnum", members: []named{enumeration(boolIndex[snapshot.Online], []string{"LOST", "ONLINE"})}}
 	default:
-		count := counts[name].of(snapshot.Counts())
+		count := counts[name].of(snapshot.Counts)
 		r = (reading{id: "NTScalar", members: []named{{"value", integer(codeInt32, int64(count))}}})
 		if count > 0 {
 			r.severity, r.message = counts[name].severity, name
@@ -138,27 +186,40 @@ func readSummary(name string, snapshot station.Snapshot) (r reading) {
 	return r
 }
 
-func table(devices []station.Device) []named {
-	labels := []string{"address", "class", "name", "state", "status", "severity"}
-	cells := make([][]value, len(labels))
-	for _, d := range devices {
-		row := []value{text(gateway.Hex(d.Address)), text(d.Address.Class().String()), text(d.Name), text(string(d.State())), text(api.DeviceOf(d).Status), integer(codeInt32, int64(severityOf(d)))}
-		for i, cell := range row {
-			cells[i] = append(cells[i], cell)
+// tableColumns are the columns of the device table. Clients may use their positions, so new ones go at the end.
+var tableColumns = []struct {
+	label string
+	code  code
+	cell  func(register.Device) value
+}{
+	{"address", codeString, func(d register.Device) value { return text(gateway.Hex(d.Address)) }},
+	{"class", codeString, func(d register.Device) value { return text(d.Address.Class().String()) }},
+	{"name", codeString, func(d register.Device) value { return text(d.Name) }},
+	{"state", codeString, func(d register.Device) value { return text(string(d.State())) }},
+	{"status", codeString, func(d register.Device) value { return text(api.DeviceOf(d.Device).Status) }},
+	{"severity", codeInt32, func(d register.Device) value { return integer(codeInt32, int64(severityOf(d.Device))) }},
+	{"condition", codeString, func(d register.Device) value { return text(string(d.Condition)) }},
+	{"unacknowledged", codeInt32, func(d register.Device) value { return integer(codeInt32, int64(boolIndex[d.Unacknowledged])) }},
+}
+
+func table(devices []register.Device) []named {
+	var labels []string
+	var columns []named
+	for _, column := range tableColumns {
+		cells := make([]value, len(devices))
+		for i, d := range devices {
+			cells[i] = column.cell(d)
 		}
+		labels = append(labels, column.label)
+		columns = append(columns, named{column.label, array(column.code, cells)})
 	}
-	columns := make([]named, len(labels))
-	for i, label := range labels {
-		columns[i] = named{label, array(codeString, cells[i])}
-	}
-	columns[len(columns)-1].value = array(codeInt32, cells[len(columns)-1])
 	return []named{{"labels", texts(labels)}, {"value", structure("", columns...)}}
 }
 
 func (s *server) read(v variable) reading {
 	if v.device == 0 {
-		return readSummary(v.name, s.station.Snapshot())
+		return readSummary(v.name, s.alarms.Snapshot())
 	}
-	d, _ := s.station.Device(v.device)
-	return readStatus(d)
+	d, _ := s.alarms.Device(v.device)
+	return deviceVariables[v.name](d)
 }

@@ -129,7 +129,7 @@ func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, boo
 			return nil, true // With no ACK, the hub repeats the alert once it is active.
 		}
 		for _, entry := range m {
-			d.setStatus(entry, d.out)
+			d.setStatus(entry, false, d.out)
 		}
 	case messages.PingTestResult:
 		d.out.Report(PingTestDone{Hub: p.From, Result: m})

@@ -35,6 +35,8 @@ type mirrorEntry struct {
 	known   bool // status is current
 	listed  bool // the present reading of the list includes the device
 	alerted bool // an alert has named the device since the present reading began
+	// fromFlags is set while status comes from the list's flags, and inferred if the last change was to or from such a one.
+	fromFlags, inferred bool
 	// readings counts the readings of the list that have included the device, up to listsToConfirm.
 	readings int
 }
@@ -90,12 +92,20 @@ func (m *mirror) confirmAll() {
 	}
 }
 
+// Inferred reports whether a device's last change of status was to or from one that the display took from the flags in
+// the hub's list. The hub need not have made such a change: its alerts may only have been held up.
+func (m *mirror) Inferred(device messages.Address) bool {
+	d := m.devices[device]
+	return d != nil && d.inferred
+}
+
 // setStatus records a device's status, and reports an Alert if it is new.
-func (m *mirror) setStatus(entry messages.DeviceStatus, out bus.Output) {
+func (m *mirror) setStatus(entry messages.DeviceStatus, fromFlags bool, out bus.Output) {
 	d := m.device(entry.Device)
-	changed := !d.known || d.status != entry.Status
-	d.status, d.known, d.alerted = entry.Status, true, true
+	changed, wasFromFlags := !d.known || d.status != entry.Status, d.fromFlags
+	d.status, d.known, d.alerted, d.fromFlags = entry.Status, true, true, fromFlags
 	if changed {
+		d.inferred = fromFlags || wasFromFlags
 		out.Report(Alert(entry))
 	}
 }
@@ -151,7 +161,7 @@ func (m *mirror) settleList(out bus.Output) {
 			delete(m.devices, address)
 			out.Report(Forgotten{Device: address})
 		} else if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
-			m.setStatus(messages.DeviceStatus{Device: address, Status: listed}, out)
+			m.setStatus(messages.DeviceStatus{Device: address, Status: listed}, true, out)
 		}
 	}
 }

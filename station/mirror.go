@@ -75,10 +75,10 @@ func set[T comparable](m *mirror, r *record, field *T, value T) {
 	}
 }
 
-func (m *mirror) setStatus(address messages.Address, status messages.Status) (was messages.Status) {
+func (m *mirror) setStatus(address messages.Address, status messages.Status, inferred bool) (was messages.Status) {
 	m.update(func() {
 		r := m.record(address)
-		was = r.Status
+		was, r.Inferred = r.Status, inferred
 		m.applyStatus(r, status)
 	})
 	return was

@@ -67,7 +67,7 @@ func (w watcher) Report(event bus.Event) {
 	}
 	switch e := event.(type) {
 	case devices.Alert:
-		if was := m.setStatus(e.Device, e.Status); hasUnreadWarning(was, e.Status) {
+		if was := m.setStatus(e.Device, e.Status, n.Inferred(e.Device)); hasUnreadWarning(was, e.Status) {
 			n.warned = append(n.warned[max(len(n.warned)-maxWarned, 0):], e.Device)
 		}
 		if _, placed := n.Entry(e.Device); !placed && e.Status.Base() != messages.Inactive {

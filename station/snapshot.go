@@ -21,6 +21,9 @@ type Device struct {
 	// Known is false while the hub is lost. Status is then Inactive, so that a stale status never looks healthy.
 	Known  bool
 	Status messages.Status
+	// Inferred means that this status, or the one before it, was taken from the flags in the hub's list and not from an
+	// alert. The change between them then says nothing about what an operator did.
+	Inferred bool
 	// Since is when the station learnt of that status.
 	Since time.Time
 	// Flags are the device's frame flags, from the last reading of HUB_DEVLIST. Unlike Status, they show the alarm of

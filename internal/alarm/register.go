@@ -56,8 +56,12 @@ func (e *entry) shown() Record {
 // Ids go on from the clock, in milliseconds, or from the state if that is
 // ahead. So they are reused only if the disk and the clock both fail.
 func New(state State, now time.Time) *Register {
+	nextID := ID(max(now.UnixMilli(), 1))
+	if nextID <= state.NextID { // A gap at every start would put the ids ahead of a sound clock.
+		nextID = state.NextID + idGap
+	}
 	r := &Register{
-		nextID: max(ID(max(now.UnixMilli(), 1)), state.NextID+idGap),
+		nextID: nextID,
 		open:   map[key]*entry{}, byID: map[ID]*entry{}, devices: map[messages.Address]bool{},
 	}
 	for _, record := range state.Records {

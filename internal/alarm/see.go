@@ -39,7 +39,7 @@ func (e *entry) follow(now time.Time, s Sight, seen reading) {
 		e.Repeated, e.Ack = now, Ack{}
 	}
 	// After a gap, a failure may have vanished with a restart of the master, and nobody need have acknowledged it.
-	if e.Kind == Failure && e.Calling && !e.unseen && s.endsFailureCall() {
+	if e.Kind == Failure && e.Calling && !e.unseen && !s.Inferred && s.endsFailureCall() {
 		seen.acknowledged = true
 	}
 	e.take(now, s, seen)

@@ -10,6 +10,8 @@ type Sight struct {
 	Address messages.Address
 	Name    string
 	Status  messages.Status
+	// Inferred means that the hub need not have made the change to this status: one side of it comes from its list's flags.
+	Inferred bool
 	// Found means that a hub has met the device, and Proven that it is no phantom made by noise.
 	Found, Proven bool
 	// Answer has the flags of the device's own reply to the station, or is zero.

@@ -113,7 +113,8 @@ func (t *Tracker) see(now time.Time, d station.Device) {
 		t.Register.Unseen(d.Address)
 	default:
 		t.Register.See(now, alarm.Sight{
-			Address: d.Address, Name: d.Name, Status: d.Status, Found: d.Found, Proven: d.Proven, Answer: d.Answer, Warning: d.Warning,
+			Address: d.Address, Name: d.Name, Status: d.Status, Inferred: d.Inferred,
+			Found: d.Found, Proven: d.Proven, Answer: d.Answer, Warning: d.Warning,
 		})
 	}
 }

@@ -1,0 +1,49 @@
+package register_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/sim"
+)
+
+// While alerts are held up, a station that returns takes FAILURE from the hub's list. The older alerts
+// then replay NORMAL and FAILURE, which must not pass for an acknowledgement at another display.
+func TestLateAlertsAcknowledgeNoFailure(t *testing.T) {
+	p := newPlant(t)
+	cable := p.Node(stationAddress).Port(0).Cable()
+	p.do(sim.Fire, 0x1201)
+	cable.Cut()
+	p.Run(7 * time.Second)
+	for _, verb := range []sim.Verb{sim.Extinguish, sim.ResetAlarm, sim.PowerOff} {
+		require.NoError(t, p.Do(sim.Action{Verb: verb, Device: 0x1201}))
+		p.Run(500 * time.Millisecond)
+	}
+	cable.Mend()
+	cable.Lose(func(packet messages.Packet) bool { return packet.Message.Type() == messages.TypeDisplayAlert })
+	p.Run(4 * time.Second)
+	first := p.record(alarm.Failure, 0x1201)
+	cable.Mend()
+	p.Run(5 * time.Second)
+	last := p.record(alarm.Failure, 0x1201)
+	assert.Equal(t, first.ID, last.ID)
+	assert.False(t, last.Acknowledged())
+}
+
+func TestIDsAreNotReusedWhileOnlyTheDiskFails(t *testing.T) {
+	p := newPlant(t)
+	for range 3 {
+		p.restart(stationAddress)
+	}
+	p.disk.full = true
+	p.restart(stationAddress)
+	p.do(sim.Fire, 0x1201)
+	first := p.record(alarm.Alarm, 0x1201).ID
+	p.restart(stationAddress)
+	assert.Greater(t, p.record(alarm.Alarm, 0x1201).ID, first)
+}

@@ -28,6 +28,10 @@ const (
 	WarnJournal Warning = 0x8010
 	// WarnJournalLost: a station's journal was damaged, and it has begun a new one.
 	WarnJournalLost Warning = 0x8011
+	// WarnRegister: a station cannot save its alarm register.
+	WarnRegister Warning = 0x8012
+	// WarnRegisterLost: a station could not read its stored alarm register.
+	WarnRegisterLost Warning = 0x8013
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -57,6 +61,10 @@ func (w Warning) String() string {
 		return "the journal cannot be saved: its disk is full, read-only or stuck"
 	case w == WarnJournalLost:
 		return "the journal was damaged, and its earlier entries are lost"
+	case w == WarnRegister:
+		return "the alarm register cannot be saved, so a restart may lose alarms and acknowledgements"
+	case w == WarnRegisterLost:
+		return "the stored alarm register could not be read: alarms from before the restart may be missing, so look in the journal"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

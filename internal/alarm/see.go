@@ -42,6 +42,10 @@ func (e *entry) follow(now time.Time, s Sight, seen reading) {
 	if e.Kind == Failure && e.Calling && !e.unseen && !s.Inferred && s.endsFailureCall() {
 		seen.acknowledged = true
 	}
+	// A device that had returned under its FAILURE has not failed again merely because the station must ask it anew.
+	if e.Kind == Failure && e.Calling && seen.calling && e.Condition == Ended && s.MayAnswer {
+		seen.presence = unclear
+	}
 	e.take(now, s, seen)
 }
 

@@ -17,6 +17,8 @@ type Sight struct {
 	// Answer has the flags of the device's own reply to the station, or is zero.
 	// It shows what an inhibit or an unacknowledged failure hides in the status.
 	Answer frame.Flags
+	// MayAnswer is false once the hub's list has the device as not answering.
+	MayAnswer bool
 	// Warning is the code of the device's oldest warning, or zero if it has not been read.
 	Warning messages.Warning
 }

@@ -55,6 +55,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.add(func(ctx context.Context) { f.journal.Run(ctx, events) })
 	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms = register.Open(f.stateDir, st, f.log)
+	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version, Log: f.log}
 	return f, nil

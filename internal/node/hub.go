@@ -74,6 +74,7 @@ func startOwnStation(g *group, o Options) (*link.Line, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.alarms.StartsWithMaster()
 	hubEnd, stationEnd := link.Pipe(timing)
 	f.start(g)
 	g.start(func(ctx context.Context) error { return f.station.Run(ctx, stationEnd, nil) })

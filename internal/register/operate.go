@@ -12,6 +12,9 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
+// warningSettle is how long the hub may take to show that a warning has gone.
+const warningSettle = 5 * time.Second
+
 // Outcome is what an operator's action did. The journal has the action under the origin of its context.
 type Outcome struct {
 	// Records are those that the action changed, as they then were.
@@ -242,7 +245,7 @@ func (s *Service) ClearWarning(ctx context.Context, device messages.Address) (ne
 		return next, err
 	}
 	// The hub shows the change at its next poll. An earlier acknowledgement would be sent to it for nothing.
-	settled, cancel := context.WithTimeout(ctx, s.station.Timing().Scale(resendInterval))
+	settled, cancel := context.WithTimeout(ctx, s.station.Timing().Scale(warningSettle))
 	defer cancel()
 	if s.WaitFor(settled, func() bool { d, _ := s.station.Device(device); return !d.HasWarning() }) == nil {
 		s.lock()

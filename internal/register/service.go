@@ -2,23 +2,15 @@ package register
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/store"
-	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
-
-// origin names the register in the journal, when it passes on an acknowledgement that was made earlier.
-const origin = "alarm register"
-
-var errSlowDisk = errors.New("the disk is too slow")
 
 // Service is a running register. It is safe for concurrent use. Each call first
 // catches up with the station, and no reader ever waits for the disk.
@@ -29,6 +21,8 @@ type Service struct {
 	started time.Time
 	// closeMemory lets go of the file, if there is one.
 	closeMemory func()
+	// journal is nil unless UseJournal was called.
+	journal Journal
 
 	mu      sync.Mutex
 	tracker *Tracker
@@ -60,6 +54,20 @@ func New(memory bus.Memory, st *station.Station, log *slog.Logger) *Service {
 	s.mirror.init()
 	return s
 }
+
+// Journal is the part of a journal that says how much of it is on the disk.
+type Journal interface {
+	Last() uint64
+	Saved() uint64
+	Failing() bool
+}
+
+// UseJournal makes an operator's action wait a moment for the journal too,
+// which alone has the note of a record that has closed. Call it before Run.
+func (s *Service) UseJournal(journal Journal) { s.journal = journal }
+
+// StartsWithMaster is [Tracker.StartsWithMaster]. Call it before Run.
+func (s *Service) StartsWithMaster() { s.tracker.StartsWithMaster() }
 
 // wallClock is the time as records have it. Without a monotonic reading, it is equal to its stored form.
 func wallClock() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
@@ -108,29 +116,17 @@ func (s *Service) WaitFor(ctx context.Context, done func() bool) error {
 	return nil
 }
 
-// Problem returns why records are not reaching the disk, or nil.
-func (s *Service) Problem() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.problem()
-}
-
-func (s *Service) problem() error {
-	if !s.writingSince.IsZero() && time.Since(s.writingSince) >= bus.StorePatience {
-		return errSlowDisk
-	}
-	return s.tracker.keeper.Err()
-}
-
 // Run follows the station, writes and sends until ctx is done. Then it writes what is left, and closes the file.
 func (s *Service) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	workers.Go(func() { s.keepWriting(ctx) })
 	workers.Go(func() { s.keepSending(ctx) })
+	workers.Go(func() { s.keepWarning(ctx) })
 	for ctx.Err() == nil {
 		changed := s.station.Changed()
-		s.lock()
-		s.mu.Unlock() //nolint:staticcheck // Taking the lock is what catches up.
+		s.mu.Lock()
+		s.update()
+		s.mu.Unlock()
 		select {
 		case <-changed:
 		case <-ctx.Done():
@@ -159,84 +155,6 @@ func (s *Service) await(ctx context.Context, deadline func() bus.Time) bool {
 		timer.Stop()
 	}
 	return false
-}
-
-func (s *Service) keepWriting(ctx context.Context) {
-	for s.await(ctx, s.tracker.writeDeadline) {
-		s.write(func() bus.Records { return s.tracker.BeginWrite(s.now()) })
-	}
-}
-
-// write stores what begin returns. The lock is not held meanwhile.
-func (s *Service) write(begin func() bus.Records) {
-	s.lock()
-	records, wasFailing := begin(), s.tracker.keeper.Err() != nil
-	if records == nil {
-		s.mu.Unlock()
-		return
-	}
-	s.writingSince = time.Now()
-	s.mu.Unlock()
-
-	slow := time.AfterFunc(bus.StorePatience, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.wake() // Problem has changed.
-	})
-	err := s.memory.Store(records)
-	slow.Stop()
-
-	s.mu.Lock()
-	s.writingSince = time.Time{}
-	s.tracker.EndWrite(s.now(), err)
-	s.wake()
-	s.mu.Unlock()
-	if err != nil && !wasFailing {
-		s.log.Warn("alarm register: " + err.Error())
-	} else if err == nil && wasFailing {
-		s.log.Info("alarm register: it is on the disk again")
-	}
-}
-
-// keepSending tells the hub of acknowledgements that did not reach it, or that it has forgotten.
-func (s *Service) keepSending(ctx context.Context) {
-	ctx = station.WithOrigin(ctx, origin)
-	var journalled map[messages.DeviceStatus]bool
-	for s.await(ctx, s.tracker.sendDeadline) {
-		s.lock()
-		owed := s.tracker.BeginSend(s.now())
-		s.mu.Unlock()
-		sending := map[messages.DeviceStatus]bool{}
-		for _, status := range owed {
-			sending[status] = true
-			if !journalled[status] {
-				s.station.Note(ctx, status.Device, "request: acknowledge "+status.Status.String()+", as an operator did earlier")
-			}
-		}
-		journalled = sending
-		// The outcome shows in the hub's alerts, and what is still owed is sent again.
-		for batch := range slices.Chunk(owed, messages.MaxAlerts) {
-			_, _ = s.station.Call(ctx, messages.MasterHub, messages.OperatorAck(batch))
-		}
-	}
-}
-
-// awaitWritten waits until all that has changed is on the disk, and reports
-// whether it is. It gives up at once on a disk that is known to fail.
-func (s *Service) awaitWritten(ctx context.Context) (written bool) {
-	s.lock()
-	ticket := s.tracker.Flush()
-	s.wake()
-	s.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, bus.StorePatience)
-	defer cancel()
-	_ = s.WaitFor(ctx, func() bool { // written tells the outcome
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		written = s.tracker.Written(ticket)
-		return written || s.problem() != nil
-	})
-	return written
 }
 
 // Records returns the open records, oldest first. The caller must not change them.

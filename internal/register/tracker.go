@@ -10,13 +10,19 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
-// resendInterval is how long the hub has to show an acknowledgement before it is sent again.
-const resendInterval = 2 * time.Second
+const (
+	// resendInterval is how long the hub has to show an acknowledgement before it is sent again.
+	resendInterval = 2 * time.Second
+	// restartWindow is the longest outage after which a master that starts is
+	// taken to show the same alarms as before. After a longer one a person looks again.
+	restartWindow = 10 * time.Minute
+)
 
 // Tracker keeps a register in step with a station, and says what to write and
 // to send. It never waits, and is for one goroutine at a time.
@@ -33,6 +39,9 @@ type Tracker struct {
 	events  *station.Subscription
 	// version and hubStarts are those of the last snapshot.
 	version, hubStarts uint64
+	// online follows the station's events, and lostAt is when it last became false.
+	online bool
+	lostAt time.Time
 	// sweepDue is set when the station may have dropped a device.
 	sweepDue bool
 
@@ -48,7 +57,7 @@ func NewTracker(st *station.Station, memory bus.Memory, now time.Time) (*Tracker
 	stored, loadErr := memory.Load()
 	register, keeper, err := alarm.Open(stored, loadErr, now)
 	if err != nil {
-		register.Report(now, st.Address(), messages.WarnStorage)
+		register.Report(now, st.Address(), messages.WarnRegisterLost)
 	}
 	t := &Tracker{Register: register, keeper: keeper, station: st, events: st.Subscribe()}
 	for _, address := range register.Devices() {
@@ -61,6 +70,10 @@ func NewTracker(st *station.Station, memory bus.Memory, now time.Time) (*Tracker
 	return t, err
 }
 
+// StartsWithMaster says that the master hub is part of the same program, and so
+// has restarted too. Call it before the first Update.
+func (t *Tracker) StartsWithMaster() { t.Register.HubRestarted() }
+
 // Update takes all that the station has seen since the last call, and stamps it
 // with now. It returns the devices that have changed, and the register's changes.
 func (t *Tracker) Update(now time.Time) (station.Snapshot, []alarm.Change) {
@@ -68,18 +81,21 @@ func (t *Tracker) Update(now time.Time) (station.Snapshot, []alarm.Change) {
 	restarted := snapshot.HubStarts != t.hubStarts
 	t.version, t.hubStarts = snapshot.Version, snapshot.HubStarts
 	if restarted {
-		t.Register.HubRestarted()
+		t.hubRestarted(now)
 	}
-	missed := false
+	seeAll := false
 	for _, event := range events {
 		switch event.Kind {
 		case station.Missed:
-			missed = true
 			t.Register.HubLost()
+			t.online, seeAll = snapshot.Online, true
+		case station.Online:
+			t.online, seeAll = true, true
 		case station.Offline:
 			t.Register.HubLost()
+			t.online, t.lostAt = false, now
 			if restarted {
-				t.Register.HubRestarted()
+				t.hubRestarted(now)
 			}
 		case station.Forgotten:
 			t.Register.Forget(now, event.Device.Address, event.Origin)
@@ -88,12 +104,12 @@ func (t *Tracker) Update(now time.Time) (station.Snapshot, []alarm.Change) {
 			t.see(now, event.Device)
 		}
 	}
-	for _, device := range snapshot.Devices {
-		t.see(now, device)
-	}
-	if missed {
+	if seeAll {
 		t.version = 0 // Devices that have not changed must be seen again too.
 		return t.Update(now)
+	}
+	for _, device := range snapshot.Devices {
+		t.see(now, device)
 	}
 	t.sweepDue = t.sweepDue || snapshot.Whole
 	t.sweep(now)
@@ -106,6 +122,14 @@ func (t *Tracker) Update(now time.Time) (station.Snapshot, []alarm.Change) {
 	return snapshot, changes
 }
 
+// hubRestarted believes in a restart only soon after the station lost the hub.
+// A master also resets a single port that has come back, which looks the same.
+func (t *Tracker) hubRestarted(now time.Time) {
+	if outage := now.Sub(t.lostAt); outage >= 0 && outage <= restartWindow {
+		t.Register.HubRestarted()
+	}
+}
+
 func (t *Tracker) see(now time.Time, d station.Device) {
 	switch {
 	case d.Address == 0:
@@ -113,8 +137,8 @@ func (t *Tracker) see(now time.Time, d station.Device) {
 		t.Register.Unseen(d.Address)
 	default:
 		t.Register.See(now, alarm.Sight{
-			Address: d.Address, Name: d.Name, Status: d.Status, Inferred: d.Inferred,
-			Found: d.Found, Proven: d.Proven, Answer: d.Answer, Warning: d.Warning,
+			Address: d.Address, Name: d.Name, Status: d.Status, Inferred: d.Inferred, Found: d.Found, Proven: d.Proven,
+			Answer: d.Answer, MayAnswer: !t.online || d.Flags.Has(frame.Ready), Warning: d.Warning,
 		})
 	}
 }

@@ -226,6 +226,7 @@ func TestForgetfulMasterRestartsWithAnAcknowledgedAlarm(t *testing.T) {
 			p.do(sim.Fire, 0x1201)
 			p.acknowledge(alarm.Alarm, 0x1201)
 			before := p.station.Records()
+			p.station.WithMaster = true
 			for _, device := range restarted {
 				p.Node(device).PowerOff()
 				p.Node(device).PowerOn()
@@ -235,6 +236,47 @@ func TestForgetfulMasterRestartsWithAnAcknowledgedAlarm(t *testing.T) {
 			p.otherDisplayShows(0x1201, messages.AlarmAck)
 		})
 	}
+}
+
+func TestAlarmCallsAgainAfterALongOutage(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.Fire, 0x1201)
+	p.acknowledge(alarm.Alarm, 0x1201)
+	p.do(sim.PowerOff, 0x6001)
+	p.Run(11 * time.Minute)
+	p.do(sim.PowerOn, 0x6001)
+	p.shows("alarm $1201 standing x2")
+}
+
+func TestStationRestartsWithTheMasterUpOrDown(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1202)
+	p.do(sim.PowerOn, 0x1202)
+	p.do(sim.Fire, 0x1201)
+	before := p.station.Records()
+	p.station.OnChange = func(change alarm.Change) {
+		assert.Equal(t, alarm.Alarm, change.After.Kind, "the failure has ended, and must not stand again for a moment")
+	}
+	p.restart(stationAddress)
+	assert.Equal(t, before, p.station.Records())
+
+	p.Node(0x6001).PowerOff()
+	p.restart(stationAddress)
+	p.shows("failure $1202 ended", "alarm $1201 lost")
+	assert.Equal(t, 4, p.station.Station.Snapshot().Counts().Faults, "two hubs and two cameras are unknown")
+}
+
+func TestBriefAlarmInOneBatchOfAlertsIsRecorded(t *testing.T) {
+	p := newPlant(t)
+	p.Node(stationAddress).Port(0).Cable().Lose(func(packet messages.Packet) bool { return packet.Message.Type() == messages.TypeDisplayAlert })
+	p.Camera(0x1201).SetFlame(true)
+	p.Run(time.Second)
+	p.Camera(0x1201).SetFlame(false)
+	p.Display(0x3001).ResetAlarm(0x1201)
+	p.Run(time.Second)
+	p.shows()
+	p.do(sim.Mend, stationAddress)
+	p.shows("alarm $1201 ended")
 }
 
 func TestForgetfulMasterRestartsWithTheUnacknowledgedFailureOfAReturnedDevice(t *testing.T) {

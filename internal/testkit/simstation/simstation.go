@@ -31,6 +31,8 @@ type Node struct {
 	// Config needs a Seed for a run to be repeatable.
 	Config station.Config
 	Memory bus.Memory
+	// WithMaster makes it the station of hubd run, which must then lose power together with the master.
+	WithMaster bool
 	// ClockStep is added to the wall clock.
 	ClockStep time.Duration
 	// OnChange, if set, gets each change of a record.
@@ -56,6 +58,9 @@ func (n *Node) Start(now bus.Time, out bus.Output) {
 	}
 	n.Station, n.out = st, out
 	n.Tracker, n.LoadErr = register.NewTracker(st, n.Memory, n.clock(now))
+	if n.WithMaster {
+		n.Tracker.StartsWithMaster()
+	}
 	n.Display, _ = st.Node(func(f func()) error { f(); return nil }).(Display)
 	n.Display.Start(now, out)
 	n.update(now)

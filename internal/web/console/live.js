@@ -36,7 +36,7 @@ export const STATES = {
 
 // stateOf is a device's state for a tile or a heading. An alarm that is lost or has ended outranks the status.
 export function stateOf(device) {
-  if (device.alarm_condition === 'lost' && device.alarm) return 'alarm-lost';
+  if (device.alarm_condition === 'lost' && device.alarm) return device.unacknowledged ? 'alarm-lost' : 'alarm-lost-acknowledged';
   return device.alarm_condition === 'ended' && !device.fault ? 'alarm-ended' : device.state;
 }
 

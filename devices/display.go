@@ -128,9 +128,7 @@ func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, boo
 		if p.From != d.hub {
 			return nil, true // With no ACK, the hub repeats the alert once it is active.
 		}
-		for _, entry := range m {
-			d.setStatus(entry, false, d.out)
-		}
+		d.applyAlert(m, d.out)
 	case messages.PingTestResult:
 		d.out.Report(PingTestDone{Hub: p.From, Result: m})
 	default:

@@ -35,8 +35,9 @@ type mirrorEntry struct {
 	known   bool // status is current
 	listed  bool // the present reading of the list includes the device
 	alerted bool // an alert has named the device since the present reading began
-	// fromFlags is set while status comes from the list's flags, and inferred if the last change was to or from such a one.
-	fromFlags, inferred bool
+	// unsure is set while status comes from the list's flags or from a possible repeat. inferred is set if the last
+	// change was to or from such a status.
+	unsure, inferred bool
 	// readings counts the readings of the list that have included the device, up to listsToConfirm.
 	readings int
 }
@@ -92,20 +93,30 @@ func (m *mirror) confirmAll() {
 	}
 }
 
-// Inferred reports whether a device's last change of status was to or from one that the display took from the flags in
-// the hub's list. The hub need not have made such a change: its alerts may only have been held up.
+// Inferred reports whether the hub need not have made a device's last change of status. That is so if the display took
+// the old or the new status from the flags in the hub's list, or if the change came in an alert that may be a repeat.
 func (m *mirror) Inferred(device messages.Address) bool {
 	d := m.devices[device]
 	return d != nil && d.inferred
 }
 
+// applyAlert records the entries of a DISPLAY_ALERT. The hub repeats an alert whose ACK was lost, and alerts have no
+// numbers. So an entry that leads away from the status shown, when a later one leads back to it, may be old.
+func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
+	for i, entry := range alert {
+		shown, _ := m.Status(entry.Device)
+		mayRepeat := shown != entry.Status && slices.Contains(alert[i+1:], messages.DeviceStatus{Device: entry.Device, Status: shown})
+		m.setStatus(entry, mayRepeat, out)
+	}
+}
+
 // setStatus records a device's status, and reports an Alert if it is new.
-func (m *mirror) setStatus(entry messages.DeviceStatus, fromFlags bool, out bus.Output) {
+func (m *mirror) setStatus(entry messages.DeviceStatus, unsure bool, out bus.Output) {
 	d := m.device(entry.Device)
-	changed, wasFromFlags := !d.known || d.status != entry.Status, d.fromFlags
-	d.status, d.known, d.alerted, d.fromFlags = entry.Status, true, true, fromFlags
+	changed, wasUnsure := !d.known || d.status != entry.Status, d.unsure
+	d.status, d.known, d.alerted, d.unsure = entry.Status, true, true, unsure
 	if changed {
-		d.inferred = fromFlags || wasFromFlags
+		d.inferred = unsure || wasUnsure
 		out.Report(Alert(entry))
 	}
 }

@@ -21,8 +21,8 @@ type Device struct {
 	// Known is false while the hub is lost. Status is then Inactive, so that a stale status never looks healthy.
 	Known  bool
 	Status messages.Status
-	// Inferred means that this status, or the one before it, was taken from the flags in the hub's list and not from an
-	// alert. The change between them then says nothing about what an operator did.
+	// Inferred means that this status, or the one before it, came from the flags in the hub's list or from an alert that
+	// may be a repeat. The change between them then says nothing about what an operator did.
 	Inferred bool
 	// Since is when the station learnt of that status.
 	Since time.Time

@@ -10,7 +10,7 @@ type Sight struct {
 	Address messages.Address
 	Name    string
 	Status  messages.Status
-	// Inferred means that the hub need not have made the change to this status: one side of it comes from its list's flags.
+	// Inferred means that the hub need not have made the change to this status: see station.Device.
 	Inferred bool
 	// Found means that a hub has met the device, and Proven that it is no phantom made by noise.
 	Found, Proven bool

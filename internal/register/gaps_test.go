@@ -47,3 +47,32 @@ func TestIDsAreNotReusedWhileOnlyTheDiskFails(t *testing.T) {
 	p.restart(stationAddress)
 	assert.Greater(t, p.record(alarm.Alarm, 0x1201).ID, first)
 }
+
+func TestRepeatedAlertAcknowledgesNoFailure(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.Fire, 0x1201)
+	cable := p.Node(stationAddress).Port(0).Cable()
+	cable.Lose(func(packet messages.Packet) bool { return packet.Message.Type() == messages.TypeDisplayAlert })
+	require.NoError(t, p.Do(sim.Action{Verb: sim.Fire, Device: 0x1202})) // Its alert holds the next two back, so that they go in one.
+	for _, verb := range []sim.Verb{sim.Extinguish, sim.ResetAlarm, sim.PowerOff} {
+		p.Run(500 * time.Millisecond)
+		require.NoError(t, p.Do(sim.Action{Verb: verb, Device: 0x1201}))
+	}
+	p.Run(time.Second)
+	copies := 0
+	cable.Lose(func(packet messages.Packet) bool {
+		if alert, ok := packet.Message.(messages.DisplayAlert); ok && len(alert) > 1 {
+			copies++
+		}
+		return copies == 1 && packet.Message.Type() == messages.TypeAck
+	})
+	closed := 0
+	p.station.OnChange = func(change alarm.Change) {
+		if change.Closed {
+			closed++
+		}
+	}
+	p.Run(5 * time.Second)
+	require.GreaterOrEqual(t, copies, 2)
+	assert.Zero(t, closed)
+}

@@ -76,7 +76,7 @@ func statusEvent(d Device, was messages.Status, seen bool) Event {
 		kind = Inhibit
 	case now.Has(messages.WarningNotAck) && !was.Has(messages.WarningNotAck):
 		kind = Warning
-	case entered && (now.Base() == messages.AlarmAck || was.Base() == messages.Failure), now.Has(messages.WarningAck) && was.Has(messages.WarningNotAck):
+	case entered && (now.Base() == messages.AlarmAck || was.Base() == messages.Failure && !d.Inferred), now.Has(messages.WarningAck) && was.Has(messages.WarningNotAck):
 		kind = Acknowledged
 	}
 	if !seen {

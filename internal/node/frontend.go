@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -50,11 +51,14 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 		return nil, SettingError{err}
 	}
 	f := &frontend{log: o.Log, stateDir: o.Config.StateDir, station: st}
+	// The files are opened side by side, so that a stuck disk delays the start only once.
+	var opening sync.WaitGroup
+	opening.Go(func() { f.alarms = register.Open(f.stateDir, st, f.log) })
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
+	opening.Wait()
 	events := st.Subscribe()
 	f.add(func(ctx context.Context) { f.journal.Run(ctx, events) })
 	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
-	f.alarms = register.Open(f.stateDir, st, f.log)
 	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version, Log: f.log}

@@ -301,6 +301,29 @@ func TestDeadCameraIsStillAFaultAfterEverythingRestarts(t *testing.T) {
 	assert.Equal(t, 2, p.station.Station.Snapshot().Counts().Faults)
 }
 
+func TestDeadCameraThatTheMasterForgetsIsNotJournalledAsAcknowledged(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1201)
+	events := p.station.Station.Subscribe()
+	p.restart(0x6001)
+	p.shows("failure $1201 standing")
+	published, _ := events.CatchUp(0)
+	require.NotEmpty(t, published)
+	for _, event := range published {
+		assert.NotEqual(t, station.Acknowledged, event.Kind, event)
+	}
+}
+
+func TestAcknowledgedWarningIsReadByAStationThatJoins(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.Warn, 0x1201)
+	p.do(sim.Acknowledge, 0x1201)
+	clear(p.disk.Records)
+	p.restart(stationAddress)
+	p.shows("warning $1201 standing by another display")
+	assert.Equal(t, messages.WarnFileCRC, p.record(alarm.Warning, 0x1201).Warning)
+}
+
 func TestNewFireWhileTheStationIsDownIsNotAcknowledged(t *testing.T) {
 	p := newPlant(t)
 	p.do(sim.Fire, 0x1201)

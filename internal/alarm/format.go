@@ -53,7 +53,8 @@ func decode(stored bus.Records) (state State, unreadable []string, err error) {
 	}
 	ids := map[ID]bool{}
 	for _, name := range slices.Sorted(maps.Keys(stored)) {
-		value, ok := stored[name], true
+		value := stored[name]
+		var ok bool
 		switch name {
 		case formatName:
 			ok = version == format

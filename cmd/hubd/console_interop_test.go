@@ -196,6 +196,23 @@ func TestInteropConsoleCallsForAnAlarmThatEndedUnseen(t *testing.T) {
 	b.horn("")
 }
 
+func TestInteropConsoleShowsANewAlarmBelowManyAcknowledgedOnes(t *testing.T) {
+	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0-11", to = "1201-120C"}]`))
+	b := browse(t, s)
+	b.sees("#attention-title", "All normal")
+	for camera := 0x1201; camera < 0x120C; camera++ {
+		s.simulate("fire", fmt.Sprintf("%X", camera))
+	}
+	b.click("Acknowledge all 11")
+	b.horn("")
+	s.simulate("fire", "120C")
+	b.sees("#attention-list li:last-child.calling", "$120C")
+	assert.True(t, b.has(`document.querySelector(".calling").getBoundingClientRect().bottom <=
+		document.getElementById("attention-list").getBoundingClientRect().bottom + 1`))
+	b.do(chromedp.EmulateViewport(390, 800))
+	b.shoot("phone")
+}
+
 func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
 	const name = `<script>window.ran=1</script><img src=x>`
 	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0", to = "1201"}]

@@ -98,14 +98,33 @@ function itemsOf(devices, records) {
   return [...items, ...devices.filter(isUnrecorded).map((device) => ({ device }))].sort((a, b) => rank(a) - rank(b));
 }
 
+// fewEnough cuts the list down to MAX_ROWS, and keeps its order. What is acknowledged gives way first.
+function fewEnough(items) {
+  const waits = ({ record }) => record && !record.acknowledged;
+  const kept = new Set([...items.filter(waits), ...items.filter((item) => !waits(item))].slice(0, MAX_ROWS));
+  return items.filter((item) => kept.has(item));
+}
+
+// revealCall scrolls the list when a different alarm becomes the first unacknowledged one. Older alarms keep their
+// places, and would otherwise hide it.
+function revealCall(list) {
+  const row = list.querySelector('.calling');
+  if (row && row !== list.revealed) {
+    const box = row.getBoundingClientRect(), view = list.getBoundingClientRect();
+    list.scrollTop += Math.max(box.bottom - view.bottom, 0) + Math.min(box.top - view.top, 0);
+  }
+  list.revealed = row;
+}
+
 export function showAttention() {
   const devices = live.online ? [...live.devices.values()] : [];
   const records = [...(live.records?.values() ?? [])].sort((a, b) => a.id - b.id);
   const items = itemsOf(devices, records);
   const hadFocus = byId('attention-list').contains(document.activeElement);
   const old = rows;
-  rows = new Map(items.slice(0, MAX_ROWS).map((item) => rowOf(item, old)));
+  rows = new Map(fewEnough(items).map((item) => rowOf(item, old)));
   setChildren(byId('attention-list'), [...rows.values()]);
+  revealCall(byId('attention-list'));
   // When the focused row goes, focus moves to a link and not to a button, so that a second key press cannot acknowledge
   // something that the operator has not seen.
   if (hadFocus && document.activeElement === document.body) byId('attention-list').querySelector('a')?.focus();

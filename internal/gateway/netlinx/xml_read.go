@@ -124,11 +124,12 @@ func (e *xmlElement) bytes() (data []byte) {
 	})
 	for _, r := range e.text {
 		b, _ := charmap.Windows1252.EncodeRune(r)
-		if r&^0xFF == privateUseBase {
+		switch {
+		case r&^0xFF == privateUseBase:
 			data = append(data, byte(r))
-		} else if legacy {
+		case legacy:
 			data = append(data, b)
-		} else {
+		default:
 			data = utf8.AppendRune(data, r)
 		}
 	}
@@ -169,7 +170,7 @@ func (e *xmlElement) value() (v value, err error) {
 
 // items returns a structure's fields, or an array's elements in the order of their indexes.
 func (e *xmlElement) items() (items []value, err error) {
-	byIndex, index := map[int]value{}, 0
+	byIndex, index := map[int]*xmlElement{}, 0
 	for _, child := range e.children {
 		if xmlKinds[child.name] == skipped {
 			if !slices.Contains([]string{"name", "index", "type", "curlength"}, child.name) {
@@ -181,16 +182,18 @@ func (e *xmlElement) items() (items []value, err error) {
 		if e.name == "array" && child.childText("index") != "" {
 			index, _ = strconv.Atoi(child.childText("index"))
 		}
-		if _, isDuplicate := byIndex[index]; isDuplicate || index < 1 {
+		if byIndex[index] != nil || index < 1 {
 			return nil, fmt.Errorf("line %d: the index %.20q is used twice, or is not a number from 1", child.line, child.childText("index"))
 		}
-		byIndex[index], err = child.value()
+		byIndex[index] = child
+	}
+	items = slices.Grow(items, len(byIndex))
+	for _, index := range slices.Sorted(maps.Keys(byIndex)) {
+		item, err := byIndex[index].value()
 		if err != nil {
 			return nil, err
 		}
-	}
-	for _, index := range slices.Sorted(maps.Keys(byIndex)) {
-		items = append(items, byIndex[index])
+		items = append(items, item)
 	}
 	return items, nil
 }

@@ -98,9 +98,9 @@ function itemsOf(devices, records) {
   return [...items, ...devices.filter(isUnrecorded).map((device) => ({ device }))].sort((a, b) => rank(a) - rank(b));
 }
 
-// fewEnough cuts the list down to MAX_ROWS, and keeps its order. What is acknowledged gives way first.
+// fewEnough cuts the list down to MAX_ROWS, and keeps its order. An unacknowledged alarm is the last to go.
 function fewEnough(items) {
-  const waits = ({ record }) => record && !record.acknowledged;
+  const waits = ({ record }) => record?.kind === 'alarm' && !record.acknowledged;
   const kept = new Set([...items.filter(waits), ...items.filter((item) => !waits(item))].slice(0, MAX_ROWS));
   return items.filter((item) => kept.has(item));
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -156,11 +157,11 @@ func (n *Network) Do(a Action) error {
 	case Mend:
 		node.parentCable().Mend()
 	case Acknowledge:
-		n.operatorDisplay().Acknowledge(a.Device)
+		n.operatorDisplay().acknowledge(a.Device)
 	case ResetAlarm:
-		n.operatorDisplay().ResetAlarm(a.Device)
+		n.operatorDisplay().resetAlarm(a.Device)
 	case Inhibit, Uninhibit:
-		n.operatorDisplay().Inhibit(a.Device, a.Verb == Inhibit)
+		n.operatorDisplay().inhibit(a.Device, a.Verb == Inhibit)
 	}
 	return nil
 }
@@ -176,17 +177,43 @@ func (n *Node) parentCable() *Cable {
 	return nil
 }
 
+// operator is a display at which an operator can act.
+type operator interface {
+	acknowledge(device messages.Address)
+	resetAlarm(device messages.Address)
+	inhibit(device messages.Address, on bool)
+	online() bool
+}
+
+type ownOperator struct{ display *devices.Display }
+
+func (o ownOperator) acknowledge(device messages.Address)      { o.display.Acknowledge(device) }
+func (o ownOperator) resetAlarm(device messages.Address)       { o.display.ResetAlarm(device) }
+func (o ownOperator) inhibit(device messages.Address, on bool) { o.display.Inhibit(device, on) }
+
+func (o ownOperator) online() bool {
+	_, online := o.display.Hub()
+	return online
+}
+
 // operatorDisplay returns the first display that is online. If none is, it returns the first display, or nil if there
 // is no display.
-func (n *Network) operatorDisplay() (first *devices.Display) {
+func (n *Network) operatorDisplay() (first operator) {
 	for _, node := range n.nodes {
-		if display, ok := node.machine.(*devices.Display); ok {
-			if _, online := display.Hub(); online && !node.off {
-				return display
-			}
-			if first == nil {
-				first = display
-			}
+		var display operator
+		switch machine := node.machine.(type) {
+		case *devices.Display:
+			display = ownOperator{machine}
+		case *strict.Display:
+			display = strictOperator{machine}
+		default:
+			continue
+		}
+		if display.online() && !node.off {
+			return display
+		}
+		if first == nil {
+			first = display
 		}
 	}
 	return first

@@ -29,6 +29,7 @@ type siteFile struct {
 	WatchdogRelay  devlist.RelayRoute `toml:"watchdog_relay"`
 	Devices        []deviceEntry      `toml:"device"`
 	Cables         []cableEntry       `toml:"cable"`
+	Strict         []strictEntry      `toml:"strict"`
 	Events         []eventEntry       `toml:"event"`
 }
 

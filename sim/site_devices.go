@@ -26,6 +26,9 @@ type configurable interface {
 	Configure(messages.Settings) error
 }
 
+// listKeeper is a master hub.
+type listKeeper interface{ SetDeviceList(*devlist.List) error }
+
 // applyDeviceEntries gives the master its device list, and each device its settings.
 func (n *Network) applyDeviceEntries(entries []deviceEntry) error {
 	if len(entries) == 0 {
@@ -42,7 +45,8 @@ func (n *Network) applyDeviceEntries(entries []deviceEntry) error {
 		}
 		list.Devices = append(list.Devices, device)
 	}
-	return errors.Join(list.CheckVideo(), n.Hub(messages.MasterHub).SetDeviceList(list))
+	master, _ := n.Node(messages.MasterHub).machine.(listKeeper)
+	return errors.Join(list.CheckVideo(), master.SetDeviceList(list))
 }
 
 func (e deviceEntry) listed() (devlist.Device, error) {

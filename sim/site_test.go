@@ -27,6 +27,12 @@ func TestBadSiteNamesTheCause(t *testing.T) {
 		cable + "[[event]]\nat='1s'\ndo='ack'\ndevice='1201'":   "ack needs a display",
 		cable + "[[event]]\nat=5\ndo='fire'\ndevice='1201'":     "is not a time",
 		cable + "[[event]]\nat='1s'\ndo='noise'\ndevice='1201'": `needs a "rate"`,
+		cable + "[[strict]]":                                              `strict 1: it needs a "device"`,
+		cable + "[[strict]]\ndevice='1202'":                               "camera $1202 is on no cable",
+		cable + "[[strict]]\ndevice='1201'\noptions.flash_tme='1s'":       `did you mean "flash-time"?`,
+		cable + "[[strict]]\ndevice='1201'\noptions.flash-time=5":         `flash-time cannot be "5": use a time`,
+		cable + "[[strict]]\ndevice='1201'\noptions.pads-lists=2":         "use true or false",
+		"watchdog_relay='7001:1'\n" + cable + "[[strict]]\ndevice='6001'": "a strict master names no watchdog relay",
 	} {
 		_, err := sim.ReadSite(strings.NewReader(site))
 		assert.ErrorContains(t, err, want, site)

@@ -8,6 +8,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/messages"
 )
@@ -34,9 +35,10 @@ type portName struct {
 type wiring struct {
 	hubs   hub.Config // the settings that all hubs share
 	nodes  []messages.Address
-	ports  map[messages.Address][]int // each node's ports that are in use
-	cables []portName                 // each cable, named by the hub's port
-	drops  map[portName][]portName    // the ports that are plugged into each cable
+	ports  map[messages.Address][]int          // each node's ports that are in use
+	cables []portName                          // each cable, named by the hub's port
+	drops  map[portName][]portName             // the ports that are plugged into each cable
+	strict map[messages.Address]strict.Options // the nodes that are strict devices
 }
 
 // planWiring checks the cables of a site file, and assigns every port.
@@ -62,7 +64,7 @@ func planWiring(file siteFile) (wiring, error) {
 	if _, ok := w.ports[messages.MasterHub]; !ok {
 		return w, fmt.Errorf("no [[cable]] comes from the master hub, %v", messages.MasterHub)
 	}
-	return w, nil
+	return w, w.planStrict(file)
 }
 
 // addNode adds a node to the site, unless it is there already.
@@ -162,8 +164,13 @@ var siteDevices = map[messages.Class]func(*Network, messages.Address){
 func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 	n := New(seed)
 	for _, address := range w.nodes {
+		options, isStrict := w.strict[address]
 		if address.Class() != messages.ClassHub {
-			siteDevices[address.Class()](n, address)
+			if isStrict {
+				n.addStrict(address, nil, options)
+			} else {
+				siteDevices[address.Class()](n, address)
+			}
 			continue
 		}
 		config := w.hubs
@@ -173,7 +180,11 @@ func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 		} else {
 			config.Ports = append(config.Ports, moreMasterPorts...)
 		}
-		n.AddHubWith(config)
+		if isStrict {
+			n.addStrict(address, config.Ports, options)
+		} else {
+			n.AddHubWith(config)
+		}
 	}
 	for _, name := range w.cables {
 		cable := n.Connect(n.Node(name.node).Port(name.port))

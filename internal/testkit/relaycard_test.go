@@ -68,5 +68,6 @@ func TestRelayCardAnswers(t *testing.T) {
 	ack := testkit.Wire(testkit.Healthy, messages.MasterHub, 0x7123, messages.Ack{Of: messages.TypeSetRelay})
 	assert.Equal(t, ack, exchange(card, out, "2371 0160 3500 0080 0110"))
 	card.HidesSettings = true
+	card.Start(0, out)
 	assert.Empty(t, exchange(card, out, "2371 0160 2000"))
 }

@@ -15,9 +15,9 @@ import (
 const (
 	defaultPollInterval   = 100 * time.Millisecond
 	defaultRescanInterval = self.DefaultRescan
-	// NoRescan turns off the search for new and moved devices.
+	// NoRescan, as the RescanInterval, turns off the search for new and moved devices.
 	NoRescan time.Duration = -1
-	// MaxPorts is the most ports of one hub.
+	// MaxPorts is the most ports that one hub can have.
 	MaxPorts = 128
 
 	minPollInterval   = time.Millisecond
@@ -26,23 +26,25 @@ const (
 	maxRescanInterval = 24 * time.Hour
 )
 
-// Config is what a hub is made from.
+// Config is the settings from which [New] makes a hub.
 type Config struct {
-	// Address is from $6001 to $6FFF. $6001, which zero also means, makes the
-	// hub the master; any other makes it a slave.
+	// Address is from $6001 to $6FFF. The hub at $6001 is the master, and
+	// any other is a slave hub. Zero means $6001.
 	Address messages.Address
-	// Ports has one entry for each port.
+	// Ports has the baud rate and latency of each port.
 	Ports []bus.Timing
-	// PollInterval is from 1 ms to 5 s. Zero means 100 ms.
+	// PollInterval is the time between two polls of one device, from 1 ms to 5 s. Zero means 100 ms.
 	PollInterval time.Duration
-	// RescanInterval is from 500 ms to 24 h, or NoRescan. Zero means 30 s.
+	// RescanInterval is the time between two searches of a port for new devices,
+	// from 500 ms to 24 h, or NoRescan. Zero means 30 s.
 	RescanInterval time.Duration
-	// Seed decides the discovery signature and all jitter. Give each real hub a random one.
+	// Seed decides the discovery signature and all jitter. Give each real hub a random seed.
 	Seed uint64
-	// Memory keeps the device list, inhibits and settings. With none they last as
-	// long as the process. A slave hub's stored address takes the place of Address.
+	// Memory keeps the device list, inhibits and settings. If it is nil, they last
+	// only as long as the process. A slave hub's stored address overrides Address.
 	Memory bus.Memory
-	// Watchdog is a relay that its card turns on when this hub falls silent.
+	// Watchdog is a relay that its card turns on when this hub stops polling the card.
+	// The zero value means none.
 	Watchdog devlist.RelayRoute
 }
 

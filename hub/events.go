@@ -9,7 +9,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// StatusChanged is the event of a device taking a new status.
+// StatusChanged reports that a device has a new status.
 type StatusChanged struct {
 	Device      messages.Address
 	Status, Was messages.Status
@@ -27,7 +27,8 @@ func (e StatusChanged) String() string {
 	return fmt.Sprintf("%s is %v (was %v)", e.Device.Describe(), e.Status, e.Was)
 }
 
-// Level implements [bus.Event]. A new alarm is an error, and a new failure or warning a warning.
+// Level implements [bus.Event]. An unacknowledged alarm is logged as an error.
+// A failure, or an unacknowledged warning of the device, is logged as a warning.
 func (e StatusChanged) Level() slog.Level {
 	base := e.Status.Base()
 	switch {
@@ -39,9 +40,9 @@ func (e StatusChanged) Level() slog.Level {
 	return slog.LevelInfo
 }
 
-// Discovering is the event of the hub starting to look for its devices.
+// Discovering reports that the hub has started to look for its devices.
 type Discovering struct {
-	// Parent is the hub that asked for it, or zero in the master.
+	// Parent is the hub whose INIT_REQUEST started the discovery. It is zero in the master hub.
 	Parent messages.Address
 }
 
@@ -56,7 +57,7 @@ func (e Discovering) String() string {
 // Level implements [bus.Event].
 func (Discovering) Level() slog.Level { return slog.LevelInfo }
 
-// Activated is the event of the hub having finished discovery.
+// Activated reports that the hub has finished discovery, and how many devices it has found.
 type Activated struct{ Devices int }
 
 // String implements [bus.Event].
@@ -74,8 +75,8 @@ func countDevices(n int) string {
 // Level implements [bus.Event].
 func (Activated) Level() slog.Level { return slog.LevelInfo }
 
-// Returned is the event of a failed device answering again. Its status stays
-// FAILURE until an operator acknowledges that (§3.6).
+// Returned reports that a failed device answers again. Its status stays
+// FAILURE until an operator acknowledges the failure (§3.6).
 type Returned struct{ Device messages.Address }
 
 // String implements [bus.Event].
@@ -86,7 +87,7 @@ func (e Returned) String() string {
 // Level implements [bus.Event].
 func (Returned) Level() slog.Level { return slog.LevelInfo }
 
-// PathChanged is the event of a redundant path being lost, or of a lost path coming back.
+// PathChanged reports that a redundant path was lost, or that a lost path has come back.
 type PathChanged struct {
 	Device messages.Address
 	Port   int
@@ -109,7 +110,8 @@ func (e PathChanged) Level() slog.Level {
 	return slog.LevelWarn
 }
 
-// Disowned is the event of the hub dropping a phantom: a device that was most likely made by noise which passed the CRC.
+// Disowned reports that the hub has removed a phantom: a device whose address
+// most likely came from a corrupt frame that passed the CRC.
 type Disowned struct{ Device messages.Address }
 
 // String implements [bus.Event].
@@ -120,7 +122,7 @@ func (e Disowned) String() string {
 // Level implements [bus.Event].
 func (Disowned) Level() slog.Level { return slog.LevelWarn }
 
-// Echoing is the event of the hub finding that a port hears its own frames. It ignores them.
+// Echoing reports that a port receives its own frames back. The hub ignores them.
 type Echoing struct{ Port int }
 
 // String implements [bus.Event].
@@ -131,10 +133,11 @@ func (e Echoing) String() string {
 // Level implements [bus.Event].
 func (Echoing) Level() slog.Level { return slog.LevelInfo }
 
-// Conflict is the event of two devices having one address.
+// Conflict reports that two devices have one address.
 type Conflict struct {
 	Device messages.Address
-	Ports  [2]int
+	// Ports has the port that leads to each device. The two may be the same.
+	Ports [2]int
 }
 
 // String implements [bus.Event].
@@ -149,10 +152,11 @@ func (e Conflict) String() string {
 // Level implements [bus.Event].
 func (Conflict) Level() slog.Level { return slog.LevelWarn }
 
-// ListLoaded is the event of the master hub taking up a master device list.
+// ListLoaded reports that a master device list has taken effect in the master hub.
 type ListLoaded struct {
 	Devices int
-	Made    messages.DOSTime
+	// Made is the time stamp in the list's header.
+	Made messages.DOSTime
 }
 
 // String implements [bus.Event].
@@ -161,7 +165,8 @@ func (e ListLoaded) String() string { return "has a device list of " + countDevi
 // Level implements [bus.Event].
 func (ListLoaded) Level() slog.Level { return slog.LevelInfo }
 
-// Missing is the event of listed devices not having been found. It also raises [messages.WarnMissing].
+// Missing reports the devices of the master device list that have not been found.
+// The hub also raises [messages.WarnMissing].
 type Missing []messages.Address
 
 // String implements [bus.Event].
@@ -180,7 +185,7 @@ func (e Missing) String() string {
 // Level implements [bus.Event].
 func (Missing) Level() slog.Level { return slog.LevelWarn }
 
-// VideoRouted is the event of the hub switching a camera's video, or failing to.
+// VideoRouted reports that the hub has switched a camera's video. If it could not, Err says why.
 type VideoRouted struct {
 	Camera messages.Address
 	To     devlist.VideoRoute

@@ -17,7 +17,7 @@ const (
 )
 
 // Arrival is what an active hub knows of a frame once its destination has
-// arrived. Only package hub needs it.
+// arrived.
 type Arrival struct {
 	// Hub is the hub's own address.
 	Hub messages.Address

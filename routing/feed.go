@@ -8,10 +8,10 @@ import (
 )
 
 const (
-	// maxReaders bounds the snapshots kept for others than the parent. The oldest goes first.
+	// maxReaders bounds the snapshots that are kept for readers other than the parent. The oldest is dropped first.
 	maxReaders = 32
-	// proofOfStep is how many requests for Changes in a row show that the parent is in step again.
-	proofOfStep = 2
+	// requestsToTrust is how many requests for Changes in a row show that the parent gets each reply in time again.
+	requestsToTrust = 2
 )
 
 // List is one of the two lists that a hub serves.
@@ -25,34 +25,37 @@ const (
 	Changes
 )
 
-// Feed is a hub's list of the devices below it.
+// Feed is the list of the devices below a hub, which it serves to its parent
+// and to displays. The zero value is empty.
 //
 // The protocol has no acknowledgement for a change, so the feed infers one. A
-// parent that missed a reply asks for AllDevices; one that asks for Changes
-// must have had all of the last list. Until then a change is kept and offered
-// again, even an alarm that has since cleared.
+// parent that has missed a reply asks for AllDevices, so a request for Changes
+// confirms the last list. Until a change is confirmed, the feed keeps it and
+// sends it again, even if it is an alarm that has since cleared.
 //
-// A parent that has missed a reply may yet get it, and take it for a later
-// one. So after AllDevices, alarms are offered until it is in step again.
-// The zero value is empty.
+// A reply that comes late can be mistaken by the parent for the reply to its
+// next request. So after AllDevices, the first request for Changes confirms no alarm.
 type Feed struct {
-	order   []*history
-	byAddr  map[messages.Address]*history
-	changed []*history
+	// order has every device, in the order added, and changed has those with a pending state.
+	order     []*history
+	byAddress map[messages.Address]*history
+	changed   []*history
 
+	// parent is the reading that the parent has begun, and offered has the devices whose pending state is in it.
 	parent  snapshot
 	offered []*history
 	readers []snapshot
-	// doubt counts down from proofOfStep.
-	doubt int
+	// requestsUntilTrusted is how many more requests for Changes must come before one can confirm an alarm.
+	requestsUntilTrusted int
 }
 
-// snapshot keeps the pages of one reading consistent.
+// snapshot is a copy of a list, made at the request for its first page, so that all its pages agree.
 type snapshot struct {
 	reader  messages.Address
 	list    List
 	entries []messages.ListEntry
-	served  int // entries handed out without a hole
+	// served is how many entries have been sent, counted from the first with none skipped.
+	served int
 }
 
 func (s *snapshot) page(start uint16) messages.ListPage {
@@ -66,13 +69,13 @@ func (s *snapshot) page(start uint16) messages.ListPage {
 
 // Set records the state of a device, which may be new.
 func (f *Feed) Set(entry messages.ListEntry) {
-	h := f.byAddr[entry.Device]
+	h := f.byAddress[entry.Device]
 	if h == nil {
-		if f.byAddr == nil {
-			f.byAddr = map[messages.Address]*history{}
+		if f.byAddress == nil {
+			f.byAddress = map[messages.Address]*history{}
 		}
 		h = &history{}
-		f.byAddr[entry.Device] = h
+		f.byAddress[entry.Device] = h
 		f.order = append(f.order, h)
 	}
 	if h.present != entry {
@@ -88,26 +91,26 @@ func (f *Feed) record(h *history, entry messages.ListEntry) {
 	}
 }
 
-// Remove takes a device off the list, with all that was untold of it.
+// Remove takes a device off the list, and drops its pending states.
 func (f *Feed) Remove(device messages.Address) {
 	gone := func(h *history) bool { return h.present.Device == device }
 	f.order = slices.DeleteFunc(f.order, gone)
 	f.changed = slices.DeleteFunc(f.changed, gone)
-	delete(f.byAddr, device)
+	delete(f.byAddress, device)
 }
 
 // HoldsAlarm reports whether the parent has yet to learn of an alarm of the device.
 func (f *Feed) HoldsAlarm(device messages.Address) bool {
-	h := f.byAddr[device]
-	return h != nil && slices.ContainsFunc(h.untold, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
+	h := f.byAddress[device]
+	return h != nil && slices.ContainsFunc(h.pending, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
 }
 
 // Retell makes the next Changes hold every device, for a parent that may have missed some, or is new.
 func (f *Feed) Retell() {
-	f.settle(false)
+	f.endReading(false)
 	for _, h := range f.order {
-		h.told.Flags &^= frame.Alarm // so that it is kept even if it ends first
-		if len(h.untold) == 0 {
+		h.confirmed.Flags &^= frame.Alarm // an alarm then counts as new, and is kept even if it ends before it is sent
+		if len(h.pending) == 0 {
 			f.record(h, h.present)
 		}
 	}
@@ -116,16 +119,17 @@ func (f *Feed) Retell() {
 // ForParent returns a page for the parent hub.
 func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 	if start == 0 || list != f.parent.list {
-		f.settle(list == Changes && start == 0 && f.parent.served == len(f.parent.entries))
+		f.endReading(list == Changes && start == 0 && f.parent.served == len(f.parent.entries))
 		if list == Changes {
-			f.doubt = max(f.doubt-1, 0)
+			f.requestsUntilTrusted = max(f.requestsUntilTrusted-1, 0)
 		} else {
-			f.doubt = proofOfStep
+			f.requestsUntilTrusted = requestsToTrust
 		}
 		f.parent = snapshot{list: list}
 		for _, h := range f.histories(list) {
 			f.parent.entries = append(f.parent.entries, h.next())
-			if h.offered = len(h.untold) > 0; h.offered {
+			h.offered = len(h.pending) > 0
+			if h.offered {
 				f.offered = append(f.offered, h)
 			}
 		}
@@ -133,10 +137,10 @@ func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 	return f.parent.page(start)
 }
 
-// settle closes the parent's last reading.
-func (f *Feed) settle(received bool) {
+// endReading ends the parent's last reading. If the parent has received all of it, the states in it are confirmed.
+func (f *Feed) endReading(received bool) {
 	for _, h := range f.offered {
-		if received && (f.doubt == 0 || !h.next().Flags.Has(frame.Alarm)) {
+		if received && (f.requestsUntilTrusted == 0 || !h.next().Flags.Has(frame.Alarm)) {
 			h.confirm()
 		}
 		h.offered = false
@@ -144,12 +148,12 @@ func (f *Feed) settle(received bool) {
 	}
 	f.offered = f.offered[:0]
 	f.changed = slices.DeleteFunc(f.changed, func(h *history) bool {
-		h.queued = len(h.untold) > 0
+		h.queued = len(h.pending) > 0
 		return !h.queued
 	})
 }
 
-// ForReader returns a page of present states for anyone else. It marks nothing as told.
+// ForReader returns a page of present states for a reader other than the parent. It confirms no change.
 func (f *Feed) ForReader(reader messages.Address, list List, start uint16) messages.ListPage {
 	i := slices.IndexFunc(f.readers, func(s snapshot) bool { return s.reader == reader })
 	if i >= 0 && start != 0 && f.readers[i].list == list {

@@ -3,24 +3,28 @@ package routing
 import "github.com/comm485/comm485/messages"
 
 // Follower decides what a parent asks a slave hub for: its whole list first
-// and after any loss, and otherwise its changes. The zero value starts afresh.
+// and after any loss, and otherwise its changes. The zero value asks for the whole list.
 type Follower struct {
-	inStep bool
-	start  uint16
-	seen   map[messages.Address]bool
+	// readingChanges is set from the end of a whole list until a reply is lost.
+	readingChanges bool
+	// start is the index of the next entry to ask for.
+	start uint16
+	// seen has the devices in the pages of the whole list that have come so far.
+	seen map[messages.Address]bool
 }
 
 // Request returns the next request.
 func (f *Follower) Request() messages.Message {
-	if f.inStep {
+	if f.readingChanges {
 		return messages.HubChangesRequest{Start: f.start}
 	}
 	return messages.HubDevListRequest{Start: f.start}
 }
 
-// Lost says that an exchange failed. A page of the whole list is simply asked for again.
+// Lost records that a request got no reply. Changes may have been lost with it, so the whole
+// list is read next. If the whole list was being read, the same page is asked for again.
 func (f *Follower) Lost() {
-	if f.inStep {
+	if f.readingChanges {
 		*f = Follower{}
 	}
 }
@@ -29,10 +33,10 @@ func (f *Follower) Lost() {
 // list, listed holds every device that was in it. more says that the next
 // request should not wait for the polling interval.
 func (f *Follower) Take(list List, page messages.ListPage) (listed map[messages.Address]bool, more bool) {
-	if f.inStep != (list == Changes) || page.Start != f.start {
+	if f.readingChanges != (list == Changes) || page.Start != f.start {
 		return nil, true
 	}
-	if !f.inStep {
+	if !f.readingChanges {
 		if f.seen == nil {
 			f.seen = map[messages.Address]bool{}
 		}
@@ -45,7 +49,7 @@ func (f *Follower) Take(list List, page messages.ListPage) (listed map[messages.
 		return nil, true
 	}
 	listed = f.seen
-	*f = Follower{inStep: true}
+	*f = Follower{readingChanges: true}
 	// Asking again at once confirms these changes, and fetches any that wait behind them.
 	return listed, page.Total > 0
 }

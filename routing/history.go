@@ -7,59 +7,64 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// maxUntold bounds the states kept for one device while its parent is away.
-const maxUntold = 8
+// maxPending bounds the states that are kept for one device while the parent hub does not read them.
+const maxPending = 8
 
-// history is what the parent has yet to learn of one device.
+// history is what the parent hub has yet to learn of one device.
 type history struct {
 	present messages.ListEntry
-	told    messages.ListEntry   // the last state that the parent is known to have
-	untold  []messages.ListEntry // oldest first; the last is the present
-	offered bool                 // untold[0] is in the parent's snapshot
-	queued  bool                 // the feed has it among those with something to tell
+	// confirmed is the last state that the parent is known to have.
+	confirmed messages.ListEntry
+	// pending has the states since then, oldest first. The last is the present one.
+	pending []messages.ListEntry
+	// offered is set while the oldest pending state is in the parent's snapshot.
+	offered bool
+	// queued is set while the device is in the feed's list of changes.
+	queued bool
 }
 
 func (h *history) record(entry messages.ListEntry) {
 	h.present = entry
-	h.untold = append(h.untold, entry)
+	h.pending = append(h.pending, entry)
 	h.compact()
 }
 
-// next is the state to tell the parent now.
+// next returns the state to send to the parent: the oldest pending one, or else the present one.
 func (h *history) next() messages.ListEntry {
-	if len(h.untold) > 0 {
-		return h.untold[0]
+	if len(h.pending) > 0 {
+		return h.pending[0]
 	}
 	return h.present
 }
 
+// confirm records that the parent has the oldest pending state.
 func (h *history) confirm() {
-	h.told, h.offered = h.untold[0], false
-	h.untold = slices.Delete(h.untold, 0, 1)
+	h.confirmed, h.offered = h.pending[0], false
+	h.pending = slices.Delete(h.pending, 0, 1)
 }
 
-// compact drops states that only lie on the way to later ones, so that an
-// alarm does not wait behind them. A flag that rose and fell is kept.
+// compact drops each pending state whose changes all last into the next one, so that an alarm
+// does not wait behind it. A state is kept if a flag changed in it and then changed back.
 func (h *history) compact() {
 	first := 0
 	if h.offered {
 		first = 1
 	}
-	for i := len(h.untold) - 2; i >= first; i-- {
-		before := h.told
+	for i := len(h.pending) - 2; i >= first; i-- {
+		before := h.confirmed
 		if i > 0 {
-			before = h.untold[i-1]
+			before = h.pending[i-1]
 		}
-		if flags := h.untold[i].Flags; (flags^before.Flags)&(flags^h.untold[i+1].Flags) == 0 {
-			h.untold = slices.Delete(h.untold, i, i+1)
+		if flags := h.pending[i].Flags; (flags^before.Flags)&(flags^h.pending[i+1].Flags) == 0 {
+			h.pending = slices.Delete(h.pending, i, i+1)
 		}
 	}
-	// Past the bound, the oldest state goes whose news a later one repeats.
-	const news = frame.Alarm | frame.Ready
-	for i := first; len(h.untold) > maxUntold; i++ {
-		same := func(later messages.ListEntry) bool { return later.Flags&news == h.untold[i].Flags&news }
-		if slices.ContainsFunc(h.untold[i+1:], same) {
-			h.untold = slices.Delete(h.untold, i, i+1)
+	// Past the bound, a state is dropped if a later one has the same alarm and ready flags, oldest first.
+	const essential = frame.Alarm | frame.Ready
+	for i := first; len(h.pending) > maxPending; i++ {
+		same := func(later messages.ListEntry) bool { return later.Flags&essential == h.pending[i].Flags&essential }
+		if slices.ContainsFunc(h.pending[i+1:], same) {
+			h.pending = slices.Delete(h.pending, i, i+1)
 		}
 	}
 }

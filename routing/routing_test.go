@@ -12,7 +12,7 @@ import (
 	"github.com/comm485/comm485/routing"
 )
 
-const calm, alarmed = frame.Ready, frame.Ready | frame.Alarm
+const normal, alarmed = frame.Ready, frame.Ready | frame.Alarm
 
 func set(feed *routing.Feed, device messages.Address, states ...frame.Flags) {
 	for _, flags := range states {
@@ -20,43 +20,44 @@ func set(feed *routing.Feed, device messages.Address, states ...frame.Flags) {
 	}
 }
 
-func drain(feed *routing.Feed) (told []frame.Flags) {
+// drain asks for changes until there are none, and returns the first entry's flags from each reply.
+func drain(feed *routing.Feed) (sent []frame.Flags) {
 	for {
 		page := feed.ForParent(routing.Changes, 0)
 		if page.Total == 0 {
-			return told
+			return sent
 		}
-		told = append(told, page.Entries[0].Flags)
+		sent = append(sent, page.Entries[0].Flags)
 	}
 }
 
 func TestAlarmOutlivesALostReply(t *testing.T) {
 	var feed routing.Feed
-	set(&feed, 0x1201, calm)
+	set(&feed, 0x1201, normal)
 	drain(&feed)
-	set(&feed, 0x1201, alarmed, calm)
-	feed.ForParent(routing.Changes, 0) // lost, so that the parent reads the whole list
+	set(&feed, 0x1201, alarmed, normal)
+	feed.ForParent(routing.Changes, 0) // this reply is lost, so the parent reads the whole list
 	assert.Equal(t, alarmed, feed.ForParent(routing.AllDevices, 0).Entries[0].Flags)
-	assert.Equal(t, []frame.Flags{alarmed, alarmed, calm}, drain(&feed))
+	assert.Equal(t, []frame.Flags{alarmed, alarmed, normal}, drain(&feed))
 }
 
 func TestAlarmOutlivesALateReplyThatIsTakenForALaterOne(t *testing.T) {
 	var feed routing.Feed
-	set(&feed, 0x1201, calm)
+	set(&feed, 0x1201, normal)
 	drain(&feed)
 	for range 3 {
-		feed.ForParent(routing.AllDevices, 0) // late
-		set(&feed, 0x1201, alarmed, calm)
-		feed.ForParent(routing.AllDevices, 0) // lost, but the late reply passes for this one's
+		feed.ForParent(routing.AllDevices, 0) // this reply comes late
+		set(&feed, 0x1201, alarmed, normal)
+		feed.ForParent(routing.AllDevices, 0) // this one is lost, and the parent mistakes the late reply for it
 		for range 3 {
-			feed.ForParent(routing.Changes, 0) // so nothing shows that the parent has the alarm
+			feed.ForParent(routing.Changes, 0) // so this request is no proof that the parent has the alarm
 			assert.Equal(t, alarmed, feed.ForParent(routing.AllDevices, 0).Entries[0].Flags)
 		}
-		assert.Equal(t, []frame.Flags{alarmed, alarmed, calm}, drain(&feed))
+		assert.Equal(t, []frame.Flags{alarmed, alarmed, normal}, drain(&feed))
 	}
 }
 
-func TestOtherReadersMarkNothingAsTold(t *testing.T) {
+func TestOtherReadersConfirmNoChange(t *testing.T) {
 	var feed routing.Feed
 	set(&feed, 0x1201, alarmed)
 	feed.ForReader(0x3001, routing.Changes, 0)
@@ -64,22 +65,22 @@ func TestOtherReadersMarkNothingAsTold(t *testing.T) {
 	assert.Equal(t, []frame.Flags{alarmed}, drain(&feed))
 }
 
-func TestFlappingDeviceKeepsABoundedHistoryWithEveryKindOfNews(t *testing.T) {
+func TestFlappingDeviceKeepsABoundedHistoryWithItsAlarmAndItsFailure(t *testing.T) {
 	var feed routing.Feed
-	set(&feed, 0x1201, calm, alarmed)
+	set(&feed, 0x1201, normal, alarmed)
 	for range 1000 {
-		set(&feed, 0x1201, 0, calm)
+		set(&feed, 0x1201, 0, normal)
 	}
-	told := drain(&feed)
-	assert.LessOrEqual(t, len(told), 8)
-	assert.Subset(t, told, []frame.Flags{alarmed, 0})
-	assert.Equal(t, calm, told[len(told)-1])
+	sent := drain(&feed)
+	assert.LessOrEqual(t, len(sent), 8)
+	assert.Subset(t, sent, []frame.Flags{alarmed, 0})
+	assert.Equal(t, normal, sent[len(sent)-1])
 }
 
 func TestPagesComeFromOneSnapshot(t *testing.T) {
 	var feed routing.Feed
 	for i := range messages.Address(messages.ListPageSize + 1) {
-		set(&feed, 0x1001+i, calm)
+		set(&feed, 0x1001+i, normal)
 	}
 	require.Len(t, feed.ForParent(routing.AllDevices, 0).Entries, messages.ListPageSize)
 	set(&feed, 0x1FFF, alarmed)
@@ -103,6 +104,19 @@ func TestQueueCountsWhatItDrops(t *testing.T) {
 	}
 	assert.Equal(t, uint64(2), q.Dropped())
 	assert.NotNil(t, q.Peek(time.Second))
+	assert.Equal(t, 64, q.Len())
 	assert.Nil(t, q.Peek(2*time.Second))
 	assert.Equal(t, uint64(66), q.Dropped())
+}
+
+func TestQueueLenCountsABrokenFrameUntilPeekDropsIt(t *testing.T) {
+	var q routing.Queue
+	broken, arriving := &routing.Transit{}, &routing.Transit{}
+	q.Push(broken)
+	q.Push(arriving)
+	broken.Break()
+	assert.Equal(t, 2, q.Len())
+	assert.Same(t, arriving, q.Peek(0))
+	assert.Equal(t, 1, q.Len())
+	assert.Zero(t, q.Dropped())
 }

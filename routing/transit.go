@@ -1,6 +1,10 @@
-// Package routing holds the two things that pass between hubs: frames that are
-// forwarded while they still arrive ([Transit], [Queue]), and the lists by
-// which status climbs the tree ([Feed] in the child, [Follower] in the parent).
+// Package routing is how frames and statuses pass between hubs (§2.3.3).
+// [Arrival] decides where a frame goes. [Transit] and [Queue] hold frames,
+// which are forwarded while they still arrive. A slave hub serves its device
+// lists from a [Feed], and its parent reads them with a [Follower].
+//
+// The whole package is exported only for the engine, which is the state machines
+// of packages hub and devices. Other programs do not need it.
 package routing
 
 import (
@@ -11,11 +15,11 @@ import (
 )
 
 // Transit is a frame on its way through a hub. Any number of ports can send it
-// while it grows (§2.3.3).
+// while it still arrives (§2.3.3).
 type Transit struct {
-	// Wire is the frame so far, as it is sent.
+	// Wire is the frame's bytes on the wire, as far as they have arrived.
 	Wire []byte
-	// Expires is the last moment at which a port may start on it.
+	// Expires is the last moment at which a port may start to send the frame.
 	Expires bus.Time
 
 	packet messages.Packet
@@ -31,7 +35,7 @@ func Whole(p messages.Packet, expires bus.Time) (*Transit, error) {
 // Complete records that the frame arrived whole, and what it was.
 func (t *Transit) Complete(p messages.Packet) { t.packet, t.ended = p, true }
 
-// Break records that the frame died half way or was corrupt.
+// Break records that the frame stopped before its end, or was corrupt.
 func (t *Transit) Break() { t.ended = true }
 
 // Ended reports whether Wire has stopped growing.
@@ -49,7 +53,7 @@ type Queue struct {
 	dropped uint64
 }
 
-// Push adds a frame. A full queue drops the newcomer, whose sender will repeat it.
+// Push adds a frame. A full queue drops the new frame, whose sender will repeat it.
 func (q *Queue) Push(t *Transit) {
 	if len(q.waiting) == maxQueue {
 		q.dropped++
@@ -58,7 +62,7 @@ func (q *Queue) Push(t *Transit) {
 	q.waiting = append(q.waiting, t)
 }
 
-// Len returns how many frames wait, with those that Peek would drop.
+// Len returns how many frames wait, including those that Peek would drop.
 func (q *Queue) Len() int { return len(q.waiting) }
 
 // Peek drops the frames at the head that are broken or have expired, and returns the next one, or nil.

@@ -43,9 +43,9 @@ func Serve(ctx context.Context, protocol string, listener net.Listener, options 
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	listener = access.Limit(listener, access.Limits{Connections: maxClients, Allow: options.Allow, Log: access.NewLog(options.Log, protocol)})
+	limited := access.Limit(listener, access.Limits{Connections: maxClients, Allow: options.Allow, Log: access.NewLog(options.Log, protocol)})
 	for {
-		conn, err := listener.Accept()
+		conn, err := limited.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}

@@ -107,6 +107,7 @@ func TestFailingDiskIsAWarningUntilItWorksAgain(t *testing.T) {
 			awaitWarning(messages.WarnJournal)
 			assert.Equal(t, cause, j.Failure())
 			assert.Equal(t, 1, st.Snapshot().Counts().Warnings)
+			synctest.Wait() // The journal takes the station's events on its own goroutine.
 			before := j.Last()
 			time.Sleep(time.Minute)
 			assert.Equal(t, before, j.Last(), "the warning is steady")

@@ -146,6 +146,7 @@ func (h *Hub) Answer(number int, reply messages.Packet) messages.Message {
 
 // Feed gives bytes to a port, and passes each of its decoder's events to handle.
 func (h *Hub) Feed(number int, wire []byte, handle func(frame.Event)) {
+	h.refresh()
 	for len(wire) > 0 {
 		n, event := h.Port(number).Feed(h.Now, wire)
 		wire = wire[n:]

@@ -48,19 +48,21 @@ type relay struct {
 	flipAt bus.Time // when a pulse ends, or a square wave next changes
 }
 
-// unverifiedVote is a vote that has been received only once. hubd's hub repeats its votes and withdrawals, so if it
-// keeps repeating withdrawals and never this vote, noise probably corrupted the voter's address. No withdrawal would
-// ever come for such a voter, so the card drops the vote itself.
+// unverifiedVote is a vote that has been received only once. hubd's hub repeats its votes, so if it carries on with its
+// routine and never repeats this one, noise probably corrupted the voter's address. No withdrawal would ever come for
+// such a voter, so the card drops the vote itself.
 type unverifiedVote struct {
-	from        messages.Address
-	at          bus.Time
-	withdrawals int // repeated withdrawals from the same hub since the vote came
+	from messages.Address
+	at   bus.Time
+	// readings and withdrawals count the hub's routine since the vote came: it reads the card's settings every 30 s, and
+	// the first release of hubd repeats withdrawals instead. Other makers' hubs are not known to do either.
+	readings, withdrawals int
 }
 
-// An unverified vote is dropped once it is this old, and its hub has repeated this many withdrawals.
+// An unverified vote is dropped after so many readings, or so many withdrawals, and no sooner than the age beside each.
 const (
-	unverifiedVoteAge         = time.Minute
-	unverifiedVoteWithdrawals = 20
+	unverifiedVoteReadings, ageForReadings       = 2, 30 * time.Second
+	unverifiedVoteWithdrawals, ageForWithdrawals = 20, time.Minute
 )
 
 // NewRelayCard returns a relay card, whose address is from $7001 to $7FFF.
@@ -111,6 +113,10 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 	case p.Message == messages.ResetDevice:
 		r.save(bus.Records{watchdogRecord: nil})
 		return nil, false
+	case p.Message == messages.CamThreshRequest:
+		r.expireUnverifiedVotes(now, p.From, func(v *unverifiedVote) { v.readings++ })
+		r.dirty = true
+		return nil, false
 	case !isSet:
 		return nil, false
 	case m.Relay >= messages.Relays:
@@ -119,7 +125,7 @@ func (r *RelayCard) handle(now bus.Time, p messages.Packet) (messages.Message, b
 		r.relays[m.Relay].vote(m.Voter, &unverifiedVote{from: p.From, at: now})
 	case m.Action == messages.RelayOff:
 		if _, voted := r.relays[m.Relay].voters[m.Voter]; !voted {
-			r.expireUnverifiedVotes(now, p.From)
+			r.expireUnverifiedVotes(now, p.From, func(v *unverifiedVote) { v.withdrawals++ })
 		}
 		delete(r.relays[m.Relay].voters, m.Voter)
 	case m.Action == messages.RelayWatchdog:
@@ -139,16 +145,18 @@ func (r *relay) vote(voter messages.Address, unverified *unverifiedVote) {
 	r.voters[voter] = unverified
 }
 
-// expireUnverifiedVotes counts a repeated withdrawal against each unverified vote from the same hub, and drops the
-// votes that have reached both limits.
-func (r *RelayCard) expireUnverifiedVotes(now bus.Time, hub messages.Address) {
+// expireUnverifiedVotes counts a routine message against each unverified vote from the same hub, and drops the
+// votes that have reached their limits.
+func (r *RelayCard) expireUnverifiedVotes(now bus.Time, hub messages.Address, count func(*unverifiedVote)) {
 	for i := range r.relays {
 		maps.DeleteFunc(r.relays[i].voters, func(_ messages.Address, unverified *unverifiedVote) bool {
 			if unverified == nil || unverified.from != hub || hub.Class() != messages.ClassHub {
 				return false
 			}
-			unverified.withdrawals++
-			return unverified.withdrawals >= unverifiedVoteWithdrawals && now >= unverified.at+unverifiedVoteAge
+			count(unverified)
+			age := now - unverified.at
+			return unverified.readings >= unverifiedVoteReadings && age >= ageForReadings ||
+				unverified.withdrawals >= unverifiedVoteWithdrawals && age >= ageForWithdrawals
 		})
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -79,7 +80,7 @@ func TestLostOffVoteIsRepeatedUntilTheRelayReleases(t *testing.T) {
 	}
 }
 
-func TestDeviceRemovedByAResetLosesItsStatusModifiers(t *testing.T) {
+func TestForgottenDeviceLosesItsStatusModifiers(t *testing.T) {
 	r := newRig(t, 1)
 	camera := r.camera(0x1201, r.master.Port(1))
 	mask(t, camera)
@@ -89,7 +90,7 @@ func TestDeviceRemovedByAResetLosesItsStatusModifiers(t *testing.T) {
 	r.display.Acknowledge()
 	r.await(0x1201, inactive|messages.HasMask, second)
 	frames := r.recordFrames()
-	r.mustAsk(0x6001, messages.ResetDevice)
+	r.mustAsk(0x6001, extension.ForgetDevice(0x1201))
 	r.Run(3 * second)
 	alerts := framesOf(frames, nil, messages.TypeDisplayAlert)
 	require.NotEmpty(t, alerts)

@@ -10,36 +10,31 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// load takes up the inhibits and the device list that the master hub has stored.
-func (h *Hub) load() {
-	if h.self.Role().OwnsStatus() {
-		h.statuses.Add(h.Address(), h.site.Inhibited(h.Address()))
-		if exists := h.site.LoadList(); !exists {
-			h.applyEffects()
-			h.expect(&devlist.List{})
-		}
-	}
-	h.applyEffects()
-}
-
 // useList hands a master device list to the parts that follow it.
 func (h *Hub) useList(list *devlist.List) {
 	h.video.Rewire(list.Wiring())
 	h.out.Report(ListLoaded{Devices: len(list.Devices), Made: list.Header.TimeStamp})
+	h.followList(list)
+	h.checkStandingWarnings()
+	if h.Active() {
+		h.reportMissing()
+	}
+}
+
+// followList moves the votes before it changes any inhibit. In the other order, a lifted inhibit could vote on an old route.
+func (h *Hub) followList(list *devlist.List) {
 	h.expect(list)
+	h.votes.Route(h.now, list, func(address messages.Address) relay.Voter {
+		voter := relay.Voter{Inhibited: h.site.Inhibited(address)}
+		if d := h.devices.Find(address); d != nil {
+			voter.Flags = d.Entry().Flags
+		}
+		return voter
+	})
 	for _, listed := range list.Devices {
 		if on := h.site.Inhibited(listed.Address); on != h.statuses.Inhibited(listed.Address) {
 			h.inhibit(listed.Address, on)
 		}
-	}
-	h.votes.Route(h.now, list, func(address messages.Address) (relay.Voter, bool) {
-		if d := h.devices.Find(address); d != nil {
-			return relay.Voter{Flags: d.Entry().Flags, Inhibited: h.statuses.Inhibited(address)}, true
-		}
-		return relay.Voter{}, false
-	})
-	if h.Active() {
-		h.reportMissing()
 	}
 }
 
@@ -71,10 +66,16 @@ func (h *Hub) reportMissing() {
 	}
 }
 
-// removeAbsent drops, after a reset, the devices that are gone and of which nothing is left to tell.
-func (h *Hub) removeAbsent() {
+// judgeAbsent deals with the devices that discovery has not found. The master hub
+// keeps each real one as a fault. Others go, unless something is left to tell of them.
+func (h *Hub) judgeAbsent() {
 	for _, d := range slices.Clone(h.devices.All()) {
-		if !d.Alive() && !d.Expected() && !h.statuses.NeedsOperator(d.Address()) && !h.parent.OwesAlarm(d.Address()) {
+		address := d.Address()
+		switch {
+		case d.Alive():
+		case d.Confirmed() && !d.Departed() && h.self.Role().OwnsStatus():
+			h.step(address, status.GiveUp{})
+		case !d.Expected() && !d.HasLivingTwin() && !h.statuses.NeedsOperator(address) && !h.parent.OwesAlarm(address):
 			h.remove(d)
 		}
 	}
@@ -92,13 +93,19 @@ func (h *Hub) removePhantom(d *topology.Device) {
 	}
 }
 
-// remove takes a device out of every part.
+// remove tells displays that a device is INACTIVE, and drops it.
 func (h *Hub) remove(d *topology.Device) {
+	h.step(d.Address(), status.Forget{})
+	h.unlist(d)
+}
+
+// unlist takes a device out of every part.
+func (h *Hub) unlist(d *topology.Device) {
 	address := d.Address()
-	h.step(address, status.Forget{})
 	h.statuses.Remove(address)
 	h.devices.Remove(d)
 	h.slaveHubs.Remove(address)
 	h.parent.Feed().Remove(address)
+	h.site.SaveWithin(h.now, 0)
 	h.applyEffects()
 }

@@ -31,6 +31,16 @@ func (h *Hub) apply(e effect.Effect) {
 	case effect.Changed:
 		h.parent.Feed().Set(e.Entry)
 		h.step(e.Entry.Device, status.Observe(e))
+	case effect.SecondFire:
+		h.step(e.Device, status.NewAlarm{})
+	case effect.Confirmed:
+		h.site.SaveWithin(h.now, confirmedSave)
+	case effect.Save:
+		h.site.SaveWithin(h.now, e.Within)
+	case effect.Saved, effect.FirstAnswer:
+		h.checkStandingWarnings()
+	case effect.ListReceived:
+		h.site.WriteLists(h.now, h.snapshot())
 	case effect.Send:
 		if err := h.ports.Port(e.Port).Request(h.now, e.Request); err != nil {
 			h.finishRequest(effect.Finished{Request: e.Request, Port: e.Port, Err: err})
@@ -77,7 +87,7 @@ func (h *Hub) finishRequest(outcome effect.Finished) {
 	case effect.Signature:
 		h.devices.TakeSignature(outcome)
 	case effect.Vote:
-		h.votes.Sent(h.now, outcome.To)
+		h.votes.Finish(h.now, outcome)
 	case effect.WatchdogPoll:
 		h.watchdog.Polled(h.now)
 	case effect.VideoSwitch:

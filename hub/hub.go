@@ -54,7 +54,8 @@ type parts struct {
 	devices   *topology.Table
 	slaveHubs *cascade.SlaveHubs
 	children  *downstream.Children
-	parent    *upstream.Link
+	// parent also serves the lists that displays read, and notices other hubs on the lines, so the master has one too.
+	parent *upstream.Link
 	router    *forward.Router
 	responder *discovery.Responder
 	pings     *pingtest.Tester
@@ -92,7 +93,7 @@ func (h *Hub) Start(now bus.Time, out bus.Output) {
 	h.pings = pingtest.New(own, h.ports, timers, effects)
 	h.statuses = status.NewTable(own)
 	h.displays = alert.New(own, h.statuses, timers, effects)
-	h.votes = relay.NewVotes(h.devices, timers)
+	h.votes = relay.NewVotes(own, h.devices, timers, effects)
 	h.watchdog = relay.NewWatchdog(own, h.devices, timers, h.config.Watchdog)
 	h.video = video.New(h.devices, effects)
 	h.site = site.Open(own, effects, diskOutput{out, h}, h.config.Memory)
@@ -118,7 +119,8 @@ func (h *Hub) Status(address messages.Address) (messages.Status, bool) {
 	return h.statuses.Status(address)
 }
 
-// Devices returns every device that the hub has found below it.
+// Devices returns every device that the hub has found below it. A master hub
+// also has those that it found before a restart, with the ready flag clear.
 func (h *Hub) Devices() []messages.ListEntry {
 	if !h.started() {
 		return nil
@@ -145,7 +147,7 @@ func (h *Hub) SetDeviceList(list *devlist.List) error {
 		return err
 	}
 	defer h.settle()
-	return h.site.StoreList(h.now, data, func(bool) {})
+	return h.site.StoreList(data, func(bool) {})
 }
 
 // Lookahead implements [bus.Eager].
@@ -159,4 +161,8 @@ func (h *Hub) Reconnected(now bus.Time, number int) {
 }
 
 // FramingErrors implements [bus.LineWatcher].
-func (h *Hub) FramingErrors(number, count int) { h.pings.FramingErrors(number, count) }
+func (h *Hub) FramingErrors(number, count int) {
+	if h.started() {
+		h.pings.FramingErrors(number, count)
+	}
+}

@@ -65,6 +65,9 @@ func (h *Hub) handleFrame(p *port.Port) {
 		}
 	}
 	h.applyEffects()
+	if forwarded {
+		h.votes.Overhear(now, packet)
+	}
 	if forwarded && packet.Message == messages.WarningReset {
 		h.timers.Set(timer.Timer{At: now + status.WarningSettle + h.config.PollInterval, Kind: timer.NextWarning, Device: packet.To})
 	}

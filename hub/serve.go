@@ -5,9 +5,9 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/port"
-	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/hub/internal/upstream"
+	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/routing"
 )
@@ -23,7 +23,12 @@ func (h *Hub) serve(p *port.Port, request messages.Packet) {
 	if request.From.Class() == messages.ClassHub {
 		answer, slot, isDiscovery = h.responder.Hear(h.now, p.Number(), p.Timing(), request)
 	}
-	if !isDiscovery {
+	permitted := !isCommand(request.Message.Type()) || h.mayCommand(p, request.From)
+	switch {
+	case isDiscovery:
+	case !permitted:
+		answer = refusal(request.Message.Type())
+	default:
 		answer = h.answer(p, request)
 		h.applyEffects() // a warning that the request has raised belongs in the flags of its reply
 	}
@@ -34,7 +39,7 @@ func (h *Hub) serve(p *port.Port, request messages.Packet) {
 		p.ReplyAfterTurnaround(h.now, reply)
 	}
 	switch {
-	case request.Message != messages.ResetDevice || request.To == messages.DisplayServer:
+	case request.Message != messages.ResetDevice || !permitted || request.To == messages.DisplayServer:
 	case request.To.IsBroadcast():
 		// The delay lets the broadcast leave on the other ports before the reset empties their queues.
 		h.timers.Set(timer.Timer{At: h.now + p.Timing().ReplyTimeout(1), Kind: timer.Reset})
@@ -54,6 +59,9 @@ func (h *Hub) answer(p *port.Port, request messages.Packet) messages.Message {
 	}
 	if answer, handled := h.site.Answer(h.now, p, request); handled {
 		return answer
+	}
+	if address, ok := extension.ParseForgetDevice(request.Message); ok {
+		return h.forget(address)
 	}
 	switch m := request.Message.(type) {
 	case messages.Signal:
@@ -98,43 +106,16 @@ func (h *Hub) answerSignal(p *port.Port, from messages.Address, signal messages.
 		}
 		return ackOrNak(verdict != upstream.Refuse, signal.Type())
 	case messages.Disconnect:
-		return ackOrNak(h.self.Role().OwnsStatus() && h.children.Disconnect(from), signal.Type())
+		return ackOrNak(h.self.Role().OwnsStatus() && h.children.Disconnect(p, from), signal.Type())
 	case messages.ResetDevice:
 		return messages.Ack{Of: signal.Type()}
 	case messages.RUThere:
 		return nil
 	case messages.WarningReset:
-		defer h.showWarnings(true)
+		h.resetWarning()
+		return nil
 	}
 	return bus.Answer(signal, h.self.Warnings())
-}
-
-// handleCommand carries out an operator's command, whose only answer is the
-// alerts that follow. It reports false if the command names no known device.
-func (h *Hub) handleCommand(p *port.Port, command messages.Packet) (known bool) {
-	switch m := command.Message.(type) {
-	case messages.OperatorAck:
-		for _, seen := range m {
-			if _, exists := h.statuses.Status(seen.Device); !exists {
-				continue
-			}
-			known = true
-			if t := h.step(seen.Device, status.Acknowledge{Seen: seen.Status}); !t.Changed() {
-				h.displays.Tell(h.now, p.Child(command.From), t.Alert()) // the sender's picture is out of date
-			}
-		}
-	case messages.Suppress:
-		if _, exists := h.statuses.Status(m.Device); exists {
-			h.site.StoreInhibit(h.now, m.Device, m.Status.Has(messages.Inhibited))
-			return true
-		}
-	case messages.Connect:
-		if !h.devices.IsAlive(m.Device) {
-			h.children.Search(h.now, m.Device)
-		}
-		return m.Device.IsDevice()
-	}
-	return known
 }
 
 func orNak(answer messages.Message, ok bool, kind messages.Type) messages.Message {

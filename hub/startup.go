@@ -7,7 +7,6 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/hub/internal/self"
-	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/messages"
@@ -20,6 +19,9 @@ const longestStart = 12 * time.Second
 func (h *Hub) reset() {
 	h.site.Reset()
 	h.applyEffects()
+	if twin := h.devices.Find(h.Address()); twin != nil {
+		h.unlist(twin) // new settings have given the hub the address of a device below it
+	}
 	h.responder = h.self.NewResponder(len(h.config.Ports))
 	h.parent.Reset(h.now)
 	for _, p := range h.ports.All() {
@@ -31,7 +33,7 @@ func (h *Hub) reset() {
 	}
 }
 
-// halt stops all work. It keeps what is known of devices, so that a reset loses no alarm and hides no failure.
+// halt stops all work. It keeps what is known of devices, so that a reset loses no alarm, failure or acknowledgement.
 func (h *Hub) halt() {
 	h.self.Enter(self.Dormant)
 	h.timers.Clear()
@@ -45,14 +47,12 @@ func (h *Hub) halt() {
 		h.self.Warnings().Raise(messages.WarnStorage)
 	}
 	h.showWarnings(false)
+	h.checkStandingWarnings()
 	for _, p := range h.ports.All() {
 		p.Halt(h.now)
 	}
 	h.applyEffects()
 	h.slaveHubs.Restart(h.now)
-	for _, d := range h.devices.All() {
-		h.step(d.Address(), status.Reset{})
-	}
 }
 
 // startUnder follows the INIT_REQUEST of a new parent, or of one that has restarted (§4.2.39).
@@ -68,7 +68,6 @@ func (h *Hub) discover(delay time.Duration) {
 	h.self.Enter(self.Discovering)
 	h.out.Report(Discovering{Parent: h.self.Parent()})
 	h.parent.Feed().Retell()
-	h.votes.Refresh(h.now)
 	h.watchdog.Feed(h.now)
 	longest := longestStart
 	for _, p := range h.ports.All() {
@@ -88,10 +87,11 @@ func (h *Hub) discoveryDone() bool {
 // activate ends discovery.
 func (h *Hub) activate() {
 	h.self.Enter(self.Active)
-	h.removeAbsent()
-	h.out.Report(Activated{Devices: len(h.Devices())})
+	h.judgeAbsent()
+	h.out.Report(Activated{Devices: h.devices.CountAnswering()})
 	h.reportMissing()
-	h.votes.RestoreAll(h.now)
+	h.checkStandingWarnings()
+	h.votes.Activate(h.now)
 	if h.self.Role().HasParent() {
 		h.parent.Watch(h.now)
 	} else {

@@ -1,20 +1,22 @@
 package hub
 
 import (
-	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/relay"
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/messages"
 )
 
 // step takes a device through the status machine. It is the one place that
-// hands a transition to the relays, the log, the displays and the video.
+// hands a transition to the relays, the disk, the log, the displays and the video.
 func (h *Hub) step(address messages.Address, input status.Input) status.Transition {
 	t := h.statuses.Step(address, input)
 	if t.Returned {
 		h.out.Report(Returned{Device: address})
 	}
 	h.votes.Follow(h.now, address, relay.Voter{Flags: t.Flags, Inhibited: t.Now.Has(messages.Inhibited)})
+	if t.NeedsSaving {
+		h.site.SaveWithin(h.now, 0)
+	}
 	if t.Changed() {
 		h.out.Report(StatusChanged{Device: address, Status: t.Now, Was: t.Was, Parent: t.Parent, Found: t.Found})
 		// Displays read the list when the hub goes active, and need no alert for each healthy device that discovery finds.
@@ -33,8 +35,8 @@ func (h *Hub) step(address messages.Address, input status.Input) status.Transiti
 }
 
 // routeToVCR records the video of a camera in alarm, unless the settings forbid it (§4.2.34).
-func (h *Hub) routeToVCR(camera messages.Address, now messages.Status) {
-	if now.IsAlarm() && h.Active() && !h.site.Settings().NoVCR {
+func (h *Hub) routeToVCR(camera messages.Address, present messages.Status) {
+	if present.IsAlarm() && h.Active() && !h.site.Settings().NoVCR {
 		h.video.RouteToVCR(h.now, camera)
 	}
 }
@@ -47,21 +49,5 @@ func (h *Hub) inhibit(address messages.Address, on bool) {
 	d := h.devices.Find(address)
 	if t := h.step(address, status.Inhibit{On: on, Departed: d != nil && d.Departed()}); !t.Changed() {
 		h.displays.TellAll(h.now, t.Alert())
-	}
-}
-
-// warn raises a warning of the hub's own (§4.2.56).
-func (h *Hub) warn(code messages.Warning) {
-	if h.self.Warnings().Raise(code) {
-		h.showWarnings(true)
-	}
-}
-
-// showWarnings gives the hub itself a status, so that displays see its warnings.
-func (h *Hub) showWarnings(isNew bool) {
-	entry := messages.ListEntry{Device: h.Address(), Flags: frame.Ready | h.self.Warnings().Flags()}
-	h.step(h.Address(), status.Observe{Entry: entry})
-	if isNew {
-		h.step(h.Address(), status.NewWarning{})
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/timer"
+	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -26,6 +27,9 @@ func (h *Hub) Tick(now bus.Time) {
 	}
 	if now >= h.site.Deadline() {
 		h.site.Tick(now)
+		if now >= h.site.SaveDue() {
+			h.site.Save(now, h.snapshot())
+		}
 		h.settle()
 		h.site.SendSlowAnswer(now)
 		h.settle()
@@ -73,6 +77,10 @@ func (h *Hub) handleTimer(t timer.Timer) {
 		h.watchdog.Feed(h.now)
 	case timer.RepeatPingResult:
 		h.pings.Deliver(h.now)
+	case timer.AnnounceForgotten:
+		if h.devices.Find(t.Device) == nil {
+			h.displays.Announce(h.now, extension.ForgetDevice(t.Device))
+		}
 	}
 }
 

@@ -134,6 +134,12 @@ func TestAlarmKeptByASlaveHubSurvivesARestartOfAnyHubAboveIt(t *testing.T) {
 		r.Node(restarted).PowerOn()
 		r.Run(10 * second)
 		assert.Contains(t, r.statusHistory(0x1201), alarm, "%v restarted", restarted)
+		if restarted != 0x6001 {
+			// The master saw the camera fail with its hub, and the alarm does not acknowledge that.
+			assert.Equal(t, failure, r.displayedStatus(0x1201))
+			r.display.Acknowledge()
+			r.Run(second)
+		}
 		assert.Equal(t, normal, r.displayedStatus(0x1201))
 	}
 }

@@ -86,6 +86,15 @@ func (d *Displays) Tell(now bus.Time, display *port.Child, entry messages.Device
 	}
 }
 
+// Announce sends a request to every display that answers. None has to understand it.
+func (d *Displays) Announce(now bus.Time, message messages.Message) {
+	for _, o := range d.outboxes {
+		if o.display.Alive() {
+			_ = o.display.Port().Request(now, effect.Request{To: o.display.Address(), Message: message})
+		}
+	}
+}
+
 // SendSnapshots tells every display each status other than NORMAL.
 func (d *Displays) SendSnapshots(now bus.Time) {
 	for _, o := range d.outboxes {

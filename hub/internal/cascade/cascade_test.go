@@ -12,7 +12,6 @@ import (
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/parttest"
 	"github.com/comm485/comm485/hub/internal/port"
-	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/routing"
 )
@@ -161,7 +160,7 @@ func TestRoutineAuditFailsADeviceThatTheListLacks(t *testing.T) {
 	assert.InDelta(t, 67.5, (f.Now - began).Seconds(), 7.5, "two rescan intervals, and up to a quarter more")
 	f.poll(readList, messages.HubDevList{})
 	assert.False(t, f.Devices.IsAlive(camera))
-	assert.Equal(t, timer.RemovePhantom, f.NextTimer().Kind)
+	assert.Empty(t, f.Timers.List(), "a device that two lists have had is no phantom")
 }
 
 func TestLateListStartsTheReadingAgain(t *testing.T) {

@@ -41,7 +41,7 @@ func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, pa
 		h.trust(now, end)
 	}
 	if listed != nil {
-		h.advance(Listed)
+		h.enter(Listed)
 		if h.devices.FindPhantoms(now, h.device, listed) {
 			h.scheduleAudit(now)
 		}
@@ -61,7 +61,7 @@ func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, pa
 func (h *SlaveHub) TakeEntry(now bus.Time, entry messages.ListEntry, isChange bool) {
 	hop, address := h.device.HopToMembers(), h.device.Address()
 	switch {
-	case hop == nil || !entry.Device.IsDevice() || entry.Device == address:
+	case hop == nil || !entry.Device.IsDevice() || entry.Device == address || h.devices.Ignores(entry):
 	case h.self.IsSelfOrParent(entry.Device):
 		h.effects.Emit(effect.Fault{Kind: effect.Loop, Port: hop.Port().Number(), Device: address})
 	default:
@@ -77,9 +77,10 @@ func (h *SlaveHub) list(now bus.Time, d *topology.Device, entry messages.ListEnt
 	}
 	before := h.devices.List(now, h.device, d, entry)
 	// A plain alarm causes no audit: a slave hub may tell of it more than once, and the line is better kept free.
+	// A new device always does, until it has been listed for long enough to be real.
 	alarmed := before
 	alarmed.Flags |= frame.Alarm
-	if entry != alarmed && (isChange || entry != before) {
+	if entry != alarmed && (isChange || entry != before) || !d.Confirmed() {
 		h.scheduleAudit(now)
 	}
 }

@@ -67,11 +67,11 @@ type SlaveHub struct {
 // Progress returns how far the hub has come.
 func (h *SlaveHub) Progress() Progress { return h.progress }
 
-// advance is the only way in which the progress changes.
-func (h *SlaveHub) advance(to Progress) { h.progress = to }
+// enter is the only way in which the progress changes.
+func (h *SlaveHub) enter(to Progress) { h.progress = to }
 
 func (h *SlaveHub) restart(now bus.Time) {
-	h.advance(Starting)
+	h.enter(Starting)
 	h.follower = routing.Follower{}
 	h.device.SetListPath(nil)
 	clear(h.paths)
@@ -140,7 +140,7 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 		}
 	case messages.Signal:
 		if h.progress == Starting && h.initOn(path).answer == accepted && reply.Flags.Has(frame.Active) {
-			h.advance(Reading)
+			h.enter(Reading)
 			path.PollAt(now)
 		}
 	}
@@ -148,7 +148,7 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 		h.follower.Lost()
 	}
 	if now > h.trustedUntil {
-		h.lose(now)
+		h.failMembers(now)
 	}
 }
 
@@ -166,12 +166,12 @@ func (h *SlaveHub) PathFailed(now bus.Time, path *port.Child) {
 		delete(h.paths, path.Port().Number()) // the hub may come back dormant
 	}
 	if !h.hasUsablePath() {
-		h.lose(now)
+		h.failMembers(now)
 	}
 }
 
-// lose fails everything behind the hub, until its list says otherwise.
-func (h *SlaveHub) lose(now bus.Time) {
+// failMembers fails everything behind the hub, until its list says otherwise.
+func (h *SlaveHub) failMembers(now bus.Time) {
 	h.follower = routing.Follower{}
 	h.trust(now, 0)
 	h.devices.EndProbation(h.device)

@@ -89,10 +89,10 @@ func (c *Children) takeFinding(now bus.Time, p *port.Port, f discovery.Finding) 
 	if doubtful && !f.Flags.Has(frame.Alarm) {
 		return
 	}
-	unheardOf := c.devices.Find(f.Device) == nil
+	known := p.Child(f.Device) != nil
 	c.adopt(now, p, f.Device, f.Flags)
-	if child := p.Child(f.Device); child != nil {
-		child.SetUnverified(unheardOf && doubtful)
+	if child := p.Child(f.Device); child != nil && (known || !doubtful) {
+		c.verify(child)
 	}
 	if f.Certainty == discovery.Twins {
 		c.devices.Conflict(f.Device, p.Number(), p.Number())

@@ -30,23 +30,40 @@ type Children struct {
 	searchFrom int
 }
 
-// New returns the dealer with a hub's children.
+// New returns the handler of a hub's downstream ports.
 func New(own *self.State, ports *port.Group, devices *topology.Table, slaveHubs *cascade.SlaveHubs, timers *timer.Queue, effects *effect.Queue) *Children {
 	return &Children{self: own, ports: ports, devices: devices, slaveHubs: slaveHubs, timers: timers, effects: effects}
 }
 
 // HandleFrame learns from any frame of a child, whoever it is for (§2.2).
 func (c *Children) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet) {
-	unheardOf := false
-	if packet.From.Class() == messages.ClassDisplay {
-		unheardOf = c.devices.Find(packet.From) == nil
+	known, isDisplay := p.Child(packet.From) != nil, packet.From.Class() == messages.ClassDisplay
+	if isDisplay {
 		c.admitDisplay(now, p, packet)
 	}
 	// The flags of a PING are fixed, and say nothing of the device (§4.2.50).
-	if child := p.Child(packet.From); child != nil && packet.Message.Type() != messages.TypePing {
-		c.hear(now, child, packet.Flags)
-		child.SetUnverified(unheardOf)
+	child := p.Child(packet.From)
+	if child == nil || packet.Message.Type() == messages.TypePing {
+		return
 	}
+	c.hear(now, child, packet.Flags)
+	// On a line with other devices, any of which could send such frames, a display must also answer the hub.
+	if child.Unverified() && known && (!isDisplay || p.SharedDisplay() == nil || packet.Message.Type().Role() == messages.Reply) {
+		c.verify(child)
+	}
+}
+
+// verify records that a child is real.
+func (c *Children) verify(child *port.Child) {
+	child.Verify()
+	c.devices.Confirm(c.devices.Find(child.Address()))
+}
+
+// IsOperator reports whether a frame from this sender on this port can be an
+// operator's: the sender is a display or a control PC that the hub knows there.
+func (c *Children) IsOperator(p *port.Port, from messages.Address) bool {
+	child, class := p.Child(from), from.Class()
+	return (class == messages.ClassDisplay || class == messages.ClassControlPC) && child != nil && child.Alive() && !child.Unverified()
 }
 
 // HandleUnasked takes a frame for the hub that answers no open request.
@@ -136,14 +153,17 @@ func (c *Children) Vacate(now bus.Time, p *port.Port) {
 	}
 }
 
-// Disconnect lets a child leave without a failure (§4.2.14). It reports false if the hub refuses.
-func (c *Children) Disconnect(address messages.Address) bool {
+// Disconnect lets a display leave without a failure (§4.2.14), and reports false if the hub refuses. No
+// other device may: one forged frame would end a detector's polls, and with them its alarms.
+func (c *Children) Disconnect(p *port.Port, address messages.Address) bool {
 	d := c.devices.Find(address)
-	if d == nil {
-		return true
-	}
-	if d.IsListed() || c.slaveHubs.Find(address) != nil {
-		return false // a slave hub would go on polling it, or it would take other devices with it
+	switch {
+	case address.Class() != messages.ClassDisplay:
+		return false
+	case d == nil || d.Departed():
+		return true // a repeat, because the ACK was lost
+	case p.Child(address) == nil || d.IsListed():
+		return false
 	}
 	c.devices.Depart(d)
 	return true

@@ -42,6 +42,7 @@ func TestOnlyThreeMissesInARowAreAFailure(t *testing.T) {
 	h.Attach(0, camera)
 	missPolls(h, 2)
 	h.Children.HandleFrame(h.Now, h.Port(0), parttest.Packet(camera, display, messages.StatusReply))
+	assert.Equal(t, []effect.Effect{effect.Confirmed{}}, h.Effects.Take())
 	missPolls(h, 2)
 	assert.True(t, h.Effects.Empty())
 	missPolls(h, 1)
@@ -119,10 +120,11 @@ func TestDisplayThatSharesItsPortIsAdoptedAndReported(t *testing.T) {
 func TestDisconnectedDisplayLeavesWithoutAFailureAndMayReturn(t *testing.T) {
 	h := parttest.New(t, 0x6001)
 	h.Attach(0, display)
-	require.True(t, h.Children.Disconnect(display))
+	require.True(t, h.Children.Disconnect(h.Port(0), display))
 	assert.Equal(t, []effect.Effect{
 		effect.DisplayGone{Display: display},
 		effect.Changed{Entry: messages.ListEntry{Device: display, Parent: 0x6001, Flags: frame.Active}, Departed: true},
+		effect.Save{},
 	}, h.Effects.Take())
 	h.Expect(0, port.None)
 	h.Children.HandleFrame(0, h.Port(0), parttest.Packet(display, 0x6001, messages.Disconnect))

@@ -43,8 +43,13 @@ func (c *Children) Probe(now bus.Time, p *port.Port, address messages.Address, p
 
 // EndProbe adopts the device if it has answered its probe.
 func (c *Children) EndProbe(now bus.Time, outcome effect.Finished) {
-	if outcome.Err == nil {
-		c.adopt(now, c.ports.Port(outcome.Port), outcome.To, outcome.Reply.Flags)
+	if outcome.Err != nil {
+		return
+	}
+	p := c.ports.Port(outcome.Port)
+	c.adopt(now, p, outcome.To, outcome.Reply.Flags)
+	if child := p.Child(outcome.To); child != nil {
+		c.verify(child)
 	}
 }
 

@@ -1,6 +1,8 @@
 package effect
 
 import (
+	"time"
+
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
@@ -15,6 +17,27 @@ type Changed struct {
 	// Departed is set if the device has sent DISCONNECT, so that its silence is no failure.
 	Departed bool
 }
+
+// SecondFire says that a device is in alarm while another with the same address already was.
+type SecondFire struct{ Device messages.Address }
+
+// Confirmed says that a device has turned out to be real, and is worth remembering.
+type Confirmed struct{}
+
+// FirstAnswer says that a device other than a display has answered, for the first time since the hub was powered on.
+type FirstAnswer struct{}
+
+// Save says that something which must outlast a restart has changed.
+type Save struct {
+	// Within is how long the change may wait to be written.
+	Within time.Duration
+}
+
+// Saved says that a write of the hub's state has ended, whether well or not.
+type Saved struct{}
+
+// ListReceived says that a valid master device list has arrived, and is to be stored with the hub's state.
+type ListReceived struct{}
 
 // PathChanged says that a redundant path was lost, or has come back.
 type PathChanged struct {
@@ -100,6 +123,12 @@ const (
 )
 
 func (Added) isEffect()         {}
+func (SecondFire) isEffect()    {}
+func (Confirmed) isEffect()     {}
+func (FirstAnswer) isEffect()   {}
+func (Save) isEffect()          {}
+func (Saved) isEffect()         {}
+func (ListReceived) isEffect()  {}
 func (Changed) isEffect()       {}
 func (PathChanged) isEffect()   {}
 func (Conflict) isEffect()      {}

@@ -28,7 +28,7 @@ const (
 	ContentionProbe
 	// Signature asks for a device's signature on one of its paths.
 	Signature
-	// Vote is SET_RELAY to a relay card.
+	// Vote is SET_RELAY to a relay card, or a reading of its settings or contacts.
 	Vote
 	// WatchdogPoll is the poll that keeps the watchdog relay off.
 	WatchdogPoll

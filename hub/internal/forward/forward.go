@@ -36,7 +36,7 @@ func (r *Router) direction(to messages.Address, flags frame.Flags, fromUpstream 
 // CutThrough sends the frame that is arriving on a port on its way, as soon as its destination is known.
 func (r *Router) CutThrough(now bus.Time, p *port.Port) {
 	to, _ := p.Destination()
-	if to == r.self.Address() || !r.self.Active() || !isSafeUnseen(now, p, to) {
+	if to == r.self.Address() || !r.self.Active() || !mayCutThrough(now, p, to) {
 		return
 	}
 	var outputs []*port.Port
@@ -54,8 +54,8 @@ func (r *Router) CutThrough(now bus.Time, p *port.Port) {
 	}
 }
 
-// isSafeUnseen reports whether a frame may be forwarded before its sender is known.
-func isSafeUnseen(now bus.Time, p *port.Port, to messages.Address) bool {
+// mayCutThrough reports whether a frame may be forwarded before its sender is known.
+func mayCutThrough(now bus.Time, p *port.Port, to messages.Address) bool {
 	if p.MayBeEcho(now, to) {
 		return false
 	}

@@ -61,7 +61,7 @@ func (t *Tester) Start(now bus.Time, requester messages.Address, request message
 	return true
 }
 
-// Cancel drops the test, and its result.
+// Cancel drops the test, and its result. If pings are left, the caller must also halt or vacate the port.
 func (t *Tester) Cancel() {
 	t.test = nil
 	t.timers.Cancel(func(later timer.Timer) bool { return later.Kind == timer.RepeatPingResult })

@@ -19,7 +19,7 @@ type Child struct {
 	flags frame.Flags
 	// confirmed is set once it has been heard on this port since the hub's last reset.
 	confirmed bool
-	// unverified is set while a single frame, which noise may have forged, is all that was ever heard of the device.
+	// unverified is set while a single frame, which noise may have forged, is all that was heard of it here.
 	unverified bool
 	rate       messages.ErrorRate
 	misses     int
@@ -51,11 +51,11 @@ func (c *Child) Confirmed() bool { return c.confirmed }
 // Misses returns how many polls in a row the child has missed.
 func (c *Child) Misses() int { return c.misses }
 
-// Unverified reports whether a single frame is all that was ever heard of the device.
+// Unverified reports whether a single frame is all that was heard of the device on this port.
 func (c *Child) Unverified() bool { return c.unverified }
 
-// SetUnverified records whether a single frame is all that was ever heard of the device.
-func (c *Child) SetUnverified(unverified bool) { c.unverified = unverified }
+// Verify records that the child is no mere noise.
+func (c *Child) Verify() { c.unverified = false }
 
 // BetterThan reports whether frames for a device should take this path rather than the other.
 func (c *Child) BetterThan(other *Child) bool {
@@ -72,7 +72,7 @@ func (c *Child) BetterThan(other *Child) bool {
 func (c *Child) Hear(now bus.Time, flags frame.Flags) {
 	wasAlive := c.Alive()
 	c.flags, c.heard, c.misses = flags, now, 0
-	c.confirmed, c.unverified = true, false
+	c.confirmed = true
 	switch displays := &c.port.children.displays; {
 	case c.IsDisplay():
 		if !slices.Contains(*displays, c) {

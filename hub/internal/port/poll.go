@@ -58,7 +58,7 @@ func (p *Port) planPolls() {
 
 // AddChild puts a device on the port. It is polled once it has been heard.
 func (p *Port) AddChild(address messages.Address) *Child {
-	c := &Child{address: address, port: p, alertDue: bus.Never}
+	c := &Child{address: address, port: p, unverified: true, alertDue: bus.Never}
 	if p.children.byAddress == nil {
 		p.children.byAddress = map[messages.Address]*Child{}
 	}

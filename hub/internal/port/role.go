@@ -98,5 +98,6 @@ func (p *Port) IsUpstream() bool { return p.role.upstream }
 
 // Owned reports whether the hub may talk on the port without being asked.
 func (p *Port) Owned(now bus.Time) bool {
-	return p.group.self.MayTransmit() && p.Role(now) <= Contested
+	role := p.Role(now)
+	return p.group.self.MayTransmit() && (role == Downstream || role == Contested)
 }

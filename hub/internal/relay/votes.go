@@ -1,19 +1,32 @@
 // Package relay drives relay cards (§4.2.54). It owns the cameras' votes, and the watchdog relay.
+//
+// The specification leaves open how a card counts. It may keep a set of voters
+// and be on while the set is large enough, or it may need that many off votes
+// to turn off, and a repeated vote may fire a pulse again. SET_RELAY also has no
+// reply. These rules give the right result with each kind of card:
+//
+//   - While the standing votes meet a relay's threshold, withdrawals are held back.
+//   - Otherwise withdrawals go first, and are repeated until the card has
+//     answered after several copies. Then the standing votes are cast again.
+//   - A pulse relay gets its votes once, and again only if its contact shows no pulse.
+//   - A camera that has not voted sends off votes only after a start or a new
+//     route, or if its relay is found on without votes.
+//
+// Nothing is sent until the hub is active. Before that, a stored vote may be for an alarm that has ended.
 package relay
 
 import (
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/messages"
 )
-
-// voteCopies is how often a change of vote is sent, since SET_RELAY has no answer.
-const voteCopies = 3
 
 // Network is the way to the relay cards. The device table implements it.
 type Network interface {
@@ -25,91 +38,25 @@ type Network interface {
 
 // Votes is the votes of every camera that the device list routes to a relay.
 type Votes struct {
+	self    *self.State
 	network Network
 	timers  *timer.Queue
+	effects *effect.Queue
 
-	cards   []*card
+	cards []*card
+	// byVoter has each voter's ballot for its present route.
 	byVoter map[messages.Address]*ballot
 }
 
-// ballot is one device's vote for one relay.
-type ballot struct {
-	card *card
-	vote messages.SetRelay
-	// cast is set once the device has been heard, or is inhibited.
-	cast bool
-	on   bool
-	// routed is set while the list still has this route.
-	routed bool
-	// ons and offs are the copies left to send. The ons go first, so that a brief alarm counts.
-	ons, offs int
-	// withdrawn is when the vote last went from on to off.
-	withdrawn bus.Time
-}
-
-// card is a relay card, with the votes for it. One of them is under way at a time.
-type card struct {
-	address messages.Address
-	ballots []*ballot
-
-	sending           bool
-	freeAt, refreshAt bus.Time
-	// aliveAt is when the card was last known to answer.
-	aliveAt bus.Time
-	nextOff int
-}
-
 // NewVotes returns a set with no routes.
-func NewVotes(network Network, timers *timer.Queue) *Votes {
-	return &Votes{network: network, timers: timers}
+func NewVotes(own *self.State, network Network, timers *timer.Queue, effects *effect.Queue) *Votes {
+	return &Votes{self: own, network: network, timers: timers, effects: effects, byVoter: map[messages.Address]*ballot{}}
 }
 
 // Voter is what decides a device's vote.
 type Voter struct {
 	Flags     frame.Flags
 	Inhibited bool
-}
-
-// Route follows a new device list. A vote whose route has gone is withdrawn.
-func (v *Votes) Route(now bus.Time, list *devlist.List, lookUp func(messages.Address) (Voter, bool)) {
-	type key struct {
-		card *card
-		vote messages.SetRelay
-	}
-	known := map[key]*ballot{}
-	for _, c := range v.cards {
-		for _, b := range c.ballots {
-			b.routed, known[key{c, b.vote}] = false, b
-		}
-	}
-	v.byVoter = map[messages.Address]*ballot{}
-	for _, listed := range list.Devices {
-		voter, exists := lookUp(listed.Address)
-		if !exists || listed.Relay.Card == 0 {
-			continue
-		}
-		c := v.find(listed.Relay.Card)
-		if c == nil {
-			c = &card{address: listed.Relay.Card}
-			v.cards = append(v.cards, c)
-		}
-		vote := messages.SetRelay{Relay: uint8(listed.Relay.Relay - 1), Voter: listed.Address}
-		b := known[key{c, vote}]
-		if b == nil {
-			b = &ballot{card: c, vote: vote}
-			c.ballots = append(c.ballots, b)
-		}
-		b.routed, v.byVoter[listed.Address] = true, b
-		v.Follow(now, listed.Address, voter)
-	}
-	for _, c := range v.cards {
-		for _, b := range c.ballots {
-			if !b.routed {
-				b.on, b.ons, b.offs = false, 0, voteCopies
-			}
-		}
-		v.send(now, c)
-	}
 }
 
 func (v *Votes) find(address messages.Address) *card {
@@ -119,113 +66,129 @@ func (v *Votes) find(address messages.Address) *card {
 	return nil
 }
 
+// relayOf returns the relay of a route, which may be new.
+func (v *Votes) relayOf(route devlist.RelayRoute) *relay {
+	c := v.find(route.Card)
+	if c == nil {
+		c = newCard(route.Card)
+		v.cards = append(v.cards, c)
+	}
+	return &c.relays[route.Relay-1]
+}
+
+// Route follows a new device list, in one step: no relay sees a mixture of the
+// old list and the new. A vote whose route has changed moves with it.
+func (v *Votes) Route(now bus.Time, list *devlist.List, lookUp func(messages.Address) Voter) {
+	old := v.byVoter
+	v.byVoter = map[messages.Address]*ballot{}
+	for _, listed := range list.Devices {
+		if listed.Relay.Card == 0 {
+			continue
+		}
+		before, r := old[listed.Address], v.relayOf(listed.Relay)
+		b := before
+		if b == nil || b.relay != r {
+			b = r.ballotOf(listed.Address)
+			if before != nil && before.standing {
+				b.stand()
+			}
+		}
+		b.unroutedAt = bus.Never
+		v.byVoter[listed.Address] = b
+		v.Follow(now, listed.Address, lookUp(listed.Address))
+	}
+	for voter, b := range old {
+		if v.byVoter[voter] != b {
+			b.unroute(now)
+		}
+	}
+	v.effects.Emit(effect.Save{})
+	v.wakeAll(now)
+}
+
 // Follow takes a device's present state. A vote stands while the device is silent, since the fire may have reached it.
 func (v *Votes) Follow(now bus.Time, address messages.Address, voter Voter) {
 	b := v.byVoter[address]
 	if b == nil || !voter.Flags.Has(frame.Ready) && !voter.Inhibited {
 		return
 	}
+	wasStanding, wasKnown := b.standing, b.known
+	b.known = true
 	switch on := voter.Flags.Has(frame.Alarm) && !voter.Flags.Has(frame.FlareMonitor) && !voter.Inhibited; {
-	case on && !b.on:
-		b.on, b.ons, b.offs = true, voteCopies, 0
-	case !on && b.on:
-		b.on, b.offs, b.withdrawn = false, voteCopies, now
-	case !b.cast:
-		b.offs = 1 // the card may hold a vote from before this hub started
+	case on && !wasStanding:
+		b.stand()
+		b.fresh = true
+	case !on && wasStanding && b.fresh && !voter.Inhibited:
+		b.linger()
+	case !on && wasStanding:
+		b.withdraw()
+	case !on && !wasKnown:
+		b.rounds = max(b.rounds, precautionRounds) // the card may hold a vote that never reached this hub's disk
 	default:
 		return
 	}
-	b.cast = true
-	v.send(now, b.card)
-}
-
-func (b *ballot) repeat() {
-	if b.on {
-		b.ons = max(b.ons, 1)
-	} else if b.cast {
-		b.offs = max(b.offs, 1)
+	if b.standing != wasStanding {
+		v.effects.Emit(effect.Save{Within: b.saveDelay(now)})
 	}
+	v.wake(now, b.relay.card)
 }
 
-// urgency puts news before repeats, and on before off.
-func (b *ballot) urgency() int { return 2*max(b.ons, b.offs) + min(b.ons, 1) }
-
-func (v *Votes) send(now bus.Time, c *card) {
-	if c.sending || len(c.ballots) == 0 {
+// Overhear takes a message that the hub has routed to a device on another's behalf.
+func (v *Votes) Overhear(now bus.Time, packet messages.Packet) {
+	if packet.To.Class() != messages.ClassRelay {
 		return
 	}
-	b := slices.MaxFunc(c.ballots, func(a, b *ballot) int { return a.urgency() - b.urgency() })
-	if b.urgency() == 0 || now < c.freeAt && b.urgency() < 2*voteCopies {
-		return
-	}
-	vote := b.vote
-	if b.ons > 0 {
-		vote.Action = messages.RelayOn
-		b.ons--
-	} else {
-		b.offs--
-	}
-	c.sending = true
-	if v.network.Send(now, effect.Request{To: c.address, Message: vote, Purpose: effect.Vote}) != nil {
-		v.Sent(now, c.address)
-	}
-}
-
-// Sent takes the end of a request with the purpose [effect.Vote].
-func (v *Votes) Sent(now bus.Time, address messages.Address) {
-	c := v.find(address)
-	c.sending, c.freeAt = false, now+voteGap
-	v.timers.Set(timer.Timer{At: now, Kind: timer.SendVote, Device: address})
-	v.timers.Set(timer.Timer{At: c.freeAt, Kind: timer.SendVote, Device: address})
-}
-
-// SendNext handles [timer.SendVote].
-func (v *Votes) SendNext(now bus.Time, address messages.Address) { v.send(now, v.find(address)) }
-
-// Restore repeats the votes of a card that answers again, since it may have lost power. It does nothing for another device.
-func (v *Votes) Restore(now bus.Time, address messages.Address) {
-	c := v.find(address)
-	if c == nil {
-		return
-	}
-	for _, b := range c.ballots {
-		b.repeat()
-		if b.on {
-			b.ons = voteCopies
-		} else if b.withdrawn > max(c.aliveAt-unnoticedLoss, 0) {
-			// The extra copy puts the withdrawal ahead of every vote that the stale one could add up with.
-			b.offs, b.withdrawn = voteCopies+1, now
+	for _, c := range v.cards {
+		if !packet.To.Reaches(c.address) {
+			continue
+		}
+		switch m := packet.Message.(type) {
+		case messages.CamThresh:
+			c.settingsAt = now + settingsDelay
+			v.wake(c.settingsAt, c)
+		case messages.SetRelay:
+			if m.Relay < messages.Relays {
+				c.relays[m.Relay].forced = m.Action != messages.RelayOff
+			}
 		}
 	}
-	v.send(now, c)
 }
 
-// RestoreAll is Restore for every card.
-func (v *Votes) RestoreAll(now bus.Time) {
-	for _, c := range v.cards {
-		v.Restore(now, c.address)
+// Restore casts the standing votes again at a card that has begun to answer,
+// since it may have lost power or been replaced. It does nothing for another device.
+func (v *Votes) Restore(now bus.Time, address messages.Address) {
+	if c := v.find(address); c != nil {
+		c.settingsAt, c.contactsAt = now, now
+		c.recast(voteCopies)
+		v.wake(now, c)
 	}
 }
 
-// Refresh repeats every vote that is on or was lately withdrawn, and one other
-// in turn. It is called when discovery begins, and then for [timer.RefreshVotes].
+// Activate starts the sending, when the hub has gone active.
+func (v *Votes) Activate(now bus.Time) {
+	for _, c := range v.cards {
+		c.wakeAt = bus.Never // a reset of the hub has cancelled the timers
+		v.Restore(now, c.address)
+	}
+	v.timers.Set(timer.Timer{At: now + voteRefresh, Kind: timer.RefreshVotes})
+}
+
+// Refresh handles [timer.RefreshVotes].
 func (v *Votes) Refresh(now bus.Time) {
 	v.timers.Set(timer.Timer{At: now + voteRefresh, Kind: timer.RefreshVotes})
 	for _, c := range v.cards {
-		if v.network.IsAlive(c.address) {
-			c.aliveAt = now
+		if c.dropUnrouted(now) {
+			v.effects.Emit(effect.Save{Within: chatterSave})
 		}
-		c.ballots = slices.DeleteFunc(c.ballots, func(b *ballot) bool { return !b.routed && b.offs == 0 })
-		if len(c.ballots) > 0 && now >= c.refreshAt {
-			c.refreshAt, c.nextOff = now, (c.nextOff+1)%len(c.ballots)
-			c.ballots[c.nextOff].repeat()
-			for _, b := range c.ballots {
-				if b.on || b.withdrawn > max(now-withdrawalRepeated, 0) {
-					b.repeat()
-					c.refreshAt += refreshRoom
-				}
-			}
+		if now >= c.refreshAt {
+			c.refreshAt = now + time.Duration(c.recast(1))*refreshRoom
 		}
-		v.send(now, c)
 	}
+	v.cards = slices.DeleteFunc(v.cards, func(c *card) bool { return c.pending == nil && c.isUnused() })
+	v.wakeAll(now)
+}
+
+// ForgetCard drops the withdrawals that are owed to a card which no route names any more.
+func (v *Votes) ForgetCard(address messages.Address) {
+	v.cards = slices.DeleteFunc(v.cards, func(c *card) bool { return c.address == address })
 }

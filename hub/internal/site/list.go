@@ -22,38 +22,60 @@ func parseList(data []byte) (*devlist.List, error) {
 	return list, nil
 }
 
-// LoadList emits [effect.ListStored] for the list on the disk. It reports false if there is none.
-func (s *Store) LoadList() (exists bool) {
+// LoadList emits [effect.ListStored] for the list on the disk. It reports false if there is none that can be used.
+func (s *Store) LoadList(now bus.Time) (loaded bool) {
 	data := s.keeper.Get(listRecord)
 	if data == nil {
 		return false
 	}
-	if list, err := parseList(data); err != nil {
-		s.effects.Emit(effect.Report{Event: bus.StorageFailed{Err: err}})
-	} else {
-		s.useList(data, list)
+	list, err := parseList(data)
+	if err != nil {
+		s.lose(now, err)
+		return false
 	}
+	s.useList(data, list)
 	return true
 }
 
-// StoreList checks a list and starts to write it, with the inhibits that it
-// sets and lifts. Once it is on the disk it takes effect, and done is called.
-func (s *Store) StoreList(now bus.Time, data []byte, done func(stored bool)) error {
+// receivedList is a valid list that is yet to be written.
+type receivedList struct {
+	data []byte
+	list *devlist.List
+	done func(stored bool)
+}
+
+// StoreList checks a list and emits [effect.ListReceived], upon which the hub calls WriteLists.
+// Once the list is on the disk it takes effect, and done is called.
+func (s *Store) StoreList(data []byte, done func(stored bool)) error {
 	list, err := parseList(data)
-	if err != nil {
-		return err
+	if err == nil {
+		s.received = append(s.received, receivedList{data, list, done})
+		s.effects.Emit(effect.ListReceived{})
 	}
-	records := bus.Records{listRecord: data, inhibitsRecord: s.inhibits.overlaid(list).encode()}
-	s.keeper.Store(now, records, func(now bus.Time, err error) {
-		if err == nil {
-			s.inhibits = s.inhibits.overlaid(list)
-			// A SUPPRESS that came during the write is saved after it, but without the list's inhibits.
-			s.saveInhibits(now, func() {})
-			s.useList(data, list)
-		}
-		done(err == nil)
-	})
-	return nil
+	return err
+}
+
+// WriteLists writes each received list in one step with the inhibits that it sets and lifts, and with the
+// state. The state has the old routes, so a restart straight afterwards still withdraws their votes.
+func (s *Store) WriteLists(now bus.Time, state State) {
+	received := s.received
+	s.received = nil
+	for _, r := range received {
+		s.listWrites++
+		records := bus.Records{listRecord: r.data, inhibitsRecord: s.inhibits.overlaid(r.list).encode(), stateRecord: state.encode()}
+		s.keeper.Store(now, records, func(now bus.Time, err error) {
+			s.listWrites--
+			if err == nil {
+				s.inhibits = s.inhibits.overlaid(r.list)
+				// A SUPPRESS that came during the write is saved after it, but without the list's inhibits.
+				s.saveInhibits(now, func() {})
+				s.ClearLost(now)
+				s.useList(r.data, r.list)
+			}
+			s.SaveWithin(now, 0)
+			r.done(err == nil)
+		})
+	}
 }
 
 func (s *Store) useList(data []byte, list *devlist.List) {

@@ -1,5 +1,5 @@
 // Package site is what a hub keeps on its disk: its settings, and in the master
-// hub the device list and the inhibits. It answers the messages that read and write them.
+// hub the device list, the inhibits and the [State]. It answers the messages that read and write them.
 package site
 
 import (
@@ -24,6 +24,10 @@ type Store struct {
 	inhibits inhibits
 	// retryAt is when inhibits that the disk has refused are offered to it again.
 	retryAt bus.Time
+	saver   saver
+	// received has the lists that wait for WriteLists, and listWrites counts those that are being written.
+	received   []receivedList
+	listWrites int
 
 	cache *transfer.Cache
 	// cachePort is the port of the cache's latest request, on which a slow answer is sent.
@@ -32,7 +36,7 @@ type Store struct {
 
 // Open reads a hub's memory. It writes through out.Go, and may emit effects when a write ends.
 func Open(own *self.State, effects *effect.Queue, out bus.Output, memory bus.Memory) *Store {
-	s := &Store{self: own, effects: effects, inhibits: inhibits{}, retryAt: bus.Never}
+	s := &Store{self: own, effects: effects, inhibits: inhibits{}, retryAt: bus.Never, saver: saver{wantedBy: bus.Never}}
 	s.keeper = bus.NewKeeper(out, memory, func(bus.Time) { effects.Emit(effect.Warn{Code: messages.WarnStorage}) })
 	s.loadSettings()
 	if own.Role().OwnsStatus() {
@@ -55,7 +59,9 @@ func (s *Store) Reset() {
 }
 
 // Deadline is when Tick is next needed.
-func (s *Store) Deadline() bus.Time { return min(s.keeper.Deadline(), s.cache.Deadline(), s.retryAt) }
+func (s *Store) Deadline() bus.Time {
+	return min(s.keeper.Deadline(), s.cache.Deadline(), s.retryAt, s.SaveDue())
+}
 
 // Tick refuses writes that have taken too long, and tries refused inhibits again.
 func (s *Store) Tick(now bus.Time) {
@@ -114,8 +120,8 @@ func (h holder) Room(purpose messages.Purpose) int {
 }
 
 // Commit implements [transfer.Holder].
-func (h holder) Commit(now bus.Time, _ messages.Purpose, data []byte, done func(bool)) {
-	if err := h.StoreList(now, data, done); err != nil {
+func (h holder) Commit(_ bus.Time, _ messages.Purpose, data []byte, done func(bool)) {
+	if err := h.StoreList(data, done); err != nil {
 		h.effects.Emit(effect.Report{Event: bus.StorageFailed{Err: err}})
 		done(false)
 	}

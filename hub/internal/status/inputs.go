@@ -17,7 +17,12 @@ func (o Observe) apply(r *record, role self.Role, t *Transition) {
 	rose, fell := o.Entry.Flags&^r.entry.Flags, r.entry.Flags&^o.Entry.Flags
 	t.Found, t.Revived = !r.found() && o.Entry.Parent != 0, rose.Has(frame.Ready)
 	r.entry = o.Entry
-	if rose.Has(frame.Alarm) || fell.Has(frame.FlareMonitor) {
+	if r.awaited && r.alive() {
+		// Acknowledgements from before the restart hold for what the device still shows.
+		r.awaited, t.Found = false, !r.failed && !r.alarmAcked && !r.warningAcked
+		rose, fell = frame.Ready, ^o.Entry.Flags&(frame.Alarm|frame.Warning)
+	}
+	if (rose | fell).Has(frame.Alarm) || fell.Has(frame.FlareMonitor) {
 		r.alarmAcked = false
 	}
 	if fell.Has(frame.Warning) {
@@ -26,24 +31,26 @@ func (o Observe) apply(r *record, role self.Role, t *Transition) {
 	switch {
 	case !r.alive():
 		r.failed = r.failed || (t.Found || fell.Has(frame.Ready)) && !o.Departed && !r.inhibited
-	case o.Entry.Flags.Has(frame.Alarm) || !role.OwnsStatus():
-		r.failed = false // an alarm outranks a failure, and a slave hub has no operator to wait for
-	case r.failed && t.Revived && !r.returnReported:
+	case !role.OwnsStatus():
+		r.failed = false // a slave hub has no operator to wait for
+	case r.failed && t.Revived && !r.returnReported && !o.Entry.Flags.Has(frame.Alarm):
 		r.returnReported, t.Returned = true, true
 	}
 }
 
 // Acknowledge is OPERATOR_ACK (§4.2.19). It counts only for what the device
-// shows now, so that a late one cannot silence something newer.
+// shows now, so that a late one cannot silence a newer alarm.
 type Acknowledge struct {
 	// Seen is the status that the operator saw.
 	Seen messages.Status
 }
 
 func (a Acknowledge) apply(r *record, _ self.Role, _ *Transition) {
-	if base := r.status.Base(); a.Seen.Base() == base {
-		r.alarmAcked = r.alarmAcked || base == messages.AlarmNotAck
-		r.failed = false
+	switch seen := a.Seen.Base(); {
+	case seen == messages.Failure:
+		r.failed = false // also while an alarm hides the failure
+	case seen == messages.AlarmNotAck && r.status.Base() == seen:
+		r.alarmAcked = true
 	}
 	if a.Seen.Has(messages.WarningNotAck) && r.status.Has(messages.WarningNotAck) {
 		r.warningAcked = true
@@ -61,7 +68,7 @@ type Inhibit struct {
 func (i Inhibit) apply(r *record, _ self.Role, _ *Transition) {
 	if i.On != r.inhibited {
 		r.inhibited, r.alarmAcked = i.On, false
-		r.failed = !i.On && !r.alive() && !i.Departed
+		r.failed = !i.On && !r.alive() && !i.Departed && !r.awaited
 	}
 }
 
@@ -70,12 +77,10 @@ type NewWarning struct{}
 
 func (NewWarning) apply(r *record, _ self.Role, _ *Transition) { r.warningAcked = false }
 
-// Reset is a reset of the hub, which withdraws the acknowledgements of alarms and warnings.
-type Reset struct{}
+// NewAlarm makes the device's alarm unacknowledged, since a second device with the same address has joined it.
+type NewAlarm struct{}
 
-func (Reset) apply(r *record, _ self.Role, _ *Transition) {
-	r.alarmAcked, r.warningAcked = false, false
-}
+func (NewAlarm) apply(r *record, _ self.Role, _ *Transition) { r.alarmAcked = false }
 
 // Forget makes a device plainly INACTIVE before it is removed. Otherwise
 // displays would keep modifiers that nothing could clear.

@@ -21,6 +21,8 @@ type record struct {
 	warningAcked bool
 	inhibited    bool
 
+	// awaited is set from a restart until the device is heard again, or discovery ends without it.
+	awaited bool
 	// returnReported is set once the log has been told that the failed device answers again.
 	returnReported bool
 	// missingReported is set once displays have been told that the device was not found.
@@ -44,6 +46,8 @@ type Transition struct {
 	Revived bool
 	// Returned is set if it has, and its failure still waits for an acknowledgement.
 	Returned bool
+	// NeedsSaving is set if the [Stored] state of the device has changed.
+	NeedsSaving bool
 }
 
 // Changed reports whether the status word has changed.
@@ -62,7 +66,9 @@ type Input interface {
 // step is the only way in which a status word changes.
 func (r *record) step(input Input, role self.Role) Transition {
 	t := Transition{Was: r.status, WasMissing: r.missingReported}
+	stored := r.stored()
 	input.apply(r, role, &t)
+	t.NeedsSaving = r.stored() != stored && r.found() && !t.Found
 	r.returnReported = r.returnReported && r.failed
 	r.status = r.derive()
 	t.ListEntry, t.Now = r.entry, r.status
@@ -79,8 +85,8 @@ func (r *record) derive() messages.Status {
 		modifiers |= messages.Inhibited
 	}
 	switch {
-	case r.failed:
-		base = messages.Failure
+	case r.failed && (base != messages.AlarmNotAck || r.inhibited):
+		base = messages.Failure // an alarm outranks a failure, which shows again afterwards
 	case !r.alive():
 		base = messages.Inactive
 	case r.inhibited:

@@ -107,7 +107,7 @@ func (t *Table) Abnormal() []messages.DeviceStatus {
 	var alarms, others []messages.DeviceStatus
 	for i, r := range t.records {
 		switch entry := (messages.DeviceStatus{Device: r.entry.Device, Status: r.status}); {
-		case r.status == messages.Normal || i > 0 && !r.found() && !r.missingReported:
+		case r.status == messages.Normal || i > 0 && !r.found() && !r.missingReported || r.awaited && !r.failed:
 		case r.status.IsAlarm():
 			alarms = append(alarms, entry)
 		default:

@@ -40,11 +40,13 @@ const (
 	FeedWatchdog
 	// RepeatPingResult sends PINGTEST_RESULT again.
 	RepeatPingResult
+	// AnnounceForgotten tells displays that Device has been forgotten.
+	AnnounceForgotten
 )
 
 var kindNames = [...]string{
 	"none", "end discovery", "reset", "watch parent", "search missing", "check direct path", "check remote path", "remove phantom",
-	"next warning", "expire unseen", "send vote", "refresh votes", "feed watchdog", "repeat ping result",
+	"next warning", "expire unseen", "send vote", "refresh votes", "feed watchdog", "repeat ping result", "announce forgotten",
 }
 
 // String names the kind.

@@ -86,13 +86,61 @@ func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
 			return
 		}
 	}
-	d.conflict = d.conflict && slices.Contains(check.signatures, 0)
+	if !slices.Contains(check.signatures, 0) && d.hasTwins() && len(d.livePaths()) == len(d.direct)+len(d.remote) {
+		for _, path := range d.livePaths() {
+			path.twin = false
+		}
+	}
 }
 
 // Conflict records that two devices, on these ports, have one address.
 func (t *Table) Conflict(address messages.Address, firstPort, secondPort int) {
-	if d := t.byAddress[address]; d != nil {
-		d.conflict = true
+	if d := t.byAddress[address]; d != nil && len(d.livePaths()) > 1 {
+		for _, path := range d.livePaths() {
+			path.twin = true
+		}
 	}
 	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
 }
+
+func (d *Device) livePaths() (paths []*pathState) {
+	for _, path := range d.direct {
+		if path.Alive() {
+			paths = append(paths, &path.pathState)
+		}
+	}
+	for _, path := range d.remote {
+		if path.alive() {
+			paths = append(paths, &path.pathState)
+		}
+	}
+	return paths
+}
+
+func (d *Device) hasTwins() bool {
+	return slices.ContainsFunc(d.direct, func(path *directPath) bool { return path.twin }) ||
+		slices.ContainsFunc(d.remote, func(path *remotePath) bool { return path.twin })
+}
+
+// DropDeadTwins ends an address conflict in which one device still answers, and reports whether there was
+// one. It is for an operator who has taken the other away, or given it another address.
+func (t *Table) DropDeadTwins(d *Device) bool {
+	if !d.HasLivingTwin() {
+		return false
+	}
+	for _, path := range slices.Clone(d.direct) {
+		path.twin = false
+		if !path.Alive() {
+			t.DropDirect(d, path.Child)
+		}
+	}
+	for _, path := range d.remote {
+		path.twin = false
+	}
+	t.Merge(d)
+	t.VerifyPaths(d)
+	return true
+}
+
+// HasLivingTwin reports a device that counts as dead although another with its address answers.
+func (d *Device) HasLivingTwin() bool { return !d.Alive() && len(d.livePaths()) > 0 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/hub/internal/timer"
 )
@@ -11,8 +12,7 @@ import (
 // directPath is a path to a device that this hub polls itself.
 type directPath struct {
 	*port.Child
-	// lossReported is set once the path has been reported as a redundant one that is lost.
-	lossReported bool
+	pathState
 }
 
 func (d *Device) directOn(portNumber int) *directPath {
@@ -57,6 +57,7 @@ func (t *Table) Depart(d *Device) {
 		path.Depart()
 	}
 	t.Merge(d)
+	t.effects.Emit(effect.Save{})
 }
 
 // Readmit undoes Depart for a device that has been discovered again.
@@ -70,7 +71,7 @@ func (t *Table) DirectPathUp(d *Device, child *port.Child) {
 
 // DirectPathLost follows a device's failure on one port.
 func (t *Table) DirectPathLost(now bus.Time, d *Device, child *port.Child) {
-	if d.Alive() && (!child.Confirmed() || child.IsDisplay() && !d.conflict) {
+	if d.Alive() && !d.directOn(child.Port().Number()).twin && (!child.Confirmed() || child.IsDisplay()) {
 		t.DropDirect(d, child) // the device was moved to its other path
 		return
 	}

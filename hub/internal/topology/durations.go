@@ -11,4 +11,8 @@ const (
 	probation = 5 * time.Minute
 	// phantomKept is how long a phantom stays in the table, so that its failure climbs the tree and is seen.
 	phantomKept = 10 * time.Second
+	// A device is real if a slave hub lists it again so long after the first time. The slave hub's
+	// own phantoms have failed by confirmAlive, and have left its list by confirmDead.
+	confirmAlive = 4 * time.Second
+	confirmDead  = 20 * time.Second
 )

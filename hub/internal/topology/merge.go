@@ -8,29 +8,60 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// Merge works out a device's entry from its paths, and emits [effect.Changed] if that differs from the last.
+// verdict gathers what the paths to one address say, each judged by itself, so that the worst can be shown.
+type verdict struct {
+	entry messages.ListEntry
+	// fires counts the paths that show an alarm of a device that is no flare monitor.
+	fires int
+	// deadTwin is set if one of several devices with this address has failed, and burntTwin if it was in alarm then.
+	deadTwin, burntTwin bool
+}
+
+func (v *verdict) add(parent messages.Address, flags frame.Flags, state *pathState) {
+	if !flags.Has(frame.Ready) {
+		v.deadTwin = v.deadTwin || state.twin
+		v.burntTwin = v.burntTwin || state.twin && state.fire
+		return
+	}
+	state.fire = flags.Has(frame.Alarm) && !flags.Has(frame.FlareMonitor)
+	if state.fire {
+		v.fires++
+	}
+	v.entry.Parent = parent
+	v.entry.Flags |= flags
+}
+
+// Merge works out a device's entry from its paths, and emits [effect.Changed] if that differs from the last. A fire on
+// any path is the worst, then the death of one of two devices that share the address. Otherwise it lives if it does on any path.
 func (t *Table) Merge(d *Device) {
-	entry := messages.ListEntry{Device: d.Address()}
+	v := verdict{entry: messages.ListEntry{Device: d.Address()}}
 	for _, path := range slices.Backward(d.remote) {
-		if path.alive() {
-			entry.Parent = path.entry.Parent
-			entry.Flags |= path.entry.Flags
-		}
+		v.add(path.entry.Parent, path.entry.Flags, &path.pathState)
 	}
 	for _, path := range d.direct {
-		if path.Alive() {
-			entry.Parent = t.self.Address()
-			entry.Flags |= path.Flags()
-		}
+		v.add(t.self.Address(), path.Flags(), &path.pathState)
 	}
+	firesBefore := d.fires
+	d.fires = v.fires
 	switch {
-	case entry.Flags.Has(frame.Ready):
+	case v.fires > 0:
+		v.entry.Flags &^= frame.FlareMonitor // another device with this address must not turn a fire into a flare
+		t.setEntry(d, v.entry)
+		if firesBefore > 0 && v.fires > firesBefore && d.hasTwins() {
+			t.effects.Emit(effect.SecondFire{Device: d.Address()})
+		}
+	case v.entry.Flags.Has(frame.Ready) && !v.deadTwin:
+		t.setEntry(d, v.entry)
+	case v.entry.Flags.Has(frame.Ready):
+		if firesBefore > 0 && !v.burntTwin {
+			t.setEntry(d, v.entry) // the living device's alarm has ended, and so must its vote
+		}
+		t.setEntry(d, silenced(v.entry))
 	case !d.Found() && len(d.remote) > 0:
-		entry = d.remote[0].entry // the device was already dead when it was first listed
+		t.setEntry(d, d.remote[0].entry) // the device was already dead when it was first listed
 	default:
-		entry = silenced(d.entry)
+		t.setEntry(d, silenced(d.entry))
 	}
-	t.setEntry(d, entry)
 }
 
 // silenced returns the entry of a device that has stopped answering. It keeps the parent and the modifiers.
@@ -40,8 +71,16 @@ func silenced(entry messages.ListEntry) messages.ListEntry {
 }
 
 func (t *Table) setEntry(d *Device, entry messages.ListEntry) {
-	if entry != d.entry {
-		d.entry = entry
-		t.effects.Emit(effect.Changed{Entry: entry, Departed: d.departed})
+	if entry == d.entry {
+		return
+	}
+	d.entry = entry
+	t.effects.Emit(effect.Changed{Entry: entry, Departed: d.departed})
+	if !t.anyAnswered && d.Alive() && d.Address().Class() != messages.ClassDisplay {
+		t.anyAnswered = true
+		t.effects.Emit(effect.FirstAnswer{})
 	}
 }
+
+// AnyAnswered reports whether any device but a display has answered since the hub was powered on.
+func (t *Table) AnyAnswered() bool { return t.anyAnswered }

@@ -13,7 +13,7 @@ import (
 // has not restarted drops no real device from its list, so a new device that is missing was made by noise.
 func (t *Table) FindPhantoms(now bus.Time, via *Device, listed map[messages.Address]bool) (found bool) {
 	for _, d := range via.members {
-		if path := d.remoteVia(via); !listed[d.Address()] && now < path.probationUntil {
+		if path := d.remoteVia(via); !listed[d.Address()] && !d.confirmed && now < path.probationUntil {
 			path.probationUntil = 0
 			t.SuspectPhantom(now, d)
 			found = true
@@ -36,5 +36,5 @@ func (t *Table) SuspectPhantom(now bus.Time, d *Device) {
 
 // StillPhantom reports whether nothing has vouched for a suspected device since.
 func (d *Device) StillPhantom() bool {
-	return !d.Alive() && !d.expected && len(d.direct)+len(d.remote) == 1
+	return !d.Alive() && !d.expected && !d.confirmed && len(d.direct)+len(d.remote) <= 1
 }

@@ -12,13 +12,7 @@ import (
 
 // pathLost follows the failure of one path. If the device lives on by another, check is set to judge the loss.
 func (t *Table) pathLost(now bus.Time, d *Device, check timer.Timer) {
-	switch {
-	case !d.Alive():
-	case d.conflict:
-		// One of two devices with this address has died, and the other must not hide that.
-		t.setEntry(d, silenced(d.entry))
-		t.Merge(d)
-	default:
+	if d.Alive() {
 		check.At, check.Device = now+pathCheck+port.MissesToFail*t.self.Intervals().Poll, d.Address()
 		t.timers.Set(check)
 	}
@@ -28,7 +22,7 @@ func (t *Table) pathLost(now bus.Time, d *Device, check timer.Timer) {
 // reports a path that is still lost while the device answers well on another.
 func (t *Table) CheckPath(check timer.Timer) {
 	d := t.byAddress[check.Device]
-	if d == nil || !d.answersWell() {
+	if d == nil || d.hasTwins() || !d.answersWell() {
 		return
 	}
 	if path := d.directOn(check.Port); check.Kind == timer.CheckDirectPath && path != nil && !path.Alive() {

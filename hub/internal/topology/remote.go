@@ -11,8 +11,9 @@ import (
 type remotePath struct {
 	via   *Device
 	entry messages.ListEntry
-	// lossReported is set once the path has been reported as a redundant one that is lost.
-	lossReported bool
+	pathState
+	// firstListed is when the slave hub first named the device.
+	firstListed bus.Time
 	// probationUntil is the time before which a whole list that lacks the device shows it to be a phantom.
 	probationUntil bus.Time
 }
@@ -35,7 +36,7 @@ func (d *Device) IsListed() bool { return len(d.remote) > 0 }
 func (t *Table) List(now bus.Time, via, d *Device, entry messages.ListEntry) (before messages.ListEntry) {
 	path := d.remoteVia(via)
 	if path == nil {
-		path = &remotePath{via: via, probationUntil: now + probation}
+		path = &remotePath{via: via, firstListed: now, probationUntil: now + probation}
 		d.remote = append(d.remote, path)
 		via.members = append(via.members, d)
 	}
@@ -50,6 +51,9 @@ func (t *Table) List(now bus.Time, via, d *Device, entry messages.ListEntry) (be
 		entry = silenced(entry)
 	}
 	t.setRemote(now, d, path, entry)
+	if age := now - path.firstListed; age >= confirmDead || age >= confirmAlive && path.alive() {
+		t.Confirm(d)
+	}
 	return before
 }
 

@@ -22,6 +22,9 @@ type Table struct {
 
 	devices   []*Device // in the order found
 	byAddress map[messages.Address]*Device
+	// forgotten has the devices that an operator has dismissed while a slave hub listed them.
+	forgotten   []messages.Address
+	anyAnswered bool
 }
 
 // NewTable returns an empty table.
@@ -31,7 +34,7 @@ func NewTable(own *self.State, timers *timer.Queue, effects *effect.Queue) *Tabl
 
 // Device is one address below the hub, with every path that leads to it.
 type Device struct {
-	// entry merges the paths: the device lives, or alarms, if it does on any.
+	// entry is what Merge has made of the paths.
 	entry  messages.ListEntry
 	direct []*directPath
 	remote []*remotePath
@@ -40,14 +43,26 @@ type Device struct {
 	departed bool
 	// expected is set if the master device list names the device.
 	expected bool
-	// conflict is set if the paths lead to different devices.
-	conflict bool
+	// confirmed is set once more than one frame has vouched for the device.
+	confirmed bool
+	// fires is how many paths showed a fire at the last merge.
+	fires int
 	// check is the comparison of signatures that is under way, or nil.
 	check *signatureCheck
 
 	// members has the devices that a slave hub lists, and listPath is the path on which its lists are read.
 	members  []*Device
 	listPath *port.Child
+}
+
+// pathState is what the table knows of a path, beyond the flags that it shows.
+type pathState struct {
+	// lossReported is set once the path has been reported as a redundant one that is lost.
+	lossReported bool
+	// twin is set if another path leads to a different device with the same address.
+	twin bool
+	// fire is set if the device showed a fire when it last answered on this path.
+	fire bool
 }
 
 // Address returns the device's address.
@@ -112,6 +127,10 @@ func (t *Table) Remove(d *Device) {
 	for _, path := range d.remote {
 		path.via.members = slices.DeleteFunc(path.via.members, isThis)
 	}
+	for _, member := range d.members {
+		member.remote = slices.DeleteFunc(member.remote, func(path *remotePath) bool { return path.via == d })
+		t.Merge(member)
+	}
 	t.devices = slices.DeleteFunc(t.devices, isThis)
 	delete(t.byAddress, d.Address())
 	t.timers.Cancel(func(later timer.Timer) bool {
@@ -151,10 +170,20 @@ func (t *Table) Entries() (entries []messages.ListEntry) {
 	return entries
 }
 
+// CountAnswering returns how many devices answer.
+func (t *Table) CountAnswering() (count int) {
+	for _, d := range t.devices {
+		if d.Alive() {
+			count++
+		}
+	}
+	return count
+}
+
 // Missing returns, in order, the expected devices that have not been found. It leaves out displays, which come and go.
 func (t *Table) Missing() (missing []messages.Address) {
 	for _, d := range t.devices {
-		if !d.Found() && d.Address().Class() != messages.ClassDisplay {
+		if d.expected && len(d.direct)+len(d.remote) == 0 && d.Address().Class() != messages.ClassDisplay {
 			missing = append(missing, d.Address())
 		}
 	}

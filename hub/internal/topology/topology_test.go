@@ -124,7 +124,10 @@ func TestTwoPathsFromOneLineConflictAndOneTwinCannotHideTheOthersDeath(t *testin
 	h.List(0x6002, camera, healthy)
 	assert.Equal(t, []effect.Conflict{{Device: camera, Ports: [2]int{3, 3}}}, parttest.Emitted[effect.Conflict](h))
 	fail(h, child)
-	assert.Equal(t, []frame.Flags{healthy, silent, healthy}, changedFlags(h))
+	assert.Equal(t, []frame.Flags{silent}, changedFlags(h))
+	h.List(0x6002, camera, parttest.Alarmed)
+	h.List(0x6002, camera, healthy)
+	assert.Equal(t, []frame.Flags{parttest.Alarmed, healthy, silent}, changedFlags(h), "the living twin's alarm shows, and ends")
 }
 
 func TestOnlyANewDeviceThatAWholeListLacksIsAPhantom(t *testing.T) {

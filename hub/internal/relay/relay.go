@@ -1,0 +1,363 @@
+package relay
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/messages"
+)
+
+const (
+	// offsBeforeVote is how many withdrawals may go ahead of a vote that could trip its relay.
+	offsBeforeVote = 4
+	// pulseTries is how often the votes for a pulse are sent while the card's contact shows none.
+	pulseTries = 10
+)
+
+// relay is one output of a card, with its ballots. It decides what the card must be sent next.
+type relay struct {
+	card    *card
+	index   uint8
+	ballots []*ballot
+
+	// met is set while the threshold is known, and enough votes count.
+	met bool
+	// forced is set if someone else, such as a display, has last voted for the relay.
+	forced bool
+	// offsInRow counts the withdrawals that were sent since the last vote began to wait.
+	offsInRow int
+	// resting holds withdrawals back until the next refresh, while the card is away.
+	resting bool
+	// tries counts how often the votes for the present pulse have been sent, and chosen is set while such a try is under way.
+	tries  int
+	chosen bool
+	// correctAt is the earliest time at which a contact that disagrees with the votes is corrected again. The wait doubles each time.
+	correctAt   bus.Time
+	correctWait time.Duration
+	// unchecked is set from a vote that should trip the relay until its contact has been asked for.
+	unchecked bool
+}
+
+// ballotOf returns a voter's ballot, which may be new.
+func (r *relay) ballotOf(voter messages.Address) *ballot {
+	if b := r.first(func(b *ballot) bool { return b.voter == voter }); b != nil {
+		return b
+	}
+	b := &ballot{relay: r, voter: voter, unroutedAt: bus.Never}
+	r.ballots = append(r.ballots, b)
+	return b
+}
+
+func (r *relay) first(fits func(*ballot) bool) *ballot {
+	if i := slices.IndexFunc(r.ballots, fits); i >= 0 {
+		return r.ballots[i]
+	}
+	return nil
+}
+
+func (r *relay) countOf(fits func(*ballot) bool) (count int) {
+	for _, b := range r.ballots {
+		if fits(b) {
+			count++
+		}
+	}
+	return count
+}
+
+func (r *relay) count() int { return r.countOf((*ballot).counts) }
+
+// config returns the relay's settings, or false if the card has not given them.
+func (r *relay) config() (messages.RelayConfig, bool) {
+	if r.card.settings == nil {
+		return messages.RelayConfig{}, false
+	}
+	config := r.card.settings.Relays[r.index]
+	config.Votes = max(config.Votes, 1)
+	return config, true
+}
+
+func (r *relay) isPulse() bool {
+	config, known := r.config()
+	return known && config.Mode == messages.Pulse
+}
+
+// prepareForVote follows a new vote. If that is not enough to trip the relay, there is
+// time to withdraw once more each old vote that it could add up with.
+func (r *relay) prepareForVote() {
+	r.offsInRow, r.resting = 0, false
+	if config, known := r.config(); known && r.count() < int(config.Votes) {
+		r.withdrawOldVotesAgain()
+	}
+}
+
+func (r *relay) withdrawOldVotesAgain() {
+	for _, b := range r.ballots {
+		if b.cast && !b.counts() {
+			b.rounds, b.inRound = max(b.rounds, precautionRounds), false
+		}
+	}
+}
+
+// compare checks the votes against the threshold, after any of them or the settings have changed.
+func (r *relay) compare() {
+	config, known := r.config()
+	if !known {
+		return
+	}
+	threshold := int(config.Votes)
+	for _, b := range r.ballots {
+		if b.briefAmong > 0 && b.briefAmong < threshold {
+			b.withdraw()
+		}
+	}
+	wasMet := r.met
+	r.met = r.count() >= threshold
+	tripped := r.met && (config.Mode != messages.Pulse || r.countOf(func(b *ballot) bool { return b.spent }) >= threshold)
+	if !r.met {
+		r.tries, r.chosen = 0, false
+	}
+	for _, b := range r.ballots {
+		switch {
+		case !b.counts():
+		case config.Mode == messages.Pulse && tripped:
+			b.spent, b.ons = true, 0
+			b.endFreshness()
+		case tripped && !wasMet:
+			// The card may have forgotten the older votes when it last turned off.
+			b.spent, b.ons, b.rounds = true, voteCopies, 0
+		case tripped:
+			b.spent = true
+		case b.spent && config.Mode != messages.Switch:
+			// A card that counts off votes needs this one too, and the contact of such a relay does not show whether it does.
+			b.spent, b.rounds = false, withdrawalRounds
+		default:
+			b.spent = false
+		}
+	}
+	if r.met && r.count() < threshold {
+		r.compare() // a brief alarm has had its pulse
+	}
+}
+
+// urgency orders the steps of a card's relays.
+type urgency uint8
+
+const (
+	idle urgency = iota
+	precaution
+	owed
+	repeat
+	// tripping steps do not wait for the gap between messages.
+	tripping
+)
+
+// step is one message for a card: an on vote, an off vote, or with no ballot a check that the card is there.
+type step struct {
+	urgency urgency
+	relay   *relay
+	ballot  *ballot
+	on      bool
+}
+
+// next returns what the relay needs sent. It changes nothing.
+func (r *relay) next(cardAlive bool) step {
+	_, known := r.config()
+	switch vote := r.nextVote(); {
+	case r.met && r.isPulse():
+		return r.nextForPulse(cardAlive)
+	case r.met:
+		return vote
+	case known && r.first(func(b *ballot) bool { return b.rounds > 0 }) != nil:
+		return r.nextWithdrawal(true)
+	case known:
+		vote.urgency = min(vote.urgency, owed)
+		return vote
+	case vote.urgency == idle:
+		// With no threshold to go by, a precaution could turn off a relay that has its votes.
+		return r.nextWithdrawal(r.count() == 0)
+	default:
+		return r.afterFewWithdrawals(vote)
+	}
+}
+
+// nextVote returns the vote with the most copies left, and of those a new one.
+func (r *relay) nextVote() step {
+	var best *ballot
+	for _, b := range r.ballots {
+		if b.ons > 0 && (best == nil || b.ons > best.ons || b.ons == best.ons && b.fresh && !best.fresh) {
+			best = b
+		}
+	}
+	switch {
+	case best == nil:
+		return step{}
+	case best.ons == voteCopies:
+		return step{tripping, r, best, true}
+	}
+	return step{repeat, r, best, true}
+}
+
+// nextWithdrawal returns the next off vote of a round, or the check that ends the round.
+func (r *relay) nextWithdrawal(withPrecautions bool) step {
+	level := precaution
+	if r.first((*ballot).owesWithdrawal) != nil {
+		level = owed
+	}
+	b := r.first(func(b *ballot) bool { return b.owesWithdrawal() && !b.inRound })
+	if b == nil && withPrecautions {
+		b = r.first(func(b *ballot) bool { return b.rounds > 0 && !b.inRound })
+	}
+	if r.resting || b == nil && r.first(func(b *ballot) bool { return b.inRound }) == nil {
+		return step{}
+	}
+	return step{level, r, b, false}
+}
+
+// afterFewWithdrawals lets owed withdrawals go ahead of a vote, but only so many as not to hold it up.
+func (r *relay) afterFewWithdrawals(vote step) step {
+	b := r.first(func(b *ballot) bool { return b.owesWithdrawal() && !b.inRound })
+	if b == nil || r.offsInRow >= offsBeforeVote {
+		return vote
+	}
+	return step{vote.urgency, r, b, false}
+}
+
+// nextForPulse sends exactly as many votes as make a pulse, and then has the contact read.
+func (r *relay) nextForPulse(cardAlive bool) step {
+	if !r.chosen || !cardAlive {
+		return step{}
+	}
+	// A card that keeps a set fires no pulse while an old vote keeps the set full.
+	if off := r.first(func(b *ballot) bool { return b.rounds > 0 && !b.inRound }); off != nil && r.tries > 0 {
+		return step{repeat, r, off, false}
+	}
+	// The votes that the card may have go first. If they came after the one that fires the pulse, they could fire another.
+	b := cmp.Or(r.first(func(b *ballot) bool { return b.ons > 0 && !b.fresh }), r.first(func(b *ballot) bool { return b.ons > 0 }))
+	if b == nil {
+		return step{tripping, r, nil, false}
+	}
+	return r.afterFewWithdrawals(step{tripping, r, b, true})
+}
+
+// choosePulseVotes starts a try, if a pulse is due and none is under way.
+func (r *relay) choosePulseVotes() {
+	config, _ := r.config()
+	left := int(config.Votes)
+	if !r.met || !r.isPulse() || r.countOf(func(b *ballot) bool { return b.spent }) >= left {
+		r.chosen = false
+		return
+	}
+	if r.chosen {
+		return
+	}
+	r.chosen, r.offsInRow = true, 0
+	for _, fresh := range []bool{false, true} {
+		for _, b := range r.ballots {
+			if b.counts() && b.fresh == fresh {
+				b.ons = min(left, 1)
+				left -= b.ons
+			}
+		}
+	}
+}
+
+// sending records that a vote or a withdrawal has been handed to the port.
+func (r *relay) sending(s step) {
+	b := s.ballot
+	if !s.on {
+		b.inRound = true
+		r.offsInRow++
+		return
+	}
+	b.cast, b.rounds, b.inRound = true, 0, false
+	r.unchecked = r.unchecked || r.met && b.ons == voteCopies
+	b.ons--
+	if b.ons == 0 && !r.chosen {
+		b.endFreshness()
+	}
+}
+
+// recast has each standing vote sent at least so many more times, and returns how many there are.
+func (r *relay) recast(copies int) (count int) {
+	r.resting, r.offsInRow = false, 0
+	for _, b := range r.ballots {
+		if b.standing && !r.isPulse() {
+			b.ons = max(b.ons, copies)
+			count++
+		}
+	}
+	return count
+}
+
+// endRound takes the outcome of the check after a round of withdrawals.
+func (r *relay) endRound(answered, cardAlive bool) {
+	for _, b := range r.ballots {
+		switch {
+		case !b.inRound:
+		case answered:
+			b.rounds--
+		default:
+			b.rounds = min(b.rounds+1, withdrawalRounds)
+		}
+		b.inRound = false
+	}
+	// A card that counts off votes forgets the standing ones when it turns off.
+	for _, b := range r.ballots {
+		if b.standing && !r.met {
+			b.ons = max(b.ons, 1)
+		}
+	}
+	r.resting, r.offsInRow = !answered && !cardAlive, 0
+}
+
+// endTry takes the outcome of the check after the votes for a pulse. It reports whether the pulse now counts as fired.
+func (r *relay) endTry(answered, missed bool) (fired bool) {
+	r.chosen = false
+	config, _ := r.config()
+	limit := pulseTries
+	if config.On.Duration() < visiblePulse {
+		limit = voteCopies // the pulse may well have ended before the contact was read
+	}
+	if answered {
+		r.tries++
+	}
+	if !answered || missed && r.tries < limit {
+		r.withdrawOldVotesAgain()
+		return false
+	}
+	r.tries = 0
+	for _, b := range r.ballots {
+		b.spent, b.inRound = b.counts(), false
+	}
+	return true
+}
+
+// seeContact takes a reading of a switch relay's contact, and returns when another is wanted. If the relay is off although
+// it has its votes, they were lost, and are cast again. If it is on without them, a withdrawal was lost, a vote was
+// forged, or the card counts off votes and needs more. Every vote is then withdrawn.
+func (r *relay) seeContact(now bus.Time, on bool) (again bus.Time) {
+	config, known := r.config()
+	switch {
+	case on == r.met || on && r.forced || !known || config.Mode != messages.Switch || len(r.ballots) == 0:
+		r.correctAt, r.correctWait = 0, 0
+		return bus.Never
+	case r.met && r.nextVote().urgency != idle || !r.met && r.first(func(b *ballot) bool { return b.rounds > 0 }) != nil:
+		return bus.Never // what is under way ends with another reading
+	case now < r.correctAt:
+		return r.correctAt
+	}
+	r.correctWait = min(max(2*r.correctWait, firstCorrection), auditInterval)
+	r.correctAt = now + r.correctWait
+	if r.met {
+		r.recast(voteCopies)
+		return bus.Never
+	}
+	for _, b := range r.ballots {
+		if b.known {
+			b.rounds = precautionRounds
+		}
+	}
+	return bus.Never
+}

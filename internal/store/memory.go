@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -27,7 +28,12 @@ type Memory struct {
 // OpenMemory opens the state file of a device, which is named after the address that the device was started with. Load
 // returns any error.
 func OpenMemory(folder string, device messages.Address) *Memory {
-	return OpenNamed(folder, fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device)))
+	m := OpenNamed(folder, fmt.Sprintf("%s-%04X.db", strings.ReplaceAll(device.Class().String(), " ", "-"), uint16(device)))
+	// The master hub records a loss in its new file. If it was killed before it could, the file that was set aside tells.
+	if _, err := os.Stat(m.path + ".damaged-1"); err == nil && device == messages.MasterHub && m.openErr == nil && len(m.records) == 0 {
+		m.openErr = fmt.Errorf("%s is empty, since an earlier one was damaged", m.path)
+	}
+	return m
 }
 
 // OpenNamed is OpenMemory for a file of any name.

@@ -24,7 +24,12 @@ func (p *Port) Request(now bus.Time, r effect.Request) error {
 	}
 	p.touch()
 	r.Attempts = cmp.Or(r.Attempts, defaultAttempts)
-	p.requests = append(p.requests, r)
+	place := len(p.requests)
+	// One alarm can cause both a vote and a video switch, and the relay matters more.
+	for r.Purpose == effect.Vote && place > 0 && p.requests[place-1].Purpose == effect.VideoSwitch && (place > 1 || !p.Awaits(Request)) {
+		place--
+	}
+	p.requests = slices.Insert(p.requests, place, r)
 	return nil
 }
 

@@ -90,7 +90,9 @@ type Status struct {
 	Counts  Counts           `json:"counts"`
 	Station messages.Address `json:"station"`
 	Version string           `json:"version"`
-	// Operator says whether the caller may change things.
+	// Role is the caller's: viewer, operator or engineer.
+	Role string `json:"role"`
+	// Operator is true for an operator and for an engineer.
 	Operator       bool `json:"operator"`
 	Simulated      bool `json:"simulated"`
 	JournalFailing bool `json:"journal_failing"`

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/account"
 )
 
 const minTokenLength = 16
@@ -35,18 +36,9 @@ func (t Tokens) Check(address string) error {
 	return nil
 }
 
-// role is what a caller's token allows it to do.
-type role uint8
-
-const (
-	anonymous role = iota
-	reader
-	operator
-)
-
 // roleOf returns the role that a request's token grants. It compares hashes in constant time, so that the time of a
 // response says nothing about a token or its length.
-func (t Tokens) roleOf(r *http.Request) role {
+func (t Tokens) roleOf(r *http.Request) account.Role {
 	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	matches := func(token string) bool {
 		a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(token))
@@ -54,11 +46,11 @@ func (t Tokens) roleOf(r *http.Request) role {
 	}
 	switch {
 	case t == Tokens{} || matches(t.Operator):
-		return operator
+		return account.Engineer
 	case matches(t.Read):
-		return reader
+		return account.Viewer
 	}
-	return anonymous
+	return account.Anonymous
 }
 
 // guard sets the security headers and I/O deadlines of every request. It refuses cross-site requests and, when there is

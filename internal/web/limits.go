@@ -13,6 +13,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/account"
 )
 
 const (
@@ -76,7 +77,7 @@ func (s *slots) add(r *request) (displaced *request, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.holders) == s.limit {
-		i := slices.IndexFunc(s.holders, func(holder *request) bool { return holder.role < r.role })
+		i := slices.IndexFunc(s.holders, func(holder *request) bool { return holder.priority() < r.priority() })
 		if i < 0 {
 			return nil, false
 		}
@@ -155,10 +156,21 @@ func (l *limits) readBody(route route, r *request) (release func(), err error) {
 // connKey is the context key of a request's net.Conn.
 type connKey struct{}
 
+// priority ranks a request when there is no room for all. An engineer does not outrank an operator.
+func (r *request) priority() access.Priority {
+	switch r.role {
+	case account.Anonymous:
+		return access.Idle
+	case account.Viewer:
+		return access.Active
+	}
+	return access.Privileged
+}
+
 // holdConnection raises the priority of a request's connection until release is called. It is called only once the whole
 // request has arrived, so a caller that is slow to send, or has no token, always counts as idle.
 func (r *request) holdConnection() (release func()) {
 	conn, _ := r.Context().Value(connKey{}).(net.Conn)
-	access.Mark(conn, [...]access.Priority{anonymous: access.Idle, reader: access.Active, operator: access.Privileged}[r.role])
+	access.Mark(conn, r.priority())
 	return func() { access.Mark(conn, access.Idle) }
 }

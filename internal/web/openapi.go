@@ -26,6 +26,7 @@ type (
 	}
 	operation struct {
 		Summary    string          `json:"summary"`
+		Role       string          `json:"x-role"`
 		Parameters []parameter     `json:"parameters,omitempty"`
 		Body       *body           `json:"requestBody,omitempty"`
 		Responses  map[string]body `json:"responses"`
@@ -66,7 +67,7 @@ func describe(routes []route, version string) document {
 	c.schemaOf(reflect.TypeFor[api.AlarmUpdate]())
 	c.schemaOf(reflect.TypeFor[api.Update]())
 	for _, r := range routes {
-		op := operation{Summary: r.summary, Responses: map[string]body{
+		op := operation{Summary: r.summary, Role: r.role.String(), Responses: map[string]body{
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
 		}}
 		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {

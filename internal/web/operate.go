@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/messages"
 )
@@ -13,7 +14,7 @@ func (s *Server) status(r *request) (api.Status, error) {
 	snapshot := s.Alarms.Snapshot()
 	status := api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
-		Operator: r.role == operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
+		Role: r.role.String(), Operator: r.role >= account.Operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
 		JournalFailure: s.Journal.Failure(),
 	}
 	if err := s.Alarms.Problem(); err != nil {

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/text"
@@ -36,8 +37,8 @@ type route struct {
 	// media types that those bodies may have.
 	in, out           reflect.Type
 	inMedia, outMedia []string
-	// public is set if the route needs no token.
-	public bool
+	// role is the least role that may use the route.
+	role account.Role
 	// skipsBusLimit is set if the route does not count towards maxBusRequests, so that slow transfers cannot block it.
 	skipsBusLimit bool
 	maxBody       int64
@@ -51,7 +52,7 @@ type request struct {
 	ctx context.Context
 	// cancel ends the request when it has to give way to an operator's.
 	cancel context.CancelCauseFunc
-	role   role
+	role   account.Role
 	body   []byte
 	// device is the device that the path names, if it names one.
 	device station.Device
@@ -67,10 +68,15 @@ func badRequest(format string, args ...any) error {
 	return statusError{fmt.Errorf(format, args...), http.StatusBadRequest}
 }
 
-// rawRoute makes a route whose handler writes the response itself.
+// rawRoute makes a route whose handler writes the response itself. A GET is for viewers, and any other method for
+// engineers, unless the route says otherwise.
 func rawRoute(pattern, summary string, handle func(*request) error, media ...string) route {
 	method, path, _ := strings.Cut(pattern, " ")
-	return route{method: method, path: "/api/v1" + path, summary: summary, outMedia: media, maxBody: maxJSON, handle: handle}
+	r := route{method: method, path: "/api/v1" + path, summary: summary, role: account.Engineer, outMedia: media, maxBody: maxJSON, handle: handle}
+	if method == http.MethodGet {
+		r.role = account.Viewer
+	}
+	return r
 }
 
 // jsonRoute makes a route whose handler returns a value, which is sent as JSON.
@@ -110,6 +116,13 @@ func (r route) withQuery(name, meaning string) route {
 	return r
 }
 
+func (r route) forRole(role account.Role) route {
+	r.role = role
+	return r
+}
+
+func (r route) forOperators() route { return r.forRole(account.Operator) }
+
 func (r route) withoutBusLimit() route {
 	r.skipsBusLimit = true
 	return r
@@ -132,16 +145,16 @@ func (s *Server) serve(route route) http.Handler {
 // dispatch checks a request's token, parameters and size, reads its body, and calls the route's handler.
 func (s *Server) dispatch(route route, r *request) (err error) {
 	switch {
-	case r.role == anonymous && !route.public:
+	case r.role == account.Anonymous && route.role != account.Anonymous:
 		r.w.Header().Set("WWW-Authenticate", "Bearer")
 		return statusError{errors.New("this hubd needs a token, and the one given, if any, is wrong"), http.StatusUnauthorized}
-	case r.role != operator && route.method != http.MethodGet:
-		return statusError{errors.New("that token may only read"), http.StatusForbidden}
+	case r.role < route.role:
+		return r.require(route.role)
 	case r.ContentLength > route.maxBody:
 		return tooLarge(route.maxBody)
 	}
 	for name := range r.URL.Query() {
-		if !slices.ContainsFunc(route.query, func(q [2]string) bool { return q[0] == name }) && !route.public {
+		if !slices.ContainsFunc(route.query, func(q [2]string) bool { return q[0] == name }) && route.role != account.Anonymous {
 			return badRequest("this route has no parameter %.40q", name)
 		}
 	}
@@ -176,6 +189,18 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		return cmp.Or(context.Cause(r.ctx), err)
 	}
 	return err
+}
+
+// require returns an error unless the caller has at least a role. A handler uses it when part of a request needs more
+// than its route does.
+func (r *request) require(role account.Role) error {
+	switch {
+	case r.role >= role:
+		return nil
+	case r.role == account.Viewer:
+		return statusError{fmt.Errorf("a viewer may only read: this needs an %v", role), http.StatusForbidden}
+	}
+	return statusError{fmt.Errorf("an %v may not do this: it needs an %v", r.role, role), http.StatusForbidden}
 }
 
 func tooLarge(limit int64) error {

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"reflect"
 
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
@@ -43,14 +44,14 @@ func (s *Server) routes() []route {
 			withQuery("device", "only this device's").withQuery("kind", "only these kinds, with commas between").withQuery("search", "only those with this text").withoutBusLimit(),
 
 		alarms,
-		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit(),
-		jsonBodyRoute("POST /alarms/{id}/ack", "Acknowledge a record", s.acknowledgeRecord).withoutBusLimit(),
-		jsonBodyRoute("POST /alarms/{id}/reset", "End a lost record", s.resetRecord).withoutBusLimit(),
-		jsonBodyRoute("POST /ack", "Acknowledge the statuses in the body, or with none, everything", s.acknowledgeMany).withQuery("note", noteMeaning).withoutBusLimit(),
-		jsonRoute("POST /devices/{device}/ack", "Acknowledge a device's open records", s.acknowledge).withQuery("note", noteMeaning).withoutBusLimit(),
-		s.action("POST /devices/{device}/reset-alarm", "Release a camera's latch, or end its lost alarm", func(r *request) error { return s.Alarms.ResetAlarm(r.ctx, r.device.Address) }).withoutBusLimit(),
-		s.action("POST /devices/{device}/inhibit", "Inhibit a device", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, true) }).withoutBusLimit(),
-		s.action("DELETE /devices/{device}/inhibit", "Lift an inhibit", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, false) }).withoutBusLimit(),
+		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit().forOperators(),
+		jsonBodyRoute("POST /alarms/{id}/ack", "Acknowledge a record", s.acknowledgeRecord).withoutBusLimit().forOperators(),
+		jsonBodyRoute("POST /alarms/{id}/reset", "End a lost record", s.resetRecord).withoutBusLimit().forOperators(),
+		jsonBodyRoute("POST /ack", "Acknowledge the statuses in the body, or with none, everything", s.acknowledgeMany).withQuery("note", noteMeaning).withoutBusLimit().forOperators(),
+		jsonRoute("POST /devices/{device}/ack", "Acknowledge a device's open records", s.acknowledge).withQuery("note", noteMeaning).withoutBusLimit().forOperators(),
+		s.action("POST /devices/{device}/reset-alarm", "Release a camera's latch, or end its lost alarm", func(r *request) error { return s.Alarms.ResetAlarm(r.ctx, r.device.Address) }).withoutBusLimit().forOperators(),
+		s.action("POST /devices/{device}/inhibit", "Inhibit a device", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, true) }).withoutBusLimit().forOperators(),
+		s.action("DELETE /devices/{device}/inhibit", "Lift an inhibit", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, false) }).withoutBusLimit().forOperators(),
 		s.action("POST /devices/{device}/reset", "Restart a device; the master hub restarts the network", func(r *request) error { return s.Station.Reset(r.ctx, r.device.Address) }),
 		jsonRoute("POST /devices/{device}/forget", "Stop expecting an absent device", s.forget),
 		jsonRoute("POST /connect/{address}", "Have the hub look for a device", s.connect),
@@ -59,7 +60,7 @@ func (s *Server) routes() []route {
 		jsonRoute("GET /devices/{device}/settings", "A device's settings", s.settings),
 		jsonBodyRoute("PATCH /devices/{device}/settings", "Change settings by name", s.changeSettings),
 		jsonRoute("GET /devices/{device}/warning", "A device's oldest warning", warningHandler(s.Station.Warning)),
-		jsonRoute("DELETE /devices/{device}/warning", "Clear the oldest warning, and give the next", warningHandler(s.Alarms.ClearWarning)),
+		jsonRoute("DELETE /devices/{device}/warning", "Clear the oldest warning, and give the next", warningHandler(s.Alarms.ClearWarning)).forOperators(),
 		jsonRoute("GET /devices/{device}/ping", "Ping a device from the station", s.ping).withQuery("size", sizeMeaning),
 		jsonRoute("POST /devices/{device}/ping-test", "Have a device's hub test its line", s.pingTest).withQuery("size", sizeMeaning).withQuery("count", "pings, up to 128"),
 		jsonRoute("GET /devices/{device}/stats", "A hub's error rates", s.stats),
@@ -74,15 +75,15 @@ func (s *Server) routes() []route {
 		jsonRoute("GET /transfers/{name}", "The progress of the request that has this "+api.TransferHeader+" header", s.progress).withoutBusLimit(),
 
 		jsonRoute("GET /video", "The camera on the station's monitor", s.showVideo),
-		jsonRoute("POST /devices/{device}/show", "Route a camera to the station's monitor", s.showVideo),
-		jsonBodyRoute("PUT /devices/{device}/video", "Turn a camera's video on or off", s.setVideo),
-		jsonBodyRoute("PUT /devices/{device}/outputs/{number}", "Switch an output, from 0, of a video switcher", s.setOutput),
+		jsonRoute("POST /devices/{device}/show", "Route a camera to the station's monitor", s.showVideo).forOperators(),
+		jsonBodyRoute("PUT /devices/{device}/video", "Turn a camera's video on or off", s.setVideo).forOperators(),
+		jsonBodyRoute("PUT /devices/{device}/outputs/{number}", "Switch an output, from 0, of a video switcher", s.setOutput).forOperators(),
 		jsonRoute("GET /devices/{device}/relays", "The energised relays of a card", s.relays),
 		jsonBodyRoute("PUT /devices/{device}/relays/{number}", "Cast or withdraw the station's vote for a relay, from 1", s.vote),
-		s.action("POST /devices/{device}/simulate/{verb}", "Under hubd sim, do what a site's event does", s.simulate).withoutBusLimit(),
+		s.action("POST /devices/{device}/simulate/{verb}", "Under hubd sim, do what a site's event does", s.simulate).withoutBusLimit().forOperators(),
 
-		{method: http.MethodGet, path: "/metrics", summary: "Prometheus metrics", outMedia: []string{mediaText}, skipsBusLimit: true, handle: s.metrics()},
-		{method: http.MethodGet, path: "/healthz", summary: "200 while the hub answers, else 503; a line for each warning of hubd itself", outMedia: []string{mediaText}, skipsBusLimit: true, public: true, handle: s.health},
+		{method: http.MethodGet, path: "/metrics", summary: "Prometheus metrics", outMedia: []string{mediaText}, skipsBusLimit: true, role: account.Viewer, handle: s.metrics()},
+		{method: http.MethodGet, path: "/healthz", summary: "200 while the hub answers, else 503; a line for each warning of hubd itself", outMedia: []string{mediaText}, skipsBusLimit: true, role: account.Anonymous, handle: s.health},
 	}
 }
 

@@ -40,6 +40,10 @@ export function stateOf(device) {
   return device.alarm_condition === 'ended' && !device.fault ? 'alarm-ended' : device.state;
 }
 
+// may('operator') and may('engineer') tell whether the person at this console has that role, or a higher one.
+const ROLES = ['viewer', 'operator', 'engineer'];
+export const may = (role) => ROLES.indexOf(live.server.role) >= ROLES.indexOf(role);
+
 export const recordsOf = (address) => [...(live.records?.values() ?? [])].filter((record) => record.address === address);
 export const nameOf = (device) => device.name || capitalise(device.class);
 export const linkTo = (address) => '#/device/' + address.slice(1);

@@ -27,6 +27,7 @@ live.onchange = (devicesChanged) => {
     simulated && 'Simulated', operator === false && 'Read-only',
   ].filter(Boolean).join(' · '));
   document.body.classList.toggle('read-only', !operator);
+  document.body.classList.toggle('not-engineer', live.server.role !== 'engineer');
   if (devicesChanged) {
     showAttention();
     page.update();

@@ -1,21 +1,7 @@
 // What an operator can do about a record of the alarm register, or about an absent device.
-import { byId, setText, toast } from './dom.js';
+import { ask } from './dialog.js';
+import { toast } from './dom.js';
 import { call, nameOf, pathOf } from './live.js';
-
-// ask shows a question, and gives the operator's note, or null if they cancel. Unlike confirm(), it leaves the page
-// and its horn running.
-function ask({ title, text = '', label, withNote = true }) {
-  const dialog = byId('question'), form = dialog.firstElementChild;
-  form.reset();
-  setText(byId('question-title'), title);
-  setText(form.querySelector('p'), text);
-  setText(form.querySelector('.primary'), label);
-  form.querySelector('p').hidden = !text;
-  form.querySelector('label').hidden = !withNote;
-  dialog.returnValue = '';
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue ? form.note.value.trim() : null)));
-}
 
 async function act(path, body) {
   const outcome = await call('POST', path, body);

@@ -3,6 +3,7 @@
 import { acknowledge, acknowledgeWithNote, canForget, forget, resetLost } from './actions.js';
 import { button, byId, count, el, setChildren, setText, toast, formatTimestamp } from './dom.js';
 import { STATES, call, isCamera, linkTo, live, nameOf, pathOf } from './live.js';
+import { notices } from './shell.js';
 import { sound } from './sound.js';
 
 const MAX_ROWS = 100;
@@ -139,7 +140,10 @@ export function showAttention() {
     onclick: () => acknowledge(unacknowledged).catch((error) => toast(error.message, true)),
   });
 
+  const lines = notices.flatMap((source) => source());
+  byId('notices').replaceChildren(...lines.map(({ tone, text, href }) => el('li.' + tone, el('a.state', { href }, text))));
+
   const alarms = unacknowledged.filter((record) => record.kind === 'alarm');
-  sound(alarms.length ? 'alarm' : unacknowledged.length || (!live.online && live.lastEventAt) ? 'fault' : '', alarms.at(-1)?.id);
+  sound(alarms.length ? 'alarm' : unacknowledged.length || lines.some((line) => line.calls) || (!live.online && live.lastEventAt) ? 'fault' : '', alarms.at(-1)?.id);
   document.title = (alarms.length ? `▲ ${count(alarms.length, 'ALARM')} · ` : '') + (live.online ? '' : 'NOT LIVE · ') + 'hubd';
 }

@@ -5,6 +5,9 @@ import { journalPage } from './journal.js';
 import { STATES, call, isCamera, linkTo, live, nameOf, pathOf, percent, recordsOf, stateOf } from './live.js';
 import { pictureSection } from './picture.js';
 import { labelOf, settingsSection } from './settings.js';
+import { addPage } from './shell.js';
+
+addPage('device', { make: ({ args: [address = ''] }) => devicePage('$' + address.toUpperCase()) });
 
 const definitionList = (rows) => rows.filter(([, value]) => value).flatMap(([name, value]) => [el('dt', name), el('dd', value)]);
 const rateOf = (rate) => rate?.sent && `${percent(rate)} (${rate.errors} of ${rate.sent} requests)`;
@@ -17,7 +20,7 @@ function simulation(device, path) {
     el('div.bar', verbs.map(([verb, label]) => button('', label, () => call('POST', `${path}/simulate/${verb}`)))));
 }
 
-export function devicePage(address) {
+function devicePage(address) {
   const page = { node: el('div'), update() {} };
   const abort = new AbortController();
   page.close = () => abort.abort();

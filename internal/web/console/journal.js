@@ -1,6 +1,9 @@
 // The journal page, which lists all entries or those of one device, newest first.
 import { button, capitalise, formatTime, formatDate, el, toast } from './dom.js';
 import { call, linkTo, live } from './live.js';
+import { addPage } from './shell.js';
+
+addPage('journal', { title: 'Journal', order: 70, searches: true, make: ({ search }) => journalPage(search) });
 
 const KINDS = {
   alarm: ['alarm', '▲'], failure: ['failure', '✖'], warning: ['warning', '◆'], acknowledged: ['normal', '✓'], inhibit: ['inhibited', '⊘'],
@@ -56,7 +59,7 @@ export function journalPage(search, device) {
   kind.onchange = reload;
   const head = el('tr', ['Time', 'Kind', !device && 'Device', 'What', 'Origin'].filter(Boolean).map((title) => el('th', title)));
   return {
-    node: el('section', el('div.heading', el('h2', 'Journal'), kind), el('table', el('thead', head), body), empty, older),
+    node: el('section', el('div.heading', el('h2', 'Journal'), kind), el('table.stacks', el('thead', head), body), empty, older),
     update() {
       const filter = [search(), live.connected].join();
       if (filter !== loadedFilter) reload();

@@ -18,6 +18,11 @@ export const live = {
   onentry() {},
 };
 
+const handlers = new Map();
+
+// onEvent has handle take the stream's events of that name. The page and the notices are updated afterwards.
+export const onEvent = (name, handle) => handlers.set(name, handle);
+
 export const STATES = {
   alarm: '▲ ALARM',
   'alarm-acknowledged': '△ Alarm, seen',
@@ -85,6 +90,10 @@ function handleEvent(event, data) {
   live.lastEventAt = new Date();
   if (event === 'entry') return live.onentry(data);
   if (event === 'alarms') return handleAlarms(data);
+  if (event !== 'devices' && event !== 'heartbeat') {
+    handlers.get(event)?.(data);
+    return live.onchange(true);
+  }
   if (data.whole) live.devices.clear();
   for (const device of data.devices) live.devices.set(device.address, device);
   const devicesChanged = data.whole || data.devices.length > 0 || data.online !== live.online;

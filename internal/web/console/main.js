@@ -1,14 +1,24 @@
 // The parts that all pages share: the banner, the header, and the choice of page from the URL.
 import { showAttention } from './attention.js';
-import { devicePage } from './device.js';
-import { byId, formatTime, setText } from './dom.js';
-import { journalPage } from './journal.js';
+import { byId, el, formatTime, setChildren, setText } from './dom.js';
 import { live, stayConnected } from './live.js';
-import { networkPage } from './network.js';
+import './pages.js';
+import { pages } from './shell.js';
 
 const searchBox = byId('search');
 const search = () => searchBox.value.trim();
-let page;
+let page, pageName;
+
+const links = [...pages].filter(([, entry]) => entry.title).sort(([, a], [, b]) => a.order - b.order)
+  .map(([name, entry]) => ({ name, entry, node: el('a', { href: '#/' + name }, entry.title, el('span.badge')) }));
+
+function showNavigation() {
+  for (const { name, entry, node } of links) {
+    node.ariaCurrent = name === pageName ? 'page' : null;
+    setText(node.lastChild, String(entry.badge?.() || ''));
+  }
+  setChildren(document.querySelector('nav'), links.filter(({ entry }) => entry.visible?.() ?? true).map(({ node }) => node));
+}
 
 function showBanner() {
   const banner = byId('banner');
@@ -30,24 +40,26 @@ live.onchange = (devicesChanged) => {
   document.body.classList.toggle('not-engineer', live.server.role !== 'engineer');
   if (devicesChanged) {
     showAttention();
-    page.update();
+    showNavigation();
+    page.update?.();
   }
 };
 live.onentry = (entry) => page.onentry?.(entry);
 
 function route() {
-  const [, name = '', address = ''] = location.hash.split('/');
+  const [, name = '', ...args] = location.hash.split('/');
+  pageName = pages.has(name) ? name : '';
   page?.close?.();
-  if (name === 'device') searchBox.value = '';
-  page = name === 'device' ? devicePage('$' + address.toUpperCase()) : name === 'journal' ? journalPage(search) : networkPage(search);
+  if (!pages.get(pageName).searches) searchBox.value = '';
+  page = pages.get(pageName).make({ args, search });
   byId('page').replaceChildren(page.node);
-  for (const link of document.querySelectorAll('nav a')) link.ariaCurrent = link.hash === '#/' + name ? 'page' : null;
+  showNavigation();
   if (document.activeElement === document.body && live.connected) byId('page').focus({ preventScroll: true });
   scrollTo(0, 0);
-  page.update();
+  page.update?.();
 }
 
-searchBox.oninput = () => (location.hash.startsWith('#/device') ? (location.hash = '#/') : page.update());
+searchBox.oninput = () => (pages.get(pageName).searches ? page.update() : (location.hash = '#/'));
 searchBox.onkeydown = (event) => event.key === 'Enter' && search() && byId('page').querySelector('a.tile')?.click();
 addEventListener('keydown', (event) => {
   if (event.key !== '/' || event.target.matches('input, select')) return;

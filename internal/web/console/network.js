@@ -2,6 +2,7 @@
 // site of thousands of devices stays fast.
 import { count, el, setChildren, setText } from './dom.js';
 import { STATES, linkTo, live, nameOf, percent, stateOf } from './live.js';
+import { addPage } from './shell.js';
 
 const MAX_DEVICES_EXPANDED = 300;
 const MAX_RESULTS = 300;
@@ -15,7 +16,9 @@ function refresh(node, key, build) {
   return node;
 }
 
-export function networkPage(search) {
+addPage('', { title: 'Network', order: 10, searches: true, make: ({ search }) => networkPage(search) });
+
+function networkPage(search) {
   const nodes = new Map();
   const cached = (key, make) => nodes.get(key) ?? nodes.set(key, make()).get(key);
   const counts = el('ul.counts');

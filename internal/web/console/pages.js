@@ -1,0 +1,4 @@
+// The console's pages. Each module adds its own with addPage.
+import './network.js';
+import './device.js';
+import './journal.js';

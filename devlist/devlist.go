@@ -6,12 +6,16 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/comm485/comm485/messages"
 )
 
 // maxName is the most bytes in a name.
 const maxName = 255
+
+// maxZone and maxGuidance are the most characters in a zone and in a line of guidance.
+const maxZone, maxGuidance = 64, 500
 
 // List is a master device list.
 type List struct {
@@ -31,6 +35,9 @@ type Device struct {
 	// Relay is the relay that the device votes for while it is in alarm.
 	Relay     RelayRoute
 	Inhibited bool
+	// Zone names the area that the device belongs to, in at most 64 characters. Guidance tells an operator what to do
+	// about its alarm, in at most 500. The stored format has no place for either: see [List.Fit].
+	Zone, Guidance string
 }
 
 // New returns a list whose header has the time stamp made.
@@ -60,12 +67,20 @@ func (d Device) Check() error {
 		}
 	}
 	switch {
+	case !isLine(d.Zone, maxZone):
+		return fmt.Errorf("%.40q is no zone: the limit is %d characters, on one line", d.Zone, maxZone)
+	case !isLine(d.Guidance, maxGuidance):
+		return fmt.Errorf("the guidance %.40q is over the limit of %d characters, on one line", d.Guidance, maxGuidance)
 	case !d.Address.IsDevice():
 		return fmt.Errorf("%v is not the address of one device", d.Address)
 	case !d.isSwitcher() && d.Video != (Outputs{d.Video[0]}):
 		return fmt.Errorf("a %v has no more than one video output", d.Address.Class())
 	}
 	return d.Relay.Check()
+}
+
+func isLine(s string, limit int) bool {
+	return utf8.RuneCountInString(s) <= limit && !strings.ContainsFunc(s, unicode.IsControl)
 }
 
 func (d Device) isSwitcher() bool { return d.Address.Class() == messages.ClassSwitcher }

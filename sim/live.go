@@ -35,6 +35,7 @@ func NewLive(network *Network) *Live { return &Live{network: network} }
 // BuildLive is [Site.Build] with a station on an extra port of the master.
 func (s *Site) BuildLive(seed uint64, st *station.Station) *Live {
 	live := NewLive(s.populate(s.wiring.build(seed, st.Timing())))
+	st.SetDetails(s.details())
 	master := live.network.Node(messages.MasterHub)
 	live.AddStation(st, master.Port(len(master.ports)-1))
 	return live

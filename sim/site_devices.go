@@ -15,6 +15,9 @@ import (
 type deviceEntry struct {
 	Address  tomlfile.Address         `toml:"address"`
 	Name     string                   `toml:"name"`
+	Zone     string                   `toml:"zone"`
+	Guidance string                   `toml:"guidance"`
+	Mimic    string                   `toml:"mimic"`
 	Video    tomlfile.Outputs         `toml:"video"`
 	Relay    devlist.RelayRoute       `toml:"relay"`
 	Settings map[string]tomlfile.Text `toml:"settings"`
@@ -46,11 +49,26 @@ func (n *Network) applyDeviceEntries(entries []deviceEntry) error {
 		list.Devices = append(list.Devices, device)
 	}
 	master, _ := n.Node(messages.MasterHub).machine.(listKeeper)
-	return errors.Join(list.CheckVideo(), master.SetDeviceList(list))
+	fitted, _, err := list.Fit()
+	if err != nil {
+		return err
+	}
+	return errors.Join(list.CheckVideo(), master.SetDeviceList(fitted))
+}
+
+// details returns the part of the site's device list that the master cannot hold.
+func (s *Site) details() []devlist.Details {
+	list := devlist.New(0)
+	for _, entry := range s.file.Devices {
+		device, _ := entry.listed() // ReadSite has checked the entries, and that they fit.
+		list.Devices = append(list.Devices, device)
+	}
+	_, details, _ := list.Fit()
+	return details
 }
 
 func (e deviceEntry) listed() (devlist.Device, error) {
-	d := devlist.Device{Address: e.Address.Address, Name: e.Name, Video: e.Video.Outputs, Relay: e.Relay}
+	d := devlist.Device{Address: e.Address.Address, Name: e.Name, Video: e.Video.Outputs, Relay: e.Relay, Zone: e.Zone, Guidance: e.Guidance, Mimic: e.Mimic}
 	if d.Address == 0 {
 		return d, errors.New(`it needs an "address"`)
 	}

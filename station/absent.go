@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +19,7 @@ func (s *Station) Recall(device Device) {
 	m := &s.mirror
 	m.update(func() {
 		if r := m.record(device.Address); !r.seen {
-			r.Name, r.Found, r.Proven, r.troubled = device.Name, true, true, device.Status != messages.Normal
+			r.Name, r.Found, r.Proven, r.troubled = cmp.Or(device.Name, r.Name), true, true, device.Status != messages.Normal
 		}
 	})
 }

@@ -19,6 +19,9 @@ type mirror struct {
 	devices map[messages.Address]*record
 	ordered []*record // the same records, by ascending address
 	list    *devlist.List
+	// rows has the entries of list by address, and details what the station adds to them.
+	rows    map[messages.Address]devlist.Device
+	details map[messages.Address]devlist.Details
 	// listChecked is set once the hub has given its master device list, or has said that it has none.
 	listChecked bool
 	hubStarts   uint64
@@ -64,6 +67,7 @@ func (m *mirror) record(address messages.Address) *record {
 		r = &record{Device: Device{Address: address, Port: -1}, version: m.version}
 		i, _ := slices.BinarySearchFunc(m.ordered, address, func(r *record, a messages.Address) int { return cmp.Compare(r.Address, a) })
 		m.devices[address], m.ordered = r, slices.Insert(m.ordered, i, r)
+		m.describe(r)
 	}
 	return r
 }
@@ -254,19 +258,18 @@ func (m *mirror) hasList(header messages.VerInfo) bool {
 // from the previous list is removed.
 func (m *mirror) setDeviceList(list *devlist.List) {
 	m.update(func() {
-		names := map[messages.Address]string{}
-		m.list, m.listChecked = list, true
+		m.list, m.listChecked, m.rows = list, true, map[messages.Address]devlist.Device{}
 		if list != nil {
 			for _, d := range list.Devices {
 				if d.Address.IsDevice() {
-					names[m.record(d.Address).Address] = d.Name
+					m.rows[m.record(d.Address).Address] = d
 				}
 			}
 		}
 		m.ordered = slices.DeleteFunc(m.ordered, func(r *record) bool {
-			name, listed := names[r.Address]
+			_, listed := m.rows[r.Address]
 			gone := r.Listed && !listed && !r.Found
-			set(m, r, &r.Name, name)
+			m.describe(r)
 			set(m, r, &r.Listed, listed)
 			if gone {
 				delete(m.devices, r.Address)

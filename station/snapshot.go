@@ -2,7 +2,6 @@ package station
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +17,8 @@ type Device struct {
 	// has discovered it.
 	Name          string
 	Listed, Found bool
+	// Zone, Guidance and Mimic are from the device's row of the list: see [Station.SetDetails].
+	Zone, Guidance, Mimic string
 	// Known is false while the hub is lost. Status is then Inactive, so that a stale status never looks healthy.
 	Known  bool
 	Status messages.Status
@@ -145,7 +146,7 @@ func (s *Station) Find(text string) (Device, error) {
 	case !s.Online():
 		return Device{}, ErrOffline
 	}
-	return Device{}, fmt.Errorf("%w: %.40q", ErrUnknownDevice, text)
+	return Device{}, s.unknown(text)
 }
 
 // Label gives the form `camera $1201 "Export pump"`.

@@ -181,12 +181,16 @@ func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
 	return err
 }
 
-// Listed returns the entries of the last master device list that the station saw.
+// Listed returns the entries of the last master device list that the station saw, with the station's details.
 func (s *Station) Listed() []devlist.Device {
 	s.mirror.mu.RLock()
 	defer s.mirror.mu.RUnlock()
 	if s.mirror.list == nil {
 		return nil
 	}
-	return slices.Clone(s.mirror.list.Devices)
+	listed := slices.Clone(s.mirror.list.Devices)
+	for i, d := range listed {
+		listed[i] = d.With(s.mirror.details[d.Address])
+	}
+	return listed
 }

@@ -29,6 +29,9 @@ type Device struct {
 	Address        messages.Address `json:"address"`
 	Class          string           `json:"class"`
 	Name           string           `json:"name"`
+	Zone           string           `json:"zone,omitempty"`
+	Guidance       string           `json:"guidance,omitempty"`
+	Mimic          string           `json:"mimic,omitempty"`
 	State          station.State    `json:"state"`
 	Status         string           `json:"status"`
 	StatusWord     *uint16          `json:"status_word"`
@@ -62,6 +65,7 @@ func DeviceOf(d station.Device) Device {
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
 		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
+		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic,
 	}
 	out.HiddenAlarm = out.Inhibited && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {
@@ -228,11 +232,16 @@ type Listed struct {
 	Inhibited bool             `json:"inhibited"`
 	Mimic     string           `json:"mimic"`
 	Subnet    uint16           `json:"subnet"`
+	Zone      string           `json:"zone,omitempty"`
+	Guidance  string           `json:"guidance,omitempty"`
 }
 
 // ListedOf converts a row of the master device list to its JSON form.
 func ListedOf(d devlist.Device) Listed {
-	return Listed{Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited, Mimic: d.Mimic, Subnet: d.Subnet}
+	return Listed{
+		Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited,
+		Mimic: d.Mimic, Subnet: d.Subnet, Zone: d.Zone, Guidance: d.Guidance,
+	}
 }
 
 // Imported reports the import of a device list: its size, notes on the file, and the inhibits that it changed.

@@ -79,7 +79,7 @@ func newResetAlarmCommand() *cobra.Command {
 	return remote(&cobra.Command{
 		Use: "reset-alarm CAMERA...", Short: "Release a camera's alarm latch, or end its lost alarm", Args: arguments(1, many), Example: "  hubd reset-alarm 1201",
 	}, func(s *session, args []string) error {
-		return s.act(args, http.MethodPost, "/reset-alarm", describeDevice)
+		return s.act(s.expand(args, isCamera), http.MethodPost, "/reset-alarm", describeDevice)
 	})
 }
 

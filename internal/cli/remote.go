@@ -144,11 +144,11 @@ func call[Out any](s *session, method, path string, body []byte) (Out, error) {
 	return api.Call[Out](s.ctx, s.client, method, path, body)
 }
 
-// forEach calls do for each device and prints the results. One device's error does not stop the others, unless the
-// server cannot be reached.
+// forEach calls do for each device, with ranges and zones expanded, and prints the results. One device's error does not
+// stop the others, unless the server cannot be reached.
 func forEach[Out any](s *session, devices []string, do func(device string) (Out, error), describe func(Out) string) error {
 	results, failures := []Out{}, []string{}
-	for _, device := range devices {
+	for _, device := range s.expand(devices, anyDevice) {
 		result, err := do(device)
 		switch {
 		case errors.As(err, &api.Unreachable{}):

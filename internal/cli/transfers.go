@@ -81,12 +81,12 @@ func newFirmwareCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		devices, err := s.selected(args[1:]...)
+		if err != nil {
+			return err
+		}
 		var labels []string
-		for _, device := range args[1:] {
-			d, err := get[api.Device](s, api.DevicePath(device, ""))
-			if err != nil {
-				return err
-			}
+		for _, d := range devices {
 			labels = append(labels, "  "+oneLine(d.Label())+"\n")
 		}
 		question := fmt.Sprintf("%s has %d bytes, with CRC 0x%04X. It is for:\n%sThe wrong firmware can stop a detector for good. Send it?",

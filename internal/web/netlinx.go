@@ -45,6 +45,10 @@ func (s *Server) getDevices(r *request) error {
 		return err
 	}
 	snapshot := s.Alarms.Snapshot()
+	snapshot.Devices, err = s.selected(r, snapshot.Devices)
+	if err != nil {
+		return err
+	}
 	if format == "json" {
 		writeJSON(r.w, http.StatusOK, api.DevicesOf(snapshot.Devices))
 		return nil

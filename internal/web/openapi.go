@@ -1,6 +1,7 @@
 package web
 
 import (
+	"encoding/json"
 	"reflect"
 	"regexp"
 	"strings"
@@ -66,12 +67,17 @@ func describe(routes []route, version string) document {
 	// No route returns these as JSON, but the event stream carries them.
 	c.schemaOf(reflect.TypeFor[api.AlarmUpdate]())
 	c.schemaOf(reflect.TypeFor[api.Update]())
+	// A route gives this in place of its own answer when its device is a range or a zone.
+	c.schemaOf(reflect.TypeFor[api.Results]())
 	for _, r := range routes {
 		op := operation{Summary: r.summary, Role: r.role.String(), Responses: map[string]body{
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
 		}}
 		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
 			meaning := map[string]string{"device": "an address such as 1201, or a name", "id": "the id of an open record"}[match[1]]
+			if match[1] == "device" && r.takesMany() {
+				meaning = selectionMeaning + "; for any but one device, the answer is Results"
+			}
 			op.Parameters = append(op.Parameters, parameter{match[1], "path", true, meaning, &schema{Type: "string"}})
 		}
 		for _, q := range r.query {
@@ -107,6 +113,8 @@ func (c components) schemaOf(t reflect.Type) *schema {
 		return &schema{Type: "string", Example: "$1201"}
 	case t == reflect.TypeFor[time.Time]():
 		return &schema{Type: "string", Format: "date-time"}
+	case t == reflect.TypeFor[json.RawMessage]():
+		return &schema{}
 	case kind == reflect.Pointer:
 		s := c.schemaOf(t.Elem())
 		s.Nullable = true

@@ -173,18 +173,11 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		}
 		defer release()
 	}
-	if name := r.PathValue("device"); name != "" {
-		found, err := s.Alarms.Find(name)
-		if err != nil {
-			return err
-		}
-		r.device = found.Device
-	}
 	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.skipsBusLimit {
 		defer s.transfers.Delete(name)
 		r.ctx = station.WithProgress(r.ctx, func(p transfer.Progress) { s.transfers.Store(name, api.Progress(p)) })
 	}
-	err = route.handle(r)
+	err = s.handleDevices(route, r)
 	if errors.Is(err, context.Canceled) {
 		return cmp.Or(context.Cause(r.ctx), err)
 	}

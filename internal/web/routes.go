@@ -28,7 +28,8 @@ func (s *Server) routes() []route {
 	list := rawRoute("GET /devlist", "The master device list", s.getList, mediaCSV, mediaBinary, mediaXML).
 		withQuery("format", "json, csv, netlinx-binary or netlinx-xml").withQuery("found", "true adds the devices that were found and are not listed")
 	list.out = reflect.TypeFor[[]api.Listed]()
-	devices := rawRoute("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
+	devices := rawRoute("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).withQuery("format", "json, netlinx-binary or netlinx-xml").
+		withQuery("select", "only these: "+selectionMeaning+"; repeat it for more").withoutBusLimit()
 	devices.out = reflect.TypeFor[[]api.Device]()
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()

@@ -65,12 +65,12 @@ func (s *Server) setMask(r *request) error {
 }
 
 func (s *Server) firmware(r *request) (out []api.Result, _ error) {
+	selected, err := s.Station.Select(r.URL.Query()["to"]...)
+	if err != nil {
+		return nil, err
+	}
 	var to []messages.Address
-	for _, name := range r.URL.Query()["to"] {
-		d, err := s.Station.Find(name)
-		if err != nil {
-			return nil, err
-		}
+	for _, d := range selected {
 		to = append(to, d.Address)
 	}
 	results, err := s.Station.UpdateFirmware(r.ctx, r.body, to...)

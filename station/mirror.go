@@ -103,6 +103,10 @@ func (m *mirror) applyStatus(r *record, status messages.Status) {
 	if r.seen && status == r.last {
 		return
 	}
+	if base := status.Base(); base != messages.Inactive && base != messages.Failure && !status.Has(messages.HasMask) {
+		set(m, r, &r.MaskShare, 0)
+		set(m, r, &r.MaskRead, false)
+	}
 	// No event is published for a healthy device in the first list, which would only be noise at each start.
 	r.Since = time.Now()
 	if r.seen || m.online || status != messages.Normal {

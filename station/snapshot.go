@@ -35,6 +35,10 @@ type Device struct {
 	Answer frame.Flags
 	// Proven means that the hub's list has had the device for longer than it has a phantom made by noise.
 	Proven bool
+	// MaskShare is the part of a camera's view that its mask covers, from 0 to 1, as of the last [Station.Mask] or
+	// [Station.SetMask]. MaskRead is false if there has been neither since the camera last showed that it has no mask.
+	MaskShare float64
+	MaskRead  bool
 	// Warning is the code of the device's oldest warning. It is zero until the station has read it.
 	Warning messages.Warning
 

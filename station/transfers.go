@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/transfer"
 )
@@ -92,7 +93,10 @@ func emptyMask() image.Image {
 func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Image, error) {
 	mask, err := s.Grab(ctx, camera, messages.SubtypeMask)
 	if d, _ := s.Device(camera); errors.Is(err, bus.ErrRefused) && !d.Status.Has(messages.HasMask) {
-		return emptyMask(), nil
+		mask, err = emptyMask(), nil
+	}
+	if err == nil {
+		s.mirror.setMaskShare(camera, transfer.MaskShare(mask))
 	}
 	return mask, err
 }
@@ -102,15 +106,23 @@ func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask ima
 	if err := requireCamera(camera, "mask"); err != nil {
 		return err
 	}
-	what := "set the mask"
-	if mask == nil {
-		mask, what = emptyMask(), "clear the mask"
+	clears := mask == nil
+	if clears {
+		mask = emptyMask()
 	}
 	data, err := transfer.EncodeMask(mask, messages.NewDOSTime(time.Now()))
 	if err != nil {
 		return invalid{err}
 	}
-	return s.store(ctx, camera, what, messages.PurposeMask, data)
+	what, share := "clear the mask", transfer.MaskShare(mask)
+	if !clears {
+		what = "set the mask, which covers " + text.Percent(share) + " of the view"
+	}
+	err = s.store(ctx, camera, what, messages.PurposeMask, data)
+	if err == nil {
+		s.mirror.setMaskShare(camera, share)
+	}
+	return err
 }
 
 // UpdateFirmware sends firmware to devices of one class, and returns a result for each (§4.2.8).

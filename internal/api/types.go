@@ -43,14 +43,17 @@ type Device struct {
 	// AlarmCondition is the condition of the device's open alarm record, if it has one.
 	AlarmCondition alarm.Condition `json:"alarm_condition,omitempty"`
 	// HiddenAlarm is true if the device is inhibited, and its own flags show an alarm.
-	HiddenAlarm bool             `json:"hidden_alarm,omitempty"`
-	Warning     string           `json:"warning,omitempty"`
-	Listed      bool             `json:"listed"`
-	Found       bool             `json:"found"`
-	Parent      messages.Address `json:"parent,omitzero"`
-	Port        *int             `json:"port,omitempty"`
-	Rate        Rate             `json:"rate,omitzero"`
-	Ports       []Rate           `json:"ports,omitempty"`
+	HiddenAlarm bool `json:"hidden_alarm,omitempty"`
+	// MaskShare is the part of a camera's view that is masked, from 0 to 1. HeavyMask is true from a half.
+	MaskShare float64          `json:"mask_share,omitempty"`
+	HeavyMask bool             `json:"heavy_mask,omitempty"`
+	Warning   string           `json:"warning,omitempty"`
+	Listed    bool             `json:"listed"`
+	Found     bool             `json:"found"`
+	Parent    messages.Address `json:"parent,omitzero"`
+	Port      *int             `json:"port,omitempty"`
+	Rate      Rate             `json:"rate,omitzero"`
+	Ports     []Rate           `json:"ports,omitempty"`
 }
 
 // Rate is an error rate: how many recent requests were sent, and how many of them got no reply.
@@ -65,7 +68,7 @@ func DeviceOf(d station.Device) Device {
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
 		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
-		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic,
+		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic, MaskShare: d.MaskShare, HeavyMask: d.HasHeavyMask(),
 	}
 	out.HiddenAlarm = out.Inhibited && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {

@@ -137,14 +137,15 @@ func appendFields(data []byte, size int, fields ...uint32) []byte {
 
 func (o *Options) verInfoSize() int { return len(o.verInfo(0, 0)) }
 
-// verInfo returns an S_VERINFO with no extra bytes.
+// verInfo returns an S_VERINFO with no extra bytes. Its project is one that hubd never writes.
 func (o *Options) verInfo(subtype messages.Subtype, stamp messages.DOSTime) []byte {
+	const project, march2003 = 485, 0x2E6E_6000
 	size := 2
 	if o.WideVerInfo {
 		size = 4
 	}
-	head := appendFields(nil, size, 0, uint32(subtype&0xFF), 0, uint32(cmp.Or(o.ObjectFormat, 0x0100)))
-	return appendFields(head, 4, uint32(stamp), 0)
+	head := appendFields(nil, size, 0, uint32(subtype&0xFF), project, uint32(cmp.Or(o.ObjectFormat, 0x0100)))
+	return appendFields(head, 4, uint32(cmp.Or(stamp, march2003)), 0)
 }
 
 // objectData returns what follows an object's header, or nil if nothing does.

@@ -200,7 +200,7 @@ func (d *device) serve(p *port, request messages.Packet) messages.Message {
 		return messages.Ping(bytes.Repeat([]byte("01_PINGMESSAGE_3"), min(max(int(m.Length), 1), 64)))
 	case messages.CamThresh:
 		if request.To == d.address && m.Device == d.address {
-			d.settings = m
+			d.settings, d.deafUntil = m, d.now+d.options.FlashTime
 			return d.noticed(kind)
 		}
 	case messages.Signal:

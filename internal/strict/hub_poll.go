@@ -182,9 +182,9 @@ func (h *Hub) readList(hub *entry, whole bool, start uint16, done func(messages.
 		page, isList := pageIn(reply.Message)
 		if !isList || !reply.Flags.Has(frame.Active) {
 			if h.options.RestartsHubs && !reply.Flags.Has(frame.Active) && (reply.Message != nil || hub.misses >= missesToFail) {
-				hub.stage = needsInit
+				h.startAgain(hub)
 			}
-			done(reply, false)
+			done(reply, h.options.TakesAnyReply && reply.Message != nil)
 			return
 		}
 		for _, item := range page.Entries {
@@ -199,6 +199,16 @@ func (h *Hub) readList(hub *entry, whole bool, start uint16, done func(messages.
 		hub.stage = listed
 		done(reply, true)
 	})
+}
+
+// startAgain is for a slave hub that has restarted. The devices behind it fail, until its new list has them.
+func (h *Hub) startAgain(hub *entry) {
+	hub.stage = needsInit
+	for _, member := range h.entries {
+		if member.via == hub {
+			h.hear(member, member.heard&^(frame.Ready|frame.Alarm))
+		}
+	}
 }
 
 func (h *Hub) takeListed(hub *entry, item messages.ListEntry) {

@@ -36,7 +36,7 @@ type Options struct {
 	FreshSignature bool `option:"fresh-signature"` // a new signature after each restart
 
 	// Transfers.
-	FlashTime       time.Duration `option:"flash-time"`        // how long it is deaf while it stores a transfer
+	FlashTime       time.Duration `option:"flash-time"`        // how long it is deaf while it stores a transfer or settings
 	AcksBeforeFlash bool          `option:"acks-before-flash"` // the ACK comes before the deafness
 	ForgetsTransfer bool          `option:"forgets-transfer"`  // a repeated TRANSFER_COMPLETE is refused
 	EscapedFileCRC  bool          `option:"escaped-file-crc"`  // fileCRC has 0x42 for 0x02
@@ -78,6 +78,7 @@ type Options struct {
 	OnlyParentTells   bool          `option:"only-parent-tells"`   // a display's reading of a list leaves the changes alone
 	WaitsForActive    bool          `option:"waits-for-active"`    // a slave hub routes only after CONTROLLER_ACTIVE
 	RestartsHubs      bool          `option:"restarts-hubs"`       // a slave hub that has restarted gets INIT_REQUEST again
+	TakesAnyReply     bool          `option:"takes-any-reply"`     // a slave hub that refuses its poll counts as alive
 	IgnoresConnect    bool          `option:"ignores-connect"`     // as the mark II hub does (§4.2.13)
 	BareLoops         bool          `option:"bare-loops"`          // the list's loop-in routes have no address
 	InhibitNeedsRoute bool          `option:"inhibit-needs-route"` // bit 23 is set only in a VideoRoute that is not zero

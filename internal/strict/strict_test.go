@@ -161,8 +161,8 @@ func TestLayoutsUnderEachReading(t *testing.T) {
 		request messages.Message
 		want    string // the start of the reply, from its type on
 	}{
-		{strict.Options{StartsMasked: true}, camera, verInfo, "1F00 0000 0200 0000 0001 00000000 00000000"},
-		{strict.Options{StartsMasked: true, WideVerInfo: true, ObjectFormat: 7}, camera, verInfo, "1F00 00000000 02000000 00000000 07000000"},
+		{strict.Options{StartsMasked: true}, camera, verInfo, "1F00 0000 0200 E501 0001 00606E2E 00000000"},
+		{strict.Options{StartsMasked: true, WideVerInfo: true, ObjectFormat: 7}, camera, verInfo, "1F00 00000000 02000000 E5010000 07000000"},
 		{strict.Options{}, camera, thresholded, "0800 0000 00000000 6001 2101 63030000 6404"},
 		{strict.Options{WideRLEHeader: true}, camera, thresholded, "0800 0000 00000000 60010000 21010000 63030000"},
 		{strict.Options{RunsFirst: true}, camera, thresholded, "0800 0000 00000000 63030000 6001 2101"},

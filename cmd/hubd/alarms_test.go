@@ -63,3 +63,13 @@ func TestStatusOfOneDeviceFailsWhileTheHubIsLost(t *testing.T) {
 	assert.Contains(t, s.fails("alarms"), "alarm, lost, unacknowledged")
 	assert.Contains(t, s.command("alarms", "ack", "--all"), "acknowledged the lost alarm of camera $1201")
 }
+
+func TestHubWithNothingOnItsLinesWarnsInStatusAlarmsAndHealth(t *testing.T) {
+	t.Parallel()
+	hubToNothing, _ := testkit.Cable(t)
+	hub := serve(t, "run", hubToNothing)
+	const warning = "no device answers on any line: check their power"
+	hub.shows(warning, "status")
+	assert.Contains(t, hub.command("alarms"), "warning ("+warning)
+	assert.Contains(t, hub.request("GET", "/healthz"), "ok\nwarning: hub $6001: "+warning)
+}

@@ -25,6 +25,8 @@ const (
 	// confirmSpacing is the least time between two readings of HUB_DEVLIST that both count towards listsToConfirm. A
 	// hub needs time to find out that a device is a phantom, however often its list is read.
 	confirmSpacing = 20 * time.Second
+	// removalSettle is how long after a device is removed the hub's last words about it may still be on their way.
+	removalSettle = 10 * time.Second
 )
 
 // Display is a display terminal (§3.3). It joins the master hub, keeps a mirror
@@ -107,6 +109,12 @@ func (d *Display) OldestWarning() messages.Warning {
 	return messages.Warning(ack.Info)
 }
 
+// Remove drops a device that has been taken off the site. It keeps one that is shown as answering, and then returns
+// false.
+func (d *Display) Remove(device messages.Address) bool {
+	return d.remove(device, d.now+d.config.Timing.Scale(removalSettle))
+}
+
 func (d *Display) configure(messages.Settings) {}
 
 func (d *Display) reset(bus.Time) {
@@ -120,6 +128,7 @@ func (d *Display) info() messages.CamInfo { return messages.CamInfo{} }
 
 func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, bool) {
 	d.now = now
+	d.expireRemoved(now)
 	d.followHub(p)
 	// The caller gets the packet last, so that a call's Done sees the mirror up to date.
 	defer d.caller.Hear(p)

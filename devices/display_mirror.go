@@ -24,8 +24,8 @@ type mirror struct {
 	checking bool
 	// confirming is set if the present reading counts towards listsToConfirm.
 	confirming bool
-	// removed has the devices that were removed during the present reading, whose pages may still have them.
-	removed []messages.Address
+	// removed has the devices that were just removed, and until when alerts and list pages from before that may come.
+	removed map[messages.Address]bus.Time
 }
 
 // mirrorEntry is what the mirror holds for one device.
@@ -104,6 +104,9 @@ func (m *mirror) Inferred(device messages.Address) bool {
 // numbers. So an entry that leads away from the status shown, when a later one leads back to it, may be old.
 func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
 	for i, entry := range alert {
+		if m.isOldNews(entry.Device, entry.Status) {
+			continue
+		}
 		shown, _ := m.Status(entry.Device)
 		mayRepeat := shown != entry.Status && slices.Contains(alert[i+1:], messages.DeviceStatus{Device: entry.Device, Status: shown})
 		m.setStatus(entry, mayRepeat, out)
@@ -121,22 +124,39 @@ func (m *mirror) setStatus(entry messages.DeviceStatus, unsure bool, out bus.Out
 	}
 }
 
-// Remove drops a device that has been taken off the site. It keeps one that is shown as answering, and then returns
-// false.
-func (m *mirror) Remove(device messages.Address) bool {
+// remove drops a device, unless it is shown as answering. Old news of its absence is ignored until the given time.
+func (m *mirror) remove(device messages.Address, until bus.Time) bool {
 	status, _ := m.Status(device)
-	if status.Base() != messages.Inactive && status.Base() != messages.Failure {
+	if !isAbsent(status) {
 		return false
 	}
 	if m.devices[device] != nil {
+		if m.removed == nil {
+			m.removed = map[messages.Address]bus.Time{}
+		}
 		delete(m.devices, device)
-		m.removed = append(m.removed, device)
+		m.removed[device] = until
 	}
 	return true
 }
 
+func isAbsent(status messages.Status) bool {
+	return status.Base() == messages.Inactive || status.Base() == messages.Failure
+}
+
+// isOldNews reports the absence of a device that has just been removed, and has not come back.
+func (m *mirror) isOldNews(device messages.Address, status messages.Status) bool {
+	_, removed := m.removed[device]
+	return removed && m.devices[device] == nil && isAbsent(status)
+}
+
+// expireRemoved makes the absence of a removed device count again, so that a hub that still expects it is believed.
+func (m *mirror) expireRemoved(now bus.Time) {
+	maps.DeleteFunc(m.removed, func(_ messages.Address, until bus.Time) bool { return now >= until })
+}
+
 func (m *mirror) beginList(checking, confirming bool) {
-	m.checking, m.confirming, m.removed = checking, confirming, nil
+	m.checking, m.confirming = checking, confirming
 	for _, d := range m.devices {
 		d.listed, d.alerted = false, false
 	}
@@ -146,7 +166,7 @@ func (m *mirror) beginList(checking, confirming bool) {
 // which says more than flags can.
 func (m *mirror) applyList(entries []messages.ListEntry) {
 	for _, entry := range entries {
-		if slices.Contains(m.removed, entry.Device) {
+		if m.isOldNews(entry.Device, messages.StatusOf(entry.Flags)) {
 			continue
 		}
 		d := m.device(entry.Device)

@@ -30,7 +30,8 @@ func (s *Station) Recall(device Device) {
 // forgets it alone, and only once that hub no longer lists it.
 func (s *Station) Forget(ctx context.Context, device messages.Address) error {
 	return s.publishAndRun(ctx, device, "forget the device", func() error {
-		if err := s.checkAbsent(device); err != nil {
+		before, err := s.absent(device)
+		if err != nil {
 			return err
 		}
 		reply, err := s.Call(ctx, messages.MasterHub, extension.ForgetDevice(device))
@@ -44,32 +45,34 @@ func (s *Station) Forget(ctx context.Context, device messages.Address) error {
 		var kept error
 		err = s.do(func(d *devices.Display) {
 			switch {
+			case hubForgot && before.Listed:
+				// Two devices had this address, and the hub has forgotten the dead one.
+			case before.Listed:
+				kept = fmt.Errorf("%w: %v", ErrNoEffect, extension.Listed)
 			case !hubForgot && d.InHubList(device):
 				kept = fmt.Errorf("%w: %v, and lists this one until it is restarted", ErrNoEffect, extension.Unsupported)
-			case !d.Remove(device):
-				kept = fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
-			default:
+			case d.Remove(device):
 				s.mirror.takeOff(device, OriginOf(ctx))
+			case !hubForgot:
+				kept = fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
 			}
 		})
 		return errors.Join(err, kept)
 	})
 }
 
-// checkAbsent refuses to forget a device for the reasons that the station can see for itself.
-func (s *Station) checkAbsent(device messages.Address) error {
+// absent returns a device, or an error unless the station has it as absent.
+func (s *Station) absent(device messages.Address) (Device, error) {
 	d, exists := s.Device(device)
 	switch base := d.Status.Base(); {
 	case !exists:
-		return fmt.Errorf("%w: %v", ErrUnknownDevice, device)
+		return d, fmt.Errorf("%w: %v", ErrUnknownDevice, device)
 	case !d.Known:
-		return ErrOffline
+		return d, ErrOffline
 	case base != messages.Inactive && base != messages.Failure, d.Answer.Has(frame.Ready):
-		return fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
-	case d.Listed:
-		return fmt.Errorf("%w: %v", ErrNoEffect, extension.Listed)
+		return d, fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
 	}
-	return nil
+	return d, nil
 }
 
 // takeOff removes a device that a person has said to forget.

@@ -171,6 +171,7 @@ func (s *Service) applyAcknowledgement(c choice, by, note string) (outcome Outco
 	if len(wire) > 0 {
 		s.tracker.sendAt = s.now() + resendInterval
 	}
+	wire = append(wire, s.hiddenFailures(outcome.Records)...)
 	for _, record := range outcome.Records {
 		if status, first := statuses[record.Address]; first {
 			outcome.Statuses = append(outcome.Statuses, messages.DeviceStatus{Device: record.Address, Status: status})
@@ -179,6 +180,19 @@ func (s *Service) applyAcknowledgement(c choice, by, note string) (outcome Outco
 	}
 	outcome.Statuses = append(outcome.Statuses, c.others...)
 	return outcome, append(wire, c.others...), entries
+}
+
+// hiddenFailures returns a FAILURE word for each of these failures that an alarm
+// now hides. A master may still hold it, and would call again after the alarm.
+// It is sent only beside an acknowledged alarm, in case a master ignores the word.
+func (s *Service) hiddenFailures(acknowledged []alarm.Record) (words []messages.DeviceStatus) {
+	for _, record := range acknowledged {
+		over, open := s.tracker.Register.Of(record.Address, alarm.Alarm)
+		if record.Kind == alarm.Failure && !record.Calling && open && over.Condition == alarm.Standing && over.Acknowledged() {
+			words = append(words, messages.DeviceStatus{Device: record.Address, Status: messages.Failure})
+		}
+	}
+	return words
 }
 
 func acknowledgementText(record alarm.Record) string {

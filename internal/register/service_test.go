@@ -255,6 +255,56 @@ func TestListedDeviceCannotBeForgotten(t *testing.T) {
 	})
 }
 
+func TestDeviceThatHubdsMasterForgetsDoesNotComeBackForAMoment(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		site.Do(sim.PowerOff, 0x1203)
+		site.Shows(0x1203, station.StateFailure)
+		_, err := site.Alarms.Forget(t.Context(), 0x1203)
+		require.NoError(t, err)
+		events := site.Subscribe()
+		time.Sleep(time.Minute)
+		published, _ := events.CatchUp(0)
+		assert.Empty(t, published)
+		assert.Equal(t, station.Counts{Devices: 7}, site.Alarms.Counts())
+
+		site.Do(sim.PowerOn, 0x1203)
+		site.Shows(0x1203, station.StateNormal)
+	})
+}
+
+func TestFailureThatAnAlarmHidesIsAcknowledgedWithIt(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		site.Do(sim.PowerOff, 0x1201)
+		site.Shows(0x1201, station.StateFailure)
+		site.Do(sim.PowerOn, 0x1201)
+		site.Fire(0x1201)
+		_, err := site.Alarms.Acknowledge(t.Context(), "")
+		require.NoError(t, err)
+		site.Do(sim.Extinguish, 0x1201)
+		require.NoError(t, site.Alarms.ResetAlarm(t.Context(), 0x1201))
+		time.Sleep(5 * time.Second)
+		assert.Empty(t, describe(site.Alarms.Records()))
+	})
+}
+
+func TestHubdsMasterRestartsWithAnAcknowledgedAlarmAndAReturnedDevicesFailure(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		site.Fire(0x1201)
+		_, err := site.Alarms.Acknowledge(t.Context(), "crew is out")
+		require.NoError(t, err)
+		site.Do(sim.PowerOff, 0x1203)
+		site.Shows(0x1203, station.StateFailure)
+		site.Do(sim.PowerOn, 0x1203)
+		time.Sleep(15 * time.Second)
+		before := site.Alarms.Records()
+		require.Equal(t, []string{"alarm $1201 standing by program", "failure $1203 ended"}, describe(before))
+		site.LoseHub()
+		site.Do(sim.PowerOn, messages.MasterHub)
+		time.Sleep(15 * time.Second)
+		assert.Equal(t, before, site.Alarms.Records())
+	})
+}
+
 func TestSeenStatusAcknowledgesNothingThatCameSince(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		site.Fire(0x1201)

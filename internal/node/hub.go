@@ -37,6 +37,10 @@ func RunHub(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
+	// The file is opened before the frontend starts, so that a slow disk does not use up its announceDelay.
+	memory := store.OpenMemory(o.Config.StateDir, settings.Address)
+	defer memory.Close()
+	settings.Memory = memory
 	lines := o.Lines
 	if settings.Address == messages.MasterHub {
 		stationLine, err := startOwnStation(g, o)
@@ -48,9 +52,6 @@ func RunHub(ctx context.Context, o Options) error {
 	} else if o.Config.AsksToServe() {
 		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", settings.Address)
 	}
-	memory := store.OpenMemory(o.Config.StateDir, settings.Address)
-	defer memory.Close()
-	settings.Memory = memory
 	h, err := hub.New(settings)
 	if err != nil {
 		return err

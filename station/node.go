@@ -44,6 +44,9 @@ type node struct {
 	// warned queues the devices whose warning code is still to be read. hubs queues the hubs whose error rates are
 	// still to be read in this round.
 	warned, hubs []messages.Address
+	// warningRead is set once a warning has been read since the last survey. Further ones give way to the next survey,
+	// or a warning that flaps would hold up all the other requests.
+	warningRead bool
 	// probes queues the devices that are to be asked for their own flags, and surveyAt is when to fill it again.
 	probes    []messages.Address
 	surveyAt  bus.Time
@@ -130,18 +133,6 @@ func (n *node) Tick(now bus.Time) {
 		if master, _ := n.station.Device(messages.MasterHub); master.HasWarning() {
 			n.warned = append(n.warned, messages.MasterHub)
 		}
-	case len(n.warned) > 0:
-		device := n.warned[0]
-		n.warned = n.warned[1:]
-		if device == n.Address() {
-			n.station.mirror.setWarning(device, n.OldestWarning())
-			return
-		}
-		n.ask(device, messages.WarningRequest, func(reply messages.Message) {
-			if ack, ok := reply.(messages.Ack); ok {
-				n.station.mirror.setWarning(device, messages.Warning(ack.Info))
-			}
-		})
 	case now >= n.refreshAt:
 		n.refreshAt = bus.Never
 		n.Refresh()
@@ -149,10 +140,28 @@ func (n *node) Tick(now bus.Time) {
 		n.readStats(now)
 	case len(n.probes) > 0:
 		n.probeNext()
+	case len(n.warned) > 0 && (now < n.surveyAt || !n.warningRead):
+		n.warningRead = true
+		n.readWarning()
 	default:
-		n.surveyAt = now + surveyInterval
+		n.surveyAt, n.warningRead = now+surveyInterval, false
 		n.survey()
 	}
+}
+
+// readWarning reads the code of the next warning in the queue.
+func (n *node) readWarning() {
+	device := n.warned[0]
+	n.warned = n.warned[1:]
+	if device == n.Address() {
+		n.station.mirror.setWarning(device, n.OldestWarning())
+		return
+	}
+	n.ask(device, messages.WarningRequest, func(reply messages.Message) {
+		if ack, ok := reply.(messages.Ack); ok {
+			n.station.mirror.setWarning(device, messages.Warning(ack.Info))
+		}
+	})
 }
 
 // ask opens a background request. handle gets the reply, or nil if there was none.

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -75,4 +76,19 @@ func TestRepeatedAlertAcknowledgesNoFailure(t *testing.T) {
 	p.Run(5 * time.Second)
 	require.GreaterOrEqual(t, copies, 2)
 	assert.Zero(t, closed)
+}
+
+func TestFlappingWarningDoesNotHideThatAFailedDeviceIsBack(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1201)
+	// Each reading of the warning is lost, and so takes longer than the warning takes to come again.
+	p.Node(0x1202).Port(0).Cable().Lose(func(packet messages.Packet) bool { return packet.Message == messages.WarningRequest })
+	p.Node(0x1201).PowerOn()
+	for range 60 {
+		p.Camera(0x1202).Warn(0x100)
+		p.Run(500 * time.Millisecond)
+		p.Display(0x3001).Call(bus.Call{To: 0x1202, Message: messages.WarningReset})
+		p.Run(500 * time.Millisecond)
+	}
+	assert.Equal(t, alarm.Ended, p.record(alarm.Failure, 0x1201).Condition)
 }

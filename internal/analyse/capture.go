@@ -9,17 +9,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
-
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/link"
 )
 
 const (
-	// linkType is USER0, which is set aside for private protocols.
-	linkType layers.LinkType = 147
 	// maxCapture is the size at which a capture is renamed to NAME.1, and a new one is started.
 	maxCapture = 256 << 20
 	// blockSize is roughly the number of bytes that pcapng adds to each packet.
@@ -34,7 +28,7 @@ type Capture struct {
 	path   string
 	ports  []string
 	file   *os.File
-	writer *pcapgo.NgWriter
+	writer *Writer
 	size   int
 }
 
@@ -56,14 +50,7 @@ func (c *Capture) begin() (err error) {
 		return err
 	}
 	c.size = 0
-	for i, name := range c.ports {
-		port := pcapgo.NgInterface{Name: name, LinkType: linkType, TimestampResolution: 9}
-		if i == 0 {
-			c.writer, err = pcapgo.NewNgWriterInterface(c.file, port, pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "hubd"}})
-		} else if err == nil {
-			_, err = c.writer.AddInterface(port)
-		}
-	}
+	c.writer, err = NewWriter(c.file, c.ports, "")
 	if err != nil {
 		return errors.Join(err, c.file.Close())
 	}
@@ -78,12 +65,7 @@ func (c *Capture) write(p Piece) error {
 			return err
 		}
 	}
-	flags := &pcapgo.NgEpbFlags{Direction: pcapgo.NgEpbFlagDirectionInbound}
-	if p.Sent {
-		flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
-	}
-	info := gopacket.CaptureInfo{Timestamp: p.Start, CaptureLength: len(p.Wire), Length: len(p.Wire), InterfaceIndex: p.Port}
-	return c.writer.WritePacketWithOptions(info, p.Wire, pcapgo.NgPacketOptions{Flags: flags})
+	return c.writer.Write(p)
 }
 
 func (c *Capture) close() error { return errors.Join(c.writer.Flush(), c.file.Close()) }

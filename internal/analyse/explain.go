@@ -60,21 +60,15 @@ type request struct {
 // Explain decodes a piece, or says what is wrong with it.
 func (e *Explainer) Explain(p Piece) Line {
 	line := Line{Time: p.Start, Port: p.Port, Sent: p.Sent, Wire: hex.EncodeToString(p.Wire)}
-	var decoder frame.Decoder
-	event := frame.None
-	for rest := p.Wire; len(rest) > 0 && event != frame.Complete && !event.Failed(); {
-		var n int
-		n, event = decoder.Feed(0, rest)
-		rest = rest[n:]
-	}
+	f, event := p.Decode()
 	switch {
 	case p.Wire[0] != stx:
 		line.Error = fmt.Sprintf("%d stray bytes", len(p.Wire))
 	case event == frame.Complete:
-		e.explainFrame(&line, p, decoder.Frame())
+		e.explainFrame(&line, p, f)
 	case event == frame.BadCRC:
 		line.Error = event.String()
-		e.crc.add(decoder.Frame(), p.Wire)
+		e.crc.add(f, p.Wire)
 	case event.Failed():
 		line.Error = event.String()
 	default:

@@ -51,6 +51,16 @@ func Read(input io.Reader, s *Splitter) error {
 	return err
 }
 
+// Comment returns the comment of a pcapng file, or "" for any other input. [Read] says what is wrong with a damaged one.
+func Comment(input io.Reader) string {
+	defer func() { _ = recover() }() // see readCapture
+	reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{})
+	if err != nil {
+		return ""
+	}
+	return reader.SectionInfo().Comment
+}
+
 // untimed is a writer that feeds a splitter with bytes that have no time stamps.
 type untimed struct{ *Splitter }
 

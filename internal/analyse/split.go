@@ -27,6 +27,18 @@ type Piece struct {
 	Wire       []byte
 }
 
+// Decode returns the piece's frame, or as much as there is of it, and the event that ended it.
+func (p Piece) Decode() (frame.Frame, frame.Event) {
+	var decoder frame.Decoder
+	event := frame.None
+	for rest := p.Wire; len(rest) > 0 && event != frame.Complete && !event.Failed(); {
+		var n int
+		n, event = decoder.Feed(0, rest)
+		rest = rest[n:]
+	}
+	return decoder.Frame(), event
+}
+
 // Splitter cuts bytes into pieces.
 type Splitter struct {
 	// Timings has the timing of each port. Any further port uses the last.

@@ -31,35 +31,69 @@ var variants = sync.OnceValue(func() (all []variant) {
 	return all
 })
 
+// WithOtherCRCs returns a frame once for each standard CRC-16, with that CRC of its flags and body in place of its own.
+func WithOtherCRCs(f frame.Frame) (wires [][]byte) {
+	for _, v := range variants() {
+		if wire, err := frame.Append(nil, f); err == nil {
+			sum := crc16.Checksum(flagsAndBody(f), v.table)
+			wires = append(wires, append(wire[:len(wire)-2], crcBytes(sum, sum>>8)...))
+		}
+	}
+	return wires
+}
+
+func flagsAndBody(f frame.Frame) []byte {
+	return slices.Concat([]byte{byte(f.Flags)}, f.MoreFlags, f.Body)
+}
+
+// crcBytes returns the low bytes of two numbers as a frame carries its CRC.
+func crcBytes(first, second uint16) []byte {
+	return bytes.ReplaceAll([]byte{byte(first), byte(second)}, []byte{stx}, []byte{0x42})
+}
+
+// OtherCRCs names each other way of computing a CRC that a frame with a bad CRC would pass. It tries each variant over
+// each span of the frame's bytes, and in both byte orders.
+func OtherCRCs(f frame.Frame, wire []byte) (ways []string) {
+	if !hasCRC(wire) {
+		return nil
+	}
+	sent := wire[len(wire)-2:]
+	for over, data := range map[string][]byte{
+		"the flags and body": flagsAndBody(f), "the body alone": f.Body, "the whole frame as sent": wire[:len(wire)-2],
+	} {
+		for _, v := range variants() {
+			if sum := crc16.Checksum(data, v.table); bytes.Equal(sent, crcBytes(sum, sum>>8)) {
+				ways = append(ways, fmt.Sprintf("%s over %s, low byte first", v.name, over))
+			} else if bytes.Equal(sent, crcBytes(sum>>8, sum)) {
+				ways = append(ways, fmt.Sprintf("%s over %s, high byte first", v.name, over))
+			}
+		}
+	}
+	slices.Sort(ways)
+	return ways
+}
+
+// hasCRC reports whether a piece runs to the end of a frame.
+func hasCRC(wire []byte) bool {
+	return len(wire) >= 4 && bytes.HasSuffix(wire[:len(wire)-2], frameEnd)
+}
+
 // crcTally counts, for each other way of computing a CRC, how many of the frames with a bad CRC it would pass.
 type crcTally struct {
 	tried int
 	fits  map[string]int
 }
 
-// add tries a frame against each variant, over each span of its bytes, and in both byte orders.
 func (t *crcTally) add(f frame.Frame, wire []byte) {
-	if len(wire) < 4 || !bytes.HasSuffix(wire[:len(wire)-2], frameEnd) || t.tried == maxTried {
+	if !hasCRC(wire) || t.tried == maxTried {
 		return
 	}
 	t.tried++
 	if t.fits == nil {
 		t.fits = map[string]int{}
 	}
-	sent := wire[len(wire)-2:]
-	fits := func(first, second uint16) bool {
-		return bytes.Equal(sent, bytes.ReplaceAll([]byte{byte(first), byte(second)}, []byte{stx}, []byte{0x42}))
-	}
-	for over, data := range map[string][]byte{
-		"the flags and body": slices.Concat([]byte{byte(f.Flags)}, f.MoreFlags, f.Body), "the body alone": f.Body, "the whole frame as sent": wire[:len(wire)-2],
-	} {
-		for _, v := range variants() {
-			if sum := crc16.Checksum(data, v.table); fits(sum, sum>>8) {
-				t.fits[fmt.Sprintf("%s over %s, low byte first", v.name, over)]++
-			} else if fits(sum>>8, sum) {
-				t.fits[fmt.Sprintf("%s over %s, high byte first", v.name, over)]++
-			}
-		}
+	for _, way := range OtherCRCs(f, wire) {
+		t.fits[way]++
 	}
 }
 

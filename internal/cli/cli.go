@@ -118,7 +118,9 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
 			newForgetCommand(),
 		}},
-		{"Find faults", []*cobra.Command{newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newPortsCommand(), newCheckCommand()}},
+		{"Find faults", []*cobra.Command{
+			newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newSurveyCommand(), newPortsCommand(), newCheckCommand(),
+		}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, command := range group.commands {

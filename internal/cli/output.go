@@ -43,8 +43,10 @@ func isTerminal(w io.Writer) bool {
 
 func newOutput(cmd *cobra.Command, asJSON bool) output {
 	out := cmd.OutOrStdout()
-	return output{out, tabwriter.NewWriter(out, 0, 0, 2, ' ', 0), asJSON, isTerminal(out) && os.Getenv("NO_COLOR") == ""}
+	return output{out, newTable(out), asJSON, isTerminal(out) && os.Getenv("NO_COLOR") == ""}
 }
+
+func newTable(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
 
 // show prints result as JSON under --json, and otherwise calls printText.
 func show[T any](o output, result T, printText func()) {

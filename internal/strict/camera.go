@@ -24,7 +24,7 @@ const (
 // flameArea is where a flame appears, and maskedCorner what Options.StartsMasked hides.
 var (
 	flameArea    = image.Rect(168, 130, 184, 158)
-	maskedCorner = image.Rect(0, 0, 64, 48)
+	maskedCorner = image.Rect(0, 0, 112, 48)
 )
 
 // Camera is a flame detector (§3.1) or a motion sensor (§3.8), with two ports.
@@ -184,7 +184,7 @@ func (c *Camera) grab(subtype messages.Subtype) []byte {
 		return file.Bytes()
 	case messages.SubtypeThresholded:
 		bitmap := picture(grabHeight, func(at image.Point) byte {
-			return map[bool]byte{true: 255}[uint32(c.shade(at)) >= c.settings.Values[1]]
+			return map[bool]byte{true: 255}[uint32(c.shade(at)) >= c.settings.Values[1] && (!c.options.MasksThreshold || c.Sees(at))]
 		})
 		diagnostics := appendFields(nil, 4, 0)
 		if c.flame {

@@ -59,6 +59,7 @@ type Options struct {
 	CutsThreshold     bool          `option:"cuts-threshold"`       // that grab has no later pages
 	StartsMasked      bool          `option:"starts-masked"`        // it comes with a mask over one corner
 	MasksBlack        bool          `option:"masks-black"`          // it ignores the black pixels of a mask
+	MasksThreshold    bool          `option:"masks-threshold"`      // a thresholded grab leaves out what the mask hides
 	BareMaskHasHeader bool          `option:"bare-mask-has-header"` // purpose 1 carries S_VERINFO too
 	LatchFromAlarm    bool          `option:"latch-from-alarm"`     // the timed latch reset counts from the alarm's start
 

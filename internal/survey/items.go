@@ -15,6 +15,7 @@ type Item struct {
 // The names of the items.
 const (
 	itemCRC           = "crc"
+	itemHeader        = "header"
 	itemVerInfo       = "verinfo"
 	itemFormat        = "format-version"
 	itemRLEHeader     = "rle-header"
@@ -41,6 +42,8 @@ const (
 var Items = []Item{
 	{itemCRC, "A frame has the CRC of appendix A, and not the Xmodem CRC that §2.2 names",
 		"Survey a line on which a device answers. Check the power, the order of A and B, and the baud rate"},
+	{itemHeader, "A body begins with words for the destination, the sender and the type",
+		"Survey a line on which a device answers a poll"},
 	{itemVerInfo, "S_VERINFO is words len, objId, prjID, fmtVer; then dwords timeStamp, CRC",
 		"Survey, with transfers, a camera whose mask was set by MEL's display"},
 	{itemFormat, "A data object has fmtVer 0x0100",
@@ -80,5 +83,5 @@ var Items = []Item{
 	{itemWatchdog, "A watchdog relay trips after 5 s without a poll",
 		"Capture a card's line while a hub names the relay and then stops, and another address reads the card's info every second"},
 	{itemLatch, "A camera's timed latch reset counts from when the flame goes out",
-		"On a bench, with a latch time of 10 s, hold a test flame for 15 s while the survey watches"},
+		"On a bench, with a latch time of 10 s, hold a test flame for 15 s, twice, while the survey watches"},
 }

@@ -25,6 +25,8 @@ type Judge struct {
 	devices map[messages.Address]*Device
 	asked   map[int]heard // the unanswered request on each port
 	echoes  echoes
+	// exchanged counts the frames whose addresses make sense only the other way round.
+	exchanged int
 
 	crcs     crcs
 	watchers []watcher
@@ -38,8 +40,8 @@ type heard struct {
 	analyse.Piece
 	messages.Packet
 	kind messages.Type
-	// body follows the header, and raw is the unescaped header and body.
-	body, raw []byte
+	// body is what follows the header.
+	body []byte
 	// intact is set if the CRC is right.
 	intact bool
 }
@@ -69,7 +71,7 @@ func decode(p analyse.Piece) (heard, frame.Frame, bool) {
 	if packet.Message == nil || event != frame.Complete && event != frame.BadCRC {
 		return heard{}, f, false
 	}
-	return heard{p, packet, packet.Message.Type(), f.Body[headerSize:], f.Body, event == frame.Complete}, f, true
+	return heard{p, packet, packet.Message.Type(), f.Body[headerSize:], event == frame.Complete}, f, true
 }
 
 // echoes holds the frames that were sent last.
@@ -88,7 +90,8 @@ func (e *echoes) isEcho(p analyse.Piece) bool {
 func NewJudge() *Judge {
 	l := ledger{}
 	return &Judge{
-		ledger: l, devices: map[messages.Address]*Device{}, asked: map[int]heard{}, crcs: crcs{},
+		ledger: l, devices: map[messages.Address]*Device{}, asked: map[int]heard{},
+		crcs:     crcs{map[messages.Address]*senderCRCs{}, map[[2]byte]bool{}},
 		watchers: []watcher{newTransfers(l), newHubStats(l), newHubLists(l), newHubChanges(l), &pingTests{ledger: l}, newRelays(l), newLatches(l)},
 	}
 }
@@ -102,6 +105,11 @@ func (j *Judge) Take(p analyse.Piece) {
 	if !ok {
 		return
 	}
+	if f.intact && !f.Sent && j.judgeHeader(f) {
+		f.To, f.From = f.From, f.To
+		j.crcs.see(f, whole)
+		return
+	}
 	if !f.Sent {
 		j.crcs.see(f, whole)
 	}
@@ -113,6 +121,27 @@ func (j *Judge) Take(p analyse.Piece) {
 			w.see(f)
 		}
 	}
+}
+
+// judgeHeader reports whether a frame has its sender first. A poll and its reply look alike either way, so it goes by
+// who can poll whom.
+func (j *Judge) judgeHeader(f heard) (senderFirst bool) {
+	request, asked := j.asked[f.Port]
+	if f.kind != messages.TypeStatus || !asked || f.From != request.To && f.To != request.From {
+		return false
+	}
+	passive := []messages.Class{messages.ClassCamera, messages.ClassSwitcher, messages.ClassRelay, messages.ClassMotion}
+	if slices.Contains(passive, f.To.Class()) || request.From == messages.DisplayServer || request.From.IsBroadcast() {
+		j.exchanged++
+		if j.exchanged > 1 { // One such frame could be noise that passed the CRC.
+			j.ledger.note(itemHeader, Contradicted, f.To, f.Wire, "its replies have the sender before the destination")
+		}
+		return true
+	}
+	if f.To == request.From && (slices.Contains(passive, f.From.Class()) || request.To == messages.DisplayServer) {
+		j.ledger.note(itemHeader, Confirmed, f.From, f.Wire, "it answers a poll that way")
+	}
+	return false
 }
 
 // time notes who has spoken, and how soon after the request.

@@ -18,7 +18,14 @@ const (
 )
 
 // crcs holds what each sender's CRCs were like.
-type crcs map[messages.Address]*senderCRCs
+type crcs struct {
+	senders map[messages.Address]*senderCRCs
+	// passed has the last two bytes of each good frame. Noise in a sender's address makes a sender that has only bad
+	// frames, but leaves those bytes as they were.
+	passed map[[2]byte]bool
+}
+
+func crcOf(wire []byte) [2]byte { return [2]byte(wire[len(wire)-2:]) }
 
 type senderCRCs struct {
 	good, bad int
@@ -30,11 +37,11 @@ type senderCRCs struct {
 }
 
 func (c crcs) see(f heard, whole frame.Frame) {
-	s := entry(c, f.From)
+	s := entry(c.senders, f.From)
 	switch {
 	case f.intact:
 		s.good++
-		s.sample = f.Wire
+		s.sample, c.passed[crcOf(f.Wire)] = f.Wire, true
 	case s.good > 0 || s.bad == maxBadFrames:
 	case s.bad == 0:
 		s.bad, s.repeats, s.sample, s.ways = 1, 1, f.Wire, analyse.OtherCRCs(whole, f.Wire)
@@ -55,10 +62,11 @@ func (c crcs) see(f heard, whole frame.Frame) {
 // conclude judges each sender by all of its frames. Noise makes bad frames too, and one in a thousand of those fits some
 // other CRC by chance. So a sender contradicts the CRC only if it has no good frame, and its bad ones agree.
 func (c crcs) conclude(l ledger) {
-	for _, sender := range slices.Sorted(maps.Keys(c)) {
-		switch s := c[sender]; {
+	for _, sender := range slices.Sorted(maps.Keys(c.senders)) {
+		switch s := c.senders[sender]; {
 		case s.good > 0:
 			l.note(itemCRC, Confirmed, sender, s.sample, "its frames pass it")
+		case c.passed[crcOf(s.sample)]:
 		case len(s.ways) > 0 && s.repeats > 1:
 			l.note(itemCRC, Contradicted, sender, s.sample, "its frames fit %s", s.ways[0])
 		case s.repeats >= sameBadFrames && s.repeats == s.bad:

@@ -7,8 +7,12 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// latchPrecision is how closely a camera must be polled for its alarm to be timed.
-const latchPrecision = time.Second
+const (
+	// latchPrecision is how closely a camera must be polled for its alarm to be timed.
+	latchPrecision = time.Second
+	// leastLatch is the shortest latch time whose multiples are rarely hit by chance.
+	leastLatch = 10 * time.Second
+)
 
 // latches times the alarms that end by themselves. The line does not show the flame. But a latch that counted from the
 // start of the alarm would end it after a whole number of latch times, and trip again if the flame were still there.
@@ -23,6 +27,8 @@ type latch struct {
 	alarm   bool
 	// roseAt is the start of an alarm that is being timed. fellAt is the end of one that lasted just the latch time.
 	roseAt, fellAt time.Time
+	// whole counts the alarms that lasted twice the latch time, or a greater multiple.
+	whole int
 }
 
 func newLatches(l ledger) latches { return latches{l, map[place]*latch{}} }
@@ -52,6 +58,14 @@ func (l latches) see(f heard) {
 	case alarm || !c.alarm || c.roseAt.IsZero():
 	case (lasted - c.time).Abs() <= latchPrecision:
 		c.fellAt = f.Start
+	case c.time >= leastLatch && lasted > c.time && (lasted-lasted.Round(c.time)).Abs() <= latchPrecision/2:
+		// The camera may have tripped again between two polls. A flame can also last just that long, but hardly twice.
+		c.whole++
+		verdict := NotTested
+		if c.whole > 1 {
+			verdict = Contradicted
+		}
+		l.note(itemLatch, verdict, f.From, f.Wire, "with a latch time of %v, %d of its alarms lasted a whole multiple of that", c.time, c.whole)
 	case lasted > c.time && lasted%c.time > 2*latchPrecision && lasted%c.time < c.time-2*latchPrecision:
 		l.note(itemLatch, Confirmed, f.From, f.Wire, "with a latch time of %v, an alarm ended by itself after %v", c.time, rounded(lasted))
 	}

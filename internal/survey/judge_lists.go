@@ -10,6 +10,8 @@ import (
 const (
 	// stateFlags are the flags that tell a device's state.
 	stateFlags = frame.Warning | frame.Alarm | frame.Masked | frame.FlareMonitor
+	// tellingFlags are those that the status word of §3.6 does not have in the same place.
+	tellingFlags = frame.Warning | frame.Alarm
 	// A hub is given flagsDelay to learn of new flags, and deathDelay and deathMisses to learn that a device is dead.
 	flagsDelay  = 2 * time.Second
 	deathDelay  = 5 * time.Second
@@ -36,7 +38,7 @@ type listedDevice struct {
 	// listed is its last entry, and hub gave it.
 	listed messages.ListEntry
 	hub    messages.Address
-	// moved is set if that entry's state flags differed from the one before, and steady if the device's own had been
+	// moved is set if that entry's telling flags differed from the one before, and steady if the device's own had been
 	// steady for long enough. Its next frame settles both.
 	moved, steady bool
 	// deadAt is the count of polls at which the device has been silent both before and after that entry, or zero.
@@ -63,7 +65,7 @@ func (h *hubLists) see(f heard) {
 	if page, ok := f.Message.(messages.HubDevList); ok {
 		for _, e := range page.Entries {
 			d := entry(h.devices, e.Device)
-			d.moved = d.hub == f.From && (d.moved || (d.listed.Flags^e.Flags)&stateFlags != 0)
+			d.moved = d.hub == f.From && (d.moved || (d.listed.Flags^e.Flags)&tellingFlags != 0)
 			d.steady = d.polls == 0 && !d.steadyAt.IsZero() && f.Start.Sub(d.steadyAt) >= flagsDelay
 			d.listed, d.hub, d.deadAt = e, f.From, 0
 			if d.polls >= deathMisses && f.Start.Sub(d.silentAt) >= deathDelay {
@@ -90,7 +92,7 @@ func (h *hubLists) spoke(f heard) {
 	d, flags := entry(h.devices, f.From), f.Flags&stateFlags
 	switch listed := d.listed.Flags & stateFlags; {
 	case d.hub == 0 || f.From.Class() == messages.ClassDisplay:
-	case d.steady && flags == d.flags && flags != listed:
+	case d.steady && flags == d.flags && (flags != listed || d.listed.Flags&running == frame.Ready && f.Flags.Has(running) && f.From.Class() != messages.ClassHub):
 		h.note(itemListFlags, Contradicted, d.hub, d.entryBytes(), "%v is listed as %v, and says %v both before and after", f.From, d.listed.Flags, f.Flags)
 	case d.moved && flags == listed:
 		h.note(itemListFlags, Confirmed, d.hub, d.entryBytes(), "the entry of %v followed it to %v", f.From, f.Flags)

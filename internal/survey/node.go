@@ -75,9 +75,8 @@ type Node struct {
 // exchange is a request and the wait after it.
 type exchange struct {
 	// request has no message for a plain wait.
-	request messages.Packet
-	// wire, if set, is the request with another CRC.
-	wire     []byte
+	request  messages.Packet
+	dialect  dialect
 	attempts int
 	wait     time.Duration
 	sent     bool
@@ -158,6 +157,11 @@ func (n *Node) take(p analyse.Piece) {
 		return
 	}
 	f, _, ok := decode(p)
+	e := n.open
+	foreignDialect := e != nil && e.dialect != assumed
+	if foreignDialect && e.dialect == senderFirst && f.From == e.request.From {
+		f.To, f.From = f.From, f.To
+	}
 	if ok && (f.intact || n.listening) && n.isForeign(f) {
 		n.abandon(fmt.Errorf("%w: %v sent %v to %v", ErrLineInUse, f.From, f.kind, f.To), false)
 	} else if !ok && n.listening {
@@ -169,12 +173,12 @@ func (n *Node) take(p analyse.Piece) {
 	if n.finished || errors.Is(n.err, ErrLineInUse) {
 		return
 	}
-	n.garbled = n.garbled || !f.intact && len(p.Wire) > 1
-	if f.intact {
+	n.garbled = n.garbled || (!f.intact || foreignDialect) && len(p.Wire) > 1
+	if f.intact && !foreignDialect {
 		n.hear(f)
 	}
 	// A reply to a request with another CRC has that CRC too.
-	if e := n.open; ok && e != nil && e.sent && e.request.Message != nil && (f.intact || e.wire != nil) && f.answers(e.request) {
+	if ok && e != nil && e == n.open && e.sent && e.request.Message != nil && (f.intact || foreignDialect) && !e.request.To.IsBroadcast() && f.answers(e.request) {
 		n.finish(f)
 	}
 }
@@ -219,7 +223,7 @@ func (n *Node) Tick(now bus.Time) {
 	n.line.Decoder().Expire(now)
 	if now >= n.reply.Due(n.line) {
 		reply, _ := n.reply.Take()
-		n.send(reply, nil)
+		n.send(reply, assumed)
 	}
 	if now < n.exchangeAt() {
 		return
@@ -230,7 +234,7 @@ func (n *Node) Tick(now bus.Time) {
 	switch {
 	case e != n.open:
 	case !e.sent:
-		n.send(e.request, e.wire)
+		n.send(e.request, e.dialect)
 		e.attempts--
 		e.sent, n.next = true, n.line.SentUntil()+e.wait
 	case e.attempts > 0:
@@ -241,13 +245,11 @@ func (n *Node) Tick(now bus.Time) {
 }
 
 // send is the only way onto the line. It drops a message that the plan does not name.
-func (n *Node) send(p messages.Packet, wire []byte) {
+func (n *Node) send(p messages.Packet, d dialect) {
 	if !slices.ContainsFunc(n.plan, func(s Sending) bool { return s.Type == p.Message.Type() }) {
 		return
 	}
-	if wire == nil {
-		wire, _ = p.AppendWire(nil) // every request of a survey is short
-	}
+	wire := d.wire(p)
 	n.listening = false
 	start := max(n.now, n.line.SentUntil())
 	n.line.Write(n.now, wire)

@@ -78,7 +78,7 @@ type Sending struct {
 // Plan returns every kind of message that the survey may send. Its node can send no other.
 func (c Config) Plan() []Sending {
 	plan := []Sending{
-		{messages.TypeStatusRequest, "to the hub and to devices; if nothing answers, also with other CRCs"},
+		{messages.TypeStatusRequest, "to the hub and to devices; if no hub answers, also with other CRCs and another header"},
 		{messages.TypeCamInfoRequest, "to devices, for their type"},
 		{messages.TypeCamThreshRequest, "to cameras, to read their settings"},
 		{messages.TypeVerInfoRequest, "to cameras and hubs, for the header of the mask or device list"},
@@ -88,7 +88,7 @@ func (c Config) Plan() []Sending {
 	switch {
 	case c.Role == Bench:
 		cache = fmt.Sprintf("to at most %d cameras that are not in alarm. It refills a camera's transfer cache", maxCameras)
-		plan = append(plan, Sending{messages.TypeRUThere, "to all, also with other CRCs. No UR_FOUND follows, so devices stay undiscovered"})
+		plan = append(plan, Sending{messages.TypeRUThere, "to all, also with other CRCs and another header. No UR_FOUND follows, so devices stay undiscovered"})
 	case c.Transfers:
 		cache += "and SPOILS ANY PICTURE OR UPDATE that another display is transferring there"
 	default:
@@ -106,7 +106,9 @@ func (c Config) Plan() []Sending {
 		// A mark II hub has no CONNECT (§4.2.13), so it might never alert the site's own display again.
 		return plan
 	}
-	return append(plan, Sending{messages.TypeDisconnect, "at the end, so that the survey is not missed as a failed display"})
+	return append(plan,
+		Sending{messages.TypeConnect, fmt.Sprintf("so that the master lists the survey as display %v", DisplayAddress)},
+		Sending{messages.TypeDisconnect, "at the end, so that this display becomes INACTIVE, and does not fail"})
 }
 
 // Listen is how long the survey listens before it sends. On a bench that outlasts the 5 s between polls of a failed

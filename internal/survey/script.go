@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
-	"github.com/comm485/comm485/internal/analyse"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
 	"github.com/comm485/comm485/transfer"
@@ -23,7 +22,9 @@ const (
 	grabWait  = 3 * time.Second
 	// A camera that refuses a grab is asked again after grabPause, in case it was only not ready.
 	grabPause = 300 * time.Millisecond
-	running   = frame.Ready | frame.Active
+	// streamWait lets a camera show whether it sends the later pages of a thresholded grab unasked.
+	streamWait = time.Second
+	running    = frame.Ready | frame.Active
 )
 
 // script is the part of a survey that decides what to ask.
@@ -32,12 +33,12 @@ type script struct {
 	// devices are those to ask, the most telling first, and flags has what each last said of itself.
 	devices []messages.Address
 	flags   map[messages.Address]frame.Flags
-	// garbled is set when a broken frame is heard.
+	// garbled is set when a broken frame is heard, or one in another dialect.
 	garbled bool
 	// hub has answered the survey as a display.
 	hub messages.Address
-	// otherCRC is the number of the CRC that this hub uses, counting from 1, or zero for that of appendix A.
-	otherCRC int
+	// hubDialect is the one in which it answered.
+	hubDialect dialect
 	// listed is the master's HUB_DEVLIST.
 	listed []messages.ListEntry
 	// alerts has the status in each device's last alert.
@@ -52,7 +53,7 @@ func (n *Node) begin() {
 	if n.config.Role == Bench {
 		n.then(n.checkBenchIsFree, n.discover, n.inspectDevices, n.readCameras, n.watchBench)
 	} else {
-		n.then(n.join, n.readHubList, n.chooseDevices, n.inspectDevices, n.watchSite, n.readSite, n.leave)
+		n.then(n.join, n.connect, n.readHubList, n.chooseDevices, n.inspectDevices, n.watchSite, n.readSite, n.leave)
 	}
 }
 
@@ -95,11 +96,6 @@ func (n *Node) request(to messages.Address, message messages.Message, done func(
 
 func (n *Node) ask(to messages.Address, message messages.Message, done func(heard)) {
 	n.start(n.request(to, message, done))
-}
-
-// withOtherCRCs returns a packet's frame with each other CRC.
-func withOtherCRCs(p messages.Packet) [][]byte {
-	return analyse.WithOtherCRCs(frame.Frame{Flags: p.Flags, Body: p.AppendBody(nil)})
 }
 
 // hear takes every good frame from others.
@@ -214,8 +210,12 @@ func (n *Node) read(device messages.Address, subtype messages.Subtype, tries int
 		default:
 			return
 		}
-		if more(data) && len(data) < size {
-			n.ask(device, messages.DataRequest{Page: uint16(len(data) / messages.PageSize)}, take)
+		if !more(data) || len(data) >= size {
+			return
+		}
+		n.then(func() { n.ask(device, messages.DataRequest{Page: uint16(len(data) / messages.PageSize)}, take) })
+		if subtype == messages.SubtypeThresholded && len(data) == messages.PageSize {
+			n.pause(streamWait)
 		}
 	}
 	if more(nil) {
@@ -238,17 +238,17 @@ func (n *Node) repeat(least int, pause time.Duration, round func()) {
 	again()
 }
 
-// askHub sends the poll by which a display finds its hub (§3.4), with the CRC of that number.
-func (n *Node) askHub(crc int, done func(heard)) {
+// askHub sends the poll by which a display finds its hub (§3.4).
+func (n *Node) askHub(d dialect, done func(heard)) {
 	e := n.request(messages.DisplayServer, messages.StatusRequest, func(reply heard) {
 		if reply.Message != nil {
-			n.hub, n.otherCRC = reply.From, crc
+			n.hub, n.hubDialect = reply.From, d
 		}
 		done(reply)
 	})
 	e.request.From, e.wait = n.address(), n.config.Timing.ReplyTimeout(1)
-	if crc > 0 {
-		e.wire, e.attempts = withOtherCRCs(e.request)[crc-1], 1
+	if d != assumed {
+		e.dialect, e.attempts = d, 1
 	}
 	n.start(e)
 }
@@ -259,9 +259,6 @@ func (n *Node) leave() {
 		return
 	}
 	e := n.request(n.hub, messages.Disconnect, nil)
-	e.request.From = n.address()
-	if n.otherCRC > 0 {
-		e.wire = withOtherCRCs(e.request)[n.otherCRC-1]
-	}
+	e.request.From, e.dialect = n.address(), n.hubDialect
 	n.start(e)
 }

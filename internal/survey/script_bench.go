@@ -20,7 +20,7 @@ const (
 // checkBenchIsFree looks for a hub that owns the line in silence, as a master does a display's port. It asks as a
 // display, because a hub would take discovery by another hub for a wiring fault.
 func (n *Node) checkBenchIsFree() {
-	n.askHub(0, func(reply heard) {
+	n.askHub(assumed, func(reply heard) {
 		if reply.From == messages.MasterHub || reply.Flags.Has(frame.Active) {
 			n.abandon(fmt.Errorf("this line is a port of %s, which is running, and not a bench", reply.From.Describe()), true)
 		}
@@ -34,18 +34,19 @@ func (n *Node) checkBenchIsFree() {
 // each answers in every pass, in a new slot, so those that collide in one pass are heard in another.
 func (n *Node) discover() {
 	n.tell("looking for devices")
-	pass := func(wire []byte, done func(heard)) {
+	pass := func(d dialect, done func(heard)) {
 		e := n.request(messages.Everyone, messages.RUThere, done)
 		e.request.Flags = frame.Ready // so that no hub routes it (§5.2)
-		e.wire, e.attempts, e.wait = wire, 1, discovery.Window(n.config.Timing)+n.config.Timing.Gap()
+		e.dialect, e.attempts, e.wait = d, 1, discovery.Window(n.config.Timing)+n.config.Timing.Gap()
 		n.garbled = false
 		n.start(e)
 	}
-	passes, quiet := 0, 0
+	passes, quiet, answered := 0, 0, false
 	var again func()
 	again = func() {
 		known := len(n.flags)
-		pass(nil, func(heard) {
+		pass(assumed, func(heard) {
+			answered = answered || n.garbled
 			passes++
 			quiet++
 			if n.garbled || len(n.flags) > known {
@@ -56,15 +57,14 @@ func (n *Node) discover() {
 			}
 		})
 	}
-	// A device with another CRC hears none of that. Its replies are bad frames, and the judge needs several.
+	// A device with another dialect hears none of that. The judge needs several of its replies, to rule out noise.
 	var steps []func()
-	answered := false
-	for _, wire := range withOtherCRCs(messages.Packet{Flags: frame.Ready, From: benchAddress, Message: messages.RUThere}) {
+	for d := senderFirst; d <= lastDialect(); d++ {
 		steps = append(steps, func() {
-			pass(wire, func(heard) {
+			pass(d, func(heard) {
 				for i := 0; n.garbled && i < sameBadFrames; i++ {
 					answered = true
-					n.then(func() { pass(wire, nil) })
+					n.then(func() { pass(d, nil) })
 				}
 			})
 		})

@@ -51,20 +51,20 @@ func (n *Node) hearMaster(f heard) {
 	}
 }
 
-// join finds the master. One with another CRC hears only a poll with that CRC.
+// join finds the master. One with another dialect hears only a poll in that dialect.
 func (n *Node) join() {
-	var try func(crc int)
-	try = func(crc int) {
-		n.askHub(crc, func(reply heard) {
+	var try func(dialect)
+	try = func(d dialect) {
+		n.askHub(d, func(reply heard) {
 			switch {
-			case reply.Message == nil && crc < len(withOtherCRCs(messages.Packet{Message: messages.StatusRequest})):
-				try(crc + 1)
+			case reply.Message == nil && d < lastDialect():
+				try(d + 1)
 			case reply.Message == nil:
 				n.abandon(errors.New("no hub answers: check the wiring and the baud rate, or take the place and address of one of the site's displays"), false)
-			case crc > 0:
-				// The judge needs the bad frame more than once, and nothing else can be asked.
-				n.tell("%v answers only to another CRC", reply.From)
-				again := func() { n.askHub(crc, func(heard) {}) }
+			case d != assumed:
+				// The judge needs that reply more than once, and nothing else can be asked.
+				n.tell("%v answers only to another CRC or header", reply.From)
+				again := func() { n.askHub(d, func(heard) {}) }
 				n.steps = []func(){again, again, n.leave}
 			case reply.From != messages.MasterHub:
 				n.abandon(fmt.Errorf("this line is a port of %s, and a display needs the master's", reply.From.Describe()), true)
@@ -73,7 +73,7 @@ func (n *Node) join() {
 			}
 		})
 	}
-	try(0)
+	try(assumed)
 }
 
 func (n *Node) readHubList() {
@@ -95,6 +95,15 @@ func (n *Node) readHubList() {
 		}
 	}
 	n.ask(messages.MasterHub, messages.HubDevListRequest{}, take)
+}
+
+// connect asks the master to list the survey, as §2.5 provides for a laptop. Until then it may route no reply to it.
+func (n *Node) connect() {
+	if n.config.Borrowed == 0 {
+		e := n.request(messages.MasterHub, messages.Connect{Device: n.address()}, nil)
+		e.attempts = 1
+		n.start(e)
+	}
 }
 
 // chooseDevices takes a sample of the list: a few of each class and of each state, and then any.
@@ -120,7 +129,7 @@ func (n *Node) chooseDevices() {
 // watchSite reads the master's list in turn with the devices' own flags, so that the judge can compare them.
 func (n *Node) watchSite() {
 	if len(n.answering()) == 1 && len(n.devices) > 1 {
-		n.tell("only the master answers: it may route nothing to a display that it did not find at its start")
+		n.tell("only the master answers: it may route nothing to a display that it did not find at its start, so take the place of one with --address")
 	}
 	if n.config.Watch > 0 {
 		n.tell("watching for %v: now is the time for a test alarm, or to unplug a device", n.config.Watch)
@@ -147,10 +156,10 @@ func (n *Node) watchSite() {
 
 // readSite makes the transfers, unless they could disturb another display's.
 func (n *Node) readSite() {
-	i := slices.IndexFunc(n.listed, func(e messages.ListEntry) bool {
-		return e.Device.Class() == messages.ClassDisplay && e.Device != n.address()
+	shared := slices.ContainsFunc(n.listed, func(e messages.ListEntry) bool {
+		return e.Device.Class() == messages.ClassDisplay && e.Device != n.address() && e.Flags.Has(frame.Ready)
 	})
-	if !n.config.Transfers && (i >= 0 || n.listed == nil) {
+	if !n.config.Transfers && (shared || n.listed == nil) {
 		n.tell("no transfers, since another display may be using a device's cache: allow them with --transfers when none is")
 		return
 	}

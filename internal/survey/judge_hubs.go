@@ -76,20 +76,23 @@ func (h hubChanges) see(f heard) {
 // pingTests compares a ping test's histogram with the damaged replies that the capture has.
 type pingTests struct {
 	ledger
-	test messages.PingTestRequest
+	test   messages.PingTestRequest
+	tester messages.Address
 	// damaged has the position, from the first byte of the header, of each damaged reply's first wrong byte.
 	damaged []int
 }
 
 func (p *pingTests) see(f heard) {
 	if !f.intact {
-		want, _ := messages.PingRequest{Length: p.test.Length}.Reply()
-		if f.kind != messages.TypePing || f.From != p.test.Device || len(f.body) != len(want) || len(p.damaged) == messages.MaxPings {
+		// The damage may be in the header, so a reply is known by its size alone.
+		ping, _ := messages.PingRequest{Length: p.test.Length}.Reply()
+		got, want := f.AppendBody(nil), messages.Packet{To: p.tester, From: p.test.Device, Message: ping}.AppendBody(nil)
+		if len(got) != len(want) || len(p.damaged) == messages.MaxPings {
 			return
 		}
 		for i := range want {
-			if f.body[i] != want[i] {
-				p.damaged = append(p.damaged, headerSize+i)
+			if got[i] != want[i] {
+				p.damaged = append(p.damaged, i)
 				return
 			}
 		}
@@ -97,7 +100,7 @@ func (p *pingTests) see(f heard) {
 	}
 	switch m := f.Message.(type) {
 	case messages.PingTestRequest:
-		p.test, p.damaged = m, nil
+		p.test, p.tester, p.damaged = m, f.To, nil
 	case messages.PingTestResult:
 		var reported []int
 		for _, c := range m.Histogram {
@@ -109,9 +112,10 @@ func (p *pingTests) see(f heard) {
 		slices.Sort(reported)
 		slices.Sort(p.damaged)
 		// Unless every position is off by the same amount, the hub heard other damage than the capture did.
-		offset := reported[0] - p.damaged[0]
-		if slices.EqualFunc(reported, p.damaged, func(r, d int) bool { return r-d == offset }) {
-			p.note(itemPingHistogram, verdictIf(offset == 0), f.From, f.body, "damage at byte %d is reported at %d", p.damaged[0], reported[0])
+		last := len(reported) - 1
+		offset := reported[last] - p.damaged[last]
+		if slices.EqualFunc(reported, p.damaged, func(r, d int) bool { return r == max(d+offset, 0) }) && reported[last] > 0 {
+			p.note(itemPingHistogram, verdictIf(offset == 0), f.From, f.body, "damage at byte %d is reported at %d", p.damaged[last], reported[last])
 		}
 	}
 }

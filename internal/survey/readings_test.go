@@ -16,7 +16,6 @@ import (
 	"github.com/comm485/comm485/internal/survey"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
-	"github.com/comm485/comm485/sim"
 	"github.com/comm485/comm485/transfer"
 )
 
@@ -179,11 +178,6 @@ func TestCaptureOfAPingTestShowsWhereItsHistogramCountsFrom(t *testing.T) {
 		report := s.tap(s.Node(master).Port(1), s.Node(master).Port(3))
 		operator.Ask(master, messages.PingTestRequest{Device: card, Port: 1, Pings: 8, Length: 64}, func(messages.Packet, error) {})
 		s.Node(master).Port(1).Cable().SetNoise(5e-5)
-		s.Watch(func(f sim.Frame) {
-			if f.Packet.Message.Type() > 45 {
-				t.Log(f)
-			}
-		})
 		s.Run(5 * time.Second)
 		return report()
 	}, "crc header ping-histogram", reading{"histogram-in-data", "ping-histogram"})

@@ -47,7 +47,7 @@ var Items = []Item{
 	{itemVerInfo, "S_VERINFO is words len, objId, prjID, fmtVer; then dwords timeStamp, CRC",
 		"Survey, with transfers, a camera whose mask was set by MEL's display"},
 	{itemFormat, "A data object has fmtVer 0x0100",
-		"Survey a camera or master whose mask or device list was stored by MEL's display"},
+		"Survey a camera whose mask was set by MEL's display"},
 	{itemRLEHeader, "RLE_HEADER is words width, height; then dword nRuns",
 		"Survey, with transfers, a camera that has a mask or sees a lamp"},
 	{itemRawHeader, "The header of a raw capture is dwords width, height, bits per pixel",

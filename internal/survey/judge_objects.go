@@ -70,6 +70,9 @@ func (t *transfers) judgeFormat(from messages.Address, header []byte) {
 		t.note(itemFormat, Contradicted, from, header, "the fourth word is %#04x", word(header, 6))
 	case mayBeHubds(header):
 		t.note(itemFormat, NotTested, from, header, "hubd may have made this object")
+	case word(header, 2)&0xFF == 0:
+		// hubd keeps the project number when it replaces a list, so its lists look like anyone's.
+		t.note(itemFormat, NotTested, from, header, "the device list has it, but hubd may have stored that")
 	case word(header, 4) != assumedFormat:
 		t.note(itemFormat, Confirmed, from, header, "the fourth word is 0x0100")
 	}
@@ -157,7 +160,7 @@ func (t *transfers) judgeDeviceList(from messages.Address, data []byte, readAt t
 		switch {
 		case d.Video != devlist.Outputs{} || d.Address.Class() == messages.ClassSwitcher:
 		case d.Inhibited && (shown || !mayBeHubds(data)):
-			t.note(itemInhibitBit, Confirmed, from, stored, "the entry of %v has the bit, and no route", d.Address)
+			t.note(itemInhibitBit, Confirmed, from, stored, "the entry of %v has the bit, and no route (if MEL's equipment stored it)", d.Address)
 		case !d.Inhibited && shown && readAt.Sub(since) >= inhibitDelay:
 			t.note(itemInhibitBit, Contradicted, from, stored, "an alert shows %v as inhibited, and its entry lacks the bit", d.Address)
 		}
@@ -175,7 +178,7 @@ func (t *transfers) judgeLoops(from messages.Address, list *devlist.List, d devl
 			isNext := route.To() != d.Address && route.To().Class() == messages.ClassSwitcher &&
 				slices.ContainsFunc(list.Devices, func(other devlist.Device) bool { return other.Address == route.To() })
 			stored := []byte{byte(route), byte(route >> 8), byte(route >> 16), byte(route >> 24)}
-			t.note(itemLoopRoute, verdictIf(isNext), from, stored, "a loop-in route of %v holds %v", d.Address, route.To())
+			t.note(itemLoopRoute, verdictIf(isNext), from, stored, "a loop-in route of %v holds %v (if MEL's display made the list)", d.Address, route.To())
 		}
 	}
 }

@@ -87,7 +87,7 @@ func TestDisplayTellsEachReadingFromTheOther(t *testing.T) {
 		o := s.survey(survey.Config{Role: survey.Display, Transfers: true, Watch: 20 * time.Second}, s.Node(master).Port(sparePort))
 		require.NoError(t, o.err)
 		return o.Report
-	}, "crc header format-version rle-header raw-header thresh-pages port-stats stats-sig list-flags list-ready loop-route inhibit-bit",
+	}, "crc header rle-header raw-header thresh-pages port-stats stats-sig list-flags list-ready loop-route inhibit-bit",
 		reading{"standard-crc", "crc"},
 		reading{"sender-first", "header"},
 		reading{"wide-verinfo", "verinfo"},

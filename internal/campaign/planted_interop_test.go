@@ -3,39 +3,64 @@
 package campaign
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
 
-// TestInteropPlantedBugsAreCaught builds the campaign over a copy of one file with one bug, for each check.
+// plantedSeeds is within how many seeds each bug must be caught.
+const plantedSeeds = "100"
+
+// TestInteropPlantedBugsAreCaught builds the campaign once, over copies of the source that hold every
+// bug behind a switch. It then runs it with each bug in turn, up to the first seed that fails.
 func TestInteropPlantedBugsAreCaught(t *testing.T) {
-	for _, bug := range []struct{ name, file, right, wrong, caughtBy string }{
-		{"no reread after a lost HUB_CHANGES", "routing/follower.go", "func (f *Follower) Lost() {", "func (f *Follower) Lost() { return;", "check 1"},
-		{"devices behind a lost hub do not fail", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "", "check 2"},
-		{"a failed device is never heard again", "hub/internal/downstream/downstream.go", "if !flags.Has(frame.Ready) ||", "if !flags.Has(frame.Ready) || child.Confirmed() && !wasAlive ||", "check 3"},
-		{"a write needs no confirmation", "transfer/write.go", "w.resend(t, w.lacking(received))", "_ = received; w.finish(t, nil)", "check 4"},
-		{"one vote is always enough", "devices/relay.go", "max(int(config.Votes), 1)", "1", "check 5"},
-		{"timers pile up", "hub/internal/upstream/link.go", "silent := now", "l.timers.Set(timer.Timer{At: bus.Never}); silent := now", "check 6"},
-	} {
+	program := buildWithBugs(t)
+	failure := regexp.MustCompile(`seed \d+: the ([a-z-]+) check fails.*`)
+	for number, bug := range plantedBugs {
 		t.Run(bug.name, func(t *testing.T) {
-			original, folder := must(filepath.Abs("../../"+bug.file)), t.TempDir()
-			source := string(must(os.ReadFile(original)))
-			require.Equal(t, 1, strings.Count(source, bug.right), "the place for the bug has moved")
-			planted, overlay := filepath.Join(folder, "planted.go"), filepath.Join(folder, "overlay.json")
-			require.NoError(t, os.WriteFile(planted, []byte(strings.Replace(source, bug.right, bug.wrong, 1)), 0o600))
-			require.NoError(t, os.WriteFile(overlay, fmt.Appendf(nil, `{"Replace": {%q: %q}}`, original, planted), 0o600))
-			out, err := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", "TestCampaign", ".", "-seeds", "300", "-failures", "3").CombinedOutput()
-			require.Error(t, err, "%s", out)
-			assert.Regexp(t, bug.caughtBy+" fails", string(out))
-			t.Log(regexp.MustCompile(`seed \d+: ` + bug.caughtBy + `.*`).FindString(string(out)))
+			t.Parallel()
+			command := exec.Command(program, "-test.run", "TestCampaign", "-test.cpu", "1", "-seeds", plantedSeeds, "-failures", "1")
+			command.Env = append(os.Environ(), "PLANTED_BUG="+strconv.Itoa(number))
+			out, _ := command.CombinedOutput()
+			found := failure.FindStringSubmatch(string(out))
+			require.NotNil(t, found, "%s", out)
+			t.Log(found[0])
+			require.Contains(t, strings.Fields(bug.caughtBy), found[1])
 		})
 	}
+}
+
+func buildWithBugs(t *testing.T) (program string) {
+	sources := map[string]string{}
+	for number, bug := range plantedBugs {
+		path := must(filepath.Abs("../../" + bug.file))
+		original := string(must(os.ReadFile(path)))
+		if sources[path] == "" {
+			sources[path] = original
+			name := regexp.MustCompile(`(?m)^package \w+`).FindString(original)
+			sources[filepath.Join(filepath.Dir(path), "planted.go")] = name + "\nimport \"os\"\nvar plantedBug = os.Getenv(\"PLANTED_BUG\")\n"
+		}
+		require.Equal(t, 1, strings.Count(sources[path], bug.right), "the place for %q has moved", bug.name)
+		wrong := strings.NewReplacer("BUG", fmt.Sprintf(`(plantedBug == "%d")`, number), "RIGHT", bug.right).Replace(bug.wrong)
+		sources[path] = strings.Replace(sources[path], bug.right, wrong, 1)
+	}
+	folder, replace := t.TempDir(), map[string]string{}
+	for path, source := range sources {
+		replace[path] = filepath.Join(folder, fmt.Sprintf("%d.go", len(replace)))
+		require.NoError(t, os.WriteFile(replace[path], []byte(source), 0o600))
+	}
+	overlay := filepath.Join(folder, "overlay.json")
+	require.NoError(t, os.WriteFile(overlay, must(json.Marshal(struct{ Replace map[string]string }{replace})), 0o600))
+	program = filepath.Join(folder, "campaign.exe")
+	out, err := exec.Command("go", "test", "-c", "-vet=off", "-overlay", overlay, "-o", program, ".").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	return program
 }

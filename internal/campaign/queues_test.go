@@ -2,48 +2,79 @@ package campaign
 
 import (
 	"reflect"
+	"strings"
 	"unsafe"
+
+	"github.com/comm485/comm485/internal/campaign/model"
 )
 
-// bounds has the stated ones. Any other list or map must stay within otherBound, which is far above any site's count of devices.
+// bounds has the stated ones, by type and field. Any other list or map must stay
+// within otherBound, which is far above any site's count of devices.
 var bounds = map[string]int{
-	"Queue.waiting": 64, "history.untold": 8, "Port.requests": 256, "Caller.queue": 1024, "outbox.entries": 4096 + 4*otherBound,
-	"Warnings.queue": 32, "Cache.sessions": 4, "Feed.readers": 32, "Keeper.waiting": 256,
+	"queue.waiting": 64, "history.untold": 8, "port.requests": 256, "caller.queue": 1024, "outbox.entries": 4096 + 4*otherBound,
+	"warnings.queue": 32, "cache.sessions": 4, "feed.readers": 32, "keeper.waiting": 256, "eventlog.ring": 1 << 16,
 }
 
 const otherBound = 256
 
-// checkQueues is check 6. It walks all that a node holds, so that a new queue cannot escape it.
+// checkQueues walks all that each state machine holds, so that a new queue cannot escape the check.
 func (r *run) checkQueues() {
-	seen := map[unsafe.Pointer]bool{}
-	var walk func(m *member, name string, v reflect.Value)
-	walk = func(m *member, name string, v reflect.Value) {
-		switch v.Kind() {
-		case reflect.Pointer:
-			if !v.IsNil() && !seen[v.UnsafePointer()] {
-				seen[v.UnsafePointer()] = true
-				walk(m, name, v.Elem())
-			}
-		case reflect.Struct:
-			for field, value := range v.Fields() {
-				walk(m, v.Type().Name()+"."+field.Name, value)
-			}
-		case reflect.Slice, reflect.Map:
-			bound, stated := bounds[name]
-			if !stated {
-				bound = otherBound
-			}
-			if v.Type().Elem().Kind() == reflect.Uint8 {
-				return
-			} else if v.Len() > bound {
-				r.fail(6, "%s of %v has %d entries", name, m.Name(), v.Len())
-			}
-			for _, element := range v.Seq2() {
-				walk(m, name, element)
-			}
+	for _, m := range r.members {
+		w := walker{run: r, member: m, seen: map[visit]bool{}}
+		w.walk("", reflect.ValueOf(m.tap.machine))
+		if s, ok := m.screen.(*stationScreen); ok {
+			w.walk("", reflect.ValueOf(s.Node))
 		}
 	}
-	for _, m := range r.members {
-		walk(m, "", reflect.ValueOf(m.adapter.Node))
+}
+
+type walker struct {
+	run    *run
+	member *member
+	seen   map[visit]bool
+}
+
+// visit has the type too, since a struct and its first field have one address.
+type visit struct {
+	at   unsafe.Pointer
+	kind reflect.Type
+}
+
+var ownPackage = reflect.TypeFor[run]().PkgPath()
+
+func (w walker) walk(name string, v reflect.Value) {
+	switch v.Kind() {
+	case reflect.Interface:
+		w.walk(name, v.Elem())
+	case reflect.Pointer:
+		if at := (visit{v.UnsafePointer(), v.Type()}); !v.IsNil() && !w.seen[at] {
+			w.seen[at] = true
+			w.walk(name, v.Elem())
+		}
+	case reflect.Struct:
+		if v.Type().PkgPath() == ownPackage { // The machine's output and its disk lead back to the campaign.
+			return
+		}
+		for field, value := range v.Fields() {
+			w.walk(v.Type().Name()+"."+field.Name, value)
+		}
+	case reflect.Slice, reflect.Map, reflect.Array:
+		w.walkElements(name, v)
+	}
+}
+
+func (w walker) walkElements(name string, v reflect.Value) {
+	if v.Kind() != reflect.Map && v.Type().Elem().Kind() == reflect.Uint8 {
+		return
+	}
+	bound, stated := bounds[strings.ToLower(name)]
+	if !stated {
+		bound = otherBound
+	}
+	if v.Len() > bound && v.Kind() != reflect.Array {
+		w.run.model.Fail(model.QueueCheck, "%s of %v has %d entries", name, w.member.Name(), v.Len())
+	}
+	for _, element := range v.Seq2() {
+		w.walk(name, element)
 	}
 }

@@ -38,7 +38,6 @@ type RelayCard struct {
 	decoder frame.Decoder
 	reply   []byte
 	replyAt bus.Time
-	heardAt bus.Time
 }
 
 // On reports whether a relay, counted from 1, has its votes. For a switch relay that is the state of its contact.
@@ -73,10 +72,6 @@ func (c *RelayCard) restart(now bus.Time) {
 
 // Receive implements [bus.Node].
 func (c *RelayCard) Receive(now bus.Time, _ int, data []byte) {
-	if now > c.heardAt+frame.MaxGap {
-		c.decoder.Expire(now)
-	}
-	c.heardAt = now
 	for len(data) > 0 {
 		n, event := c.decoder.Feed(now, data)
 		data = data[n:]
@@ -201,6 +196,7 @@ func (c *RelayCard) settings() messages.CamThresh {
 
 // Tick implements [bus.Node].
 func (c *RelayCard) Tick(now bus.Time) {
+	c.decoder.Expire(now)
 	if now >= c.replyAt {
 		c.replyAt = bus.Never
 		c.out.Transmit(0, c.reply)
@@ -208,4 +204,9 @@ func (c *RelayCard) Tick(now bus.Time) {
 }
 
 // Deadline implements [bus.Node].
-func (c *RelayCard) Deadline() bus.Time { return c.replyAt }
+func (c *RelayCard) Deadline() bus.Time {
+	if at, receiving := c.decoder.Deadline(); receiving {
+		return min(at, c.replyAt)
+	}
+	return c.replyAt
+}

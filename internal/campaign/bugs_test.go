@@ -1,0 +1,76 @@
+package campaign
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+// plantedBug replaces the text right in a file with the text wrong. In that, BUG is true while
+// this bug is switched on, and RIGHT stands for the text right. One of the checks in caughtBy must fail.
+type plantedBug struct{ name, caughtBy, file, right, wrong string }
+
+const (
+	statusFile, inputsFile, storedFile = "hub/internal/status/status.go", "hub/internal/status/inputs.go", "hub/internal/status/stored.go"
+	votesFile, relayFile               = "hub/internal/relay/votes.go", "hub/internal/relay/relay.go"
+	downstreamFile                     = "hub/internal/downstream/downstream.go"
+)
+
+var plantedBugs = []plantedBug{
+	// Alarms and failures on their way to a display.
+	{"no reread after a lost HUB_CHANGES", "alarm status relay", "routing/follower.go", "func (f *Follower) Lost() {", "RIGHT if BUG { return };"},
+	{"devices behind a lost hub do not fail", "status dead-device", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "if !BUG { RIGHT }"},
+	{"a failed device is never heard again", "status contact", downstreamFile, "if !flags.Has(frame.Ready) ||", "RIGHT BUG && child.Confirmed() && !wasAlive ||"},
+	{"FAILURE is never shown", "status", statusFile, "case r.failed && (", "case !BUG && r.failed && ("},
+	{"alarms arrive already acknowledged", "status", statusFile, "base == messages.AlarmNotAck && r.alarmAcked", "base == messages.AlarmNotAck && (r.alarmAcked || BUG)"},
+	{"inhibits cannot be lifted", "status relay alarm", inputsFile, "if i.On != r.inhibited {", "if i.On != r.inhibited && (i.On || !BUG) {"},
+
+	// What the hub believes.
+	{"a camera's DISCONNECT ends its polls", "status contact", downstreamFile, "case address.Class() != messages.ClassDisplay:", "case address.Class() != messages.ClassDisplay && !BUG:"},
+	{"a camera may acknowledge and inhibit", "status", "hub/commands.go", "return h.children.IsOperator(p, from)", "RIGHT || BUG"},
+	{"a flare monitor hides its twin's fire", "status alarm", "hub/internal/topology/merge.go", "v.entry.Flags &^= frame.FlareMonitor", "if !BUG { RIGHT };"},
+	{"a twin hides that the other is dead", "status", "hub/internal/topology/merge.go", "v.deadTwin = v.deadTwin || state.twin", "RIGHT && !BUG"},
+
+	// What the master remembers.
+	{"a restart forgets acknowledgements", "status", storedFile, "= s.Failed, s.AlarmAcked,", "= s.Failed, s.AlarmAcked && !BUG,"},
+	{"a restart forgets failures", "status", storedFile, "Failed: r.failed,", "Failed: r.failed && !BUG,"},
+	{"a restart forgets dead detectors", "status", "hub/memory.go", "h.restore(d)", "if !BUG { RIGHT }"},
+	{"one forged frame makes a device for good", "status", "hub/internal/topology/phantom.go", "!listed[d.Address()] &&", "RIGHT !BUG &&"},
+	{"writes are not coalesced", "wear", "hub/internal/site/saving.go", "return max(s.saver.wantedBy,", "if BUG && s.saver.wantedBy != bus.Never { return 0 }; RIGHT"},
+
+	// Relays.
+	{"one vote is always enough", "relay", "devices/relay.go", "max(int(config.Votes), 1)", "RIGHT || BUG && len(r.voters) > 0"},
+	{"flare monitors vote", "relay", votesFile, "!voter.Flags.Has(frame.FlareMonitor)", "(RIGHT || BUG)"},
+	{"a dead camera's vote is dropped", "relay", votesFile, "if b == nil || !voter.Flags.Has(frame.Ready)", "RIGHT && !BUG"},
+	{"votes from before a restart are never withdrawn", "relay", votesFile, "case !on && wasStanding:", "case !on && wasStanding && BUG && !wasKnown: b.standing, b.ons = false, 0; RIGHT"},
+	{"a restart forgets standing votes", "relay", "hub/internal/relay/stored.go", "case vote.Standing:", "case vote.Standing && !BUG:"},
+	{"a new vote goes before a withdrawal", "relay", relayFile, "case r.met:", "case r.met || BUG && vote.urgency != idle:"},
+	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds = 0; RIGHT"},
+	{"a moved route leaves its vote behind", "relay", "hub/internal/relay/ballot.go", "b.unroutedAt = now", "RIGHT; if BUG { return }"},
+	{"an import lifts an inhibit before it moves the route", "relay", "hub/devices.go", "\th.votes.Route(",
+		"if BUG { for _, d := range list.Devices { if !d.Inhibited && h.statuses.Inhibited(d.Address) { h.inhibit(d.Address, false); h.votes.SendNext(h.now, list.Devices[0].Relay.Card) } } };RIGHT"},
+	{"healthy cameras send routine off votes", "relay", relayFile, "switch vote := r.nextVote(); {",
+		"if b := r.first(func(b *ballot) bool { return b.rounds > 0 && !b.inRound }); BUG && b != nil { return step{owed, r, b, false} }; RIGHT"},
+	{"a pulse relay's votes are repeated", "relay", relayFile, "config.Mode == messages.Pulse\n", "config.Mode == messages.Pulse && !BUG\n"},
+
+	// The register and the journal.
+	{"a burnt camera's alarm ends", "register", "internal/alarm/see.go", "case seen.presence == absent:", "case seen.presence == absent, BUG && seen.presence == silent:"},
+	{"an alarm that ends unseen is closed", "register", "internal/alarm/register.go", "closed := e.Acknowledged() &&", "closed := (e.Acknowledged() || BUG) &&"},
+	{"an acknowledgement changes the time of an alarm", "register", "internal/alarm/register.go", "e.Ack = ack", "RIGHT; if BUG { e.Raised = ack.At }"},
+	{"a restart empties the register", "register", "internal/alarm/register.go", "e := &entry{Record: record, unseen: true}", "if BUG { continue }; RIGHT"},
+	{"an alarm is not journalled", "journal", "internal/journal/journal.go", "\tj.last++", "if BUG && e.Kind == station.Alarm { return };RIGHT"},
+
+	// Transfers and queues.
+	{"a write needs no confirmation", "transfer", "transfer/write.go", "w.resend(t, w.lacking(received))", "if BUG { w.finish(t, nil) } else { RIGHT }"},
+	{"timers pile up", "queue", "hub/internal/upstream/link.go", "silent := now", "if BUG { l.timers.Set(timer.Timer{At: bus.Never}) }; RIGHT"},
+}
+
+// TestPlantedBugsHaveTheirPlaces tells whoever edits one of those lines at once, without the interop build.
+func TestPlantedBugsHaveTheirPlaces(t *testing.T) {
+	for _, bug := range plantedBugs {
+		source := string(must(os.ReadFile("../../" + bug.file)))
+		assert.Equal(t, 1, strings.Count(source, bug.right), "the place in %s for %q has moved", bug.file, bug.name)
+	}
+}

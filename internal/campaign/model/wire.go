@@ -1,0 +1,164 @@
+package model
+
+import (
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/extension"
+	"github.com/comm485/comm485/messages"
+)
+
+// adoptedAfter is how many frames a hub has heard from a device by the end of its discovery: the answers to RU_THERE and UR_FOUND.
+const adoptedAfter = 2
+
+// Received says that a whole frame has reached a node on a line, whether or not it is as it was sent.
+func (n *Node) Received(line *Line, p messages.Packet) {
+	if line.owner == n {
+		n.receiveFromBelow(line, p)
+	}
+	if p.From == n.model.master.address && p.Flags.Has(frame.Active) {
+		n.model.masterActive = true
+	}
+	if _, isSettings := p.Message.(messages.CamThresh); isSettings && n == n.model.master && p.To == n.address {
+		n.model.handleSettings(p.From)
+	}
+	if p.To.Reaches(n.address) {
+		n.receiveOwn(p)
+	}
+}
+
+// receiveOwn takes a frame that is addressed to the node.
+func (n *Node) receiveOwn(p messages.Packet) {
+	m := n.model
+	switch message := p.Message.(type) {
+	case messages.Signal:
+		if message == messages.ResetDevice {
+			m.change(n.reset)
+		}
+	case messages.SetRelay:
+		if n.detector.latched {
+			n.ReleaseLatch()
+		}
+		for _, r := range n.relays {
+			r.handleVote(message)
+		}
+	case messages.DisplayAlert:
+		if n.display != nil {
+			n.display.handleAlert(message)
+		}
+	}
+}
+
+// reset is RESET_DEVICE. It counts as a restart, except that a hub loses no alarm by it.
+func (n *Node) reset() {
+	if n == n.model.master {
+		n.faultAt, n.startedAt, n.model.masterActive = n.model.now, n.model.now, false
+		n.model.allowPulses()
+		return
+	}
+	if n.display != nil {
+		n.faultAt = n.model.now
+		return
+	}
+	n.start()
+}
+
+// receiveFromBelow takes a frame on a line that the hub owns. Frames that come from further down only pass through.
+func (n *Node) receiveFromBelow(line *Line, p messages.Packet) {
+	for _, l := range line.links {
+		if l.node.address != p.From {
+			continue
+		}
+		l.heard++
+		switch p.From.Class() {
+		case messages.ClassHub:
+			l.handleHub(p)
+		case messages.ClassDisplay:
+			l.heardAt = n.model.clock()
+			n.model.handleCommand(l.node, p)
+		default:
+			l.handleDevice(p.Flags)
+		}
+	}
+}
+
+// handleHub counts a slave hub as polled only by its lists, since without those the devices behind it are not.
+func (l *link) handleHub(p messages.Packet) {
+	m := l.node.model
+	var entries []messages.ListEntry
+	switch list := p.Message.(type) {
+	case messages.HubChanges:
+		entries = list.Entries
+	case messages.HubDevList:
+		entries = list.Entries
+	default:
+		return
+	}
+	l.heardAt = m.clock()
+	if l.line.owner != m.master {
+		return
+	}
+	for _, entry := range entries {
+		if d := m.byAddress[entry.Device]; d != nil {
+			d.handleReport(l.node.uplinks[0], entry.Flags) // A hub with two lines is one source.
+		}
+	}
+}
+
+func (l *link) handleDevice(flags frame.Flags) {
+	n, m := l.node, l.node.model
+	adopted, alarms := l.heard > adoptedAfter, flags.Has(frame.Alarm)
+	if adopted {
+		l.heardAt = m.clock()
+	}
+	if adopted && alarms && n.detector.unheard {
+		n.detector.unheard = false
+		if !l.alarmed { // To the hub, a second flame within one alarm is nothing new.
+			m.oweAlarm(n)
+		}
+	}
+	l.alarmed = adopted && alarms
+	switch {
+	case l.line.owner != m.master:
+	case adopted || alarms:
+		n.device.handleReport(l, flags)
+	case !n.detector.flareMonitor: // The master may or may not go by this frame.
+		n.device.voter.stands.holds, n.device.acknowledged.holds = false, false
+	}
+}
+
+// handleCommand takes a frame from a display, on that display's own line. A command from anywhere else must do nothing.
+func (m *Model) handleCommand(display *Node, p messages.Packet) {
+	if p.To != m.master.address {
+		return
+	}
+	// A master may refuse a display that it has not met, and a device that it has not found yet.
+	surelyObeyed := display.polled && display.uplinks[0].heard > adoptedAfter && m.clock() > m.master.startedAt+startBound
+	forDevice := func(address messages.Address, handle func(*device)) {
+		if d := m.byAddress[address]; d != nil {
+			m.change(func() {
+				d.commandAt = m.now
+				handle(d)
+			})
+		}
+	}
+	switch command := p.Message.(type) {
+	case messages.OperatorAck:
+		for _, seen := range command {
+			forDevice(seen.Device, func(d *device) { d.handleAcknowledgement(seen.Status, surelyObeyed) })
+		}
+	case messages.Suppress:
+		forDevice(command.Device, func(d *device) { d.handleSuppress(command.Status.Has(messages.Inhibited), surelyObeyed) })
+	case messages.Opaque:
+		if address, ok := extension.ParseForgetDevice(command); ok {
+			forDevice(address, func(d *device) { d.handleForget(surelyObeyed) })
+		}
+	}
+}
+
+// MasterSent says that the master has put a SET_RELAY on a line.
+func (m *Model) MasterSent(card messages.Address, vote messages.SetRelay) {
+	for _, r := range m.relays {
+		if r.card.address == card {
+			r.handleSent(vote)
+		}
+	}
+}

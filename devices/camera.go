@@ -49,7 +49,10 @@ func (c *Camera) SetFlame(inView bool) {
 
 // ClearLatch releases the alarm latch locally, with no message from the network. The release waits until a poll has
 // reported the alarm.
-func (c *Camera) ClearLatch() { c.releasePending = c.latched }
+func (c *Camera) ClearLatch() {
+	c.release()
+	c.releasePending = c.latched
+}
 
 // SetFlareMonitor sets whether the camera is a flare monitor, whose alarms call for no action (§3.6).
 func (c *Camera) SetFlareMonitor(on bool) {

@@ -1,0 +1,115 @@
+package relay_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/parttest"
+	"github.com/comm485/comm485/hub/internal/relay"
+	"github.com/comm485/comm485/messages"
+)
+
+// bench is the votes with a card that answers at once, and whose relay 1 needs two votes.
+type bench struct {
+	*parttest.Hub
+	votes   *relay.Votes
+	away    bool
+	waiting []effect.Request
+}
+
+func (b *bench) IsAlive(messages.Address) bool { return !b.away }
+
+func (b *bench) Send(_ bus.Time, request effect.Request) error {
+	b.waiting = append(b.waiting, request)
+	return nil
+}
+
+var (
+	route   = devlist.RelayRoute{Card: 0x7001, Relay: 1}
+	healthy = relay.Voter{Flags: parttest.Healthy}
+	alarmed = relay.Voter{Flags: parttest.Alarmed}
+)
+
+func newBench(t *testing.T, stored ...relay.Vote) *bench {
+	b := &bench{Hub: parttest.New(t, 0x6001)}
+	b.votes = relay.NewVotes(b.Self, b, b.Timers, b.Effects)
+	b.votes.Load(0, stored)
+	list := devlist.New(0, devlist.Device{Address: 0x1201, Relay: route}, devlist.Device{Address: 0x1202, Relay: route}, devlist.Device{Address: 0x1203, Relay: route})
+	b.votes.Route(0, list, func(messages.Address) relay.Voter { return relay.Voter{} })
+	return b
+}
+
+// run returns the votes that are sent until there is no more to do, as in "+1201 -1202".
+func (b *bench) run() string {
+	var sent []string
+	for len(b.Timers.List()) > 0 {
+		next := b.NextTimer()
+		b.votes.SendNext(b.Now, next.Device)
+		for _, request := range b.waiting {
+			outcome := effect.Finished{Request: request}
+			switch vote, isVote := request.Message.(messages.SetRelay); {
+			case isVote && vote.Action == messages.RelayOn:
+				sent = append(sent, fmt.Sprintf("+%X", uint16(vote.Voter)))
+			case isVote:
+				sent = append(sent, fmt.Sprintf("-%X", uint16(vote.Voter)))
+			case b.away:
+			case request.Message == messages.CamThreshRequest:
+				outcome.Reply.Message = messages.CamThresh{Device: 0x7001, Version: 1, Values: [20]uint32{4: 2}}
+			default:
+				outcome.Reply.Message = messages.Nak{Of: request.Message.Type()}
+			}
+			b.votes.Finish(b.Now, outcome)
+		}
+		b.waiting = nil
+	}
+	return strings.Join(slices.Compact(sent), " ")
+}
+
+func (b *bench) follow(voter messages.Address, state relay.Voter) string {
+	b.votes.Follow(b.Now, voter, state)
+	return b.run()
+}
+
+func TestWithdrawalsAreHeldWhileTheThresholdIsMetAndGoFirstOtherwise(t *testing.T) {
+	b := newBench(t)
+	assert.Equal(t, "+1201", b.follow(0x1201, alarmed))
+	assert.Equal(t, "+1202 +1201 +1202 +1201 +1202 +1201", b.follow(0x1202, alarmed))
+	assert.Equal(t, "+1203", b.follow(0x1203, alarmed))
+	assert.Empty(t, b.follow(0x1201, healthy))
+	assert.Equal(t, strings.Repeat("-1201 -1202 ", 5)+"+1203", b.follow(0x1202, healthy))
+}
+
+func TestFlareMonitorsAndInhibitedCamerasDoNotVoteAndADeadOneGoesOn(t *testing.T) {
+	b := newBench(t)
+	assert.Equal(t, "-1201", b.follow(0x1201, relay.Voter{Flags: parttest.Alarmed | frame.FlareMonitor}))
+	assert.Empty(t, b.follow(0x1201, relay.Voter{Flags: parttest.Alarmed, Inhibited: true}))
+	assert.Equal(t, "+1201", b.follow(0x1201, alarmed))
+	assert.Empty(t, b.follow(0x1201, relay.Voter{}))
+	assert.Contains(t, b.votes.Snapshot(), relay.Vote{Voter: 0x1201, Route: route, Standing: true})
+	assert.Equal(t, "-1201", b.follow(0x1201, relay.Voter{Inhibited: true}))
+}
+
+func TestVoteBelowTheThresholdWaitsForAWithdrawalThatTheCardLacks(t *testing.T) {
+	b := newBench(t)
+	b.follow(0x1201, alarmed)
+	b.away = true
+	assert.Equal(t, "-1201", b.follow(0x1201, healthy))
+	assert.Equal(t, "-1201", b.follow(0x1202, alarmed))
+	assert.Contains(t, b.votes.Snapshot(), relay.Vote{Voter: 0x1201, Route: route, Owed: true})
+	b.away = false
+	b.votes.Restore(b.Now, 0x7001)
+	assert.Equal(t, "-1201 +1202", b.run())
+}
+
+func TestStoredVoteWhoseRouteHasGoneIsWithdrawn(t *testing.T) {
+	b := newBench(t, relay.Vote{Voter: 0x1299, Route: route, Standing: true}, relay.Vote{Voter: 0x1201, Route: route, Standing: true})
+	assert.Equal(t, "-1299 +1201", b.run())
+}

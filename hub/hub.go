@@ -55,7 +55,7 @@ type parts struct {
 	slaveHubs *cascade.SlaveHubs
 	children  *downstream.Children
 	// parent also serves the lists that displays read, and notices other hubs on the lines, so the master has one too.
-	parent *upstream.Link
+	parent    *upstream.Link
 	router    *forward.Router
 	responder *discovery.Responder
 	pings     *pingtest.Tester

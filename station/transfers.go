@@ -29,10 +29,19 @@ func progressOf(ctx context.Context) func(transfer.Progress) {
 	return see
 }
 
+// backgroundKey is the context key of InBackground.
+type backgroundKey struct{}
+
+// InBackground returns a context whose reads give way to polling and to other transfers: see [transfer.Read].
+func InBackground(ctx context.Context) context.Context {
+	return context.WithValue(ctx, backgroundKey{}, true)
+}
+
 // Read fetches the raw bytes of a grab or a data object. [transfer.DecodePicture] decodes a grab.
 func (s *Station) Read(ctx context.Context, device messages.Address, subtype messages.Subtype) ([]byte, error) {
 	return await(ctx, s, func(d *devices.Display, done func([]byte, error)) func() {
-		return d.Read(transfer.Read{From: device, Subtype: subtype, Progress: progressOf(ctx), Done: done}).Cancel
+		background := ctx.Value(backgroundKey{}) != nil
+		return d.Read(transfer.Read{From: device, Subtype: subtype, Background: background, Progress: progressOf(ctx), Done: done}).Cancel
 	})
 }
 

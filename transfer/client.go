@@ -13,6 +13,7 @@ import (
 var (
 	ErrCanceled    = errors.New("the transfer was canceled")
 	ErrDisturbed   = errors.New("the data changed while it was read: someone else is using the device")
+	ErrGaveWay     = errors.New("the background read gave way to another transfer")
 	ErrCorrupt     = errors.New("the data failed its CRC at the device, which stored nothing")
 	ErrUnconfirmed = errors.New("the device took the data, but its warnings hide whether it passed the CRC: clear them, and send it again")
 )
@@ -41,9 +42,11 @@ type Job struct {
 	client  *Client
 	devices []messages.Address
 	writes  bool
-	started bool
-	ended   bool
-	fail    func(error)
+	// background marks a read that gives way to polls and to other transfers.
+	background bool
+	started    bool
+	ended      bool
+	fail       func(error)
 
 	// next is the job's next step, which the first Tick from time at runs. It is nil while a reply is awaited.
 	next func()
@@ -61,6 +64,7 @@ func (c *Client) add(job *Job) *Job {
 		job.abort(bus.ErrBusy)
 		return job
 	}
+	c.displaceBackground(job)
 	c.jobs = append(c.jobs, job)
 	c.admit()
 	return job
@@ -90,7 +94,7 @@ func (c *Client) Deadline() bus.Time {
 }
 
 func (j *Job) due() bus.Time {
-	if !j.started || j.next == nil {
+	if !j.started || j.next == nil || j.givesWay() {
 		return bus.Never
 	}
 	return j.at
@@ -132,6 +136,10 @@ func (j *Job) after(delay time.Duration, step func()) { j.next, j.at = step, j.c
 // ask sends a request, and schedules then as the job's next step. then runs from Tick and not from the call's Done, so
 // that the client's time is current.
 func (j *Job) ask(to messages.Address, request messages.Message, then func(messages.Packet, error)) {
+	if j.background {
+		j.askInBackground(to, request, backgroundAttempts, then)
+		return
+	}
 	j.client.call(bus.Call{To: to, Message: request, Attempts: attempts, Done: func(reply messages.Packet, err error) {
 		if j.ended {
 			return

@@ -22,6 +22,9 @@ const (
 type Read struct {
 	From    messages.Address
 	Subtype messages.Subtype
+	// Background makes the read leave most of the line to the polls, and wait while any other transfer runs. It fails
+	// with [ErrGaveWay] if another transfer needs the same device.
+	Background bool
 	// Progress, if set, is called after each page.
 	Progress func(Progress)
 	// Done is called once. A device that has no such data gives [bus.ErrRefused].
@@ -30,7 +33,7 @@ type Read struct {
 
 // Read starts a read.
 func (c *Client) Read(r Read) *Job {
-	job := &Job{devices: []messages.Address{r.From}, fail: func(err error) { r.Done(nil, err) }}
+	job := &Job{devices: []messages.Address{r.From}, background: r.Background, fail: func(err error) { r.Done(nil, err) }}
 	reading := &reading{job: job, Read: r}
 	reading.Done = func(data []byte, err error) {
 		job.end()

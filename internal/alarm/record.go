@@ -66,9 +66,18 @@ type Record struct {
 	Warning messages.Warning `json:"warning,omitempty"`
 	// Inhibited marks an alarm whose device was inhibited while it still answered.
 	Inhibited bool `json:"inhibited,omitempty"`
+	// Place is where a failed device was last known to be, so that its failure keeps its cause over a restart.
+	Place Place `json:"place,omitzero"`
 	// Calling means that the hub's status word last showed the cause as
 	// unacknowledged. If the record is acknowledged, the hub is yet to be told.
 	Calling bool `json:"calling,omitempty"`
+}
+
+// Place is the hub that polls a device, and that hub's port. Hub is zero if it is unknown, and Port is then zero too.
+type Place struct {
+	Hub messages.Address `json:"hub"`
+	// Port is -1 if only the hub is known.
+	Port int `json:"port"`
 }
 
 // Ack says who acknowledged a record, when, and with what note.
@@ -150,4 +159,14 @@ func Count(records []Record) (alarms, unacknowledged int) {
 		}
 	}
 	return alarms, len(waiting)
+}
+
+// FirstOut returns the id of the oldest alarm among records, which are oldest first, or zero. An inhibited one is passed over.
+func FirstOut(records []Record) ID {
+	for _, record := range records {
+		if record.Kind == Alarm && !record.Inhibited {
+			return record.ID
+		}
+	}
+	return 0
 }

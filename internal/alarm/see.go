@@ -70,6 +70,9 @@ func (e *entry) take(now time.Time, s Sight, seen reading) {
 	if e.Kind == Warning && s.Warning != 0 {
 		e.Warning = s.Warning
 	}
+	if e.Kind == Failure && s.Place.Hub != 0 && (s.Place.Port >= 0 || s.Place.Hub != e.Place.Hub) {
+		e.Place = s.Place
+	}
 	if s.Name != "" {
 		e.Name = s.Name
 	}

@@ -9,6 +9,7 @@ import (
 type Sight struct {
 	Address messages.Address
 	Name    string
+	Place   Place
 	Status  messages.Status
 	// Inferred means that the hub need not have made the change to this status: see station.Device.
 	Inferred bool

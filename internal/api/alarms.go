@@ -31,6 +31,12 @@ type Alarm struct {
 	Warning string `json:"warning,omitempty"`
 	// Inhibited marks an alarm that is not counted, because its device was inhibited while it still answered.
 	Inhibited bool `json:"inhibited,omitempty"`
+
+	// Only GET /alarms gives the rest. FirstOut marks the oldest open alarm, Cause is the id of the [Cause] that explains
+	// a failure, and PictureTaken is when an alarm's [Picture] was grabbed.
+	FirstOut     bool      `json:"first_out,omitempty"`
+	Cause        alarm.ID  `json:"cause,omitempty"`
+	PictureTaken time.Time `json:"picture_taken,omitzero"`
 }
 
 // unreadWarning stands in for the text of a warning whose code the station does not have.

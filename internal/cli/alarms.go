@@ -12,6 +12,7 @@ import (
 
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
@@ -20,7 +21,8 @@ func newAlarmsCommand() *cobra.Command {
 		Use: "alarms [ID | DEVICE]...", Short: "Show the open alarms, failures and warnings",
 		Long: `Show the open records of the alarm register, oldest first. A record stays until
 it has ended and a person has acknowledged it. One that is lost began before its
-device, or the hub, went silent. While the hub is lost, this fails after the list.`,
+device, or the hub, went silent. While the hub is lost, this fails after the list.
+Failures with one cause, a slave hub or a port, are one row. Give its ID to see each.`,
 		Example: "  hubd alarms\n  hubd alarms ack 1201 --note \"hot work, permit 114\"\n  hubd alarms reset 1201",
 		Args:    cobra.ArbitraryArgs,
 	}, func(s *session, args []string) error {
@@ -32,9 +34,16 @@ device, or the hub, went silent. While the hub is lost, this fails after the lis
 		if err != nil {
 			return err
 		}
+		var causes map[alarm.ID]api.Cause
+		if len(args) == 0 {
+			causes, err = s.causes(records)
+		}
+		if err != nil {
+			return err
+		}
 		show(s.output, records, func() {
 			if len(records) > 0 {
-				s.recordTable(records)
+				s.recordTable(records, causes)
 			} else if status.Online {
 				s.line("there are no open records")
 			}
@@ -45,7 +54,7 @@ device, or the hub, went silent. While the hub is lost, this fails after the lis
 		}
 		return nil
 	})
-	cmd.AddCommand(newAlarmsAckCommand(), newAlarmsResetCommand())
+	cmd.AddCommand(newAlarmsAckCommand(), newAlarmsResetCommand(), newAlarmsPictureCommand())
 	return cmd
 }
 
@@ -65,13 +74,20 @@ func (s *session) records(args []string) ([]api.Alarm, error) {
 			chosen[record.ID] = chosen[record.ID] || matches(record)
 		}
 	}
-	return slices.DeleteFunc(records, func(record api.Alarm) bool { return !chosen[record.ID] }), nil
+	// A failed hub stands for the failures that it explains too.
+	hubs := map[alarm.ID]bool{}
+	for _, record := range records {
+		hubs[record.ID] = chosen[record.ID] && record.Address.Class() == messages.ClassHub
+	}
+	return slices.DeleteFunc(records, func(record api.Alarm) bool { return !chosen[record.ID] && !hubs[record.Cause] }), nil
 }
 
-// matcher reads an argument as a record's id or as a device. An id has more digits than any address.
+// matcher reads an argument as the id of a record or a cause, or as a device. An id has more digits than any address.
 func (s *session) matcher(arg string, records []api.Alarm) (func(api.Alarm) bool, error) {
 	id, notID := strconv.ParseUint(arg, 10, 64)
-	hasID := func(record api.Alarm) bool { return record.ID == alarm.ID(id) }
+	hasID := func(record api.Alarm) bool {
+		return record.ID == alarm.ID(id) || id != 0 && record.Cause == alarm.ID(id)
+	}
 	looksLikeID := notID == nil && len(arg) > 4
 	if looksLikeID && slices.ContainsFunc(records, hasID) {
 		return hasID, nil
@@ -83,11 +99,19 @@ func (s *session) matcher(arg string, records []api.Alarm) (func(api.Alarm) bool
 	return func(record api.Alarm) bool { return record.Address == device.Address }, err
 }
 
-func (s *session) recordTable(records []api.Alarm) {
+// recordTable prints records, with one row for those of each cause.
+func (s *session) recordTable(records []api.Alarm, causes map[alarm.ID]api.Cause) {
 	s.line("ID", "RAISED", "DEVICE", "STATE")
-	for _, record := range records {
-		s.colouredLine(toneOf(record), fmt.Sprint(record.ID), record.Raised.Local().Format(localTime), record.Label(), describeRecord(record))
-	}
+	hasLaterAlarm := slices.ContainsFunc(records, func(r api.Alarm) bool { return r.Kind == alarm.Alarm && !r.FirstOut })
+	fold(records, causes, func(record api.Alarm) {
+		state := describeRecord(record)
+		if record.FirstOut && hasLaterAlarm {
+			state = "first " + state
+		}
+		s.colouredLine(toneOf(record), fmt.Sprint(record.ID), record.Raised.Local().Format(localTime), record.Label(), state)
+	}, func(cause api.Cause, members []api.Alarm) {
+		s.colouredLine(string(alarm.Failure), fmt.Sprint(cause.ID), members[0].Raised.Local().Format(localTime), cause.Label(), describeCause(members))
+	})
 }
 
 func toneOf(record api.Alarm) string {
@@ -138,6 +162,7 @@ func (s *session) warnIfNotStored(notStored bool) {
 func newAlarmsAckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "ack {ID | DEVICE}...", Short: "Acknowledge records",
+		Long:    "Acknowledge records. The ID of a cause, or a failed slave hub, stands for all the\nfailures that it explains, and never for an alarm behind it.",
 		Example: "  hubd alarms ack 1798004251001\n  hubd alarms ack \"Export pump\" --note \"hot work, permit 114\"\n  hubd alarms ack --all",
 	}
 	all, note := cmd.Flags().Bool("all", false, "acknowledge every open record"), noteFlag(cmd)
@@ -159,14 +184,18 @@ func newAlarmsAckCommand() *cobra.Command {
 				selection.IDs = append(selection.IDs, record.ID)
 			}
 		}
+		causes, err := s.causes(records)
+		if err != nil {
+			return err
+		}
 		outcome, err := call[api.Outcome](s, http.MethodPost, "/alarms/ack", api.JSON(selection))
 		if err != nil {
 			return err
 		}
 		show(s.output, outcome.Alarms, func() {
-			for _, record := range outcome.Alarms {
-				s.line("acknowledged " + nameRecord(record))
-			}
+			fold(outcome.Alarms, causes, func(record api.Alarm) { s.line("acknowledged " + nameRecord(record)) }, func(cause api.Cause, members []api.Alarm) {
+				s.linef("acknowledged %s caused by %s", plural(len(members), "failure"), cause.Label())
+			})
 			if len(outcome.Alarms) == 0 && *note != "" && len(selection.IDs) > 0 {
 				s.line("it was acknowledged already; the note is in the journal")
 			} else if len(outcome.Alarms) == 0 {

@@ -116,7 +116,7 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 		}},
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
-			newForgetCommand(),
+			newPlansCommand(), newForgetCommand(),
 		}},
 		{"Find faults", []*cobra.Command{
 			newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newSurveyCommand(), newPortsCommand(), newCheckCommand(),

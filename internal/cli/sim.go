@@ -72,7 +72,7 @@ func (f *simFlags) run(cmd *cobra.Command, args []string) (err error) {
 		}
 	}
 	if f.length.Duration == 0 {
-		return f.runLive(cmd, site)
+		return f.runLive(cmd, site, len(args) == 0)
 	}
 	var given config.File
 	f.frontend.apply(&given)
@@ -112,13 +112,13 @@ func runVirtual(ctx context.Context, network *sim.Network, length time.Duration,
 	return nil
 }
 
-func (f *simFlags) runLive(cmd *cobra.Command, site *sim.Site) error {
+func (f *simFlags) runLive(cmd *cobra.Command, site *sim.Site, isDemo bool) error {
 	file, err := config.Load(f.config)
 	if err != nil {
 		return err
 	}
 	file.StateDir = f.stateDir // a state_dir in the configuration is a real hub's, and must not get simulated events
 	f.frontend.apply(file)
-	simulation := node.Simulation{Site: site, Seed: f.seed, Out: cmd.OutOrStdout(), Observe: f.print}
+	simulation := node.Simulation{Site: site, IsDemo: isDemo, Seed: f.seed, Out: cmd.OutOrStdout(), Observe: f.print}
 	return node.RunSimulation(cmd.Context(), nodeOptions(cmd, file, nil), simulation)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
@@ -27,6 +28,7 @@ type frontend struct {
 	station  *station.Station
 	journal  *journal.Journal
 	alarms   *register.Service
+	plans    *plans.Store
 	server   *web.Server
 	// consoleURL is empty if there is no console, or if its URL need not be logged.
 	consoleURL string
@@ -80,6 +82,7 @@ func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.openRoom()
 	if err := f.openGateways(gateways); err != nil {
 		return nil, err
 	}

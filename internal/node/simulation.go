@@ -25,7 +25,9 @@ const (
 // Simulation is a site to run in real time.
 type Simulation struct {
 	Site *sim.Site
-	Seed uint64
+	// IsDemo says that the site is sim.Demo, for which there is a plan.
+	IsDemo bool
+	Seed   uint64
 	// Out gets the console's URL, and then all that Observe's observers write.
 	Out io.Writer
 	// Observe is called once, before the site starts, to attach observers to the network. Writes to out never block.
@@ -40,6 +42,9 @@ func RunSimulation(ctx context.Context, o Options, s Simulation) error {
 	f, err := openFrontend(o, frontendOptions{defaultAddress: station.DefaultAddress, timing: inMemory, anyHTTPPort: true})
 	if err != nil {
 		return err
+	}
+	if s.IsDemo {
+		f.addDemoPlan()
 	}
 	live := s.Site.BuildLive(s.Seed, f.station)
 	f.server.Simulate = simulateAction(live, f.station)

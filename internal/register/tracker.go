@@ -139,6 +139,7 @@ func (t *Tracker) see(now time.Time, d station.Device) {
 		t.Register.See(now, alarm.Sight{
 			Address: d.Address, Name: d.Name, Status: d.Status, Inferred: d.Inferred, Found: d.Found, Proven: d.Proven,
 			Answer: d.Answer, MayAnswer: !t.online || d.Flags.Has(frame.Ready), Warning: d.Warning,
+			Place: alarm.Place{Hub: d.Parent, Port: d.Port},
 		})
 	}
 }

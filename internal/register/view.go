@@ -97,6 +97,9 @@ type mirror struct {
 	// cachedRecords and cachedCounts are nil when they are out of date.
 	cachedRecords []alarm.Record
 	cachedCounts  *station.Counts
+	// cachedCauses are those of the version causesVersion.
+	cachedCauses  []Cause
+	causesVersion uint64
 }
 
 func (m *mirror) init() { m.version, m.recordsVersion = 1, 1 }

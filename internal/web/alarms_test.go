@@ -32,7 +32,7 @@ func TestBurntCameraIsOneAlarmAndOneFault(t *testing.T) {
 		assert.Contains(t, r.expect(409, fmt.Sprintf("POST /api/v1/alarms/%d/reset", id), ""), "this alarm is standing")
 		r.Do(sim.PowerOff, 0x1201)
 		r.Shows(0x1201, station.StateFailure)
-		assert.Regexp(t, `^\[{"id":\d+,"kind":"alarm","address":"\$1201","name":"Pump","raised":"2000-01-01T[0-9:.]+Z","count":1,"condition":"lost","acknowledged":false},{"id":\d+,"kind":"failure"`,
+		assert.Regexp(t, `^\[{"id":\d+,"kind":"alarm","address":"\$1201","name":"Pump","raised":"2000-01-01T[0-9:.]+Z","count":1,"condition":"lost","acknowledged":false,"first_out":true},{"id":\d+,"kind":"failure"`,
 			r.expect(200, "GET /api/v1/alarms", ""))
 		assert.Contains(t, r.expect(200, "GET /api/v1/status", ""), `"alarms":1,"faults":1,"warnings":0,"inhibited":0,"unacknowledged":1`)
 		assert.Contains(t, r.expect(200, "GET /api/v1/devices/1201", ""), `"alarm":true,"fault":true,"unacknowledged":true,"inhibited":false,"alarm_condition":"lost"`)

@@ -32,7 +32,7 @@ func (s *Server) getAlarms(r *request) error {
 		return err
 	}
 	if format == "json" {
-		writeJSON(r.w, http.StatusOK, api.AlarmsOf(s.Alarms.Records()))
+		writeJSON(r.w, http.StatusOK, s.openRecords())
 		return nil
 	}
 	write(r.w, http.StatusOK, netlinxMedia[netlinx.Format(format)], netlinx.WriteRecords(netlinx.Format(format), s.Alarms.Records()))

@@ -74,7 +74,7 @@ func describe(routes []route, version string) document {
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
 		}}
 		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
-			meaning := map[string]string{"device": "an address such as 1201, or a name", "id": "the id of an open record"}[match[1]]
+			meaning := map[string]string{"device": "an address such as 1201, or a name", "id": "the id of a record", "mimic": "a mimic of the device list"}[match[1]]
 			if match[1] == "device" && r.takesMany() {
 				meaning = selectionMeaning + "; for any but one device, the answer is Results"
 			}

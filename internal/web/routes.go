@@ -3,6 +3,7 @@ package web
 import (
 	"net/http"
 	"reflect"
+	"slices"
 
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
@@ -34,11 +35,11 @@ func (s *Server) routes() []route {
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
-	return []route{
+	return slices.Concat(s.fireRoutes(), s.planRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
-		rawRoute("GET /events", "Server-sent events: devices, alarms, entry and heartbeat", s.stream, "text/event-stream").
+		rawRoute("GET /events", "Server-sent events: devices, alarms, causes, pictures, plans, entry and heartbeat", s.stream, "text/event-stream").
 			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withQuery("devices", "false leaves out the devices and the alarms").withoutBusLimit(),
 		jsonRoute("GET /journal", "Journal entries, oldest first; the newest unless after is given", s.entries).
 			withQuery("after", "only entries after this number").withQuery("before", "only entries before this number").withQuery("limit", "up to 10000; default 100").
@@ -85,7 +86,7 @@ func (s *Server) routes() []route {
 
 		{method: http.MethodGet, path: "/metrics", summary: "Prometheus metrics", outMedia: []string{mediaText}, skipsBusLimit: true, role: account.Viewer, handle: s.metrics()},
 		{method: http.MethodGet, path: "/healthz", summary: "200 while the hub answers, else 503; a line for each warning of hubd itself", outMedia: []string{mediaText}, skipsBusLimit: true, role: account.Anonymous, handle: s.health},
-	}
+	})
 }
 
 // action makes a route that acts on a device, and responds with the device's state after the action.

@@ -17,7 +17,9 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/stills"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -43,8 +45,11 @@ type Server struct {
 	Station *station.Station
 	Alarms  *register.Service
 	Journal *journal.Journal
-	Tokens  Tokens
-	Version string
+	// Pictures and Plans are empty, and only in memory, unless they are set.
+	Pictures *stills.Album
+	Plans    *plans.Store
+	Tokens   Tokens
+	Version  string
 	// Log, if set, reports callers that are turned away.
 	Log *slog.Logger
 	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.
@@ -58,6 +63,9 @@ type Server struct {
 // Handler returns the server's routes. Call it once.
 func (s *Server) Handler() http.Handler {
 	s.limits = newLimits(access.NewLog(s.Log, "HTTP"))
+	if s.Pictures == nil {
+		s.Pictures, s.Plans = stills.Open("", s.Station.Address(), s.Log), plans.Open("", s.Station.Address(), s.Log)
+	}
 	mux := http.NewServeMux()
 	routes := s.routes()
 	for _, r := range routes {

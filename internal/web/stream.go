@@ -44,6 +44,8 @@ func (s *Server) stream(r *request) error {
 	heartbeatDue := true
 	for {
 		changed, added := s.Alarms.Changed(), s.Journal.Added()
+		grabbed := s.Pictures.Changed()
+		_, drawn := s.Plans.Changed()
 		events, more := c.nextEvents(heartbeatDue)
 		_ = control.SetWriteDeadline(time.Now().Add(ioTimeout))
 		if _, err := r.w.Write(events); errors.Join(err, control.Flush()) != nil {
@@ -60,6 +62,8 @@ func (s *Server) stream(r *request) error {
 			heartbeatDue = true
 		case <-changed:
 			time.Sleep(coalesceDelay)
+		case <-grabbed:
+		case <-drawn:
 		case <-added:
 			time.Sleep(coalesceDelay)
 		}
@@ -76,6 +80,7 @@ type subscriber struct {
 	// records are the open records as the subscriber has them, and recordsVersion is their version, or zero at first.
 	records        []alarm.Record
 	recordsVersion uint64
+	room           roomFeed
 }
 
 // nextEvents encodes the events that the subscriber has not yet been sent. more reports that further journal entries
@@ -96,6 +101,9 @@ func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 		events = fmt.Appendf(events, "event: heartbeat\ndata: %s\n\n", api.JSON(update))
 	}
 	c.online = update.Online
+	if c.devices {
+		events = c.room.appendEvents(events, s, changes)
+	}
 	if changes.RecordsVersion != c.recordsVersion {
 		alarms := alarmUpdate(c.records, changes.Records)
 		alarms.Whole = c.recordsVersion == 0

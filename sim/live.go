@@ -61,14 +61,18 @@ func (l *Live) Do(f func(*Network)) error {
 	return nil
 }
 
-// Run lets time pass until ctx is done. Call it once.
+// Run lets time pass until ctx is done, and then returns at once. Call it once.
 func (l *Live) Run(ctx context.Context) {
 	ticker := time.NewTicker(liveStep)
 	defer ticker.Stop()
-	for last := time.Now(); ctx.Err() == nil; <-ticker.C {
+	for last := time.Now(); ctx.Err() == nil; {
 		now := time.Now()
 		_ = l.Do(func(n *Network) { n.Run(min(now.Sub(last), longestStep)) })
 		last = now
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+		}
 	}
 	_ = l.Do(func(*Network) { l.stopped = true })
 	for _, st := range l.stations {

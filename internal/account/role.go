@@ -2,7 +2,6 @@
 package account
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 )
@@ -27,7 +26,16 @@ func (r Role) String() string { return roleNames[r] }
 func ParseRole(name string) (Role, error) {
 	i := slices.Index(roleNames, strings.ToLower(strings.TrimSpace(name)))
 	if i < int(Viewer) {
-		return Anonymous, fmt.Errorf("%.20q is not a role: they are viewer, operator and engineer", name)
+		return Anonymous, invalidf("%.20q is not a role: they are viewer, operator and engineer", name)
 	}
 	return Role(i), nil
+}
+
+// MarshalText returns the role's name.
+func (r Role) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
+
+// UnmarshalText is [ParseRole].
+func (r *Role) UnmarshalText(name []byte) (err error) {
+	*r, err = ParseRole(string(name))
+	return err
 }

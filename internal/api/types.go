@@ -99,6 +99,9 @@ type Status struct {
 	Version string           `json:"version"`
 	// Role is the caller's: viewer, operator or engineer.
 	Role string `json:"role"`
+	// User is the caller's account, if it has logged in, and Wall is true if it did so as a wall display.
+	User string `json:"user,omitempty"`
+	Wall bool   `json:"wall,omitempty"`
 	// Operator is true for an operator and for an engineer.
 	Operator       bool `json:"operator"`
 	Simulated      bool `json:"simulated"`

@@ -118,6 +118,7 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
 			newPlansCommand(), newForgetCommand(),
 		}},
+		{"People", []*cobra.Command{newLoginCommand(), newLogoutCommand(), newAccountCommand()}},
 		{"Find faults", []*cobra.Command{
 			newDoctorCommand(), newPingCommand(), newStatsCommand(), newSniffCommand(), newDecodeCommand(), newSurveyCommand(), newPortsCommand(), newCheckCommand(),
 		}},

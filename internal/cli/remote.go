@@ -105,7 +105,7 @@ func (f *remoteFlags) dial() (*api.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
+	return &api.Client{HTTP: &http.Client{Transport: transport}, Base: base, Token: cmp.Or(token, savedToken(base), os.Getenv("HUBD_READ_TOKEN")), User: userName()}, nil
 }
 
 // join starts a temporary station on --port, and returns a client of its API and a function that stops it.

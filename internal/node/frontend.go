@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
@@ -29,6 +30,7 @@ type frontend struct {
 	journal  *journal.Journal
 	alarms   *register.Service
 	plans    *plans.Store
+	accounts *account.Book
 	server   *web.Server
 	// consoleURL is empty if there is no console, or if its URL need not be logged.
 	consoleURL string
@@ -56,6 +58,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	// The files are opened side by side, so that a stuck disk delays the start only once.
 	var opening sync.WaitGroup
 	opening.Go(func() { f.alarms = register.Open(f.stateDir, st, f.log) })
+	opening.Go(func() { f.accounts = account.Open(f.stateDir, st.Address(), f.log) })
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	opening.Wait()
 	events := st.Subscribe()
@@ -64,6 +67,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version, Log: f.log}
+	f.addAccounts()
 	return f, nil
 }
 

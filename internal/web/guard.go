@@ -16,8 +16,8 @@ import (
 
 const minTokenLength = 16
 
-// Tokens are the bearer tokens that the server accepts: Read lets a caller read, and Operator also lets it operate. If
-// both are empty, any caller on this machine may do both.
+// Tokens are the bearer tokens that the server accepts: Read has the role of a viewer, and Operator that of an
+// engineer. If both are empty, any caller on this machine is an engineer.
 type Tokens struct{ Operator, Read string }
 
 // Check returns an error if a token is too weak, or if a server on that address needs a token and has none.
@@ -36,13 +36,12 @@ func (t Tokens) Check(address string) error {
 	return nil
 }
 
-// roleOf returns the role that a request's token grants. It compares hashes in constant time, so that the time of a
+// roleOf returns the role that a token grants. It compares hashes in constant time, so that the time of a
 // response says nothing about a token or its length.
-func (t Tokens) roleOf(r *http.Request) account.Role {
-	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+func (t Tokens) roleOf(given string) account.Role {
 	matches := func(token string) bool {
 		a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(token))
-		return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && token != "" && strings.EqualFold(scheme, "Bearer")
+		return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && token != ""
 	}
 	switch {
 	case t == Tokens{} || matches(t.Operator):

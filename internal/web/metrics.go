@@ -39,6 +39,7 @@ var (
 func (s *Server) metrics() func(*request) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), prometheus.CollectorFunc(s.collect))
+	registry.MustRegister(prometheus.CollectorFunc(s.collectAccounts))
 	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	return func(r *request) error {
 		handler.ServeHTTP(r.w, r.Request)

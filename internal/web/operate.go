@@ -14,7 +14,7 @@ func (s *Server) status(r *request) (api.Status, error) {
 	snapshot := s.Alarms.Snapshot()
 	status := api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
-		Role: r.role.String(), Operator: r.role >= account.Operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
+		Role: r.role.String(), User: r.accountName(), Wall: r.wall, Operator: r.role >= account.Operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
 		JournalFailure: s.Journal.Failure(),
 	}
 	if err := s.Alarms.Problem(); err != nil {

@@ -8,9 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"net/url"
 	"reflect"
 	"slices"
 	"strconv"
@@ -21,7 +19,6 @@ import (
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
-	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/station"
 	"github.com/comm485/comm485/transfer"
 )
@@ -52,8 +49,8 @@ type request struct {
 	ctx context.Context
 	// cancel ends the request when it has to give way to an operator's.
 	cancel context.CancelCauseFunc
-	role   account.Role
-	body   []byte
+	caller
+	body []byte
 	// device is the device that the path names, if it names one.
 	device station.Device
 }
@@ -135,7 +132,7 @@ func (r route) withUpload(limit int64, media ...string) route {
 
 func (s *Server) serve(route route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, httpRequest *http.Request) {
-		r := &request{Request: httpRequest, w: w, role: s.Tokens.roleOf(httpRequest)}
+		r := &request{Request: httpRequest, w: w, caller: s.identify(httpRequest)}
 		if err := s.dispatch(route, r); err != nil {
 			writeError(w, statusOf(err), err.Error())
 		}
@@ -146,8 +143,7 @@ func (s *Server) serve(route route) http.Handler {
 func (s *Server) dispatch(route route, r *request) (err error) {
 	switch {
 	case r.role == account.Anonymous && route.role != account.Anonymous:
-		r.w.Header().Set("WWW-Authenticate", "Bearer")
-		return statusError{errors.New("this hubd needs a token, and the one given, if any, is wrong"), http.StatusUnauthorized}
+		return s.refuseAnonymous(r)
 	case r.role < route.role:
 		return r.require(route.role)
 	case r.ContentLength > route.maxBody:
@@ -158,7 +154,7 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 			return badRequest("this route has no parameter %.40q", name)
 		}
 	}
-	r.ctx, r.cancel = context.WithCancelCause(station.WithOrigin(r.Context(), originOf(r.Request)))
+	r.ctx, r.cancel = context.WithCancelCause(station.WithOrigin(r.Context(), r.origin()))
 	defer r.cancel(nil)
 	releaseBody, err := s.limits.readBody(route, r)
 	defer releaseBody()
@@ -197,17 +193,10 @@ func (r *request) require(role account.Role) error {
 }
 
 func tooLarge(limit int64) error {
-	return statusError{fmt.Errorf("the body is larger than the limit of %d MiB", limit>>20), http.StatusRequestEntityTooLarge}
-}
-
-// originOf describes a caller for the journal: the user name that it gives, which is not verified, and its IP address.
-func originOf(r *http.Request) string {
-	user, _ := url.QueryUnescape(r.Header.Get(api.UserHeader))
-	host, _, err := net.SplitHostPort(r.RemoteAddr)
-	if err != nil {
-		host = "this machine"
+	if limit < 1<<20 {
+		return statusError{fmt.Errorf("the body is larger than the limit of %d KiB", limit>>10), http.StatusRequestEntityTooLarge}
 	}
-	return fmt.Sprintf("%.40s at %s", text.OneLine(cmp.Or(user, "http")), host)
+	return statusError{fmt.Errorf("the body is larger than the limit of %d MiB", limit>>20), http.StatusRequestEntityTooLarge}
 }
 
 // statusOf returns the HTTP status for an error. An error of no known kind is taken to come from the bus.
@@ -215,7 +204,12 @@ func statusOf(err error) int {
 	if withStatus, ok := errors.AsType[statusError](err); ok {
 		return withStatus.status
 	}
+	if errors.As(err, &account.TooManyFailures{}) {
+		return http.StatusTooManyRequests
+	}
 	for _, known := range []statusError{
+		{account.ErrInvalid, http.StatusBadRequest}, {account.ErrNoAccount, http.StatusNotFound}, {account.ErrExists, http.StatusConflict},
+		{account.ErrWrong, http.StatusUnauthorized}, {account.ErrBusy, http.StatusTooManyRequests},
 		{station.ErrInvalid, http.StatusBadRequest}, {station.ErrUnknownDevice, http.StatusNotFound},
 		{alarm.ErrNoRecord, http.StatusNotFound}, {alarm.ErrNotLost, http.StatusConflict},
 		{station.ErrOffline, http.StatusServiceUnavailable}, {station.ErrNoEffect, http.StatusConflict},

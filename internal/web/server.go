@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
@@ -50,12 +51,15 @@ type Server struct {
 	Plans    *plans.Store
 	Tokens   Tokens
 	Version  string
+	// Accounts are the people who may log in. If it is nil, Handler makes an empty book, which is never stored.
+	Accounts *account.Book
 	// Log, if set, reports callers that are turned away.
 	Log *slog.Logger
 	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.
 	Simulate func(ctx context.Context, verb string, device messages.Address) error
 
-	limits *limits
+	limits       *limits
+	failureNotes failureNotes
 	// transfers maps the name that a caller gave to a running transfer to its api.Progress.
 	transfers sync.Map
 }
@@ -65,6 +69,9 @@ func (s *Server) Handler() http.Handler {
 	s.limits = newLimits(access.NewLog(s.Log, "HTTP"))
 	if s.Pictures == nil {
 		s.Pictures, s.Plans = stills.Open("", s.Station.Address(), s.Log), plans.Open("", s.Station.Address(), s.Log)
+	}
+	if s.Accounts == nil {
+		s.Accounts = account.Open("", s.Station.Address(), slog.New(slog.DiscardHandler))
 	}
 	mux := http.NewServeMux()
 	routes := s.routes()

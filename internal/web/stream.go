@@ -42,7 +42,7 @@ func (s *Server) stream(r *request) error {
 	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)
 	defer heartbeat.Stop()
 	heartbeatDue := true
-	for {
+	for s.isUnchanged(r) { // The check also keeps the login of an open console from going idle.
 		changed, added := s.Alarms.Changed(), s.Journal.Added()
 		grabbed := s.Pictures.Changed()
 		_, drawn := s.Plans.Changed()

@@ -14,6 +14,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/station"
@@ -101,8 +103,11 @@ func TestOtherSitesAndHostsAreRefused(t *testing.T) {
 
 func TestEveryRouteHonoursTheTokens(t *testing.T) {
 	withSite(t, Tokens{Operator: operatorToken, Read: readToken}, func(_ *testing.T, r fixture) {
-		for _, route := range (&Server{Station: r.Station, Alarms: r.Alarms, Journal: r.Journal}).routes() {
+		for _, route := range (&Server{Accounts: account.New(bus.Records{}, nil), Station: r.Station, Alarms: r.Alarms, Journal: r.Journal}).routes() {
 			line := route.method + " " + pathParameter.ReplaceAllString(route.path, "1201")
+			if route.path == "/api/v1/login" {
+				continue
+			}
 			if route.path != "/healthz" {
 				r.expect(401, line, "")
 				r.expect(401, line, "", "Authorization: Bearer "+operatorToken+"x")

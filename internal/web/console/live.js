@@ -1,5 +1,5 @@
 // The connection to hubd, and the state of the network as hubd last reported it.
-import { byId, capitalise } from './dom.js';
+import { capitalise } from './dom.js';
 
 // The stream counts as lost after three heartbeats have been missed.
 const STREAM_TIMEOUT_MS = 6000;
@@ -16,6 +16,9 @@ export const live = {
   server: {},
   onchange() {},
   onentry() {},
+  // onrefused is called when hubd wants a login or a token, and onaccepted when it has taken the console's.
+  onrefused() {},
+  onaccepted() {},
 };
 
 const handlers = new Map();
@@ -56,12 +59,14 @@ export const pathOf = (address) => 'devices/' + address.slice(1);
 export const isCamera = (device) => ['camera', 'motion sensor'].includes(device.class);
 export const percent = (rate) => Math.ceil((100 * rate.errors) / rate.sent) + '%';
 
+const authorization = () => (localStorage.token ? 'Bearer ' + localStorage.token : undefined);
+
 export async function request(path, { method = 'GET', body, signal, headers } = {}) {
   headers = { ...headers, 'Hubd-User': 'console' };
-  if (localStorage.token) headers.Authorization = 'Bearer ' + localStorage.token;
+  if (authorization()) headers.Authorization = authorization();
   const response = await fetch('api/v1/' + path, { method, body, signal, headers });
   if (response.ok) return response;
-  if (response.status === 401 && !byId('login').open) byId('login').showModal();
+  if (response.status === 401 && headers.Authorization === authorization()) live.onrefused();
   throw new Error(capitalise((await response.json().catch(() => ({ error: response.statusText }))).error));
 }
 
@@ -125,6 +130,7 @@ function handleDisconnect() {
 async function readStream(abort) {
   let watchdog = setTimeout(() => abort.abort(), STREAM_TIMEOUT_MS);
   live.server = await call('GET', 'status', null, abort.signal);
+  live.onaccepted();
   const reader = (await request('events', { signal: abort.signal })).body.pipeThrough(new TextDecoderStream()).getReader();
   for (let text = ''; ; ) {
     const { value, done } = await reader.read();
@@ -140,11 +146,17 @@ async function readStream(abort) {
   }
 }
 
+let connection;
+
+// reconnect opens the stream again at once, with a new token. What is on the screen stays there meanwhile.
+export const reconnect = () => connection.abort('reconnect');
+
 export async function stayConnected() {
   for (;;) {
-    const abort = new AbortController();
+    const abort = (connection = new AbortController());
     await readStream(abort).catch(() => {}); // The banner reports every kind of failure alike.
     abort.abort();
+    if (abort.signal.reason === 'reconnect') continue;
     handleDisconnect();
     await new Promise((resolve) => setTimeout(resolve, 1000));
   }

@@ -2,6 +2,7 @@
 import { showAttention } from './attention.js';
 import { byId, el, formatTime, setChildren, setText } from './dom.js';
 import { live, stayConnected } from './live.js';
+import { showAccount } from './login.js';
 import './pages.js';
 import { pages } from './shell.js';
 
@@ -30,6 +31,7 @@ function showBanner() {
 
 live.onchange = (devicesChanged) => {
   showBanner();
+  showAccount();
   setText(byId('clock'), live.lastEventAt ? formatTime(live.lastEventAt) : '');
   const { simulated, operator } = live.server;
   setText(byId('notes'), [
@@ -66,12 +68,6 @@ addEventListener('keydown', (event) => {
   event.preventDefault();
   searchBox.select();
 });
-byId('login').onsubmit = (event) => {
-  event.preventDefault();
-  localStorage.token = event.target.token.value.trim();
-  event.target.reset();
-  byId('login').close();
-};
 addEventListener('hashchange', route);
 route();
 stayConnected();

@@ -2,3 +2,4 @@
 import './network.js';
 import './device.js';
 import './journal.js';
+import './setup.js';

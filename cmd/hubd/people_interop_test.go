@@ -1,0 +1,152 @@
+//go:build interop && unix
+
+package main
+
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/assert"
+)
+
+const staffPassword, staffToken = "correct horse", "operator-0123456789"
+
+// staffed is a simulation that needs a login, with the viewer vic, the operator olga and the engineer ed.
+type staffed struct {
+	server
+	args      []string
+	tokenFile string
+}
+
+func serveStaffed(t *testing.T) *staffed {
+	s := &staffed{tokenFile: tempFile(t, "token", staffToken)}
+	s.args = []string{"sim", tempFile(t, "site.toml", twoCameras), "--state-dir", t.TempDir(), "--token-file", s.tokenFile}
+	s.server = serve(t, s.args...)
+	for name, role := range map[string]string{"vic": "viewer", "olga": "operator", "ed": "engineer"} {
+		add := exec.Command(binary, "account", "add", name, "--role", role, "--http", s.address, "--token-file", s.tokenFile)
+		add.Stdin = strings.NewReader(staffPassword + "\n")
+		outputOf(t, add)
+	}
+	return s
+}
+
+func (s *staffed) withToken(args ...string) string {
+	return s.command(append(args, "--token-file", s.tokenFile)...)
+}
+
+// fill sets a field of the open dialog.
+func (b browser) fill(name, value string) {
+	b.t.Helper()
+	field := fmt.Sprintf(`document.querySelector("dialog[open] [name=%s]")`, name)
+	b.await(field)
+	b.has(fmt.Sprintf("%s.value = %q", field, value))
+}
+
+func (b browser) logIn(name, password string) {
+	b.t.Helper()
+	b.fill("username", name)
+	b.fill("password", password)
+	b.do(chromedp.Focus(chromedp.CSS("#login [name=password]")), chromedp.KeyEvent(kb.Enter))
+}
+
+// offers reports whether the page shows a link or a button with a text.
+func (b browser) offers(text string) bool {
+	return b.has(fmt.Sprintf("[...document.querySelectorAll('a, button')].some(e => e.checkVisibility() && e.innerText.includes(%q))", text))
+}
+
+func (b browser) visit(page string) { b.has(fmt.Sprintf("location.hash = %q", page)) }
+
+func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
+	s := serveStaffed(t)
+	b := browse(t, s.server)
+	b.sees("#login", "Log in to hubd")
+	b.shoot("login")
+	b.do(chromedp.Click(chromedp.CSS("#login [name=wall]")))
+	b.logIn("vic", staffPassword)
+	b.sees("#attention-title", "All normal")
+	b.sees("#account", "vic")
+	b.visit("#/device/1201")
+	b.sees("#page", "threshold")
+	assert.False(t, b.offers("Inhibit") || b.offers("Set-up") || b.offers("Light a fire"))
+	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
+
+	s.kill()
+	b.sees("#banner", "NOT LIVE")
+	s.process = start(t, append(s.args, "--http", s.address)...)
+	b.sees("#attention-title", "All normal")
+	assert.False(t, b.has(`document.getElementById("login").open`), "the login outlasts a SIGKILL")
+	b.has(`fetch("api/v1/devices/1201/simulate/fire", {method: "POST", headers: {Authorization: "Bearer ` + staffToken + `"}})`)
+	b.sees("#attention-list .alarm", "Pump")
+	b.horn("alarm")
+	assert.False(t, b.offers("Acknowledge"))
+
+	s.withToken("account", "logout", "vic")
+	b.sees("#login", "shows no alarms")
+	b.click("Use a token")
+	b.fill("token", staffToken)
+	b.click("Connect")
+	b.sees("nav", "Set-up")
+}
+
+func TestInteropConsoleForAnOperator(t *testing.T) {
+	s := serveStaffed(t)
+	b := browse(t, s.server)
+	b.logIn("olga", staffPassword)
+	b.sees("#attention-title", "All normal")
+	b.visit("#/device/1201")
+	b.sees("#page", "threshold")
+	assert.True(t, b.offers("Inhibit"))
+	assert.False(t, b.offers("Set-up") || b.offers("Restart") || b.offers("Save") || b.offers("Test the line"))
+	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
+	b.click("Light a fire")
+
+	// The next shift cannot remember a password, and runs into the limit.
+	b.click("olga")
+	b.shoot("account")
+	b.click("Hand over")
+	for range 5 {
+		b.logIn("olga", "not the password")
+		b.sees("#login .problem", "The name or the password is wrong")
+	}
+	b.logIn("olga", staffPassword)
+	b.sees("#login .problem", "Too many wrong passwords")
+	b.click("Cancel")
+	b.click("Acknowledge")
+	b.horn("")
+	assert.Contains(t, s.withToken("events"), "request: acknowledge ALARM-NOTACK (olga at 127.0.0.1)")
+
+	b.click("olga")
+	b.click("Hand over")
+	b.logIn("ed", staffPassword)
+	b.sees("nav", "Set-up")
+	s.shows("logged out (olga at 127.0.0.1)", "events", "--token-file", s.tokenFile)
+}
+
+func TestInteropConsoleForAnEngineer(t *testing.T) {
+	s := serveStaffed(t)
+	b := browse(t, s.server)
+	b.logIn("ed", staffPassword)
+	b.sees("#attention-title", "All normal")
+	b.visit("#/device/1201")
+	b.await(`document.querySelector("[name=threshold]")?.disabled === false`)
+	b.do(chromedp.Focus(chromedp.CSS("[name=threshold]")), chromedp.Evaluate[chromedp.Void]("document.activeElement.select()"), chromedp.KeyEvent("240"+kb.Enter))
+	s.shows("change threshold from 250 to 240 (ed at 127.0.0.1)", "events", "--token-file", s.tokenFile)
+
+	b.click("Set-up")
+	b.click("Add an account")
+	b.fill("username", "Zoë O'Neil")
+	b.fill("password", staffPassword)
+	b.fill("again", staffPassword)
+	b.do(chromedp.Click(chromedp.CSS("#question .primary")))
+	b.sees("#page td", "Zoë O'Neil")
+	b.shoot("setup")
+
+	b.do(chromedp.Click(chromedp.CSS("#account button")))
+	b.click("Log out")
+	b.logIn("zoë o'neil", staffPassword)
+	b.sees("#page", "Only an engineer may use this page")
+}

@@ -32,6 +32,10 @@ const (
 	WarnRegister Warning = 0x8012
 	// WarnRegisterLost: a station could not read its stored alarm register.
 	WarnRegisterLost Warning = 0x8013
+	// WarnUpkeep: a station cannot save the ends of inhibits, the forced relays and the walk test.
+	WarnUpkeep Warning = 0x8014
+	// WarnUpkeepLost: a station could not read those.
+	WarnUpkeepLost Warning = 0x8015
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -65,6 +69,10 @@ func (w Warning) String() string {
 		return "the alarm register cannot be saved, so a restart may lose alarms and acknowledgements"
 	case w == WarnRegisterLost:
 		return "the stored alarm register could not be read: alarms from before the restart may be missing, so look in the journal"
+	case w == WarnUpkeep:
+		return "the ends of inhibits, forced relays and the walk test cannot be saved, so a restart may forget them"
+	case w == WarnUpkeepLost:
+		return "the stored ends of inhibits, forced relays and walk test could not be read: check every inhibit and relay"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

@@ -148,6 +148,9 @@ func (m *mirror) applyHubList(display *devices.Display, settled bool) {
 func (m *mirror) weighListing(r *record, flags frame.Flags) {
 	// The list that the station joins on is the result of the hub's discovery. A later arrival must be in two.
 	set(m, r, &r.Proven, r.Proven || !m.online || flags.Has(frame.Ready) && r.Flags.Has(frame.Ready))
+	if r.Status.Has(messages.Inhibited) && r.Status.Base() == messages.Normal && flags.Has(frame.Alarm) {
+		r.probe = true // No alert tells of an alarm that begins under an inhibit.
+	}
 	if r.Status.Base() != messages.Failure {
 		return
 	}

@@ -97,5 +97,5 @@ func decodeDevices(data []byte) (devices []messages.Address, ok bool) {
 
 func (r Record) isSound() bool {
 	return r.ID > 0 && r.ID < largestID && r.Count > 0 &&
-		slices.Contains(kinds[:], r.Kind) && slices.Contains([]Condition{Standing, Ended, Lost}, r.Condition)
+		slices.Contains(allKinds[:], r.Kind) && slices.Contains([]Condition{Standing, Ended, Lost}, r.Condition)
 }

@@ -28,9 +28,15 @@ const (
 	Alarm   Kind = "alarm"
 	Failure Kind = "failure"
 	Warning Kind = "warning"
+	// Overdue is an inhibit or a walk test that has outlasted its end.
+	Overdue Kind = "overdue"
 )
 
-var kinds = [...]Kind{Alarm, Failure, Warning}
+var (
+	// kinds are those that follow from a device's status.
+	kinds    = [...]Kind{Alarm, Failure, Warning}
+	allKinds = [...]Kind{Alarm, Failure, Warning, Overdue}
+)
 
 // Condition says whether the cause of a record is still there.
 type Condition string
@@ -64,6 +70,8 @@ type Record struct {
 	Ack Ack `json:"ack,omitzero"`
 	// Warning is the code of a warning, once it has been read.
 	Warning messages.Warning `json:"warning,omitempty"`
+	// Reason says what is overdue.
+	Reason string `json:"reason,omitempty"`
 	// Inhibited marks an alarm whose device was inhibited while it still answered.
 	Inhibited bool `json:"inhibited,omitempty"`
 	// Place is where a failed device was last known to be, so that its failure keeps its cause over a restart.

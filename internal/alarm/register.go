@@ -44,7 +44,7 @@ type entry struct {
 // shown is the record as operators see it.
 func (e *entry) shown() Record {
 	record := e.Record
-	if e.unseen && record.Condition == Standing {
+	if e.unseen && record.Condition == Standing && record.Kind != Overdue {
 		record.Condition = Lost
 	}
 	return record
@@ -117,7 +117,7 @@ func (r *Register) Of(address messages.Address, kind Kind) (Record, bool) {
 
 // RecordsOf returns a device's open records.
 func (r *Register) RecordsOf(address messages.Address) (records []Record) {
-	for _, kind := range kinds {
+	for _, kind := range allKinds {
 		if record, open := r.Of(address, kind); open {
 			records = append(records, record)
 		}

@@ -65,7 +65,7 @@ func (e *entry) take(now time.Time, s Sight, seen reading) {
 		e.acknowledge(Ack{By: AnotherDisplay, At: now})
 	}
 	if e.Kind == Alarm {
-		e.Inhibited = s.isInhibited() && (e.Inhibited || seen.presence != silent)
+		e.Inhibited = s.isInhibited() && !s.Fire && (e.Inhibited || seen.presence != silent)
 	}
 	if e.Kind == Warning && s.Warning != 0 {
 		e.Warning = s.Warning

@@ -22,6 +22,9 @@ type Sight struct {
 	MayAnswer bool
 	// Warning is the code of the device's oldest warning, or zero if it has not been read.
 	Warning messages.Warning
+	// Fire marks a camera whose alarm counts although a walk test has inhibited it. NewFire is set in the first such
+	// sight, which raises the record even if the camera has gone silent since.
+	Fire, NewFire bool
 }
 
 // presence is what a sight says about the cause of one kind of record.
@@ -72,6 +75,8 @@ func (s Sight) readAlarm() reading {
 	switch {
 	case s.Status.IsAlarm():
 		return reading{presence: present, calling: base == messages.AlarmNotAck, acknowledged: base == messages.AlarmAck}
+	case s.NewFire, s.Fire && !s.isSilent():
+		return reading{presence: present}
 	case s.isSilent():
 		return reading{presence: silent}
 	case s.Status.Has(messages.FlareMonitor):

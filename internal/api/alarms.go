@@ -9,7 +9,7 @@ import (
 	"github.com/comm485/comm485/station"
 )
 
-// Alarm is one record of the alarm register: an alarm, a failure or a warning.
+// Alarm is one record of the alarm register: an alarm, a failure, a warning, or something overdue.
 type Alarm struct {
 	ID      alarm.ID         `json:"id"`
 	Kind    alarm.Kind       `json:"kind"`
@@ -29,6 +29,8 @@ type Alarm struct {
 
 	// Warning is the text of a warning.
 	Warning string `json:"warning,omitempty"`
+	// Reason says what is overdue.
+	Reason string `json:"reason,omitempty"`
 	// Inhibited marks an alarm that is not counted, because its device was inhibited while it still answered.
 	Inhibited bool `json:"inhibited,omitempty"`
 
@@ -45,7 +47,7 @@ const unreadWarning = "a warning that has not been read"
 // AlarmOf converts a record to its JSON form.
 func AlarmOf(r alarm.Record) Alarm {
 	out := Alarm{
-		ID: r.ID, Kind: r.Kind, Address: r.Address, Name: r.Name,
+		ID: r.ID, Kind: r.Kind, Address: r.Address, Name: r.Name, Reason: r.Reason,
 		Raised: r.Raised, Count: r.Count, Repeated: r.Repeated, Condition: r.Condition, Ended: r.Ended,
 		Acknowledged: r.Acknowledged(), AcknowledgedBy: r.Ack.By, AcknowledgedAt: r.Ack.At, Note: r.Ack.Note, Inhibited: r.Inhibited,
 	}

@@ -54,6 +54,8 @@ type Device struct {
 	Port      *int             `json:"port,omitempty"`
 	Rate      Rate             `json:"rate,omitzero"`
 	Ports     []Rate           `json:"ports,omitempty"`
+	// Notes are only in the answer to an inhibit or a lift, and say what it has left undone.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // Rate is an error rate: how many recent requests were sent, and how many of them got no reply.
@@ -180,6 +182,8 @@ type Video struct {
 // Relays lists the energised relays of a card. Relays count from 1.
 type Relays struct {
 	Energised []int `json:"energised"`
+	// NotStored is as in [Outcome].
+	NotStored bool `json:"not_stored,omitempty"`
 }
 
 // Ping is the round-trip time of a ping.

@@ -124,8 +124,8 @@ func toneOf(record api.Alarm) string {
 // describeRecord gives the form "alarm, lost, 3 times, acknowledged by Ann at 10.0.0.7: hot work".
 func describeRecord(record api.Alarm) string {
 	parts := []string{string(record.Kind), string(record.Condition)}
-	if record.Warning != "" {
-		parts[0] += " (" + record.Warning + ")"
+	if detail := record.Warning + record.Reason; detail != "" {
+		parts[0] += " (" + detail + ")"
 	}
 	if record.Inhibited {
 		parts = append(parts, "inhibited")

@@ -111,9 +111,10 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 	}{
 		{"Run something", []*cobra.Command{newRunCommand(), newStationCommand(), newEmulateCommand(), newSimCommand()}},
 		{"Operate", []*cobra.Command{
-			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newInhibitCommand(), newWarningsCommand(), newEventsCommand(),
+			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newWarningsCommand(), newEventsCommand(),
 			newGrabCommand(), newVideoCommand(), newRelayCommand(),
 		}},
+		{"Maintain", []*cobra.Command{newAbnormalCommand(), newInhibitCommand(), newWalkTestCommand()}},
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
 			newPlansCommand(), newForgetCommand(),

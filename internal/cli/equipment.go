@@ -67,7 +67,7 @@ func newVideoCommand() *cobra.Command {
 func newRelayCommand() *cobra.Command {
 	return remote(&cobra.Command{
 		Use: "relay CARD [RELAY on|off]", Short: "Show a card's relays, or vote for one", Args: arguments(1, 3),
-		Long:    "Show which relays are energised, or cast or withdraw this station's one vote\nfor a relay, from 1 to 16. A relay turns on when it has as many votes as it needs.",
+		Long:    "Show which relays are energised, or cast or withdraw this station's one vote\nfor a relay, from 1 to 16. A relay turns on when it has as many votes as it needs.\nA vote is listed by hubd abnormal until it is withdrawn.",
 		Example: "  hubd relay 7001\n  hubd relay 7001 3 on",
 	}, func(s *session, args []string) error {
 		energised := func(r api.Relays) string {
@@ -84,6 +84,12 @@ func newRelayCommand() *cobra.Command {
 		if err != nil || notNumber != nil {
 			return usagef(`give a relay's number, and "on" or "off"`)
 		}
-		return showOne(s, http.MethodPut, api.DevicePath(args[0], fmt.Sprint("/relays/", relay)), api.JSON(on), energised)
+		return showOne(s, http.MethodPut, api.DevicePath(args[0], fmt.Sprint("/relays/", relay)), api.JSON(on), func(r api.Relays) string {
+			s.warnIfNotStored(r.NotStored)
+			if *on.On && s.cmd.Flags().Changed("port") {
+				s.note("no station keeps a vote that is cast with --port, so none shows it as abnormal")
+			}
+			return energised(r)
+		})
 	})
 }

@@ -83,21 +83,6 @@ func newResetAlarmCommand() *cobra.Command {
 	})
 }
 
-func newInhibitCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "inhibit DEVICE...", Short: "Stop or restore a device's alarms, failures and votes", Args: arguments(1, many),
-		Example: "  hubd inhibit 1201\n  hubd inhibit --off 1201",
-	}
-	off := cmd.Flags().Bool("off", false, "lift the inhibit")
-	return remote(cmd, func(s *session, args []string) error {
-		method := http.MethodPost
-		if *off {
-			method = http.MethodDelete
-		}
-		return s.act(args, method, "/inhibit", describeDevice)
-	})
-}
-
 func newResetCommand() *cobra.Command {
 	return remote(&cobra.Command{
 		Use: "reset DEVICE...", Short: "Restart a device; the master hub restarts the network", Args: arguments(1, many),

@@ -33,6 +33,7 @@ func newStatusCommand() *cobra.Command {
 		show(s.output, devices, func() {
 			s.tree(devices)
 			s.storageProblems(status)
+			s.hiddenAbnormalities()
 			c := status.Counts
 			if status.Online {
 				s.linef("%s: %s, %s, %s, %d inhibited, %d unacknowledged",

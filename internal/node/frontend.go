@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -31,6 +32,7 @@ type frontend struct {
 	alarms   *register.Service
 	plans    *plans.Store
 	accounts *account.Book
+	upkeep   *upkeep.Service
 	server   *web.Server
 	// consoleURL is empty if there is no console, or if its URL need not be logged.
 	consoleURL string
@@ -59,6 +61,8 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	var opening sync.WaitGroup
 	opening.Go(func() { f.alarms = register.Open(f.stateDir, st, f.log) })
 	opening.Go(func() { f.accounts = account.Open(f.stateDir, st.Address(), f.log) })
+	var upkeepMemory bus.Memory
+	opening.Go(func() { upkeepMemory = upkeep.OpenMemory(f.stateDir, st.Address()) })
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	opening.Wait()
 	events := st.Subscribe()
@@ -66,7 +70,9 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
-	f.server = &web.Server{Station: st, Alarms: f.alarms, Journal: f.journal, Version: o.Version, Log: f.log}
+	f.upkeep = upkeep.New(upkeepMemory, f.alarms, f.log)
+	f.add(f.upkeep.Run)
+	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Version: o.Version, Log: f.log}
 	f.addAccounts()
 	return f, nil
 }

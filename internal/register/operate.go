@@ -96,7 +96,7 @@ func shows(status messages.Status, kind alarm.Kind) bool {
 	case alarm.Failure:
 		return status.Base() == messages.Failure
 	default:
-		return status.Has(messages.WarningNotAck)
+		return kind == alarm.Warning && status.Has(messages.WarningNotAck)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/store"
+	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
@@ -23,6 +24,8 @@ type Service struct {
 	closeMemory func()
 	// journal is nil unless UseJournal was called.
 	journal Journal
+	// inhibit is the station's own method unless UseInhibitor was called.
+	inhibit func(context.Context, messages.Address, bool) error
 
 	mu      sync.Mutex
 	tracker *Tracker
@@ -51,6 +54,7 @@ func New(memory bus.Memory, st *station.Station, log *slog.Logger) *Service {
 		log.Warn("alarm register: " + err.Error())
 	}
 	s := &Service{station: st, memory: memory, log: log, started: time.Now(), closeMemory: func() {}, tracker: tracker, changed: make(chan struct{})}
+	s.inhibit = st.Inhibit
 	s.mirror.init()
 	return s
 }

@@ -44,6 +44,8 @@ type Tracker struct {
 	lostAt time.Time
 	// sweepDue is set when the station may have dropped a device.
 	sweepDue bool
+	// fires has the cameras of ShowFires. A value is true until the register has been told.
+	fires map[messages.Address]bool
 
 	// owed is what the register owed the hub at the last Update, and sendAt when it may next be sent.
 	owed   []messages.DeviceStatus
@@ -136,11 +138,16 @@ func (t *Tracker) see(now time.Time, d station.Device) {
 	case !d.Known:
 		t.Register.Unseen(d.Address)
 	default:
+		isNew, isFire := t.fires[d.Address]
 		t.Register.See(now, alarm.Sight{
 			Address: d.Address, Name: d.Name, Status: d.Status, Inferred: d.Inferred, Found: d.Found, Proven: d.Proven,
 			Answer: d.Answer, MayAnswer: !t.online || d.Flags.Has(frame.Ready), Warning: d.Warning,
-			Place: alarm.Place{Hub: d.Parent, Port: d.Port},
+			Place: alarm.Place{Hub: d.Parent, Port: d.Port}, Fire: isFire, NewFire: isNew,
 		})
+		if isNew {
+			t.fires[d.Address] = false
+			t.see(now, d) // The alarm of a silent camera is lost at once.
+		}
 	}
 }
 

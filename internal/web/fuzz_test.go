@@ -16,6 +16,7 @@ import (
 
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/station"
 )
 
@@ -24,6 +25,7 @@ func FuzzRequests(f *testing.F) {
 	require.NoError(f, err)
 	log := slog.New(slog.DiscardHandler)
 	server := &Server{Station: st, Alarms: register.Open("", st, log), Journal: journal.Open("", st.Address(), log)}
+	server.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), server.Alarms, log)
 	handler := server.Handler()
 	for _, r := range server.routes() {
 		f.Add(r.method+" "+r.path+"?limit=1&kind=alarm HTTP/1.0\r\nHost: localhost\r\n", `[{"address":"1201","status_word":3}]`)

@@ -40,6 +40,7 @@ func (s *Server) metrics() func(*request) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), prometheus.CollectorFunc(s.collect))
 	registry.MustRegister(prometheus.CollectorFunc(s.collectAccounts))
+	registry.MustRegister(prometheus.CollectorFunc(s.collectUpkeep))
 	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	return func(r *request) error {
 		handler.ServeHTTP(r.w, r.Request)
@@ -95,7 +96,7 @@ type recordGroup struct {
 // countRecords has every group, also the empty ones, so that a series never vanishes.
 func countRecords(records []alarm.Record) map[recordGroup]int {
 	counts := map[recordGroup]int{}
-	for _, kind := range []alarm.Kind{alarm.Alarm, alarm.Failure, alarm.Warning} {
+	for _, kind := range []alarm.Kind{alarm.Alarm, alarm.Failure, alarm.Warning, alarm.Overdue} {
 		for _, condition := range []alarm.Condition{alarm.Standing, alarm.Ended, alarm.Lost} {
 			counts[recordGroup{kind, condition, false}], counts[recordGroup{kind, condition, true}] = 0, 0
 		}

@@ -67,6 +67,7 @@ func describe(routes []route, version string) document {
 	// No route returns these as JSON, but the event stream carries them.
 	c.schemaOf(reflect.TypeFor[api.AlarmUpdate]())
 	c.schemaOf(reflect.TypeFor[api.Update]())
+	c.schemaOf(reflect.TypeFor[api.Upkeep]())
 	// A route gives this in place of its own answer when its device is a range or a zone.
 	c.schemaOf(reflect.TypeFor[api.Results]())
 	for _, r := range routes {

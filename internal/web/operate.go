@@ -7,6 +7,7 @@ import (
 
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -95,8 +96,10 @@ func (s *Server) vote(r *request, in api.Switch) (api.Relays, error) {
 	if in.On == nil {
 		return api.Relays{}, errNeedsOn
 	}
-	coils, err := s.Station.Vote(r.ctx, r.device.Address, relay, *in.On)
-	return relaysOf(coils), err
+	coils, stored, err := s.Upkeep.Vote(r.ctx, rules.Relay{Card: r.device.Address, Number: relay}, *in.On)
+	out := relaysOf(coils)
+	out.NotStored = !stored
+	return out, err
 }
 
 func (s *Server) simulate(r *request) error {

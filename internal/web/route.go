@@ -19,6 +19,7 @@ import (
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/station"
 	"github.com/comm485/comm485/transfer"
 )
@@ -212,6 +213,7 @@ func statusOf(err error) int {
 		{account.ErrWrong, http.StatusUnauthorized}, {account.ErrBusy, http.StatusTooManyRequests},
 		{station.ErrInvalid, http.StatusBadRequest}, {station.ErrUnknownDevice, http.StatusNotFound},
 		{alarm.ErrNoRecord, http.StatusNotFound}, {alarm.ErrNotLost, http.StatusConflict},
+		{rules.ErrInvalid, http.StatusBadRequest}, {rules.ErrConflict, http.StatusConflict},
 		{station.ErrOffline, http.StatusServiceUnavailable}, {station.ErrNoEffect, http.StatusConflict},
 		{bus.ErrRefused, http.StatusConflict}, {bus.ErrBusy, http.StatusTooManyRequests}, {bus.ErrNoReply, http.StatusGatewayTimeout},
 	} {

@@ -35,7 +35,7 @@ func (s *Server) routes() []route {
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
-	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), []route{
+	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.upkeepRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
@@ -52,8 +52,6 @@ func (s *Server) routes() []route {
 		jsonBodyRoute("POST /ack", "Acknowledge the statuses in the body, or with none, everything", s.acknowledgeMany).withQuery("note", noteMeaning).withoutBusLimit().forOperators(),
 		jsonRoute("POST /devices/{device}/ack", "Acknowledge a device's open records", s.acknowledge).withQuery("note", noteMeaning).withoutBusLimit().forOperators(),
 		s.action("POST /devices/{device}/reset-alarm", "Release a camera's latch, or end its lost alarm", func(r *request) error { return s.Alarms.ResetAlarm(r.ctx, r.device.Address) }).withoutBusLimit().forOperators(),
-		s.action("POST /devices/{device}/inhibit", "Inhibit a device", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, true) }).withoutBusLimit().forOperators(),
-		s.action("DELETE /devices/{device}/inhibit", "Lift an inhibit", func(r *request) error { return s.Station.Inhibit(r.ctx, r.device.Address, false) }).withoutBusLimit().forOperators(),
 		s.action("POST /devices/{device}/reset", "Restart a device; the master hub restarts the network", func(r *request) error { return s.Station.Reset(r.ctx, r.device.Address) }),
 		jsonRoute("POST /devices/{device}/forget", "Stop expecting an absent device", s.forget),
 		jsonRoute("POST /connect/{address}", "Have the hub look for a device", s.connect),

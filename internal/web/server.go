@@ -21,6 +21,7 @@ import (
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/stills"
+	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -45,6 +46,7 @@ var console embed.FS
 type Server struct {
 	Station *station.Station
 	Alarms  *register.Service
+	Upkeep  *upkeep.Service
 	Journal *journal.Journal
 	// Pictures and Plans are empty, and only in memory, unless they are set.
 	Pictures *stills.Album

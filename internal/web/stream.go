@@ -80,7 +80,9 @@ type subscriber struct {
 	// records are the open records as the subscriber has them, and recordsVersion is their version, or zero at first.
 	records        []alarm.Record
 	recordsVersion uint64
-	room           roomFeed
+	// upkeep is the last event of that name, or nil at first.
+	upkeep *api.Upkeep
+	room   roomFeed
 }
 
 // nextEvents encodes the events that the subscriber has not yet been sent. more reports that further journal entries
@@ -112,6 +114,7 @@ func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 		}
 		c.records, c.recordsVersion = changes.Records, changes.RecordsVersion
 	}
+	events = append(events, c.upkeepEvent()...)
 	entries := s.Journal.Following(c.after, batch)
 	for _, e := range entries {
 		events, c.after = fmt.Appendf(events, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq

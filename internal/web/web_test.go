@@ -34,7 +34,7 @@ func withSite(t *testing.T, tokens Tokens, test func(t *testing.T, r fixture)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		site := livesite.Start(t, livesite.Small)
-		test(t, fixture{site, t, (&Server{Station: site.Station, Alarms: site.Alarms, Journal: site.Journal, Tokens: tokens}).Handler()})
+		test(t, fixture{site, t, (&Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Tokens: tokens}).Handler()})
 	})
 }
 

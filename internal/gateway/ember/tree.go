@@ -89,7 +89,7 @@ var (
 func (v *view) deviceChildren(d register.Device) []element {
 	inhibited := flagParameter(3, "inhibited", d.Status.Has(messages.Inhibited))
 	if v.Writable {
-		inhibited.set = func(ctx context.Context, on bool) error { return v.alarms.Station().Inhibit(ctx, d.Address, on) }
+		inhibited.set = func(ctx context.Context, on bool) error { return v.alarms.Inhibit(ctx, d.Address, on) }
 	}
 	children := []element{
 		parameter(1, "status", typeEnum, integer(gateway.StatusIndex(d.Device)), statusEnumeration),

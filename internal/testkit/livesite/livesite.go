@@ -17,6 +17,7 @@ import (
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
 	"github.com/comm485/comm485/station"
@@ -40,6 +41,7 @@ type Site struct {
 	*station.Station
 	Journal *journal.Journal
 	Alarms  *register.Service
+	Upkeep  *upkeep.Service
 	Live    *sim.Live
 	t       testing.TB
 }
@@ -53,9 +55,11 @@ func Start(t testing.TB, site string) *Site {
 	require.NoError(t, err)
 	log := slog.New(slog.DiscardHandler)
 	s := &Site{Station: st, Journal: journal.Open("", st.Address(), log), Alarms: register.Open("", st, log), Live: plan.BuildLive(1, st), t: t}
+	s.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), s.Alarms, log)
 	events := st.Subscribe()
 	s.Go(s.Live.Run)
 	s.Go(s.Alarms.Run)
+	s.Go(s.Upkeep.Run)
 	s.Go(func(ctx context.Context) { s.Journal.Run(ctx, events) })
 	s.Await("the station to be ready", st.Ready)
 	return s

@@ -1,6 +1,7 @@
 // The page that shows one device, with its status, picture, settings and journal.
 import { acknowledge, canForget, forget } from './actions.js';
 import { button, el, setText, toast, formatTimestamp } from './dom.js';
+import { inhibit, liftInhibit } from './inhibit.js';
 import { journalPage } from './journal.js';
 import { STATES, call, isCamera, linkTo, live, nameOf, pathOf, percent, recordsOf, stateOf } from './live.js';
 import { pictureSection } from './picture.js';
@@ -39,8 +40,7 @@ function build(page, address, signal) {
     acknowledge: button('.primary', 'Acknowledge', () => acknowledge(recordsOf(address))),
     resetAlarm: button('', 'Reset alarm', () => call('POST', path + '/reset-alarm')),
     clearWarning: button('', 'Clear warning', () => call('DELETE', path + '/warning')),
-    inhibit: button('', '', () => (device.inhibited || confirm(`Inhibit ${nameOf(device)} ${address}? It will raise no alarm until the inhibit is lifted.`)) &&
-      call(device.inhibited ? 'DELETE' : 'POST', path + '/inhibit')),
+    inhibit: button('', '', () => (device.inhibited ? liftInhibit(device) : inhibit(device))),
     forget: button('', 'Forget', () => forget(device)),
     restart: button('', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
   };

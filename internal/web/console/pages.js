@@ -3,3 +3,5 @@ import './network.js';
 import './device.js';
 import './journal.js';
 import './setup.js';
+import './abnormal.js';
+import './walktest.js';

@@ -103,7 +103,7 @@ func TestOtherSitesAndHostsAreRefused(t *testing.T) {
 
 func TestEveryRouteHonoursTheTokens(t *testing.T) {
 	withSite(t, Tokens{Operator: operatorToken, Read: readToken}, func(_ *testing.T, r fixture) {
-		for _, route := range (&Server{Accounts: account.New(bus.Records{}, nil), Station: r.Station, Alarms: r.Alarms, Journal: r.Journal}).routes() {
+		for _, route := range (&Server{Accounts: account.New(bus.Records{}, nil), Station: r.Station, Alarms: r.Alarms, Upkeep: r.Upkeep, Journal: r.Journal}).routes() {
 			line := route.method + " " + pathParameter.ReplaceAllString(route.path, "1201")
 			if route.path == "/api/v1/login" {
 				continue

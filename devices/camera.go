@@ -121,8 +121,11 @@ func (c *Camera) handle(_ bus.Time, p messages.Packet) (messages.Message, bool) 
 }
 
 func (c *Camera) tick(now bus.Time) {
+	if now >= c.recentDeadline() {
+		c.takeRecent(now)
+	}
 	switch {
-	case now < c.deadline():
+	case now < c.latchDeadline():
 	case c.flameOutAt == bus.Never:
 		c.flameOutAt = now
 	default:
@@ -130,8 +133,10 @@ func (c *Camera) tick(now bus.Time) {
 	}
 }
 
-// deadline returns when the latch's timer expires. It is due at once if tick has yet to note when the flame went out.
-func (c *Camera) deadline() bus.Time {
+func (c *Camera) deadline() bus.Time { return min(c.latchDeadline(), c.recentDeadline()) }
+
+// latchDeadline returns when the latch's timer expires. It is due at once if tick has yet to note when the flame went out.
+func (c *Camera) latchDeadline() bus.Time {
 	switch {
 	case !c.latched || c.flame || c.releasePending || c.settings.LatchReset == 0:
 		return bus.Never

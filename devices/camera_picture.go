@@ -30,6 +30,7 @@ type pictures struct {
 	grabbing  int    // grabs in progress
 	frames    uint8  // grabs begun, which animates the test scene
 	intensity uint16 // mean brightness of the last grab
+	recent    recentPicture
 
 	// maskObject is the mask as it is stored and transferred: S_VERINFO and then RLE.
 	maskObject []byte
@@ -40,7 +41,12 @@ type pictures struct {
 
 // SetPictureSource sets the function that takes the picture for each grab. take runs outside the state machine, so it
 // may be slow. With no source the camera draws a test scene, with a flame while it is in alarm.
-func (c *Camera) SetPictureSource(take func() (image.Image, error)) { c.source = take }
+//
+// The camera also takes a picture when it starts. If that is slow it takes one every five seconds, to have one ready for a
+// display that will not wait.
+func (c *Camera) SetPictureSource(take func() (image.Image, error)) {
+	c.source, c.recent.data, c.recent.dueAt = take, nil, 0
+}
 
 // Frame converts any picture to gray, and stretches it to the size of a camera's frame.
 func Frame(picture image.Image) *image.Gray {
@@ -103,7 +109,7 @@ func (c *Camera) useMask(object []byte) {
 
 // load reads the stored mask at power-on, unless SetMask has given a newer one that is not stored yet.
 func (c *Camera) load() {
-	c.grabbing = 0
+	c.grabbing, c.recent = 0, recentPicture{}
 	if c.unsaved[maskRecord] == nil {
 		c.useMask(c.keeper.Get(maskRecord))
 	}
@@ -150,7 +156,7 @@ func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
 	}
 	c.grabbing++
 	c.frames++
-	g := &grab{subtype: subtype, source: c.source, scene: scene{c.address, c.latched, c.frames}, threshold: c.settings.Threshold, mask: c.mask}
+	g := c.newGrab(subtype)
 	c.out.Go(g.take, func(bus.Time) {
 		c.grabbing--
 		if g.err != nil {
@@ -161,6 +167,10 @@ func (c *Camera) prepare(subtype messages.Subtype, done func([]byte)) {
 		c.intensity = g.intensity
 		done(g.data)
 	})
+}
+
+func (c *Camera) newGrab(subtype messages.Subtype) *grab {
+	return &grab{subtype: subtype, source: c.source, scene: scene{c.address, c.latched, c.frames}, threshold: c.settings.Threshold, mask: c.mask}
 }
 
 // grab holds the inputs and results of one picture, so that it can be taken on another goroutine without touching the

@@ -160,6 +160,14 @@ func (h *holder) Prepare(_ bus.Time, subtype messages.Subtype, done func([]byte)
 	}
 }
 
+// Recent gives a camera's recent picture.
+func (h *holder) Recent(now bus.Time, subtype messages.Subtype) []byte {
+	if camera, ok := h.model.(*Camera); ok {
+		return camera.recentPicture(now, subtype)
+	}
+	return nil
+}
+
 func (h *holder) Room(purpose messages.Purpose) int {
 	if purpose == messages.PurposeFirmware && h.config.TakesFirmware {
 		return transfer.MaxSize

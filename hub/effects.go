@@ -88,6 +88,10 @@ func (h *Hub) finishRequest(outcome effect.Finished) {
 		h.devices.TakeSignature(outcome)
 	case effect.Vote:
 		h.votes.Finish(h.now, outcome)
+	case effect.Identify:
+		h.slaveHubs.TakeMaker(outcome)
+	case effect.Verify:
+		h.slaveHubs.TakeStatus(h.now, outcome)
 	case effect.WatchdogPoll:
 		h.watchdog.Polled(h.now)
 	case effect.VideoSwitch:

@@ -9,7 +9,6 @@ import (
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/routing"
 )
 
 // Receive implements [bus.Node].
@@ -41,7 +40,7 @@ func (h *Hub) handleFrame(p *port.Port) {
 		p.BreakIncoming()
 		return
 	}
-	forwarded, header := p.CompleteIncoming(packet), packet.Header()
+	forwarded, header := p.CompleteIncoming(now, packet), packet.Header()
 	if p.TakeEcho(now, header) {
 		return
 	}
@@ -87,7 +86,7 @@ func (h *Hub) handleChildFrame(p *port.Port, packet messages.Packet) {
 	if slave := h.slaveHubs.Find(packet.From); slave != nil && packet.To == h.Address() && p.Child(packet.From) != nil {
 		page, list, _ := cascade.PageOf(packet.Message)
 		for _, entry := range page.Entries {
-			slave.TakeEntry(h.now, entry, list == routing.Changes || !awaited)
+			slave.TakePageEntry(h.now, list, entry, awaited)
 			h.applyEffects()
 		}
 	}

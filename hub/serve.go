@@ -5,6 +5,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/internal/extension"
@@ -57,6 +58,9 @@ func (h *Hub) answer(p *port.Port, request messages.Packet) messages.Message {
 	if kind == messages.TypeStatusRequest && h.displays.IsBehind(h.now, p.Child(request.From)) {
 		return nil
 	}
+	if h.parent.LeavesUnanswered(request) {
+		return nil
+	}
 	if answer, handled := h.site.Answer(h.now, p, request); handled {
 		return answer
 	}
@@ -95,7 +99,7 @@ func (h *Hub) answerSignal(p *port.Port, from messages.Address, signal messages.
 	switch signal {
 	case messages.CamInfoRequest:
 		info := messages.HubInfo{Role: h.site.Settings().Role}.CamInfo()
-		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, messages.NewDeviceType("hubd hub")
+		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, self.DeviceType
 		return info
 	case messages.ErrorStatsRequest:
 		return h.ports.ErrorStats()

@@ -118,6 +118,8 @@ func (h *Hub) endTransaction(p *port.Port, reply messages.Packet) {
 	switch work, request := p.EndTransaction(h.now, reply); work {
 	case port.Poll:
 		h.children.EndPoll(h.now, p, request.Message, reply)
+	case port.Forward:
+		h.children.EndForward(h.now, p, request, reply)
 	case port.Scan:
 		h.children.EndScanStep(h.now, p, reply)
 	case port.Alert:

@@ -9,6 +9,7 @@ import (
 
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -36,6 +37,7 @@ func TestSlaveHubOnTheWireFollowsSection4_2_39(t *testing.T) {
 	exchange("2600", frame.Ready, "0600 2600 0000")
 	exchange("2600", frame.Ready, "0600 2600 0000")
 	exchange("2700 0000", frame.Ready, "1a00 2700 0000")
+	parent.Send(testkit.Wire(frame.Ready, 0x6002, 0x6001, messages.CamInfo{DeviceType: messages.NewDeviceType("hubd hub")})) // so each change comes once
 	r.Run(second)
 	exchange("0100", healthy, "0300")
 	exchange("2700 0000", healthy, "2800 0000 0100 0112 0260 0500")
@@ -53,38 +55,6 @@ func TestSlaveHubOnTheWireFollowsSection4_2_39(t *testing.T) {
 	assert.True(t, slave.Ports()[2].Upstream)
 }
 
-// addScriptedSlaveHub adds a slave hub that follows §4.2.43 to the letter: it
-// reports each change once, and pads its lists. Its one camera has the given flags.
-func addScriptedSlaveHub(r *rig, on *sim.Port, flags *frame.Flags) {
-	told, found, hubFlags := *flags, false, frame.Ready
-	page := func(kind, count string) []byte {
-		body := append(testkit.Hex("0160 0260"+kind+"0000"+count+"0112 0260"), byte(*flags), 0)
-		told = *flags
-		wire, _ := frame.Append(nil, frame.Frame{Flags: hubFlags, Body: append(body, make([]byte, 168*6)...)})
-		return wire
-	}
-	r.peer(0x6002, on).Respond = func(p messages.Packet) []byte {
-		kind := p.Message.Type()
-		switch {
-		case kind == messages.TypeRUThere && !found, kind == messages.TypeStatusRequest:
-			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.StatusReply)
-		case kind == messages.TypeURFound, kind == messages.TypeInitRequest:
-			found = true
-			if kind == messages.TypeInitRequest {
-				hubFlags = healthy
-			}
-			return testkit.Wire(hubFlags, 0x6001, 0x6002, messages.Ack{Of: kind})
-		case kind == messages.TypeHubDevListRequest:
-			return page("2800", "0100")
-		case kind == messages.TypeHubChangesRequest && told != *flags:
-			return page("2a00", "0100")
-		case kind == messages.TypeHubChangesRequest:
-			return page("2a00", "0000")
-		}
-		return nil
-	}
-}
-
 func carriesAlarm(p messages.Packet) bool {
 	var entries []messages.ListEntry
 	switch m := p.Message.(type) {
@@ -98,12 +68,11 @@ func carriesAlarm(p messages.Packet) bool {
 
 func TestLostChangeIsRereadFromTheListOfAHubThatSendsItOnce(t *testing.T) {
 	r := newRig(t, 1)
-	flags := healthy
-	addScriptedSlaveHub(r, r.master.Port(1), &flags)
+	camera := r.strictCamera(0x1201, r.below("s", strict.Options{PadsLists: true}))
 	r.start()
 	require.Equal(t, normal, r.displayedStatus(0x1201))
 	left := loseNext(r.master.Port(1).Cable(), 1, carriesAlarm)
-	flags |= frame.Alarm
+	camera.SetFlame(true)
 	r.await(0x1201, alarm, second)
 	assert.Zero(t, *left)
 	assert.Len(t, r.master.Devices(), 3, "the padding of a list must not count as devices")

@@ -12,6 +12,13 @@ const (
 	maxReaders = 32
 	// requestsToTrust is how many requests for Changes in a row show that the parent gets each reply in time again.
 	requestsToTrust = 2
+
+	// alarmCopies and changeCopies are how often an alarm, and any other change, is sent to a parent that never reads again.
+	// An alarm outlasts the three or five tries of one request (§2.4).
+	alarmCopies  = 6
+	changeCopies = 2
+	// remindedInTurn is how many devices each call of Remind offers although nothing is wrong with them.
+	remindedInTurn = 32
 )
 
 // List is one of the two lists that a hub serves.
@@ -47,6 +54,10 @@ type Feed struct {
 	readers []snapshot
 	// requestsUntilTrusted is how many more requests for Changes must come before one can confirm an alarm.
 	requestsUntilTrusted int
+
+	// distrusts is set if a request for Changes confirms nothing. nextReminded is the place in order at which Remind goes on.
+	distrusts    bool
+	nextReminded int
 }
 
 // snapshot is a copy of a list, made at the request for its first page, so that all its pages agree.
@@ -116,6 +127,25 @@ func (f *Feed) Retell() {
 	}
 }
 
+// Distrust says whether the parent may be one that only repeats a request whose reply was lost (§2.4). Such a repeat looks
+// like a receipt, so each change is then sent several times, and Remind has work to do.
+func (f *Feed) Distrust(on bool) { f.distrusts = on }
+
+// Remind offers a distrusted parent every standing alarm, failure and warning again, and a few other devices in turn.
+func (f *Feed) Remind() {
+	if !f.distrusts || len(f.order) == 0 {
+		return
+	}
+	count := len(f.order)
+	for i, h := range f.order {
+		isInTurn := (i+count-f.nextReminded%count)%count < remindedInTurn
+		if len(h.pending) == 0 && (isInTurn || h.present.Flags&(frame.Ready|frame.Alarm|frame.Warning) != frame.Ready) {
+			f.record(h, h.present)
+		}
+	}
+	f.nextReminded = (f.nextReminded + remindedInTurn) % count
+}
+
 // ForParent returns a page for the parent hub.
 func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 	if start == 0 || list != f.parent.list {
@@ -141,7 +171,10 @@ func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 func (f *Feed) endReading(received bool) {
 	for _, h := range f.offered {
 		if received && (f.requestsUntilTrusted == 0 || !h.next().Flags.Has(frame.Alarm)) {
-			h.confirm()
+			h.copies++
+			if !f.distrusts || h.sentEnough() {
+				h.confirm()
+			}
 		}
 		h.offered = false
 		h.compact()

@@ -21,6 +21,8 @@ type history struct {
 	offered bool
 	// queued is set while the device is in the feed's list of changes.
 	queued bool
+	// copies is how often the oldest pending state has been sent.
+	copies int
 }
 
 func (h *history) record(entry messages.ListEntry) {
@@ -39,8 +41,19 @@ func (h *history) next() messages.ListEntry {
 
 // confirm records that the parent has the oldest pending state.
 func (h *history) confirm() {
-	h.confirmed, h.offered = h.pending[0], false
+	h.confirmed, h.offered, h.copies = h.pending[0], false, 0
 	h.pending = slices.Delete(h.pending, 0, 1)
+}
+
+// sentEnough reports whether a parent that gives no receipt is taken to have the oldest pending state.
+func (h *history) sentEnough() bool {
+	switch state := h.pending[0]; {
+	case state == h.confirmed: // It is only a reminder.
+		return true
+	case state.Flags.Has(frame.Alarm):
+		return h.copies >= alarmCopies
+	}
+	return h.copies >= changeCopies
 }
 
 // compact drops each pending state whose changes all last into the next one, so that an alarm
@@ -56,7 +69,7 @@ func (h *history) compact() {
 			before = h.pending[i-1]
 		}
 		if flags := h.pending[i].Flags; (flags^before.Flags)&(flags^h.pending[i+1].Flags) == 0 {
-			h.pending = slices.Delete(h.pending, i, i+1)
+			h.drop(i)
 		}
 	}
 	// Past the bound, a state is dropped if a later one has the same alarm and ready flags, oldest first.
@@ -64,7 +77,14 @@ func (h *history) compact() {
 	for i := first; len(h.pending) > maxPending; i++ {
 		same := func(later messages.ListEntry) bool { return later.Flags&essential == h.pending[i].Flags&essential }
 		if slices.ContainsFunc(h.pending[i+1:], same) {
-			h.pending = slices.Delete(h.pending, i, i+1)
+			h.drop(i)
 		}
+	}
+}
+
+func (h *history) drop(i int) {
+	h.pending = slices.Delete(h.pending, i, i+1)
+	if i == 0 {
+		h.copies = 0
 	}
 }

@@ -8,6 +8,7 @@
 package routing
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/comm485/comm485/bus"
@@ -83,5 +84,15 @@ func (q *Queue) Peek(now bus.Time) *Transit {
 // Pop removes the frame that Peek returned.
 func (q *Queue) Pop() { q.waiting = slices.Delete(q.waiting, 0, 1) }
 
-// Dropped counts frames that found the queue full or waited too long.
+// All gives the waiting frames, oldest first.
+func (q *Queue) All() iter.Seq[*Transit] { return slices.Values(q.waiting) }
+
+// Drop removes the frames that match, and counts them as dropped.
+func (q *Queue) Drop(match func(*Transit) bool) {
+	before := len(q.waiting)
+	q.waiting = slices.DeleteFunc(q.waiting, match)
+	q.dropped += uint64(before - len(q.waiting))
+}
+
+// Dropped counts frames that found the queue full, waited too long, or were removed by Drop.
 func (q *Queue) Dropped() uint64 { return q.dropped }

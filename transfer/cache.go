@@ -26,6 +26,9 @@ const (
 	maxRequesters = 4
 	// maxReplyDelay is how long a reply can wait for the holder, and still begin within the 50 ms of §2.4.
 	maxReplyDelay = 30 * time.Millisecond
+	// silentTries is how many requests for data that is not ready get no reply. Another maker's display repeats a request that
+	// is not answered (§2.4), but takes any NAK for "not supported" (§4.2.5).
+	silentTries = 2
 	// preparedLifetime is how long data that was not ready in time is kept for the repeat of its request.
 	preparedLifetime = 10 * time.Second
 	// idleTimeout is how long an unused session is kept.
@@ -43,6 +46,11 @@ type Holder interface {
 	Commit(now bus.Time, purpose messages.Purpose, data []byte, done func(stored bool))
 	// Warn raises a warning.
 	Warn(messages.Warning)
+}
+
+// recentHolder is a Holder that can give data which it prepared a short while ago, or nil.
+type recentHolder interface {
+	Recent(now bus.Time, subtype messages.Subtype) []byte
 }
 
 // Cache is a device's side of transfers. The specification gives a device one cache. This has one for each of up to
@@ -65,6 +73,7 @@ type session struct {
 	subtype   messages.Subtype
 	data      []byte
 	announced bool // the outcome has been sent, so pages may be requested
+	repeats   int  // how often the request has come again while the holder was working
 
 	// These fields are for a write.
 	begin   messages.BeginTransfer
@@ -151,23 +160,35 @@ func (c *Cache) open(s *session) {
 func (c *Cache) prepare(now bus.Time, requester messages.Address, subtype messages.Subtype) *session {
 	if i := slices.IndexFunc(c.sessions, func(s *session) bool { return s.requester == requester }); i >= 0 {
 		if s := c.sessions[i]; s.pages == nil && s.subtype == subtype && !s.announced && now < s.usedAt+preparedLifetime {
+			s.repeats++
+			if recent, ok := c.holder.(recentHolder); ok && s.working {
+				if data := recent.Recent(now, subtype); data != nil {
+					s.prepared(data)
+				}
+			}
 			return c.find(now, requester)
 		}
 	}
 	s := &session{requester: requester, usedAt: now, subtype: subtype, working: true}
 	c.open(s)
-	c.holder.Prepare(now, subtype, func(data []byte) {
-		s.working, s.data = false, data
-		switch {
-		case len(data) == 0:
-			s.outcome = messages.Nak{Of: messages.TypePrepareData}
-		case subtype == messages.SubtypeThresholded:
-			s.outcome = messages.Data{Bytes: pageAt(data, 0)}
-		default:
-			s.outcome = messages.Ack{Of: messages.TypePrepareData, Info: uint16(len(data))}
-		}
-	})
+	c.holder.Prepare(now, subtype, s.prepared)
 	return s
+}
+
+// prepared takes the data of a read, unless recent data has taken its place.
+func (s *session) prepared(data []byte) {
+	if !s.working {
+		return
+	}
+	s.working, s.data = false, data
+	switch {
+	case len(data) == 0:
+		s.outcome = messages.Nak{Of: messages.TypePrepareData}
+	case s.subtype == messages.SubtypeThresholded:
+		s.outcome = messages.Data{Bytes: pageAt(data, 0)}
+	default:
+		s.outcome = messages.Ack{Of: messages.TypePrepareData, Info: uint16(len(data))}
+	}
 }
 
 // page returns the reply to DATA_REQUEST.
@@ -203,8 +224,8 @@ func (c *Cache) Deadline() bus.Time {
 }
 
 // Tick returns the deferred reply to the last request, if there is one now, and drops idle sessions. If the holder is
-// too slow, PREPARE_DATA gets a NAK that means "ask again", and TRANSFER_COMPLETE gets no reply, so that the sender
-// repeats it.
+// too slow there is no reply, so that the sender repeats its request. At its last try, PREPARE_DATA gets a NAK that means
+// "ask again".
 func (c *Cache) Tick(now bus.Time) (request messages.Packet, answer messages.Message) {
 	h := c.deferred
 	switch {
@@ -217,7 +238,7 @@ func (c *Cache) Tick(now bus.Time) (request messages.Packet, answer messages.Mes
 	c.deferred = nil
 	if !h.session.working && now <= h.until+bus.Turnaround {
 		return h.request, c.replyOrDefer(now, h.session, h.request)
-	} else if h.request.Message != messages.TransferComplete && now <= h.until+bus.Turnaround {
+	} else if h.session.repeats >= silentTries && now <= h.until+bus.Turnaround {
 		return h.request, messages.Nak{Of: messages.TypePrepareData, Info: infoNotReady}
 	}
 	return request, nil

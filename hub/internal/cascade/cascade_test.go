@@ -97,6 +97,7 @@ func TestRestartedSlaveHubIsStartedAgainEverySixSecondsAndItsDevicesFailAfterAGr
 	f.slave.HandleFlags(f.Now, frame.Ready)
 	assert.Equal(t, cascade.Starting, f.slave.Progress())
 	f.poll(messages.InitRequest, initAck)
+	f.SlaveHubs.TakeMaker(effect.Finished{Request: effect.Request{To: 0x6002}, Reply: parttest.Packet(0x6002, 0x6001, parttest.OwnHub)})
 	f.Now += 6*time.Second - 1
 	f.poll(messages.StatusRequest, nil)
 	f.Now++

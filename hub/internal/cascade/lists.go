@@ -46,6 +46,7 @@ func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, pa
 			h.scheduleAudit(now)
 		}
 		h.devices.FailMembers(now, h.device, listed)
+		h.verifyList(path, listed)
 	}
 	if list == routing.Changes && page.Total == 0 && now >= h.auditAt {
 		h.planAudit(now)
@@ -76,6 +77,7 @@ func (h *SlaveHub) list(now bus.Time, d *topology.Device, entry messages.ListEnt
 		entry.Parent = h.device.Address()
 	}
 	before := h.devices.List(now, h.device, d, entry)
+	h.repeats = h.repeats || isChange && entry == before && !entry.Flags.Has(frame.Alarm)
 	// A plain alarm causes no audit: a slave hub may tell of it more than once, and the line is better kept free.
 	// A new device always does, until it has been listed for long enough to be real.
 	alarmed := before

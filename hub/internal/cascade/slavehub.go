@@ -2,6 +2,7 @@ package cascade
 
 import (
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
@@ -42,8 +43,8 @@ const (
 // pathInit is the state of INIT_REQUEST on one path to a slave hub.
 type pathInit struct {
 	answer initAnswer
-	// againAt is the earliest time for another INIT_REQUEST.
-	againAt bus.Time
+	// at is when that answer came.
+	at bus.Time
 }
 
 // SlaveHub is a slave hub on one or more of this hub's ports.
@@ -62,6 +63,15 @@ type SlaveHub struct {
 	furthest     int
 	// auditAt is when the whole list is next read again.
 	auditAt bus.Time
+	// upBy is when a hub that is still starting counts as failed.
+	upBy bus.Time
+	// starts counts the INIT_REQUESTs that it has accepted since it was last active.
+	starts int
+
+	maker maker
+	// repeats is set if a change has told nothing new since the last whole list.
+	repeats  bool
+	verifier verifier
 }
 
 // Progress returns how far the hub has come.
@@ -78,6 +88,23 @@ func (h *SlaveHub) restart(now bus.Time) {
 	h.devices.EndProbation(h.device)
 	h.planAudit(now)
 	h.trust(now, 0)
+	h.upBy, h.starts = now+h.patience(startLimit), 0
+	h.maker, h.verifier = unknownMaker, verifier{asked: h.verifier.asked, owesActive: true}
+}
+
+// initDue reports whether a hub that is not running is to get INIT_REQUEST on a path. One that has accepted it may since have
+// restarted, and wait for another. But another maker's hub begins its discovery again at each, so it gets ever more time.
+func (h *SlaveHub) initDue(now bus.Time, path *port.Child) bool {
+	switch init := h.initOn(path); {
+	case init.answer == unanswered:
+		return true
+	case init.answer == refused:
+		return now >= init.at+initAgain
+	case h.IsOwn():
+		return now >= init.at+path.Port().Timing().Scale(initAgain)
+	default:
+		return now >= init.at+otherInitAgain<<min(max(h.starts-1, 0), mostInitDoublings)
+	}
 }
 
 func (h *SlaveHub) initOn(path *port.Child) pathInit { return h.paths[path.Port().Number()] }
@@ -98,11 +125,10 @@ func (h *SlaveHub) HandleFlags(now bus.Time, flags frame.Flags) {
 // Poll returns what to poll the hub with on one path. Only one path carries
 // the lists, and the others get STATUS_REQUEST.
 func (h *SlaveHub) Poll(now bus.Time, path *port.Child) messages.Message {
-	init := h.initOn(path)
-	running := init.answer == accepted && h.progress != Starting
+	running := h.initOn(path).answer == accepted && h.progress != Starting
 	switch {
 	case !path.Alive():
-	case !running && now >= init.againAt:
+	case !running && h.initDue(now, path):
 		return messages.InitRequest
 	case running:
 		if h.shouldReadOn(path) {
@@ -132,7 +158,11 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 	switch m := reply.Message.(type) {
 	case messages.Ack:
 		if m.Of == messages.TypeInitRequest {
-			h.paths[path.Port().Number()] = pathInit{accepted, now + path.Port().Timing().Scale(initAgain)}
+			h.paths[path.Port().Number()] = pathInit{accepted, now}
+			h.starts++
+			if h.maker != otherMaker {
+				h.askMaker(path.Port().Number())
+			}
 		}
 	case messages.Nak:
 		if m.Of == messages.TypeInitRequest || m.Of != messages.TypeStatusRequest && h.progress != Starting {
@@ -150,12 +180,14 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 	if now > h.trustedUntil {
 		h.failMembers(now)
 	}
+	h.devices.SetStalled(h.device, h.progress == Starting && now > h.upBy && h.hasUsablePath())
+	h.askNext(now)
 }
 
 // handleRefusal is for a hub that has another parent. It is still polled, and asked again in case that parent dies.
 func (h *SlaveHub) handleRefusal(now bus.Time, path *port.Child) {
 	number := path.Port().Number()
-	h.paths[number] = pathInit{refused, now + initAgain}
+	h.paths[number] = pathInit{refused, now}
 	h.effects.Emit(effect.Fault{Kind: effect.Loop, Port: number, Device: path.Address()})
 	h.PathFailed(now, path)
 }
@@ -179,12 +211,16 @@ func (h *SlaveHub) failMembers(now bus.Time) {
 }
 
 func (h *SlaveHub) trust(now bus.Time, furthest int) {
-	grace := listGrace
-	if hop := h.device.HopToMembers(); hop != nil {
-		grace = hop.Port().Timing().Scale(listGrace)
-	}
 	h.furthest = furthest
-	h.trustedUntil = now + grace + port.MissesToFail*h.self.Intervals().Poll
+	h.trustedUntil = now + h.patience(listGrace)
+}
+
+// patience stretches a time to suit the line's baud rate and the polling interval.
+func (h *SlaveHub) patience(d time.Duration) time.Duration {
+	if hop := h.device.HopToMembers(); hop != nil {
+		d = hop.Port().Timing().Scale(d)
+	}
+	return d + port.MissesToFail*h.self.Intervals().Poll
 }
 
 // ReadsOn reports whether the hub's lists are read on this path.

@@ -130,6 +130,16 @@ func (c *Children) EndPoll(now bus.Time, p *port.Port, request messages.Message,
 	}
 }
 
+// EndForward takes a frame that the hub has routed out of a port, and its reply. That has a nil Message if none came.
+func (c *Children) EndForward(now bus.Time, p *port.Port, request, reply messages.Packet) {
+	if d := c.devices.Find(request.To); d != nil {
+		for _, path := range d.DirectPaths() {
+			path.AllowGrace(now, request.Message.Type())
+		}
+		c.slaveHubs.Overhear(now, p, request, reply)
+	}
+}
+
 func (c *Children) fail(now bus.Time, child *port.Child) {
 	d := c.devices.Find(child.Address())
 	child.Fail(now)

@@ -98,7 +98,7 @@ func TestDisplayIsAdoptedWhenItFirstSpeaks(t *testing.T) {
 		next    port.Work
 	}{
 		"one that is starting":                      {0x4001, messages.StatusRequest, []effect.DisplayHeard{{Display: display}}, port.Poll},
-		"one that was running must read the list":   {0x6001, messages.StatusRequest, []effect.DisplayHeard{{Display: display}}, port.Forward},
+		"one that was running must read the list":   {0x6001, messages.StatusRequest, []effect.DisplayHeard{{Display: display}}, port.Request},
 		"a reply may have leaked from another line": {0x6001, messages.StatusReply, nil, port.None},
 		"one that is leaving":                       {0x6001, messages.Disconnect, nil, port.None},
 	} {

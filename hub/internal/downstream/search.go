@@ -28,7 +28,11 @@ func (c *Children) Search(now bus.Time, address messages.Address) {
 		for _, child := range p.Children() {
 			hub := c.slaveHubs.Find(child.Address())
 			if hub != nil && hub.ReadsOn(child) && child.Alive() && !p.HasRequest(child.Address(), find) {
-				_ = p.Request(now, effect.Request{To: child.Address(), Message: find}) // a busy port is left to the next search
+				request := effect.Request{To: child.Address(), Message: find}
+				if !hub.IsOwn() {
+					request.Attempts, request.Purpose = 1, effect.Find
+				}
+				_ = p.Request(now, request) // a busy port is left to the next search
 			}
 		}
 	}

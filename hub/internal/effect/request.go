@@ -8,7 +8,9 @@ import (
 
 // Request is a message of the hub's own, other than a poll, that is repeated until it is answered.
 type Request struct {
-	To      messages.Address
+	To messages.Address
+	// Via is the slave hub that a request with the purpose Verify is sent through.
+	Via     messages.Address
 	Message messages.Message
 	// Attempts is how often to send it. Zero means three.
 	Attempts int
@@ -32,8 +34,14 @@ const (
 	Vote
 	// WatchdogPoll is the poll that keeps the watchdog relay off.
 	WatchdogPoll
-	// VideoSwitch is SELECT_VIDEO to a video switcher.
+	// VideoSwitch is SELECT_VIDEO to a video switcher, or to a camera that is to leave a video line.
 	VideoSwitch
+	// Identify asks a slave hub for its CAM_INFO, which says who has made it.
+	Identify
+	// Verify asks a device behind another maker's slave hub for its STATUS.
+	Verify
+	// Find is FIND_DEVICE, for which §4.2.44 names no reply.
+	Find
 )
 
 // IsProbe reports a request to which silence is an ordinary answer, and which no hub may route.

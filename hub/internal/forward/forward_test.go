@@ -53,7 +53,7 @@ func (f fixture) receive(number int, wire []byte) (cutThrough bool) {
 			f.router.CutThrough(f.Now, p)
 		case frame.Complete:
 			packet, _ := messages.Parse(p.Frame())
-			cutThrough = p.CompleteIncoming(packet)
+			cutThrough = p.CompleteIncoming(0, packet)
 			if !cutThrough {
 				f.router.StoreAndForward(f.Now, p, packet)
 			}

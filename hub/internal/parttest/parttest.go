@@ -27,6 +27,9 @@ const (
 	Alarmed = Healthy | frame.Alarm
 )
 
+// OwnHub is the CAM_INFO by which one of hubd's hubs knows another.
+var OwnHub = messages.CamInfo{DeviceType: messages.NewDeviceType("hubd hub")}
+
 // longestWait is how far Turn and TimeOut move the clock before they give up.
 const longestWait = 3 * time.Minute
 

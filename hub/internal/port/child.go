@@ -23,6 +23,7 @@ type Child struct {
 	unverified bool
 	rate       messages.ErrorRate
 	misses     int
+	grace      Grace
 	pollDue    bus.Time
 	heard      bus.Time
 	// alertDue is when a display has an alert waiting.

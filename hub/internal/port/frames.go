@@ -20,6 +20,8 @@ type frames struct {
 	incomingUntil bus.Time
 	// outputs are the ports that send incoming. Their deadlines change as it grows.
 	outputs []*Port
+	// pageAt is when the last page from a display on this line ended, or zero.
+	pageAt bus.Time
 }
 
 // grant is the parent hub's wait for the reply to a request that it routed
@@ -77,14 +79,6 @@ func (p *Port) Queue(transit *routing.Transit) {
 // Dropped counts routed frames that found the queue full, or waited too long in it.
 func (p *Port) Dropped() uint64 { return p.frames.queue.Dropped() }
 
-// AnnounceActive queues CONTROLLER_ACTIVE, if the hub owns the line (§4.2.1).
-func (p *Port) AnnounceActive(now bus.Time) {
-	if p.Owned(now) {
-		transit, _ := routing.Whole(p.group.self.Packet(messages.Everyone, messages.ControllerActive), bus.Never) // it fits a frame
-		p.Queue(transit)
-	}
-}
-
 func (p *Port) extendIncoming(data []byte, event frame.Event) {
 	transit := p.frames.incoming
 	if transit == nil {
@@ -98,11 +92,12 @@ func (p *Port) extendIncoming(data []byte, event frame.Event) {
 }
 
 // CompleteIncoming records that the arriving frame was whole, and reports whether it is being forwarded.
-func (p *Port) CompleteIncoming(packet messages.Packet) (forwarded bool) {
+func (p *Port) CompleteIncoming(now bus.Time, packet messages.Packet) (forwarded bool) {
 	if p.frames.incoming == nil {
 		return false
 	}
 	p.frames.incoming.Complete(packet)
+	p.followTransfer(now, packet)
 	p.releaseIncoming()
 	return true
 }

@@ -101,10 +101,13 @@ func (g *Group) CheckDeadlines() error {
 	return nil
 }
 
+// testsPassed has the bits for a good fuse and a good loopback. hubd tests neither, and §4.2.46 has no way to say so.
+const testsPassed = 0b11
+
 // ErrorStats returns the answer to ERRORSTATS_REQUEST, cut to the children that fit one frame (§4.2.46).
 func (g *Group) ErrorStats() (stats messages.ErrorStats) {
 	for _, p := range g.ports {
-		stats.Ports = append(stats.Ports, messages.PortStats{Rate: p.rate})
+		stats.Ports = append(stats.Ports, messages.PortStats{Rate: p.rate, Tests: testsPassed})
 		for _, c := range p.children.all {
 			stats.Children = append(stats.Children, messages.ChildStats{Device: c.address, Port: uint8(p.number), Rate: c.rate})
 		}

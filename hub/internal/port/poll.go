@@ -129,7 +129,11 @@ func (p *Port) SendPoll(now bus.Time, request messages.Message) {
 		// A reply that is always a little late would collide with the next poll, and both devices would fail.
 		wait *= 2
 	}
-	p.begin(now, transaction{work: Poll, request: p.group.self.Packet(c.address, request), wait: wait})
+	packet := p.group.self.Packet(c.address, request)
+	if request == messages.InitRequest {
+		packet = p.group.self.LocalPacket(c.address, request) // routed, it would make a downstream port the hub's uplink
+	}
+	p.begin(now, transaction{work: Poll, request: packet, wait: wait})
 }
 
 // Polled returns the child whose poll is open, or nil.
@@ -146,9 +150,12 @@ func (p *Port) EndPoll() *Child {
 // sent. It reports whether that was the miss at which the child fails.
 func (c *Child) CountPoll(answered bool) (fails bool) {
 	began := c.port.children.pollBegan
+	if answered {
+		c.grace = Grace{}
+	}
 	if c.heard > began || c.heard == began && answered {
 		return false
 	}
 	c.misses++
-	return c.misses >= MissesToFail && c.Alive()
+	return c.misses >= MissesToFail && c.Alive() && !c.grace.Covers(began)
 }

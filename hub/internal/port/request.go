@@ -19,7 +19,7 @@ const (
 // [effect.Finished]. If the queue is full, or the hub may not talk on the port,
 // it returns [bus.ErrBusy] and there will be no outcome.
 func (p *Port) Request(now bus.Time, r effect.Request) error {
-	if len(p.requests) == maxRequests || !p.Owned(now) {
+	if len(p.requests) >= maxRequests || !p.Owned(now) {
 		return r.Failure(bus.ErrBusy)
 	}
 	p.touch()
@@ -31,6 +31,24 @@ func (p *Port) Request(now bus.Time, r effect.Request) error {
 	}
 	p.requests = slices.Insert(p.requests, place, r)
 	return nil
+}
+
+// AnnounceActive queues CONTROLLER_ACTIVE, if the hub owns the line (§4.2.1). It goes before all other work, since a slave hub
+// may route nothing until it has come (§2.2).
+func (p *Port) AnnounceActive(now bus.Time) {
+	place := 0
+	if p.Awaits(Request) {
+		place = 1
+	}
+	if !p.Owned(now) || len(p.requests) > place && p.requests[place].Message == messages.ControllerActive {
+		return
+	}
+	p.touch()
+	p.requests = slices.Insert(p.requests, place, effect.Request{To: messages.Everyone, Message: messages.ControllerActive, Attempts: 1})
+}
+
+func (p *Port) owesAnnouncement() bool {
+	return len(p.requests) > 0 && p.requests[0].Message == messages.ControllerActive
 }
 
 // HasRequest reports whether this message already waits to be sent to the device.
@@ -45,7 +63,9 @@ func (p *Port) SendRequest(now bus.Time, distances Distances) {
 		p.begin(now, transaction{work: Request, request: own.LocalPacket(r.To, r.Message), wait: p.timing.ReplyTimeout(0), optional: true})
 		return
 	}
-	p.begin(now, p.transactionFor(Request, own.Packet(r.To, r.Message), distances.HubsBefore(p, r.To)))
+	t := p.transactionFor(Request, own.Packet(r.To, r.Message), distances.HubsBefore(p, r.To))
+	t.optional = t.optional || r.Purpose == effect.Find || r.Purpose == effect.Verify // silence then says nothing of this line
+	p.begin(now, t)
 }
 
 // endRequest finishes the oldest request, or puts it at the back for another attempt.

@@ -69,7 +69,7 @@ func (p *Port) deadline() bus.Time {
 	if p.activity == Awaiting {
 		return min(at, p.waitDeadline())
 	}
-	return min(at, max(p.workDue(), p.line.ClearAt()))
+	return min(at, max(p.workDue(), p.clearAt()))
 }
 
 // workDue is when an idle port has something to send, if the line is clear.
@@ -120,7 +120,7 @@ func (p *Port) TakeTurn(now bus.Time) Work {
 		return None
 	}
 	framesWait := p.frames.queue.Peek(now) != nil // which drops those that have waited too long
-	if now < max(p.workDue(), p.line.ClearAt()) {
+	if now < max(p.workDue(), p.clearAt()) {
 		return None
 	}
 	s, requestsWait := &p.scheduler, len(p.requests) > 0
@@ -130,7 +130,7 @@ func (p *Port) TakeTurn(now bus.Time) Work {
 		return Forward
 	case p.scanner.full && !requestsWait:
 		return Scan
-	case !p.scanner.full && due <= now && (s.pollCredits > 0 || !framesWait && !requestsWait):
+	case !p.scanner.full && !p.owesAnnouncement() && due <= now && (s.pollCredits > 0 || !framesWait && !requestsWait):
 		s.pollCredits = max(s.pollCredits-1, 0)
 		return routine
 	}

@@ -62,7 +62,7 @@ func (p *Port) transactionFor(work Work, packet messages.Packet, hubs int) trans
 	case role == messages.Notice:
 		t.wait = p.timing.Scale(noticeWait) + p.timing.Latency
 	default:
-		t.wait, t.optional = p.timing.ReplyTimeout(hubs), false
+		t.wait, t.optional = p.timing.ReplyTimeout(hubs), graceFor(packet.Message.Type()) > 0
 	}
 	return t
 }
@@ -130,6 +130,9 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 	}
 	if t.work == Forward || t.work == Request {
 		p.creditPolls(now, reply)
+	}
+	if _, isPage := t.request.Message.(messages.Data); isPage {
+		p.scanner.quietAt = now + p.timing.Scale(transferLull)
 	}
 	if t.work == Request {
 		p.endRequest(reply)

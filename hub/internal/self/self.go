@@ -20,6 +20,15 @@ const (
 	MaxDisplays = 32
 )
 
+// DeviceType is what the hub calls itself in CAM_INFO. It is how two of hubd's hubs know each other, so it must never change.
+var DeviceType = messages.NewDeviceType("hubd hub")
+
+// IsOwnHub reports whether a message is the CAM_INFO of one of hubd's hubs.
+func IsOwnHub(message messages.Message) bool {
+	info, isInfo := message.(messages.CamInfo)
+	return isInfo && info.DeviceType == DeviceType
+}
+
 // Intervals are the two periods that a user can configure.
 type Intervals struct {
 	// Poll is the time between two polls of one device.

@@ -44,6 +44,8 @@ func (t *Table) Merge(d *Device) {
 	firesBefore := d.fires
 	d.fires = v.fires
 	switch {
+	case d.stalled:
+		t.setEntry(d, silenced(d.entry))
 	case v.fires > 0:
 		v.entry.Flags &^= frame.FlareMonitor // another device with this address must not turn a fire into a flare
 		t.setEntry(d, v.entry)

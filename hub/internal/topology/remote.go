@@ -1,6 +1,8 @@
 package topology
 
 import (
+	"iter"
+
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/timer"
@@ -31,6 +33,35 @@ func (d *Device) remoteVia(via *Device) *remotePath {
 
 // IsListed reports whether any slave hub lists the device.
 func (d *Device) IsListed() bool { return len(d.remote) > 0 }
+
+// ListedBy returns what is held of a device on its path through a slave hub, or false if it has no such path.
+func (t *Table) ListedBy(via *Device, address messages.Address) (messages.ListEntry, bool) {
+	if d := t.byAddress[address]; d != nil {
+		if path := d.remoteVia(via); path != nil {
+			return path.entry, true
+		}
+	}
+	return messages.ListEntry{}, false
+}
+
+// Members gives what is held of each device behind a slave hub.
+func (t *Table) Members(via *Device) iter.Seq[messages.ListEntry] {
+	return func(yield func(messages.ListEntry) bool) {
+		for _, d := range via.members {
+			if !yield(d.remoteVia(via).entry) {
+				return
+			}
+		}
+	}
+}
+
+// SetStalled says whether a slave hub is overdue with its start-up. It then shows as failed, although it answers.
+func (t *Table) SetStalled(hub *Device, stalled bool) {
+	if hub.stalled != stalled {
+		hub.stalled = stalled
+		t.Merge(hub)
+	}
+}
 
 // List records what the slave hub via says of a device, and returns what it said before.
 func (t *Table) List(now bus.Time, via, d *Device, entry messages.ListEntry) (before messages.ListEntry) {

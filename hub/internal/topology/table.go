@@ -53,6 +53,8 @@ type Device struct {
 	// members has the devices that a slave hub lists, and listPath is the path on which its lists are read.
 	members  []*Device
 	listPath *port.Child
+	// stalled is set while a slave hub is overdue with its start-up.
+	stalled bool
 }
 
 // pathState is what the table knows of a path, beyond the flags that it shows.

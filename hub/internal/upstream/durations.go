@@ -11,6 +11,8 @@ const (
 	// uplinkForgotten is how long an upstream port may be silent before it is free for devices.
 	uplinkForgotten = time.Minute
 	watchInterval   = time.Second
+	// remindInterval is how often another maker's parent is offered each standing alarm and failure again.
+	remindInterval = 5 * time.Second
 	// grantMargin ends a grant a little before the parent stops waiting.
 	grantMargin = 10 * time.Millisecond
 	// movesForgotten is the quiet time after which moves of the lists between ports are counted afresh.

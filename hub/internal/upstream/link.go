@@ -4,7 +4,10 @@
 package upstream
 
 import (
+	"slices"
+
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/downstream"
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/port"
@@ -39,6 +42,9 @@ type parent struct {
 	heard bus.Time
 	// resetHeard is set if the parent has begun discovery afresh.
 	resetHeard bool
+	// remindAt is when the feed next repeats itself, and unheeded counts requests for a list while this hub is dormant.
+	remindAt bus.Time
+	unheeded int
 	// unasked holds frames for the parent that answer no request of its.
 	unasked routing.Queue
 	lists   listReader
@@ -52,6 +58,8 @@ type uplink struct {
 	since, heard bus.Time
 	// initialised is set once the parent has sent INIT_REQUEST on this port.
 	initialised bool
+	// inChargeUntil is how long the parent's last poll with the active flag shows that it has not restarted.
+	inChargeUntil bus.Time
 }
 
 func (u *uplink) heardLately(now bus.Time) bool { return now < u.heard+orphanAfter }
@@ -95,6 +103,9 @@ func (l *Link) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet, f
 			p.Grant(packet.From, now+wait-grantMargin)
 		}
 	}
+	if packet.From == l.self.Parent() && packet.To == l.self.Address() && self.IsOwnHub(packet.Message) {
+		l.feed.Distrust(false)
+	}
 	if packet.From != l.self.Parent() || !IsMasterFrame(packet) {
 		return
 	}
@@ -107,6 +118,9 @@ func (l *Link) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet, f
 	}
 	l.uplinks[p.Number()].notePoller(now, packet.From)
 	l.parent.heard = now
+	if packet.Flags.Has(frame.Active) {
+		l.uplinks[p.Number()].inChargeUntil = now + foreignPollPause
+	}
 	if l.self.Phase() == self.Orphaned {
 		l.self.Enter(self.Active)
 		l.effects.Emit(effect.PathChanged{Device: packet.From, Port: p.Number(), Up: true})
@@ -137,16 +151,25 @@ func (l *Link) HandleInit(now bus.Time, p *port.Port, from messages.Address) Ini
 	case !isParent && l.self.Phase() != self.Dormant && now < l.parent.heard+orphanAfter:
 		l.effects.Emit(effect.Fault{Kind: effect.Loop, Port: p.Number(), Device: from})
 		return Refuse
-	case !isParent || l.self.Active() && (uplink.initialised || l.parent.resetHeard):
+	case !isParent || l.self.Active() && (uplink.initialised || l.parent.resetHeard) && !l.isInChargeElsewhere(now, p):
 		return Restart
 	}
 	uplink.initialised, l.parent.resetHeard = true, false
 	return Confirm
 }
 
+// isInChargeElsewhere reports whether the parent is polling as usual on another port. It has then not restarted, and an
+// INIT_REQUEST on this one comes from a second master, or is for a path that has returned.
+func (l *Link) isInChargeElsewhere(now bus.Time, p *port.Port) bool {
+	return slices.ContainsFunc(l.ports.All(), func(other *port.Port) bool {
+		return other != p && other.IsUpstream() && now < l.uplinks[other.Number()].inChargeUntil
+	})
+}
+
 // Adopt makes a hub the parent. The port of its INIT_REQUEST becomes upstream, and so does another on which it was lately heard.
 func (l *Link) Adopt(now bus.Time, p *port.Port, address messages.Address) {
 	l.parent = parent{heard: now}
+	l.feed.Distrust(true) // until the parent says that it is hubd's
 	l.self.SetParent(address)
 	l.uplinks[p.Number()].notePoller(now, address)
 	for i, other := range l.ports.All() {
@@ -185,6 +208,10 @@ func (l *Link) promote(now bus.Time, p *port.Port) bool {
 // silent. It is called when the hub goes active, and then for [timer.WatchParent].
 func (l *Link) Watch(now bus.Time) {
 	l.timers.Set(timer.Timer{At: now + watchInterval, Kind: timer.WatchParent})
+	if now >= l.parent.remindAt {
+		l.parent.remindAt = now + remindInterval
+		l.feed.Remind()
+	}
 	silent := now >= l.parent.heard+orphanAfter
 	for i, p := range l.ports.All() {
 		switch {

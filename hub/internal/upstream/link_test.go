@@ -127,6 +127,7 @@ func TestRoutedRequestGrantsTheLineUntilJustBeforeTheParentGivesUp(t *testing.T)
 
 func TestListsAreServedToDisplaysAndToTheParentAlone(t *testing.T) {
 	h := newSlave(t)
+	h.Parent.HandleFrame(0, h.Port(0), parttest.Packet(0x6001, 0x6002, parttest.OwnHub), false)
 	h.Parent.Feed().Set(messages.ListEntry{Device: camera, Parent: 0x6002, Flags: parttest.Alarmed})
 	serves := func(number int, from messages.Address) bool {
 		_, served := h.Parent.Page(0, h.Port(number), from, routing.Changes, 0)

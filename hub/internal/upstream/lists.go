@@ -6,6 +6,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/routing"
 )
@@ -13,6 +14,9 @@ import (
 // movesOfTwoMasters is how often the reading of changes must move between ports
 // to show that each port has a master of its own, and both have the parent's address.
 const movesOfTwoMasters = 6
+
+// heededRefusals is how many NAKs a parent has to notice that this hub is dormant.
+const heededRefusals = 5
 
 // listReader is where the parent reads the lists.
 type listReader struct {
@@ -28,6 +32,17 @@ func (l *Link) Feed() *routing.Feed { return &l.feed }
 // OwesAlarm reports whether the hub has a parent that has yet to learn of an alarm of the device.
 func (l *Link) OwesAlarm(device messages.Address) bool {
 	return l.self.Role().HasParent() && l.feed.HoldsAlarm(device)
+}
+
+// LeavesUnanswered counts a request, and reports whether a dormant hub is to ignore it. The first few requests for changes get
+// a NAK without the active flag, at which hubd's parent sends INIT_REQUEST. A parent that goes on asking has not noticed the
+// restart, and only silence will show it that nothing below this hub is watched.
+func (l *Link) LeavesUnanswered(request messages.Packet) bool {
+	if l.self.Phase() != self.Dormant || request.From.Class() != messages.ClassHub || request.Message.Type() != messages.TypeHubChangesRequest {
+		return false
+	}
+	l.parent.unheeded = min(l.parent.unheeded+1, heededRefusals+1)
+	return l.parent.unheeded > heededRefusals
 }
 
 // Page returns a page of HUB_DEVLIST or HUB_CHANGES, or false if the requester may not have it.

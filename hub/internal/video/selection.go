@@ -44,16 +44,23 @@ func (s *Switchers) begin(now bus.Time) {
 	case !s.network.IsFound(first.camera):
 		s.end(now, errCameraNotFound)
 	default:
+		first.rivals = s.rivalsOf(first.feed)
 		s.switchNext(now)
 	}
 }
 
-// switchNext sets the next switcher on the path. After the last, it turns the camera's own output on.
+// switchNext turns off the next rival, or else sets the next switcher on the path. After the last, it turns the camera's own
+// output on.
 func (s *Switchers) switchNext(now bus.Time) {
 	first := s.wanted[0]
+	if len(first.rivals) > 0 {
+		s.turnOff(now, first.rivals[0])
+		return
+	}
 	if first.switched == len(first.hops) {
 		_ = s.network.Send(now, effect.Request{To: first.camera, Message: messages.SelectVideo{Source: 1}}) // most cameras have it on already
 		s.feeds = append(slices.DeleteFunc(s.feeds, func(f feed) bool { return f.sink == first.sink }), first.feed)
+		s.displace(first.camera)
 		s.end(now, nil)
 		return
 	}
@@ -70,6 +77,10 @@ func (s *Switchers) Switched(now bus.Time, err error) {
 		return // a reset of the hub has cancelled the selection
 	}
 	first := s.wanted[0]
+	if len(first.rivals) > 0 {
+		s.turnedOff(now, err)
+		return
+	}
 	hop := first.hops[first.switched]
 	if err != nil {
 		delete(s.inputs, hop.Output)

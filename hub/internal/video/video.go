@@ -20,6 +20,8 @@ type Network interface {
 	Send(now bus.Time, request effect.Request) error
 	// IsFound reports whether a device has ever been heard or listed.
 	IsFound(address messages.Address) bool
+	// IsAlive reports whether a device answers.
+	IsAlive(address messages.Address) bool
 }
 
 // Switchers is the master hub's picture of the video switchers.
@@ -27,6 +29,8 @@ type Switchers struct {
 	network Network
 	effects *effect.Queue
 	wiring  devlist.Wiring
+	// sources has the outputs that lead to each route, in order of address. A camera's is its output 0.
+	sources map[devlist.VideoRoute][]devlist.Output
 
 	// inputs has what each output was last confirmed to carry.
 	inputs map[devlist.Output]uint8
@@ -45,6 +49,8 @@ type feed struct {
 // selection is a feed that is being set up.
 type selection struct {
 	feed
+	// rivals has the other sources on the feed's lines that have yet to be turned off.
+	rivals []devlist.Output
 	// switched is how many of the hops have been confirmed.
 	switched int
 	// answer is set if the display awaits ACK_SELECT_VIDEO.
@@ -57,7 +63,9 @@ func New(network Network, effects *effect.Queue) *Switchers {
 }
 
 // Rewire takes the video routes of a new device list.
-func (s *Switchers) Rewire(wiring devlist.Wiring) { s.wiring = wiring }
+func (s *Switchers) Rewire(wiring devlist.Wiring) {
+	s.wiring, s.sources = wiring, sourcesOf(wiring)
+}
 
 // Halt forgets all but the wiring, as a reset of the hub does (§4.2.23).
 func (s *Switchers) Halt() {
@@ -80,11 +88,13 @@ func (s *Switchers) RouteToVCR(now bus.Time, camera messages.Address) {
 	}
 }
 
-// Restore sets up again the feeds through a switcher that answers again, since it may have lost power.
-func (s *Switchers) Restore(now bus.Time, switcher messages.Address) {
+// Restore sets up again the feeds that depend on a device that answers again, since it may have lost power. A camera
+// then has its video on or off, as its settings say.
+func (s *Switchers) Restore(now bus.Time, device messages.Address) {
 	for _, f := range slices.Clone(s.feeds) {
-		through := slices.ContainsFunc(f.hops, func(hop devlist.Hop) bool { return hop.Switcher == switcher })
-		if through && s.shownOn(f.sink) == f.camera {
+		through := slices.ContainsFunc(f.hops, func(hop devlist.Hop) bool { return hop.Switcher == device })
+		sharesLine := slices.ContainsFunc(s.rivalsOf(f), func(rival devlist.Output) bool { return rival.Switcher == device })
+		if (through || sharesLine || f.camera == device) && s.shownOn(f.sink) == f.camera {
 			s.want(now, &selection{feed: feed{camera: f.camera, sink: f.sink}})
 		}
 	}

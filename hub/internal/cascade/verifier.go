@@ -1,0 +1,90 @@
+package cascade
+
+import (
+	"slices"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/messages"
+)
+
+// doubt is why a device is to be asked. The greatest goes first.
+type doubt uint8
+
+const (
+	noDoubt doubt = iota
+	// mayHaveReturned is a failed device that the list shows as answering.
+	mayHaveReturned
+	// mayHaveChanged is a device whose change the reading may have wiped.
+	mayHaveChanged
+	// disputed is a device for which the slave hub has said something that was not taken.
+	disputed
+)
+
+// member is what is known of a device behind another maker's hub, beyond the device table.
+type member struct {
+	// listed is its entry in the last whole list.
+	listed messages.ListEntry
+	// told is what the slave hub last reported, in a change or in a list entry that had changed.
+	told   frame.Flags
+	doubt  doubt
+	misses int
+	grace  port.Grace
+}
+
+// verifier holds the devices that are to be asked.
+type verifier struct {
+	members map[messages.Address]*member
+	// waiting has a queue for each doubt. A device is in one at most.
+	waiting [disputed + 1][]messages.Address
+	// asked is the device whose answer is awaited, or zero.
+	asked messages.Address
+	// owesActive is set while CONTROLLER_ACTIVE is to be sent, without which the hub need not route (§2.2).
+	owesActive bool
+	// recheckAt is when the devices are next asked whose state the slave hub has not reported.
+	recheckAt bus.Time
+}
+
+func (v *verifier) member(address messages.Address) *member {
+	if v.members == nil {
+		v.members = map[messages.Address]*member{}
+	}
+	if v.members[address] == nil {
+		v.members[address] = &member{}
+	}
+	return v.members[address]
+}
+
+func (v *verifier) suspect(address messages.Address, why doubt) {
+	m := v.member(address)
+	if m.doubt >= why {
+		return
+	}
+	v.waiting[m.doubt] = slices.DeleteFunc(v.waiting[m.doubt], func(other messages.Address) bool { return other == address })
+	m.doubt = why
+	v.waiting[why] = append(v.waiting[why], address)
+}
+
+// allowGrace follows a request that was routed to a device. The grace begins afresh unless the device is thought to be silent.
+func (v *verifier) allowGrace(now bus.Time, address messages.Address, request messages.Type) {
+	var fresh port.Grace
+	fresh.Allow(now, request)
+	if m := v.member(address); fresh.Covers(now) && m.misses == 0 && m.doubt != disputed && v.asked != address {
+		m.grace = fresh
+	} else {
+		m.grace.Allow(now, request)
+	}
+}
+
+// next removes and returns the device to ask next, or zero.
+func (v *verifier) next() messages.Address {
+	for why := disputed; why > noDoubt; why-- {
+		if queue := v.waiting[why]; len(queue) > 0 {
+			v.waiting[why] = queue[1:]
+			v.member(queue[0]).doubt = noDoubt
+			return queue[0]
+		}
+	}
+	return 0
+}

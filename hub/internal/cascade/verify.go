@@ -1,0 +1,221 @@
+package cascade
+
+import (
+	"errors"
+	"maps"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/routing"
+)
+
+// Another maker's HUB_DEVLIST may hold the flags that discovery found (§4.2.41), and any reading of it makes that hub
+// forget its changes (§4.2.43). So such a list may raise an alarm or a failure, but ends neither. After each reading the
+// devices behind that hub are asked for their own STATUS, one at a time, between the polls.
+
+// How often a device may leave STATUS_REQUEST unanswered. One that has failed already gets less of the line.
+const (
+	triesIfAlive  = 4
+	triesIfFailed = 2
+)
+
+// reservedFlag is never set in frame flags (§2.2). An entry that has it holds something else, perhaps a status word.
+const reservedFlag frame.Flags = 1 << 1
+
+// news is the flags that say whether a device is in alarm, or has failed.
+const news = frame.Ready | frame.Alarm
+
+// TakePageEntry takes one entry of either list. inTurn is false if the page was not the awaited reply to a poll.
+func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages.ListEntry, inTurn bool) {
+	if h.IsOwn() || !entry.Device.IsDevice() {
+		h.TakeEntry(now, entry, list == routing.Changes || !inTurn)
+		return
+	}
+	held, known := h.devices.ListedBy(h.device, entry.Device)
+	if list == routing.AllDevices {
+		h.takeListed(now, entry, held, known)
+		return
+	}
+	if known {
+		h.verifier.member(entry.Device).told = entry.Flags
+	}
+	if known && h.isDoubtful(now, entry, held) {
+		h.verifier.suspect(entry.Device, disputed)
+		return
+	}
+	h.verifier.owesActive = h.verifier.owesActive || entry.Device.Class() == messages.ClassHub // it may have restarted
+	h.TakeEntry(now, entry, true)
+}
+
+// isDoubtful reports an entry that is not in the assumed form, or a failure of a device that may only be at work.
+func (h *SlaveHub) isDoubtful(now bus.Time, entry, held messages.ListEntry) bool {
+	fails := held.Flags.Has(frame.Ready) && entry.Flags&news == 0
+	return entry.Flags.Has(frame.Ready|reservedFlag) || fails && h.verifier.member(entry.Device).grace.Covers(now)
+}
+
+func (h *SlaveHub) takeListed(now bus.Time, entry, held messages.ListEntry, known bool) {
+	m := h.verifier.member(entry.Device)
+	isNew := m.listed != entry // an entry that has not changed may be as old as discovery
+	raises := isNew && entry.Flags&news != frame.Ready && (entry.Flags&news != m.told&news || m.listed.Device == 0)
+	if isNew {
+		m.listed, m.told = entry, entry.Flags
+	}
+	switch {
+	case !known && !isNew: // An operator has dismissed the device.
+		return
+	case !known, raises && !h.isDoubtful(now, entry, held):
+		held = entry
+	case entry.Flags&news != held.Flags&news && (held.Flags.Has(frame.Ready) || entry.Flags.Has(frame.Alarm)):
+		h.verifier.suspect(entry.Device, disputed)
+	}
+	held.Parent = entry.Parent
+	h.TakeEntry(now, held, false)
+}
+
+// suspectAll follows a reading of a list. It leaves out the devices that both this hub and the list take for failed.
+func (h *SlaveHub) suspectAll() {
+	v := &h.verifier
+	v.owesActive = true
+	for entry := range h.devices.Members(h.device) {
+		if entry.Flags.Has(frame.Ready) {
+			v.suspect(entry.Device, mayHaveChanged)
+		} else if v.member(entry.Device).listed.Flags.Has(frame.Ready) {
+			v.suspect(entry.Device, mayHaveReturned)
+		}
+	}
+}
+
+// suspectUnreported keeps asking each device whose state differs from what the slave hub last reported. That hub may have
+// missed the change itself, and would then report neither its end nor its repetition.
+func (h *SlaveHub) suspectUnreported(now bus.Time) {
+	v := &h.verifier
+	v.recheckAt = now + recheckInterval
+	for entry := range h.devices.Members(h.device) {
+		if m := v.members[entry.Device]; m != nil && entry.Flags&news != m.told&news {
+			why := mayHaveReturned
+			if entry.Flags.Has(frame.Ready) {
+				why = mayHaveChanged
+			}
+			v.suspect(entry.Device, why)
+		}
+	}
+}
+
+// verifyList follows the end of a whole list, which had the devices in listed.
+func (h *SlaveHub) verifyList(path *port.Child, listed map[messages.Address]bool) {
+	// A hub of hubd's that repeats itself may have missed its parent's CAM_INFO.
+	if h.maker == unknownMaker || h.IsOwn() && h.repeats {
+		h.askMaker(path.Port().Number())
+	}
+	h.repeats = false
+	if !h.IsOwn() {
+		maps.DeleteFunc(h.verifier.members, func(address messages.Address, m *member) bool { return !listed[address] && m.doubt == noDoubt })
+		h.suspectAll()
+	}
+}
+
+// askNext sends CONTROLLER_ACTIVE if that is owed, and then asks the next device. Neither would be routed unless both
+// hubs are active.
+func (h *SlaveHub) askNext(now bus.Time) {
+	if h.IsOwn() || h.progress == Starting || !h.self.Active() {
+		return
+	}
+	v, hop := &h.verifier, h.device.HopToMembers()
+	if hop == nil || !hop.Alive() || h.initOn(hop).answer == refused {
+		return
+	}
+	if v.owesActive {
+		v.owesActive = false
+		hop.Port().AnnounceActive(now)
+	}
+	if now >= v.recheckAt {
+		h.suspectUnreported(now)
+	}
+	if v.asked != 0 {
+		return
+	}
+	v.asked = v.next()
+	if v.asked != 0 {
+		request := effect.Request{To: v.asked, Via: h.device.Address(), Message: messages.StatusRequest, Attempts: 1, Purpose: effect.Verify}
+		h.effects.Emit(effect.Send{Request: request, Port: hop.Port().Number()})
+	}
+}
+
+// TakeStatus takes the outcome of an [effect.Verify].
+func (s *SlaveHubs) TakeStatus(now bus.Time, outcome effect.Finished) {
+	h := s.Find(outcome.Via)
+	if h == nil || h.verifier.asked != outcome.To {
+		return
+	}
+	h.verifier.asked = 0
+	held, known := s.devices.ListedBy(h.device, outcome.To)
+	switch {
+	case !known:
+	case outcome.Err != nil && !errors.Is(outcome.Err, bus.ErrNoReply) && !errors.Is(outcome.Err, bus.ErrRefused):
+		h.verifier.suspect(outcome.To, mayHaveChanged)
+		return // the port is busy or halted, so the next poll tries again
+	default:
+		h.takeOwnFlags(now, held, outcome.Reply.Flags)
+	}
+	h.askNext(now)
+}
+
+// takeOwnFlags takes the flags of a device's own reply, which are zero if none came.
+func (h *SlaveHub) takeOwnFlags(now bus.Time, held messages.ListEntry, flags frame.Flags) {
+	v, entry := &h.verifier, held
+	m, isIdleHub := v.member(held.Device), held.Device.Class() == messages.ClassHub && !flags.Has(frame.Active)
+	m.misses++
+	switch alive := held.Flags.Has(frame.Ready); {
+	case flags&news != 0 && !isIdleHub:
+		entry.Flags = flags | frame.Ready
+	case alive && (m.misses < triesIfAlive || m.grace.Covers(now)):
+		v.owesActive = true // the last may have been lost
+		v.suspect(held.Device, mayHaveChanged)
+		return
+	case !alive && m.misses < triesIfFailed:
+		v.suspect(held.Device, mayHaveReturned)
+		return
+	default:
+		entry.Flags &^= news
+	}
+	m.misses = 0
+	if entry != held {
+		h.devices.List(now, h.device, h.devices.Find(entry.Device), entry)
+	}
+}
+
+// Overhear takes a request that the hub has routed out of a port for another device, and the reply. That has a nil
+// Message if none came.
+func (s *SlaveHubs) Overhear(now bus.Time, p *port.Port, request, reply messages.Packet) {
+	hop := s.devices.NextHop(request.To)
+	if hop == nil || hop.Port() != p {
+		return
+	}
+	h := s.Find(hop.Address())
+	if h == nil || h.IsOwn() {
+		return
+	}
+	kind, isDirect := request.Message.Type(), request.To == hop.Address()
+	if kind != messages.TypeHubDevListRequest && kind != messages.TypeHubChangesRequest {
+		if !isDirect {
+			h.verifier.allowGrace(now, request.To, kind)
+		}
+		return
+	}
+	page, list, _ := PageOf(reply.Message)
+	for _, entry := range page.Entries {
+		if held, known := s.devices.ListedBy(h.device, entry.Device); isDirect {
+			h.TakePageEntry(now, list, entry, false)
+		} else if known && entry.Flags != held.Flags {
+			h.verifier.suspect(entry.Device, disputed) // a deeper hub's entry cannot be compared with this one's last list
+		}
+	}
+	if reply.Message == nil && isDirect {
+		h.follower = routing.Follower{} // the lost list may have had a new device
+	}
+	h.suspectAll()
+	h.askNext(now)
+}

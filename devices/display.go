@@ -53,6 +53,10 @@ type Display struct {
 	settleAt   bus.Time // when to stop waiting for the alerts that follow the list
 	confirmAt  bus.Time // from when a reading counts towards listsToConfirm again
 	hubStarts  uint64
+
+	// unlisted is set while a foreign master's list lacks the display. audit is the open audit of such a list, or nil.
+	unlisted bool
+	audit    *audit
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -185,6 +189,7 @@ func (d *Display) goOffline(reason string) {
 	wasOnline := d.hub != 0
 	d.hub, d.online, d.readAt, d.settleAt = 0, false, bus.Never, bus.Never
 	d.markAllUnknown()
+	d.reading, d.audit, d.unlisted = d.reading && d.audit == nil, nil, false
 	if d.caller != nil {
 		d.caller.Cancel()
 	}
@@ -208,12 +213,15 @@ func (d *Display) tick(now bus.Time) {
 			d.confirmAt = now + confirmSpacing
 		}
 		d.beginList(d.refreshing, confirming)
-		d.readList(0)
+		d.identifyHub()
+	}
+	if now >= d.auditAt() {
+		step := d.audit.step
+		d.audit.step = nil
+		step()
 	}
 	if now >= d.settleAt {
-		d.settleAt = bus.Never
-		d.settleList(d.out)
-		d.out.Report(Listed{Settled: true})
+		d.settle()
 	}
 	d.transfers.Tick(now)
 	if now >= d.callAt() {
@@ -224,7 +232,7 @@ func (d *Display) tick(now bus.Time) {
 }
 
 func (d *Display) deadline() bus.Time {
-	return min(d.lostAt(), d.pollAt(), d.listAt(), d.settleAt, d.callAt(), d.transfers.Deadline())
+	return min(d.lostAt(), d.pollAt(), d.listAt(), d.auditAt(), d.settleAt, d.callAt(), d.transfers.Deadline())
 }
 
 func (d *Display) lostAt() bus.Time {
@@ -276,8 +284,9 @@ func (d *Display) pollHub() {
 	})
 }
 
-// readList reads HUB_DEVLIST page by page, from entry start. After the last page the display is online.
-func (d *Display) readList(start uint16) {
+// readList reads HUB_DEVLIST page by page, from entry start. held has the earlier entries of a foreign master, which are
+// not used until they have been audited.
+func (d *Display) readList(start uint16, held []messages.ListEntry) {
 	d.Call(bus.Call{To: d.hub, Message: messages.HubDevListRequest{Start: start}, Done: func(reply messages.Packet, _ error) {
 		page, ok := reply.Message.(messages.HubDevList)
 		if !ok {
@@ -287,17 +296,37 @@ func (d *Display) readList(start uint16) {
 			}
 			return
 		}
-		d.applyList(page.Entries)
-		if next := start + uint16(len(page.Entries)); next < page.Total && next > start {
-			d.readList(next)
-			return
+		if d.foreign {
+			held = append(held, page.Entries...)
+		} else {
+			d.applyList(page.Entries)
 		}
-		d.applyList([]messages.ListEntry{{Device: reply.From, Flags: reply.Flags}})
-		d.reading, d.settleAt = false, d.now+alertsSettle
-		d.out.Report(Listed{})
-		if !d.online {
-			d.online = true
-			d.out.Report(Online{Hub: reply.From, Devices: int(page.Total)})
+		if next := start + uint16(len(page.Entries)); next < page.Total && next > start {
+			d.readList(next, held)
+		} else if d.foreign {
+			d.auditList(held, func(audited []messages.ListEntry) { d.endList(reply, audited, int(page.Total)) })
+		} else {
+			d.endList(reply, nil, int(page.Total))
 		}
 	}})
+}
+
+// endList applies the rest of a list, and the flags of the hub's last reply. After that the display is online.
+func (d *Display) endList(reply messages.Packet, rest []messages.ListEntry, total int) {
+	d.applyList(append(rest, messages.ListEntry{Device: reply.From, Flags: reply.Flags}))
+	d.reading, d.settleAt = false, d.now+alertsSettle
+	d.out.Report(Listed{})
+	if d.foreign {
+		d.settle() // No alerts will follow the list.
+	}
+	if !d.online {
+		d.online = true
+		d.out.Report(Online{Hub: reply.From, Devices: total})
+	}
+}
+
+func (d *Display) settle() {
+	d.settleAt = bus.Never
+	d.settleList(d.out)
+	d.out.Report(Listed{Settled: true})
 }

@@ -20,6 +20,8 @@ const listsToConfirm = 4
 // supplies the status of devices that no alert names.
 type mirror struct {
 	devices map[messages.Address]*mirrorEntry
+	// foreign is set if the master hub is not hubd's.
+	foreign bool
 	// checking is set during a refresh, when the list changes a status only if it contradicts it.
 	checking bool
 	// confirming is set if the present reading counts towards listsToConfirm.
@@ -38,6 +40,10 @@ type mirrorEntry struct {
 	// unsure is set while status comes from the list's flags or from a possible repeat. inferred is set if the last
 	// change was to or from such a status.
 	unsure, inferred bool
+	// inhibited is what the last alert said, or else a foreign master's device list.
+	inhibited bool
+	// changes counts the changes of status.
+	changes int
 	// readings counts the readings of the list that have included the device, up to listsToConfirm.
 	readings int
 }
@@ -109,6 +115,7 @@ func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
 		}
 		shown, _ := m.Status(entry.Device)
 		mayRepeat := shown != entry.Status && slices.Contains(alert[i+1:], messages.DeviceStatus{Device: entry.Device, Status: shown})
+		m.device(entry.Device).inhibited = entry.Status.Has(messages.Inhibited)
 		m.setStatus(entry, mayRepeat, out)
 	}
 }
@@ -120,6 +127,7 @@ func (m *mirror) setStatus(entry messages.DeviceStatus, unsure bool, out bus.Out
 	d.status, d.known, d.alerted, d.unsure = entry.Status, true, true, unsure
 	if changed {
 		d.inferred = unsure || wasUnsure
+		d.changes++
 		out.Report(Alert(entry))
 	}
 }
@@ -174,7 +182,7 @@ func (m *mirror) applyList(entries []messages.ListEntry) {
 		if m.confirming {
 			d.readings = min(d.readings+1, listsToConfirm)
 		}
-		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal {
+		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal && !(m.foreign && d.inhibited) {
 			d.status, d.known = status, true
 		}
 	}
@@ -192,9 +200,21 @@ func (m *mirror) settleList(out bus.Output) {
 			delete(m.devices, address)
 			out.Report(Forgotten{Device: address})
 		} else if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
+			if m.foreign && d.inhibited {
+				listed = whileInhibited(listed)
+			}
 			m.setStatus(messages.DeviceStatus{Device: address, Status: listed}, true, out)
 		}
 	}
+}
+
+// whileInhibited returns the status that an inhibited device shows in place of its true one.
+func whileInhibited(status messages.Status) messages.Status {
+	modifiers := status&^status.Base() | messages.Inhibited
+	if isAbsent(status) {
+		return messages.Inactive | modifiers
+	}
+	return messages.Normal | modifiers
 }
 
 // contradicts reports whether the status derived from a list's flags rules out the one shown. Flags cannot show an

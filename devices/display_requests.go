@@ -21,6 +21,10 @@ func (d *Display) Call(call bus.Call) {
 		return
 	}
 	call.Timeout = cmp.Or(call.Timeout, d.timeoutFor(call.To))
+	if seen, _ := call.Message.(messages.OperatorAck); len(seen) > 0 && d.foreign {
+		d.acknowledgeAtForeign(call, seen)
+		return
+	}
 	d.caller.Add(call)
 }
 
@@ -70,14 +74,18 @@ func (d *Display) Inhibit(device messages.Address, on bool) {
 }
 
 // Command sends the hub a message whose only answer is an alert about the device, such as OPERATOR_ACK. It repeats the
-// message until that alert or a NAK comes.
+// message until that alert or a NAK comes, except that another maker's master need not answer OPERATOR_ACK.
 func (d *Display) Command(notice messages.Message, device messages.Address, done func(messages.Packet, error)) {
-	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: done, Answer: func(p messages.Packet) bool {
+	d.Call(bus.Call{To: d.hub, Message: notice, Attempts: commandAttempts, Done: done, Answer: answersCommand(notice, device)})
+}
+
+func answersCommand(notice messages.Message, device messages.Address) func(messages.Packet) bool {
+	return func(p messages.Packet) bool {
 		alert, _ := p.Message.(messages.DisplayAlert)
 		nak, refused := p.Message.(messages.Nak)
 		return refused && nak.Of == notice.Type() ||
 			slices.ContainsFunc(alert, func(e messages.DeviceStatus) bool { return e.Device == device })
-	}})
+	}
 }
 
 // ResetAlarm releases a camera's latch (§4.2.54). The message has no reply, so only the camera's status shows whether

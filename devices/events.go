@@ -68,10 +68,19 @@ func (r Removed) String() string {
 func (Removed) Level() slog.Level { return slog.LevelInfo }
 
 // Offline is the event of a display losing its hub. Every status is then unknown.
-type Offline struct{ Reason string }
+type Offline struct {
+	Reason string
+	// Advice is set if the display will stay offline until a person acts, and says what to do.
+	Advice string
+}
 
 // String implements [bus.Event].
-func (o Offline) String() string { return "is offline: " + o.Reason }
+func (o Offline) String() string {
+	if o.Advice != "" {
+		return "is offline: " + o.Reason + "; " + o.Advice
+	}
+	return "is offline: " + o.Reason
+}
 
 // Level implements [bus.Event].
 func (Offline) Level() slog.Level { return slog.LevelWarn }

@@ -22,6 +22,8 @@ type mirror struct {
 	// listChecked is set once the hub has given its master device list, or has said that it has none.
 	listChecked bool
 	hubStarts   uint64
+	// advice is what [Station.Advice] returns.
+	advice string
 
 	// version counts updates. removedAt is the version at which a device was last removed.
 	version, removedAt uint64
@@ -178,7 +180,7 @@ func (m *mirror) noteHubStarts(count uint64) {
 
 func (m *mirror) setOnline() {
 	m.update(func() {
-		m.online = true
+		m.online, m.advice = true, ""
 		m.showMissing()
 		m.events.add(Event{Kind: Online, Origin: stationOrigin, Text: "the hub is online"})
 	})
@@ -195,13 +197,18 @@ func (m *mirror) showMissing() {
 }
 
 // setOffline makes every status unknown, so that no stale status looks current.
-func (m *mirror) setOffline(reason string) {
+func (m *mirror) setOffline(reason, advice string) {
 	m.update(func() {
 		for _, r := range m.ordered {
 			r.Known, r.Status, r.Warning, r.version = false, messages.Inactive, 0, m.version
 			r.Flags, r.Answer, r.probe = 0, 0, false
 		}
-		if m.online {
+		m.advice = ""
+		if advice != "" {
+			reason += "; " + advice
+			m.advice = reason
+		}
+		if m.online || advice != "" {
 			m.events.add(Event{Kind: Offline, Origin: stationOrigin, Text: "every status is unknown: " + reason})
 		}
 		m.online = false

@@ -87,7 +87,7 @@ func (w watcher) Report(event bus.Event) {
 		m.setOnline()
 	case devices.Offline:
 		n.online, n.warned, n.hubs, n.probes = false, nil, nil, nil
-		m.setOffline(e.Reason)
+		m.setOffline(e.Reason, e.Advice)
 	case devices.PingTestDone:
 		select {
 		case n.station.pingResults <- e:
@@ -166,17 +166,26 @@ func (n *node) readWarning() {
 
 // ask opens a background request. handle gets the reply, or nil if there was none.
 func (n *node) ask(to messages.Address, request messages.Message, handle func(reply messages.Message)) {
+	n.call(bus.Call{To: to, Message: request}, handle)
+}
+
+func (n *node) call(call bus.Call, handle func(reply messages.Message)) {
 	n.busy = true
-	n.Call(bus.Call{To: to, Message: request, Done: func(reply messages.Packet, _ error) {
+	call.Done = func(reply messages.Packet, _ error) {
 		n.busy = false
 		handle(reply.Message)
-	}})
+	}
+	n.Call(call)
 }
 
 // checkList fetches the master device list when its header has changed.
 func (n *node) checkList() {
 	m := &n.station.mirror
-	n.ask(messages.MasterHub, messages.VerInfoRequest{}, func(reply messages.Message) {
+	n.call(headerRequest(messages.MasterHub, messages.SubtypeDeviceList), func(reply messages.Message) {
+		if misfits(reply, messages.SubtypeDeviceList) {
+			m.setDeviceList(nil) // Devices then have no names, but their statuses are right.
+			return
+		}
 		switch header := reply.(type) {
 		case messages.Nak:
 			m.setDeviceList(nil)

@@ -98,6 +98,13 @@ func (s *Station) Online() bool {
 	return s.mirror.online
 }
 
+// Advice returns why the station will stay offline until a person acts, and what to do. Otherwise it returns "".
+func (s *Station) Advice() string {
+	s.mirror.mu.RLock()
+	defer s.mirror.mu.RUnlock()
+	return s.mirror.advice
+}
+
 // Ready reports whether the station is online, has the devices' names, and knows every status.
 func (s *Station) Ready() bool {
 	m := &s.mirror

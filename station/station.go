@@ -100,7 +100,7 @@ func (s *Station) Node(do func(func()) error) bus.Node {
 // Stop tells the station that the driver of its [Station.Node] has stopped. Call it once; Run does so itself. Every
 // status becomes unknown, and waiting requests fail.
 func (s *Station) Stop() {
-	s.mirror.setOffline("the station has stopped")
+	s.mirror.setOffline("the station has stopped", "")
 	close(s.stopped)
 }
 

@@ -43,21 +43,19 @@ func (s *Station) Write(ctx context.Context, purpose messages.Purpose, data []by
 	})
 }
 
-// store writes a data object to one device, and reads it back to check it.
-func (s *Station) store(ctx context.Context, device messages.Address, what string, purpose messages.Purpose, data []byte) error {
-	return s.publishAndRun(ctx, device, what, func() error {
-		results, err := s.Write(ctx, purpose, data, device)
-		if err != nil {
-			return err
-		}
-		err = offlineIfCanceled(results[0].Err)
-		if errors.Is(err, bus.ErrRefused) {
-			return fmt.Errorf("%w: it does not take this data, or cannot store it", err)
-		} else if err != nil {
-			return err
-		}
-		return s.verify(ctx, device, messages.Subtype(purpose), data)
-	})
+// writeAndVerify writes a data object to one device, and reads it back to check it.
+func (s *Station) writeAndVerify(ctx context.Context, device messages.Address, purpose messages.Purpose, data []byte) error {
+	results, err := s.Write(ctx, purpose, data, device)
+	if err != nil {
+		return err
+	}
+	err = offlineIfCanceled(results[0].Err)
+	if errors.Is(err, bus.ErrRefused) {
+		return fmt.Errorf("%w: it does not take this data, or cannot store it", err)
+	} else if err != nil {
+		return err
+	}
+	return s.verify(ctx, device, messages.Subtype(purpose), data)
 }
 
 // Grab returns a camera's picture. subtype selects a raw, JPEG or thresholded one.
@@ -98,6 +96,7 @@ func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Imag
 }
 
 // SetMask gives a camera a mask of 352x288 pixels, and reads it back to check it. A nil mask clears the camera's.
+// Another maker's camera gets nothing unless its own data has the layout that hubd assumes.
 func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask image.Image) error {
 	if err := requireCamera(camera, "mask"); err != nil {
 		return err
@@ -110,7 +109,7 @@ func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask ima
 	if err != nil {
 		return invalid{err}
 	}
-	return s.store(ctx, camera, what, messages.PurposeMask, data)
+	return s.publishAndRun(ctx, camera, what, func() error { return s.storeMask(ctx, camera, data) })
 }
 
 // UpdateFirmware sends firmware to devices of one class, and returns a result for each (§4.2.8).
@@ -139,6 +138,9 @@ func (s *Station) UpdateFirmware(ctx context.Context, firmware []byte, to ...mes
 
 // DeviceList fetches the master device list. It is empty if the hub has none.
 func (s *Station) DeviceList(ctx context.Context) (*devlist.List, error) {
+	if err := s.checkHeader(ctx, messages.MasterHub, messages.SubtypeDeviceList); err != nil {
+		return nil, err
+	}
 	data, err := s.Read(ctx, messages.MasterHub, messages.SubtypeDeviceList)
 	if errors.Is(err, bus.ErrRefused) {
 		return devlist.New(0), nil
@@ -174,9 +176,32 @@ func (s *Station) SetDeviceList(ctx context.Context, list *devlist.List) error {
 		return invalid{err}
 	}
 	what := fmt.Sprintf("store a list of %d devices", len(list.Devices))
-	err = s.store(ctx, messages.MasterHub, what, messages.PurposeDeviceList, data)
-	if err == nil {
-		s.mirrorDeviceList(data)
+	err = s.publishAndRun(ctx, messages.MasterHub, what, func() error {
+		if err := s.checkHeader(ctx, messages.MasterHub, messages.SubtypeDeviceList); err != nil {
+			return fmt.Errorf("nothing was written: %w", err)
+		}
+		return s.writeAndVerify(ctx, messages.MasterHub, messages.PurposeDeviceList, data)
+	})
+	if err != nil {
+		return err
+	}
+	s.mirrorDeviceList(data)
+	return s.applyInhibits(ctx, list)
+}
+
+// applyInhibits makes another maker's master act on the inhibits of a list that it has just stored. Appendix C says
+// only that it keeps them there.
+func (s *Station) applyInhibits(ctx context.Context, list *devlist.List) error {
+	var differ []devlist.Device
+	err := s.do(func(display *devices.Display) {
+		for _, d := range list.Devices {
+			if status, _ := display.Status(d.Address); display.HubIsForeign() && display.InHubList(d.Address) && status.Has(messages.Inhibited) != d.Inhibited {
+				differ = append(differ, d)
+			}
+		}
+	})
+	for _, d := range differ {
+		err = errors.Join(err, s.Inhibit(ctx, d.Address, d.Inhibited))
 	}
 	return err
 }

@@ -47,6 +47,7 @@ type writing struct {
 	targets []*target
 	pause   time.Duration
 	sent    int // bytes sent, for Progress
+	fileCRC uint16
 }
 
 // target is the state of a write at one device.
@@ -63,7 +64,7 @@ type target struct {
 func (c *Client) Write(w Write) *Job {
 	w.To = slices.Compact(slices.Sorted(slices.Values(w.To)))
 	job := &Job{devices: w.To, writes: true}
-	writing := &writing{Write: w, job: job, pause: firstPause}
+	writing := &writing{Write: w, job: job, pause: firstPause, fileCRC: crc16.Checksum(w.Data)}
 	for _, device := range w.To {
 		t := &target{Result: Result{Device: device}, missing: pagesOf(len(w.Data))}
 		if len(w.Data) == 0 || len(w.Data) > MaxSize {
@@ -107,7 +108,7 @@ func (w *writing) begin(i int) {
 		w.begin(i + 1)
 		return
 	}
-	request := messages.BeginTransfer{Pages: uint16(t.missing), Purpose: w.Purpose, FileCRC: crc16.Checksum(w.Data)}
+	request := messages.BeginTransfer{Pages: uint16(t.missing), Purpose: w.Purpose, FileCRC: w.fileCRC}
 	w.job.ask(t.Device, request, func(reply messages.Packet, err error) {
 		t.warned = messages.StatusOf(reply.Flags).Has(messages.WarningNotAck)
 		if err != nil {
@@ -168,9 +169,33 @@ func (w *writing) send(pages []uint16, then func()) {
 func (w *writing) complete() {
 	if open := w.pending(); len(open) > 0 {
 		w.askComplete(open[0], w.job.client.now+storeTimeout)
-	} else {
+	} else if !w.retryWithOtherCRC() {
 		w.job.abort(nil)
 	}
+}
+
+// retryWithOtherCRC begins again for the devices that rejected a file CRC with an STX in it, if there are any. §4.2.8
+// computes it "in the same way" as a frame's, which may or may not mean that 0x02 becomes 0x42.
+func (w *writing) retryWithOtherCRC() bool {
+	plain := w.fileCRC
+	for _, shift := range []int{0, 8} {
+		if byte(plain>>shift) == 0x02 {
+			w.fileCRC |= 0x40 << shift
+		}
+	}
+	rejected := slices.DeleteFunc(slices.Clone(w.targets), func(t *target) bool { return !errors.Is(t.Err, ErrCorrupt) })
+	if w.fileCRC == plain || len(rejected) == 0 {
+		return false
+	}
+	for _, t := range rejected {
+		if !t.warned {
+			// The device's only warning is the one that this write caused, and it would hide the next result.
+			w.job.client.call(bus.Call{To: t.Device, Message: messages.WarningReset})
+		}
+		*t = target{Result: Result{Device: t.Device}, missing: pagesOf(len(w.Data))}
+	}
+	w.begin(0)
+	return true
 }
 
 // askComplete repeats TRANSFER_COMPLETE until the device answers or giveUp has passed.
@@ -182,10 +207,35 @@ func (w *writing) askComplete(t *target, giveUp bus.Time) {
 			w.resend(t, w.lacking(received))
 		case errors.Is(err, bus.ErrNoReply) && w.job.client.now < giveUp:
 			w.askComplete(t, giveUp)
+		case errors.Is(err, bus.ErrRefused):
+			w.explainRefusal(t, reply, err)
 		case err != nil:
 			w.finish(t, err)
 		default:
 			w.confirm(t)
+		}
+	})
+}
+
+// explainRefusal takes a NAK of TRANSFER_COMPLETE, which §4.2.10 does not provide for. A device may give one for a wrong
+// file CRC, or for a repeat after its ACK was lost.
+func (w *writing) explainRefusal(t *target, nak messages.Packet, refusal error) {
+	readBack := func() {
+		if w.Purpose>>8 == 1 {
+			w.readBack(t, refusal)
+		} else {
+			w.finish(t, refusal)
+		}
+	}
+	if t.warned || !messages.StatusOf(nak.Flags).Has(messages.WarningNotAck) {
+		readBack()
+		return
+	}
+	w.job.ask(t.Device, messages.WarningRequest, func(reply messages.Packet, _ error) {
+		if ack, _ := reply.Message.(messages.Ack); messages.Warning(ack.Info) == messages.WarnFileCRC {
+			w.finish(t, ErrCorrupt)
+		} else {
+			readBack()
 		}
 	})
 }
@@ -221,18 +271,19 @@ func (w *writing) confirm(t *target) {
 			w.finish(t, fmt.Errorf("the device took the data, but did not confirm it: %w", err))
 		case w.Purpose>>8 == 1:
 			// Another warning hides the result, but a data object can be read back.
-			w.readBack(t)
+			w.readBack(t, ErrCorrupt)
 		default:
 			w.finish(t, ErrUnconfirmed)
 		}
 	})
 }
 
-// readBack confirms a write by reading the object from the device and comparing it.
-func (w *writing) readBack(t *target) {
+// readBack confirms a write by reading the object from the device and comparing it. If they differ, the result is
+// notStored.
+func (w *writing) readBack(t *target, notStored error) {
 	r := &reading{job: w.job, Read: Read{From: t.Device, Subtype: messages.Subtype(w.Purpose), Done: func(data []byte, err error) {
 		if errors.Is(err, bus.ErrRefused) || err == nil && !bytes.Equal(data, w.Data) {
-			err = ErrCorrupt
+			err = notStored
 		}
 		w.finish(t, err)
 	}}}

@@ -86,7 +86,9 @@ func (d Device) Label() string { return station.Device{Address: d.Address, Name:
 
 // Status sums up the network and the server.
 type Status struct {
-	Online  bool             `json:"online"`
+	Online bool `json:"online"`
+	// Advice says what to do, if the station will stay offline until a person acts.
+	Advice  string           `json:"advice,omitempty"`
 	Counts  Counts           `json:"counts"`
 	Station messages.Address `json:"station"`
 	Version string           `json:"version"`
@@ -115,6 +117,7 @@ type Counts struct {
 // and replaces every earlier update.
 type Update struct {
 	Online          bool     `json:"online"`
+	Advice          string   `json:"advice,omitempty"`
 	Whole           bool     `json:"whole"`
 	JournalFailing  bool     `json:"journal_failing"`
 	RegisterFailing bool     `json:"register_failing"`

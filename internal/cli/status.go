@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -42,10 +43,17 @@ func newStatusCommand() *cobra.Command {
 			}
 		})
 		if !status.Online {
-			return station.ErrOffline
+			return whyOffline(status)
 		}
 		return nil
 	})
+}
+
+func whyOffline(status api.Status) error {
+	if status.Advice != "" {
+		return errors.New(status.Advice)
+	}
+	return station.ErrOffline
 }
 
 // statusOfDevices shows devices, and then fails if the hub is lost.
@@ -57,7 +65,7 @@ func (s *session) statusOfDevices(names []string) error {
 			var status api.Status
 			status, err = get[api.Status](s, "/status")
 			if !status.Online {
-				offline = station.ErrOffline
+				offline = whyOffline(status)
 			}
 		}
 		return device, err

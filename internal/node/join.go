@@ -20,6 +20,8 @@ import (
 const (
 	// onlineTimeout is longer than a master hub takes to start.
 	onlineTimeout = 15 * time.Second
+	// auditTimeout is the further time for a station to ask each device of another maker's master for its status.
+	auditTimeout = 5 * time.Minute
 	// deviceListTimeout is longer than it takes to read the longest device list.
 	deviceListTimeout = 30 * time.Second
 	disconnectTimeout = time.Second
@@ -54,7 +56,17 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 			}
 		})
 	})
-	t.waitFor(ctx, line.Timing().Scale(onlineTimeout), t.station.Online)
+	decided := func() bool { return t.station.Online() || t.station.Advice() != "" }
+	t.waitFor(ctx, line.Timing().Scale(onlineTimeout), decided)
+	if !decided() {
+		if _, err := t.station.Call(ctx, messages.MasterHub, messages.StatusRequest); err == nil {
+			t.waitFor(ctx, line.Timing().Scale(auditTimeout), decided)
+		}
+	}
+	if advice := t.station.Advice(); advice != "" {
+		g.stop()
+		return nil, fmt.Errorf("%s. For that, run hubd station on %v, and leave out --port", advice, line)
+	}
 	if !t.station.Online() {
 		hint := cmp.Or(lastWarning.Load(), new("check the cable and --baud"))
 		err = cmp.Or(context.Cause(g.ctx), fmt.Errorf("no master hub answers on %v: %s", line, *hint))

@@ -14,7 +14,7 @@ func (s *Server) status(r *request) (api.Status, error) {
 	status := api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
 		Operator: r.role == operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
-		JournalFailure: s.Journal.Failure(),
+		JournalFailure: s.Journal.Failure(), Advice: s.Station.Advice(),
 	}
 	if err := s.Alarms.Problem(); err != nil {
 		status.RegisterFailing, status.RegisterFailure = true, err.Error()

@@ -84,6 +84,7 @@ func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 	const batch = 500
 	s := c.server
 	update := api.Update{Online: s.Station.Online(), JournalFailing: s.Journal.Failing(), RegisterFailing: s.Alarms.Problem() != nil, Devices: []api.Device{}}
+	update.Advice = s.Station.Advice()
 	var changes register.Snapshot
 	if c.devices {
 		changes = s.Alarms.Changes(c.version)

@@ -84,7 +84,7 @@ function handleEvent(event, data) {
   if (data.whole) live.devices.clear();
   for (const device of data.devices) live.devices.set(device.address, device);
   const devicesChanged = data.whole || data.devices.length > 0 || data.online !== live.online;
-  Object.assign(live, { connected: true, online: data.online, journalFailing: data.journal_failing, registerFailing: data.register_failing });
+  Object.assign(live, { connected: true, online: data.online, advice: data.advice, journalFailing: data.journal_failing, registerFailing: data.register_failing });
   live.onchange(devicesChanged);
 }
 

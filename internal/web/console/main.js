@@ -14,8 +14,8 @@ function showBanner() {
   const banner = byId('banner');
   banner.hidden = live.online;
   const since = live.lastEventAt ? `Nothing has come from hubd since ${formatTime(live.lastEventAt)}.` : 'hubd has not answered.';
-  setText(banner.firstElementChild, live.connected ? 'The hub is not answering' : 'This page is not live');
-  setText(banner.lastElementChild, `${live.connected ? 'It is starting, or it is lost.' : since} A new alarm would not be shown.`);
+  setText(banner.firstElementChild, live.connected ? (live.advice ? 'The hub ignores this station' : 'The hub is not answering') : 'This page is not live');
+  setText(banner.lastElementChild, `${!live.connected ? since : live.advice ? `Cause: ${live.advice}.` : 'It is starting, or it is lost.'} A new alarm would not be shown.`);
 }
 
 live.onchange = (devicesChanged) => {

@@ -1,0 +1,238 @@
+package devices
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/transfer"
+)
+
+// hubd's master adopts a display that speaks, tells it every status, repeats each alert until it arrives, and keeps its
+// list current. The specification promises none of that. So with a foreign master, which is any other, a display audits
+// each reading of HUB_DEVLIST before it uses it.
+
+const (
+	// connectInterval is the time between CONNECTs to a master that has not listed the display.
+	connectInterval = 10 * time.Second
+	// identifyAttempts is large, so that noise does not make hubd's master pass for a foreign one.
+	identifyAttempts = 8
+	// auditPause follows each poll of an audit, and leaves the line free for the master's alerts.
+	auditPause = 30 * time.Millisecond
+	// auditAttempts is how many polls a device that should be alive must miss. They outlast a slow write to flash.
+	auditAttempts = 6
+	// auditHubs sets the timeout of those polls. A MEL hub adds only a millisecond (§2.3.3), but a port may be busy.
+	auditHubs = 2
+	// ackAttempts is how often OPERATOR_ACK is sent to a foreign master that does not respond with an alert.
+	ackAttempts = 2
+)
+
+// audit is a reading of a foreign master's list, whose flags are being replaced with those that the devices give.
+type audit struct {
+	entries []messages.ListEntry
+	// silent has the devices that did not answer.
+	silent map[messages.Address]bool
+	// step is the next step, which is due at stepAt. It is nil while a reply is awaited.
+	step   func()
+	stepAt bus.Time
+	done   func([]messages.ListEntry)
+}
+
+// HubIsForeign reports whether the master hub is another maker's, which may do no more than the specification says.
+func (d *Display) HubIsForeign() bool { return d.foreign }
+
+// identifyHub begins a reading of the list. It first asks the master what it is, unless it is known to be hubd's.
+func (d *Display) identifyHub() {
+	if d.checking && !d.foreign {
+		d.readList(0, nil)
+		return
+	}
+	d.Call(bus.Call{To: d.hub, Message: messages.CamInfoRequest, Attempts: identifyAttempts, Done: func(reply messages.Packet, err error) {
+		if errors.Is(err, bus.ErrCanceled) {
+			d.reading = false
+			return
+		}
+		info, _ := reply.Message.(messages.CamInfo)
+		d.foreign = !strings.HasPrefix(info.DeviceType.String(), "hubd")
+		if d.foreign && !d.checking {
+			// Its list may show the display as it was at discovery, so this is sent whatever the list says (§2.5).
+			d.Call(bus.Call{To: d.hub, Message: messages.Connect{Device: d.Address()}})
+			d.audit = &audit{step: func() { d.audit = nil; d.readList(0, nil) }, stepAt: d.now + d.config.Timing.ReplyTimeout(1)}
+			return
+		}
+		d.readList(0, nil)
+	}})
+}
+
+// auditList takes a foreign master's whole list, and gives done the list as it should have been.
+func (d *Display) auditList(entries []messages.ListEntry, done func([]messages.ListEntry)) {
+	if !slices.ContainsFunc(entries, func(e messages.ListEntry) bool { return e.Device == d.Address() && e.Flags.Has(frame.Ready) }) {
+		d.stayUnlisted()
+		return
+	}
+	d.unlisted = false
+	// Hubs come first, so that no time goes on the devices behind a dead one.
+	isHub := func(e messages.ListEntry) int { return map[bool]int{true: 1}[e.Device.Class() == messages.ClassHub] }
+	slices.SortStableFunc(entries, func(a, b messages.ListEntry) int { return isHub(b) - isHub(a) })
+	a := &audit{entries: entries, silent: map[messages.Address]bool{}, done: done}
+	d.audit = a
+	if d.checking {
+		d.auditFrom(a, 0)
+		return
+	}
+	d.Read(transfer.Read{From: d.hub, Subtype: messages.SubtypeDeviceList, Done: func(data []byte, _ error) {
+		if d.audit == a {
+			d.takeInhibits(data)
+			d.auditFrom(a, 0)
+		}
+	}})
+}
+
+// stayUnlisted keeps the display offline, since a master sends no alerts to a display that it has not listed.
+func (d *Display) stayUnlisted() {
+	d.reading, d.refreshing, d.online, d.readAt = false, false, false, d.now+connectInterval
+	d.markAllUnknown()
+	if !d.unlisted {
+		d.unlisted = true
+		d.out.Report(Offline{
+			Reason: fmt.Sprintf("the master hub has not listed display %v, and so would send it no alarms", d.Address()),
+			Advice: "reset the master hub while this station is plugged in and running, or give the station the port and address of a display that the hub has found",
+		})
+	}
+}
+
+// takeInhibits reads the inhibits that the master keeps in its device list (appendix C). No alert tells of those that
+// were set before the display joined. If the list cannot be read, no device counts as inhibited, so no alarm is hidden.
+func (d *Display) takeInhibits(stored []byte) {
+	for _, e := range d.devices {
+		e.inhibited = e.inhibited && e.alerted
+	}
+	list, err := devlist.Parse(stored)
+	if err != nil || list.Header.CRC != 0 {
+		return
+	}
+	for _, listed := range list.Devices {
+		if !listed.Inhibited || !listed.Address.IsDevice() {
+			continue
+		}
+		if e := d.device(listed.Address); !e.alerted {
+			e.inhibited, e.readings = true, listsToConfirm
+		}
+	}
+}
+
+// auditFrom polls the next device that needs it, from entry i on, or ends the audit.
+func (d *Display) auditFrom(a *audit, i int) {
+	for ; i < len(a.entries); i++ {
+		entry := &a.entries[i]
+		attempts := d.pollsFor(entry, a.silent[entry.Parent])
+		if attempts == 0 {
+			a.silent[entry.Device] = !entry.Flags.Has(frame.Ready)
+			continue
+		}
+		timeout := d.config.Timing.ReplyTimeout(auditHubs)
+		d.Call(bus.Call{To: entry.Device, Message: messages.StatusRequest, Attempts: attempts, Timeout: timeout, Done: func(reply messages.Packet, err error) {
+			if err != nil && !errors.Is(err, bus.ErrNoReply) && !errors.Is(err, bus.ErrRefused) {
+				// The display's own queue is full, which says nothing of the device.
+				a.step, a.stepAt = func() { d.auditFrom(a, i) }, d.now+keepAlive
+				return
+			}
+			entry.Flags, a.silent[entry.Device] = reply.Flags, reply.Message == nil
+			a.step, a.stepAt = func() { d.auditFrom(a, i+1) }, d.now+auditPause
+		}})
+		return
+	}
+	d.audit = nil
+	a.done(a.entries)
+}
+
+// pollsFor returns how often to poll an entry's device. If that is zero, it has set the entry's flags itself.
+func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
+	shown, known := d.Status(entry.Device)
+	last, _ := d.Entry(entry.Device)
+	shownDead, listedDead := known && isAbsent(shown), !entry.Flags.Has(frame.Ready)
+	// Every device is polled when the display joins, and from time to time, in case the master gave up on an alert.
+	routine := !known || !d.checking || d.confirming
+	switch {
+	case entry.Device == d.Address(), entry.Device == d.hub:
+	case entry.Device.Class() == messages.ClassDisplay:
+		// A display owns its line, and is not to be polled (§3.6).
+		if shownDead {
+			entry.Flags = 0
+		}
+	case hubIsSilent, shownDead && listedDead && !routine:
+		entry.Flags = 0
+	case shownDead:
+		return 1
+	case listedDead && !known:
+		return 2
+	case routine, contradicts(messages.StatusOf(entry.Flags), shown), contradicts(messages.StatusOf(last.Flags), shown):
+		return auditAttempts
+	default:
+		entry.Flags = last.Flags
+	}
+	return 0
+}
+
+func (d *Display) auditAt() bus.Time {
+	if d.audit == nil || d.audit.step == nil {
+		return bus.Never
+	}
+	return d.audit.stepAt
+}
+
+// acknowledgeAtForeign sends OPERATOR_ACK. A master need not answer it (§4.2.19), and has no change to tell if someone
+// acknowledged the status before this display joined. So once the master has had its chance, and is still there, the
+// display shows the acknowledgement itself.
+func (d *Display) acknowledgeAtForeign(call bus.Call, seen messages.OperatorAck) {
+	changes := map[messages.Address]int{}
+	for _, e := range seen {
+		if known := d.devices[e.Device]; known != nil && known.known && known.status == e.Status {
+			changes[e.Device] = known.changes
+		}
+	}
+	finish := func(reply messages.Packet, err error) {
+		for _, e := range seen {
+			before, wasShown := changes[e.Device]
+			if known := d.devices[e.Device]; err == nil && wasShown && known != nil && known.changes == before {
+				d.setStatus(messages.DeviceStatus{Device: e.Device, Status: acknowledged(e.Status)}, true, d.out)
+				if e.Status.Base() == messages.Failure && d.online && d.readAt == bus.Never {
+					d.readAt, d.refreshing = d.now, true // It may be answering again.
+				}
+			}
+		}
+		if call.Done != nil {
+			call.Done(reply, err)
+		}
+	}
+	d.caller.Add(bus.Call{
+		To: call.To, Message: seen, Attempts: ackAttempts, Timeout: call.Timeout, Answer: answersCommand(seen, seen[0].Device),
+		Done: func(reply messages.Packet, err error) {
+			if errors.Is(err, bus.ErrNoReply) {
+				d.Call(bus.Call{To: call.To, Message: messages.StatusRequest, Done: finish})
+			} else {
+				finish(reply, err)
+			}
+		},
+	})
+}
+
+// acknowledged returns what an operator's acknowledgement makes of a status (§3.6).
+func acknowledged(status messages.Status) messages.Status {
+	if status.Has(messages.WarningNotAck) {
+		status = status&^messages.WarningNotAck | messages.WarningAck
+	}
+	switch base := status.Base(); base {
+	case messages.AlarmNotAck:
+		return status&^base | messages.AlarmAck
+	case messages.Failure:
+		return status &^ base
+	}
+	return status
+}

@@ -9,7 +9,7 @@ import (
 )
 
 // plantedBug replaces the text right in a file with the text wrong. In that, BUG is true while
-// this bug is switched on, and RIGHT stands for the text right. One of the checks in caughtBy must fail.
+// this bug is switched on, and RIGHT stands for the text right. The check caughtBy must fail.
 type plantedBug struct{ name, caughtBy, file, right, wrong string }
 
 const (
@@ -20,17 +20,17 @@ const (
 
 var plantedBugs = []plantedBug{
 	// Alarms and failures on their way to a display.
-	{"no reread after a lost HUB_CHANGES", "alarm status relay", "routing/follower.go", "func (f *Follower) Lost() {", "RIGHT if BUG { return };"},
-	{"devices behind a lost hub do not fail", "status dead-device", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "if !BUG { RIGHT }"},
-	{"a failed device is never heard again", "status contact", downstreamFile, "if !flags.Has(frame.Ready) ||", "RIGHT BUG && child.Confirmed() && !wasAlive ||"},
+	{"no reread after a lost HUB_CHANGES", "alarm", "routing/follower.go", "func (f *Follower) Lost() {", "RIGHT if BUG { return };"},
+	{"devices behind a lost hub do not fail", "dead-device", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "if !BUG { RIGHT }"},
+	{"a failed device is never heard again", "status", downstreamFile, "if !flags.Has(frame.Ready) ||", "RIGHT BUG && child.Confirmed() && !wasAlive ||"},
 	{"FAILURE is never shown", "status", statusFile, "case r.failed && (", "case !BUG && r.failed && ("},
 	{"alarms arrive already acknowledged", "status", statusFile, "base == messages.AlarmNotAck && r.alarmAcked", "base == messages.AlarmNotAck && (r.alarmAcked || BUG)"},
-	{"inhibits cannot be lifted", "status relay alarm", inputsFile, "if i.On != r.inhibited {", "if i.On != r.inhibited && (i.On || !BUG) {"},
+	{"inhibits cannot be lifted", "status", inputsFile, "if i.On != r.inhibited {", "if i.On != r.inhibited && (i.On || !BUG) {"},
 
 	// What the hub believes.
-	{"a camera's DISCONNECT ends its polls", "status contact", downstreamFile, "case address.Class() != messages.ClassDisplay:", "case address.Class() != messages.ClassDisplay && !BUG:"},
+	{"a camera's DISCONNECT ends its polls", "contact", downstreamFile, "case address.Class() != messages.ClassDisplay:", "case address.Class() != messages.ClassDisplay && !BUG:"},
 	{"a camera may acknowledge and inhibit", "status", "hub/commands.go", "return h.children.IsOperator(p, from)", "RIGHT || BUG"},
-	{"a flare monitor hides its twin's fire", "status alarm", "hub/internal/topology/merge.go", "v.entry.Flags &^= frame.FlareMonitor", "if !BUG { RIGHT };"},
+	{"a flare monitor hides its twin's fire", "alarm", "hub/internal/topology/merge.go", "v.entry.Flags &^= frame.FlareMonitor", "if !BUG { RIGHT };"},
 	{"a twin hides that the other is dead", "status", "hub/internal/topology/merge.go", "v.deadTwin = v.deadTwin || state.twin", "RIGHT && !BUG"},
 
 	// What the master remembers.

@@ -12,6 +12,7 @@ var (
 	seeds     = flag.Uint64("seeds", 12, "how many seeds to run")
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
 	failures  = flag.Uint64("failures", 20, "stop after so many seeds have failed")
+	only      = flag.String("check", "", "let only the check with this name fail")
 	story     = flag.Bool("story", false, "print what the scenario does, and every event")
 	frames    = flag.Bool("frames", false, "print every frame too")
 )

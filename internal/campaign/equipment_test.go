@@ -44,6 +44,7 @@ func (r *run) deviceConfig(m *member, address messages.Address, ports int) devic
 func (r *run) addCamera(address messages.Address, flareMonitor bool) *member {
 	m := r.newMember(address)
 	own := must(devices.NewCamera(r.deviceConfig(m, address, 2)))
+	m.flareMonitor = flareMonitor
 	if flareMonitor {
 		r.note("camera %d, %v, is a flare monitor", len(r.cameras), address)
 		own.SetFlareMonitor(true)

@@ -40,11 +40,17 @@ func (r *run) lineFault(left time.Duration) {
 		l.garble(r.Now() + length)
 		l.SetNoise(rate)
 	default:
-		percent := pick(r.random, []int{5, 20, 50})
-		what = fmt.Sprintf("losing %d%% of frames", percent)
-		l.Lose(func(messages.Packet) bool { return r.random.IntN(100) < percent })
+		r.loseFrames(l, pick(r.random, []int{5, 20, 50}), length)
+		return
 	}
 	r.injectOnLine(l, length, what, l.truth.Spoil())
+}
+
+func (r *run) loseFrames(l *line, percent int, length time.Duration) {
+	if !l.faulty {
+		l.Lose(func(messages.Packet) bool { return r.random.IntN(100) < percent })
+		r.injectOnLine(l, length, fmt.Sprintf("losing %d%% of frames", percent), l.truth.Spoil())
+	}
 }
 
 func (r *run) cutLine(l *line, length time.Duration) {

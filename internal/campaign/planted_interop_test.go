@@ -23,17 +23,23 @@ const plantedSeeds = "100"
 // bug behind a switch. It then runs it with each bug in turn, up to the first seed that fails.
 func TestInteropPlantedBugsAreCaught(t *testing.T) {
 	program := buildWithBugs(t)
-	failure := regexp.MustCompile(`seed \d+: the ([a-z-]+) check fails.*`)
+	play := func(bug string, flags ...string) ([]byte, error) {
+		command := exec.Command(program, append(flags, "-test.run", "TestCampaign", "-test.cpu", "1", "-seeds", plantedSeeds, "-failures", "1")...)
+		command.Env = append(os.Environ(), "PLANTED_BUG="+bug)
+		return command.CombinedOutput()
+	}
+	t.Run("with no bug those seeds pass", func(t *testing.T) {
+		t.Parallel()
+		out, err := play("none")
+		require.NoError(t, err, "%s", out)
+	})
 	for number, bug := range plantedBugs {
 		t.Run(bug.name, func(t *testing.T) {
 			t.Parallel()
-			command := exec.Command(program, "-test.run", "TestCampaign", "-test.cpu", "1", "-seeds", plantedSeeds, "-failures", "1")
-			command.Env = append(os.Environ(), "PLANTED_BUG="+strconv.Itoa(number))
-			out, _ := command.CombinedOutput()
-			found := failure.FindStringSubmatch(string(out))
-			require.NotNil(t, found, "%s", out)
-			t.Log(found[0])
-			require.Contains(t, strings.Fields(bug.caughtBy), found[1])
+			out, _ := play(strconv.Itoa(number), "-check", bug.caughtBy)
+			failure := regexp.MustCompile(`seed \d+: the ` + bug.caughtBy + ` check fails.*`).Find(out)
+			require.NotNil(t, failure, "%s", out)
+			t.Logf("%s: %s", bug.name, failure)
 		})
 	}
 }

@@ -10,7 +10,7 @@ import (
 // A plot is a sequence that chance alone would seldom bring about. It runs among whatever else the storm has.
 func (r *run) plots() []func() {
 	return []func(){
-		r.plotBurntCamera, r.plotAcknowledgedAlarm, r.plotFailure, r.plotChangeover, r.plotChangeover,
+		r.plotBurntCamera, r.plotBurntCamera, r.plotAcknowledgedAlarm, r.plotFailure, r.plotChangeover, r.plotChangeover, r.plotBriefFires,
 		r.plotMovedRoute, r.plotLiftedInhibit, r.plotManyFires, r.plotChatter,
 	}
 }
@@ -40,7 +40,7 @@ func then(wait time.Duration, do func()) step {
 
 // aWhile is mostly long enough for news to have reached the master, and for that to have been stored.
 func (r *run) aWhile() time.Duration {
-	if r.oneIn(4) {
+	if r.oneIn(6) {
 		return r.lasting(r.bounds.News)
 	}
 	return r.bounds.News + r.between(6*time.Second, 9*time.Second)
@@ -48,7 +48,7 @@ func (r *run) aWhile() time.Duration {
 
 // restart cuts the master's power, and sometimes that of the relay cards and the displays with it.
 func (r *run) restart() time.Duration {
-	length, cards, displays := r.lasting(20*time.Second), r.oneIn(2), r.oneIn(2)
+	length, cards, displays := r.lasting(20*time.Second), !r.oneIn(3), r.oneIn(2)
 	for _, m := range r.members {
 		if m == r.master || m.card != nil && cards || m.screen != nil && displays {
 			r.cutPower(m, length)
@@ -57,21 +57,27 @@ func (r *run) restart() time.Duration {
 	return length
 }
 
-// voters returns a relay's voters in random order, or any cameras if the list gives it none.
-func (r *run) voters() (relay *model.Relay, cameras []*member) {
-	for _, i := range r.random.Perm(len(r.lists.latest)) {
-		listing := r.lists.latest[i]
-		if relay == nil {
-			relay = listing.Route
+// voters picks a relay that suits a plot, if there is one, and returns it with its voters in random order. There is always at least one.
+func (r *run) voters(suits func(relay *model.Relay, voters int) bool) (relay *model.Relay, cameras []*member) {
+	for _, i := range r.random.Perm(len(r.relays)) {
+		relay, cameras = r.relays[i], nil
+		for _, j := range r.random.Perm(len(r.cameras)) {
+			m := r.cameras[j]
+			if !m.flareMonitor && slices.Contains(r.lists.latest, model.Listing{Address: m.Name(), Route: relay}) {
+				cameras = append(cameras, m)
+			}
 		}
-		if relay != nil && listing.Route == relay {
-			cameras = append(cameras, r.cameras[slices.IndexFunc(r.cameras, func(m *member) bool { return m.Name() == listing.Address })])
+		if suits(relay, len(cameras)) {
+			return relay, cameras
 		}
 	}
-	if relay == nil {
-		return r.relays[0], []*member{pick(r.random, r.cameras)}
-	}
-	return relay, cameras
+	return relay, []*member{pick(r.random, r.cameras)}
+}
+
+func canTrip(relay *model.Relay, voters int) bool { return voters >= relay.Threshold }
+
+func canTripWrongly(relay *model.Relay, voters int) bool {
+	return canTrip(relay, voters) && relay.Threshold > 1
 }
 
 func (r *run) lightAll(cameras []*member) {
@@ -89,7 +95,7 @@ func (r *run) endAlarms(cameras []*member) {
 }
 
 func (r *run) plotBurntCamera() {
-	relay, voters := r.voters()
+	relay, voters := r.voters(canTrip)
 	voters = voters[:min(relay.Threshold, len(voters))]
 	r.perform("a fire burns its camera",
 		then(r.aWhile(), func() { r.lightAll(voters) }),
@@ -122,7 +128,7 @@ func (r *run) plotFailure() {
 
 // plotChangeover keeps a relay one vote short, while one voter takes another's place.
 func (r *run) plotChangeover() {
-	relay, voters := r.voters()
+	relay, voters := r.voters(canTripWrongly)
 	if len(voters) < 2 {
 		r.plotBurntCamera()
 		return
@@ -161,7 +167,7 @@ func (r *run) cutCardOff(relay *model.Relay, length time.Duration) {
 }
 
 func (r *run) plotMovedRoute() {
-	relay, voters := r.voters()
+	relay, voters := r.voters(canTripWrongly)
 	length := r.between(2*time.Second, 40*time.Second)
 	r.perform("an import moves a standing vote while the card is out of reach",
 		then(r.lasting(r.bounds.News)+4*r.pollInterval, func() { r.lightAll(voters[:1]) }),
@@ -175,7 +181,7 @@ func (r *run) plotMovedRoute() {
 }
 
 func (r *run) plotLiftedInhibit() {
-	relay, voters := r.voters()
+	relay, voters := r.voters(canTrip)
 	voters = voters[:min(relay.Threshold, len(voters))]
 	r.perform("one import lifts an inhibit and removes that camera's route",
 		then(r.aWhile(), func() { r.inhibit(pick(r.random, r.displays), voters[0].Name(), true) }),
@@ -184,16 +190,31 @@ func (r *run) plotLiftedInhibit() {
 	)
 }
 
+// plotBriefFires has each camera below a slave hub alarm once, while that hub's reports are being lost.
+func (r *run) plotBriefFires() {
+	hub := pick(r.random, r.hubs)
+	var steps []step
+	for _, m := range r.cameras {
+		if m.isBelow(hub) {
+			steps = append(steps, then(2*r.pollInterval, func() { r.flicker(m, 0) }))
+		}
+	}
+	for _, l := range hub.uplinks {
+		r.loseFrames(l, 20, time.Duration(len(steps)+2)*2*r.pollInterval)
+	}
+	r.perform("brief fires behind a lossy line", steps...)
+}
+
 // plotChatter has a voter alarm at every third poll, which must wear out no disk.
 func (r *run) plotChatter() {
-	_, voters := r.voters()
+	_, voters := r.voters(canTrip)
 	flicker := then(3*r.pollInterval, func() { r.flicker(voters[0], r.pollInterval) })
 	r.perform("a camera chatters", slices.Repeat([]step{flicker}, int(r.between(5*time.Second, 40*time.Second)/(3*r.pollInterval)))...)
 }
 
 // plotManyFires gives a relay more votes than it needs, and takes them away one by one.
 func (r *run) plotManyFires() {
-	_, voters := r.voters()
+	_, voters := r.voters(canTrip)
 	voters = voters[:min(len(voters), 4)]
 	steps := []step{then(r.aWhile()+r.bounds.News, func() { r.lightAll(voters) })}
 	for i := range voters {

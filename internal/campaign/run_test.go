@@ -56,9 +56,10 @@ func play(seed uint64) (r *run) {
 	r.pollInterval = time.Millisecond * pick(r.random, []time.Duration{100, 100, 250, 250, 500, 500, 500, 500, 1000, 1000})
 	r.bounds = model.BoundsFor(r.pollInterval)
 	r.model = model.New(r.Now, r.bounds)
+	r.model.Only = model.Check(*only)
 	defer func() {
 		if reason := recover(); reason != nil {
-			r.model.Fail("panic", "%v\n%s", reason, debug.Stack())
+			r.model.Fail(model.PanicCheck, "%v\n%s", reason, debug.Stack())
 		}
 		for _, release := range r.atEnd {
 			release()
@@ -67,9 +68,6 @@ func play(seed uint64) (r *run) {
 	}()
 	if *story || *frames {
 		r.Observe(func(e sim.Event) { fmt.Println(e) })
-	}
-	if *frames {
-		r.Watch(func(f sim.Frame) { fmt.Println(f) })
 	}
 	r.build()
 	r.Observe(r.noteCollision)

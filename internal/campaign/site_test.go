@@ -37,7 +37,7 @@ type member struct {
 	card   card
 	screen screen
 
-	hasTwin bool
+	hasTwin, flareMonitor bool
 	// atPowerOff ends what the member was doing for the scenario.
 	atPowerOff []func()
 	writes     writes

@@ -18,7 +18,7 @@ func (r *run) drawActions() []action {
 	faults := []action{r.lineFault, r.lineFault, r.powerCut, r.lateReplies, r.stall, r.diskFault}
 	doings := []action{r.fire, r.fire, r.operate, r.operate, r.transfer, r.changeList, r.strayFrame}
 	actions := []action{r.fire}
-	leaveOut := pick(r.random, []int{0, 0, 2, 3, 4})
+	leaveOut := pick(r.random, []int{0, 0, 0, 2, 3, 4})
 	for _, fault := range faults {
 		if r.random.IntN(4) >= leaveOut {
 			actions = append(actions, fault)
@@ -45,9 +45,12 @@ func (r *run) storm() {
 		}
 	}
 	actions := r.drawActions()
-	if !r.oneIn(4) {
+	switch r.random.IntN(5) {
+	case 0, 1: // A plot by itself leaves the least room for excuses.
 		pick(r.random, r.plots())()
-		pause *= time.Duration(1 + r.random.IntN(4))
+		end = r.Now()
+	case 2, 3:
+		pick(r.random, r.plots())()
 	}
 	for r.Now() < end && !r.failed() {
 		pick(r.random, actions)(end - r.Now())
@@ -79,22 +82,25 @@ func (r *run) settle() {
 	for !r.failed() {
 		r.Run(time.Second)
 		r.model.Advance()
-		reason := r.model.Unsettled()
-		switch inDoubt := r.removeDoubts(); {
-		case r.transfers > 0 && r.Now() > giveUp:
-			r.model.Fail(model.TransferCheck, "a transfer has not ended")
-		case inDoubt && r.Now() > giveUp:
-			r.model.Fail(model.ContactCheck, "an operator's list or inhibit does not get through")
-		case r.Now() > giveUp:
-			r.model.Fail(model.ContactCheck, "the site does not settle: %s", reason)
-		case reason == "" && !inDoubt && r.transfers == 0:
-			r.look()
-			r.model.CheckAgreement()
-			for _, d := range r.displays {
-				d.screen.lookBack()
-			}
+		check, reason := model.ContactCheck, r.model.Unsettled()
+		if r.removeDoubts() {
+			reason = "an operator's list or inhibit has not got through"
+		}
+		if r.transfers > 0 {
+			check, reason = model.TransferCheck, "a transfer has not ended"
+		}
+		if reason == "" {
+			break
+		}
+		if r.Now() > giveUp {
+			r.model.Fail(check, "the site does not settle: %s", reason)
 			return
 		}
+	}
+	r.look()
+	r.model.CheckAgreement()
+	for _, d := range r.displays {
+		d.screen.lookBack()
 	}
 }
 

@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"bytes"
+	"fmt"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
@@ -28,6 +29,8 @@ type tapPort struct {
 	line    *line
 	decoder frame.Decoder
 	sent    sentLog
+	// printer decodes what is sent, for -frames. [sim.Network.Watch] would change which frames a line loses.
+	printer *frame.Decoder
 }
 
 // asNode returns the tap, which is [bus.Eager] if its machine is.
@@ -94,16 +97,37 @@ func (t *tap) Transmit(port int, data []byte) {
 	r, p := t.run, &t.ports[port]
 	r.digest = r.digest*31 + uint64(r.Now()) + uint64(len(data))
 	p.sent.add(r.Now(), data)
-	if t.address == messages.MasterHub && bytes.IndexByte(data, byte(messages.TypeSetRelay)) >= 0 {
-		packet := decodeWhole(data)
-		if vote, ok := packet.Message.(messages.SetRelay); ok {
-			r.model.MasterSent(packet.To, vote)
-		}
+	if t.address == messages.MasterHub {
+		t.observeMaster(data)
+	}
+	if *frames {
+		t.print(p, data)
 	}
 	if t.tamper != nil {
 		data = t.tamperWith(port, data)
 	}
 	t.out.Transmit(port, data)
+}
+
+// observeMaster decodes only what the model needs, since most frames are polls.
+func (t *tap) observeMaster(data []byte) {
+	if t.run.model.MasterIsStarting() || bytes.IndexByte(data, byte(messages.TypeSetRelay)) >= 0 {
+		t.run.model.MasterSent(decodeWhole(data))
+	}
+}
+
+func (t *tap) print(p *tapPort, data []byte) {
+	if p.printer == nil {
+		p.printer = &frame.Decoder{}
+	}
+	for len(data) > 0 {
+		n, event := p.printer.Feed(0, data)
+		data = data[n:]
+		if event == frame.Complete {
+			packet, _ := messages.Parse(p.printer.Frame())
+			fmt.Printf("%8.3f  %-8v  %v\n", t.run.Now().Seconds(), p.line, packet)
+		}
+	}
 }
 
 func (t *tap) tamperWith(port int, data []byte) []byte {

@@ -27,6 +27,7 @@ type Check string
 const (
 	AlarmCheck    Check = "alarm"
 	DeadCheck     Check = "dead-device"
+	PanicCheck    Check = "panic"
 	ContactCheck  Check = "contact"
 	StatusCheck   Check = "status"
 	RelayCheck    Check = "relay"
@@ -41,6 +42,8 @@ const (
 type Model struct {
 	// Tally counts what has been checked.
 	Tally Tally
+	// Only, unless it is empty, is the one check that can fail.
+	Only Check
 
 	bounds  Bounds
 	clock   func() time.Duration
@@ -102,7 +105,7 @@ func (m *Model) Addresses() []messages.Address { return m.addresses }
 
 // Fail notes that a check has failed. Only the first failure is kept.
 func (m *Model) Fail(check Check, format string, args ...any) {
-	if m.failure == "" {
+	if m.failure == "" && (m.Only == "" || m.Only == check) {
 		m.failure = fmt.Sprintf("the %s check fails at %v: %s", check, m.clock().Round(time.Millisecond), fmt.Sprintf(format, args...))
 	}
 }

@@ -14,7 +14,7 @@ const ownSpoiling = 1500 * time.Millisecond
 type phantom struct {
 	model  *Model
 	madeAt time.Duration
-	// mayLinger: a slave hub had a further fault before the phantom was found out. A
+	// mayLinger: a slave hub had a further fault, or restarted, before the phantom was found out. A
 	// device that such a hub no longer lists may be real and dead, so it stays a fault.
 	mayLinger bool
 }
@@ -29,7 +29,8 @@ func (m *Model) addPhantom(address messages.Address) {
 func (p *phantom) advance() {
 	m := p.model
 	if m.now < p.madeAt+repairBound {
-		p.mayLinger = p.mayLinger || slices.ContainsFunc(m.hubs[1:], func(hub *Node) bool { return hub.faultAt > p.madeAt+ownSpoiling })
+		restarted := m.master.startedAt > p.madeAt-startBound // A master that starts has each slave hub start too.
+		p.mayLinger = p.mayLinger || restarted || slices.ContainsFunc(m.hubs[1:], func(hub *Node) bool { return hub.faultAt > p.madeAt+ownSpoiling })
 	}
 }
 

@@ -277,7 +277,7 @@ func (r *Relay) checkPulse() {
 	m.Tally.Pulses++
 	r.pulsedAt = m.now
 	switch {
-	case r.RepeatsPulse && (r.isBlind() || !r.card.isSteady()):
+	case r.RepeatsPulse && !r.card.isSteady(), r.isBlind() && (r.RepeatsPulse || r.CountsOffVotes):
 	case m.now <= r.forgedAt+flightBound:
 	case r.pulses == 0:
 		r.fail("fires again, with no new vote")

@@ -14,9 +14,6 @@ func (n *Node) Received(line *Line, p messages.Packet) {
 	if line.owner == n {
 		n.receiveFromBelow(line, p)
 	}
-	if p.From == n.model.master.address && p.Flags.Has(frame.Active) {
-		n.model.masterActive = true
-	}
 	if _, isSettings := p.Message.(messages.CamThresh); isSettings && n == n.model.master && p.To == n.address {
 		n.model.handleSettings(p.From)
 	}
@@ -154,10 +151,17 @@ func (m *Model) handleCommand(display *Node, p messages.Packet) {
 	}
 }
 
-// MasterSent says that the master has put a SET_RELAY on a line.
-func (m *Model) MasterSent(card messages.Address, vote messages.SetRelay) {
+// MasterIsStarting reports whether the master has yet to send a frame with the active flag.
+func (m *Model) MasterIsStarting() bool { return !m.masterActive }
+
+// MasterSent says that the master has put a frame on a line. The model needs each SET_RELAY, and every frame while the master is starting.
+func (m *Model) MasterSent(p messages.Packet) {
+	if !m.masterActive && p.Flags.Has(frame.Active) {
+		m.change(func() { m.masterActive = true })
+	}
+	vote, isVote := p.Message.(messages.SetRelay)
 	for _, r := range m.relays {
-		if r.card.address == card {
+		if isVote && r.card.address == p.To {
 			r.handleSent(vote)
 		}
 	}

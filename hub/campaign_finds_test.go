@@ -192,3 +192,61 @@ func TestRestartedMasterIsToldOfAnAlarmThatEndsWhileItStarts(t *testing.T) {
 	r.Run(5 * second)
 	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1201))
 }
+
+func TestPhantomLeavesEveryHubAboveIt(t *testing.T) {
+	r := newRig(t, 1)
+	line := r.master.Port(1)
+	for _, address := range []messages.Address{0x6002, 0x6003} {
+		line = r.slave(address, line).Port(1)
+	}
+	lowest := r.slave(0x6004, line)
+	r.camera(0x1201, lowest.Port(1))
+	noise := r.peer(0x1FFF, line)
+	r.start()
+	r.Run(20 * second)
+	forged := messages.ListEntry{Device: 0x1777, Parent: 0x6004, Flags: healthy | frame.Alarm}
+	// The forged list takes the place of one reply.
+	lowest.Port(0).Unplug()
+	noise.Respond = func(p messages.Packet) []byte {
+		if p.Message.Type() != messages.TypeHubChangesRequest {
+			return nil
+		}
+		noise.Respond = nil
+		r.After(5*ms, func() { line.Cable().Plug(lowest.Port(0)) })
+		return testkit.Wire(healthy, 0x6003, 0x6004, messages.HubChanges{Total: 1, Entries: []messages.ListEntry{forged}})
+	}
+	r.Run(second)
+	require.True(t, r.lists(0x1777))
+	r.Run(60 * second)
+	assert.False(t, r.lists(0x1777))
+}
+
+func TestEndedAlarmDoesNotAddUpWithALaterOneWhileTheThresholdIsUnknown(t *testing.T) {
+	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
+	card.Relays[0].Threshold = 2
+	s := newRelaySite(t, 1, card, false)
+	s.master.PowerOff()
+	s.light(0)
+	s.end(0) // The camera holds its alarm for one poll, which comes before the hub is active.
+	s.master.PowerOn()
+	s.RunUntil(second, func() bool { status, _ := s.master.Status(0x1201); return status.IsAlarm() })
+	s.RunUntil(second, func() bool { status, _ := s.master.Status(0x1201); return !status.IsAlarm() })
+	s.light(1)
+	s.expect(10*second, 0, 0)
+}
+
+func TestVoteThatWasCastButNotStoredIsWithdrawnWhileTheThresholdIsUnknown(t *testing.T) {
+	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
+	card.Relays[0].Threshold = 2
+	s := newRelaySite(t, 1, card, false)
+	s.master.SetWorkTime(2 * second)
+	s.light(0)
+	s.Run(second)
+	s.master.PowerOff()
+	s.master.SetWorkTime(0)
+	s.master.PowerOn()
+	s.RunUntil(second, func() bool { status, _ := s.master.Status(0x1201); return status.IsAlarm() })
+	require.NoError(t, s.master.SetDeviceList(devlist.New(1, devlist.Device{Address: 0x1202, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 1}})))
+	s.light(1)
+	s.expect(10*second, 0, 0)
+}

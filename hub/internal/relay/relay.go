@@ -104,6 +104,7 @@ func (r *relay) withdrawOldVotesAgain() {
 func (r *relay) compare() {
 	config, known := r.config()
 	if !known {
+		r.dropSurplusBriefVotes()
 		return
 	}
 	threshold := int(config.Votes)
@@ -138,6 +139,20 @@ func (r *relay) compare() {
 	}
 	if r.met && r.count() < threshold {
 		r.compare() // a brief alarm has had its pulse
+	}
+}
+
+// dropSurplusBriefVotes keeps an alarm that has ended from adding up with one that began
+// later. With no threshold to go by, the card may get as many votes as ever stood together.
+func (r *relay) dropSurplusBriefVotes() {
+	together := 0
+	for _, b := range r.ballots {
+		together = max(together, b.briefAmong)
+	}
+	for _, b := range r.ballots {
+		if b.briefAmong > 0 && r.count() > together {
+			b.withdraw()
+		}
 	}
 }
 

@@ -118,6 +118,7 @@ func (v *Votes) Follow(now bus.Time, address messages.Address, voter Voter) {
 	case on && !wasStanding:
 		b.stand()
 		b.fresh = true
+		b.cast = b.cast || !wasKnown // the hub may have cast it just before it stopped, and not have stored that
 	case !on && wasStanding && b.fresh && !voter.Inhibited:
 		b.linger()
 	case !on && wasStanding:

@@ -15,4 +15,8 @@ const (
 	// own phantoms have failed by confirmAlive, and have left its list by confirmDead.
 	confirmAlive = 4 * time.Second
 	confirmDead  = 20 * time.Second
+	// These are the same for a device that lies beyond a further hub. The slave hub finds such a phantom
+	// only by its own audit after 5 s, and each of up to four hubs in a row takes 15 s to remove it.
+	confirmFarAlive = 8 * time.Second
+	confirmFarDead  = 70 * time.Second
 )

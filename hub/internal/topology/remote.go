@@ -51,7 +51,11 @@ func (t *Table) List(now bus.Time, via, d *Device, entry messages.ListEntry) (be
 		entry = silenced(entry)
 	}
 	t.setRemote(now, d, path, entry)
-	if age := now - path.firstListed; age >= confirmDead || age >= confirmAlive && path.alive() {
+	whileAlive, whileDead := confirmAlive, confirmDead
+	if entry.Parent != via.Address() {
+		whileAlive, whileDead = confirmFarAlive, confirmFarDead
+	}
+	if age := now - path.firstListed; age >= whileDead || age >= whileAlive && path.alive() {
 		t.Confirm(d)
 	}
 	return before

@@ -32,8 +32,10 @@ func (e StatusChanged) String() string {
 func (e StatusChanged) Level() slog.Level {
 	base := e.Status.Base()
 	switch {
-	case e.Status.IsAlarm() && base == messages.AlarmNotAck:
+	case e.Status.IsAlarm() && base == messages.AlarmNotAck && e.Device.IsDetector():
 		return slog.LevelError
+	case base == messages.AlarmNotAck && !e.Device.IsDetector():
+		return slog.LevelWarn
 	case base == messages.Failure || e.Status.Has(messages.WarningNotAck):
 		return slog.LevelWarn
 	}

@@ -36,7 +36,7 @@ func (h *Hub) step(address messages.Address, input status.Input) status.Transiti
 
 // routeToVCR records the video of a camera in alarm, unless the settings forbid it (§4.2.34).
 func (h *Hub) routeToVCR(camera messages.Address, present messages.Status) {
-	if present.IsAlarm() && h.Active() && !h.site.Settings().NoVCR {
+	if present.IsAlarm() && camera.IsDetector() && h.Active() && !h.site.Settings().NoVCR {
 		h.video.RouteToVCR(h.now, camera)
 	}
 }

@@ -432,3 +432,20 @@ func TestStrictSlaveHubOnTwoUplinksComesUp(t *testing.T) {
 		r.await(0x1201, alarm, 3*second)
 	}
 }
+
+func TestAlarmBitOfASwitcherOrCardCastsNoVoteAndGoesToNoVCR(t *testing.T) {
+	r := newRig(t, 1)
+	switcher := addStrict(r, strict.NewSwitcher, 0x5001, strict.Options{}, r.master.Port(1))
+	card := addStrict(r, strict.NewRelayCard, 0x7001, strict.Options{}, r.master.Port(1))
+	listed := voterOf(0x5001)
+	listed.Video[0] = devlist.VCR
+	require.NoError(t, r.master.SetDeviceList(devlist.New(0, listed, voterOf(0x7001))))
+	r.start()
+	frames := r.recordFrames()
+	switcher.SetAlarmBit(true)
+	card.SetAlarmBit(true)
+	r.Run(second)
+	assert.Equal(t, alarm, r.displayedStatus(0x5001), "§2.2 leaves its meaning to the display")
+	assert.False(t, card.On(1))
+	assert.Empty(t, framesOf(frames, nil, messages.TypeSelectVideo))
+}

@@ -75,6 +75,13 @@ func (a Address) IsBroadcast() bool { return a.Number() == 0 }
 // IsDevice reports whether a single device may have this address.
 func (a Address) IsDevice() bool { return a.Class() != ClassAll && !a.IsBroadcast() }
 
+// IsDetector reports whether the device's alarm bit calls for action. That of a video switcher, relay card, hub or display
+// means trouble of its own (§2.2). A device of any other class may be a detector, and is taken for one.
+func (a Address) IsDetector() bool {
+	class := a.Class()
+	return class != ClassSwitcher && class != ClassRelay && class != ClassHub && class != ClassDisplay
+}
+
 // Reaches reports whether a message sent to a is meant for the device.
 func (a Address) Reaches(device Address) bool {
 	return a == device || a == Everyone || a == device.Class().Broadcast()

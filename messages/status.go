@@ -95,5 +95,13 @@ type DeviceStatus struct {
 	Status Status
 }
 
+// IsAlarm is [Status.IsAlarm] for a device whose alarm can be a fire: see [Address.IsDetector].
+func (d DeviceStatus) IsAlarm() bool { return d.Status.IsAlarm() && d.Device.IsDetector() }
+
+// InTrouble reports whether a device that is no detector has set its alarm bit, and is not inhibited.
+func (d DeviceStatus) InTrouble() bool {
+	return (d.Status &^ FlareMonitor).IsAlarm() && !d.Device.IsDetector()
+}
+
 // String gives the form "$1201=NORMAL".
 func (d DeviceStatus) String() string { return d.Device.String() + "=" + d.Status.String() }

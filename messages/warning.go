@@ -32,6 +32,8 @@ const (
 	WarnRegister Warning = 0x8012
 	// WarnRegisterLost: a station could not read its stored alarm register.
 	WarnRegisterLost Warning = 0x8013
+	// WarnAlarmBit: a device that is no detector has set its alarm bit. A station shows this code, and no device sends it.
+	WarnAlarmBit Warning = 0x8020
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -65,6 +67,8 @@ func (w Warning) String() string {
 		return "the alarm register cannot be saved, so a restart may lose alarms and acknowledgements"
 	case w == WarnRegisterLost:
 		return "the stored alarm register could not be read: alarms from before the restart may be missing, so look in the journal"
+	case w == WarnAlarmBit:
+		return "the device signals trouble of its own with its alarm bit, which is not a fire"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

@@ -70,6 +70,9 @@ func statusEvent(d Device, was messages.Status, seen bool) Event {
 	switch entered := now.Base() != was.Base(); {
 	case now.IsAlarm() && (!was.IsAlarm() || entered && now.Base() == messages.AlarmNotAck):
 		kind = Alarm
+		if d.InTrouble() {
+			kind = Warning
+		}
 	case entered && now.Base() == messages.Failure:
 		kind = Failure
 	case now.Has(messages.Inhibited) != was.Has(messages.Inhibited):
@@ -79,10 +82,14 @@ func statusEvent(d Device, was messages.Status, seen bool) Event {
 	case entered && (now.Base() == messages.AlarmAck || was.Base() == messages.Failure && !d.Inferred), now.Has(messages.WarningAck) && was.Has(messages.WarningNotAck):
 		kind = Acknowledged
 	}
-	if !seen {
-		return eventOf(d, kind, fmt.Sprintf("is %v", now))
+	text := fmt.Sprintf("is %v", now)
+	if seen {
+		text += fmt.Sprintf(" (was %v)", was)
 	}
-	return eventOf(d, kind, fmt.Sprintf("is %v (was %v)", now, was))
+	if d.InTrouble() {
+		text += ": its own trouble, not a fire"
+	}
+	return eventOf(d, kind, text)
 }
 
 // eventLog is a ring buffer of the latest events. All subscribers share it, each with its own position, so a slow

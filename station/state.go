@@ -27,9 +27,9 @@ func (d Device) State() State {
 	switch base := d.Status.Base(); {
 	case !d.Known || base > messages.AlarmAck:
 		return StateUnknown
-	case d.Status.IsAlarm() && base == messages.AlarmNotAck:
+	case d.IsAlarm() && base == messages.AlarmNotAck:
 		return StateAlarm
-	case d.Status.IsAlarm():
+	case d.IsAlarm():
 		return StateAcknowledged
 	case base == messages.Failure:
 		return StateFailure
@@ -39,12 +39,22 @@ func (d Device) State() State {
 		return StateMissing
 	case base == messages.Inactive:
 		return StateInactive
-	case d.HasWarning():
+	case d.HasWarning() || d.InTrouble():
 		return StateWarning
 	case base != messages.Normal:
 		return StateFlare
 	}
 	return StateNormal
+}
+
+// IsAlarm reports whether the device is a detector with an alarm that calls for action, acknowledged or not.
+func (d Device) IsAlarm() bool {
+	return messages.DeviceStatus{Device: d.Address, Status: d.Status}.IsAlarm()
+}
+
+// InTrouble reports whether a device that is no detector has set its alarm bit (§2.2). That counts as a warning.
+func (d Device) InTrouble() bool {
+	return messages.DeviceStatus{Device: d.Address, Status: d.Status}.InTrouble()
 }
 
 // HasWarning reports whether the device has a warning, acknowledged or not.
@@ -74,9 +84,9 @@ func (s Snapshot) Counts() (c Counts) {
 	}
 	for _, d := range s.Devices {
 		c.Devices++
-		count(&c.Alarms, d.Status.IsAlarm())
+		count(&c.Alarms, d.IsAlarm())
 		count(&c.Faults, d.IsFault())
-		count(&c.Warnings, d.HasWarning())
+		count(&c.Warnings, d.HasWarning() || d.InTrouble())
 		count(&c.Inhibited, d.Status.Has(messages.Inhibited))
 		count(&c.Unacknowledged, d.NeedsOperator())
 	}
@@ -86,5 +96,6 @@ func (s Snapshot) Counts() (c Counts) {
 // NeedsOperator reports whether the device has an unacknowledged alarm, failure or warning. A flare monitor's alarm
 // does not count.
 func (d Device) NeedsOperator() bool {
-	return d.State() == StateAlarm || d.State() == StateFailure || d.Status.Has(messages.WarningNotAck)
+	callsInTrouble := d.InTrouble() && d.Status.Base() == messages.AlarmNotAck
+	return callsInTrouble || d.State() == StateAlarm || d.State() == StateFailure || d.Status.Has(messages.WarningNotAck)
 }

@@ -69,6 +69,8 @@ func (e *entry) take(now time.Time, s Sight, seen reading) {
 	}
 	if e.Kind == Warning && s.Warning != 0 {
 		e.Warning = s.Warning
+	} else if e.Kind == Warning && s.inTrouble() {
+		e.Warning = messages.WarnAlarmBit
 	}
 	if s.Name != "" {
 		e.Name = s.Name

@@ -57,6 +57,11 @@ func (s Sight) read(kind Kind) reading {
 
 func (s Sight) isInhibited() bool { return s.Status.Has(messages.Inhibited) }
 
+// inTrouble reports the alarm bit of a device that is no detector. It is recorded as a warning.
+func (s Sight) inTrouble() bool {
+	return messages.DeviceStatus{Device: s.Address, Status: s.Status}.InTrouble()
+}
+
 func (s Sight) isDisplay() bool { return s.Address.Class() == messages.ClassDisplay }
 
 // isSilent reports a device that does not answer. FAILURE alone does not say
@@ -69,6 +74,8 @@ func (s Sight) isSilent() bool {
 func (s Sight) readAlarm() reading {
 	base := s.Status.Base()
 	switch {
+	case !s.Address.IsDetector():
+		return reading{presence: absent}
 	case s.Status.IsAlarm():
 		return reading{presence: present, calling: base == messages.AlarmNotAck, acknowledged: base == messages.AlarmAck}
 	case s.isSilent():
@@ -99,8 +106,8 @@ func (s Sight) readFailure() reading {
 }
 
 func (s Sight) readWarning() reading {
-	r := reading{calling: s.Status.Has(messages.WarningNotAck)}
-	r.acknowledged = !r.calling && s.Status.Has(messages.WarningAck)
+	r := reading{calling: s.Status.Has(messages.WarningNotAck) || s.inTrouble() && s.Status.Base() == messages.AlarmNotAck}
+	r.acknowledged = !r.calling && (s.Status.Has(messages.WarningAck) || s.inTrouble())
 	switch {
 	case s.isSilent() && !s.isDisplay():
 		r.presence = silent

@@ -60,15 +60,17 @@ type Rate struct {
 func DeviceOf(d station.Device) Device {
 	out := Device{
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
-		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
+		Alarm: d.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
 	}
-	out.HiddenAlarm = out.Inhibited && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
+	out.HiddenAlarm = out.Inhibited && d.Address.IsDetector() && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {
 		out.Status, out.StatusWord, out.Since = d.Status.String(), new(uint16(d.Status)), d.Since.UTC().Truncate(time.Millisecond)
 	}
 	if d.Warning != 0 {
 		out.Warning = d.Warning.String()
+	} else if d.InTrouble() {
+		out.Warning = messages.WarnAlarmBit.String()
 	} else if d.HasWarning() {
 		out.Warning = unreadWarning
 	}

@@ -89,7 +89,7 @@ func rewind(current register.Snapshot, earlier []station.Device) register.Snapsh
 		}
 		now := current.Devices[i]
 		d := register.Device{Device: then, Summary: now.Summary}
-		if then.Status.IsAlarm() {
+		if then.IsAlarm() {
 			d.Alarm, d.Condition = true, alarm.Standing
 		}
 		if d.Alarm && !now.Alarm {

@@ -75,7 +75,7 @@ func (s *Service) AcknowledgeSeen(ctx context.Context, note string, seen ...mess
 			isPresent := exists && s.mirror.devices[i].Status == word.Status
 			before := len(c.records)
 			for _, record := range s.tracker.Register.RecordsOf(word.Device) {
-				if shows(word.Status, record.Kind) || isPresent && !word.Status.Unacknowledged() {
+				if shows(word, record.Kind) || isPresent && !word.Status.Unacknowledged() {
 					c.records = append(c.records, record)
 				}
 			}
@@ -89,14 +89,15 @@ func (s *Service) AcknowledgeSeen(ctx context.Context, note string, seen ...mess
 }
 
 // shows reports whether a status word has an unacknowledged cause of a kind.
-func shows(status messages.Status, kind alarm.Kind) bool {
+func shows(word messages.DeviceStatus, kind alarm.Kind) bool {
+	status := word.Status
 	switch kind {
 	case alarm.Alarm:
 		return status.IsAlarm() && status.Base() == messages.AlarmNotAck
 	case alarm.Failure:
 		return status.Base() == messages.Failure
 	default:
-		return status.Has(messages.WarningNotAck)
+		return status.Has(messages.WarningNotAck) || word.InTrouble() && status.Base() == messages.AlarmNotAck
 	}
 }
 

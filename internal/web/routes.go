@@ -103,7 +103,7 @@ func (s *Server) health(r *request) error {
 	}
 	body := "ok\n"
 	for _, address := range []messages.Address{messages.MasterHub, s.Station.Address()} {
-		if d, _ := s.Station.Device(address); d.HasWarning() {
+		if d, _ := s.Station.Device(address); d.HasWarning() || d.InTrouble() {
 			body += "warning: " + address.Describe() + ": " + api.DeviceOf(d).Warning + "\n"
 		}
 	}

@@ -114,7 +114,7 @@ func (v *Votes) Follow(now bus.Time, address messages.Address, voter Voter) {
 	}
 	wasStanding, wasKnown := b.standing, b.known
 	b.known = true
-	switch on := voter.Flags.Has(frame.Alarm) && !voter.Flags.Has(frame.FlareMonitor) && !voter.Inhibited; {
+	switch on := address.IsDetector() && voter.Flags.Has(frame.Alarm) && !voter.Flags.Has(frame.FlareMonitor) && !voter.Inhibited; {
 	case on && !wasStanding:
 		b.stand()
 		b.fresh = true

@@ -107,9 +107,9 @@ func severityOf(d station.Device) severity {
 	switch {
 	case base == messages.Inactive || base == messages.Failure:
 		return invalid
-	case d.Status.IsAlarm():
+	case d.IsAlarm():
 		return major
-	case d.HasWarning() || d.Status.Has(messages.Inhibited):
+	case d.HasWarning() || d.InTrouble() || d.Status.Has(messages.Inhibited):
 		return minor
 	}
 	return noAlarm

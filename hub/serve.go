@@ -24,7 +24,8 @@ func (h *Hub) serve(p *port.Port, request messages.Packet) {
 	if request.From.Class() == messages.ClassHub {
 		answer, slot, isDiscovery = h.responder.Hear(h.now, p.Number(), p.Timing(), request)
 	}
-	permitted := !isCommand(request.Message.Type()) || h.mayCommand(p, request.From)
+	joins := request.Message == messages.Connect{Device: request.From} && h.devices.IsAlive(request.From) // a display's first frame (§2.5)
+	permitted := !isCommand(request.Message.Type()) || joins || h.mayCommand(p, request.From)
 	switch {
 	case isDiscovery:
 	case !permitted:

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"image"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -448,4 +450,74 @@ func TestAlarmBitOfASwitcherOrCardCastsNoVoteAndGoesToNoVCR(t *testing.T) {
 	assert.Equal(t, alarm, r.displayedStatus(0x5001), "§2.2 leaves its meaning to the display")
 	assert.False(t, card.On(1))
 	assert.Empty(t, framesOf(frames, nil, messages.TypeSelectVideo))
+}
+
+func TestDeviceThatIsSlowToResetHasNotFailed(t *testing.T) {
+	r := newRig(t, 1)
+	addStrict(r, strict.NewCamera, 0x1201, strict.Options{ResetTime: 4 * second}, r.master.Port(1))
+	r.start()
+	r.mustAsk(0x1201, messages.ResetDevice)
+	r.Run(15 * second)
+	r.requireNoFailure()
+}
+
+func TestDisplayWhoseFirstFrameIsConnectIsNotRefused(t *testing.T) {
+	r := newRigWith(t, 1, hub.Config{RescanInterval: hub.NoRescan})
+	r.strictCamera(0x1201, r.master.Port(1)).SetFlame(true)
+	r.start()
+	frames, laptop := r.recordFrames(), r.strictDisplay(r.master.Port(2))
+	r.Run(4 * second)
+	assert.Empty(t, framesOf(frames, nil, messages.TypeNak))
+	shown, _ := laptop.Status(0x1201)
+	assert.Equal(t, alarm, shown)
+}
+
+func TestSlaveHubThatIgnoresCamInfoRequestHasNoErrors(t *testing.T) {
+	r := newRig(t, 1)
+	r.strictCamera(0x1201, r.below("s", strict.Options{}))
+	r.master.Port(1).Cable().Lose(ofType(messages.TypeCamInfoRequest))
+	r.startSettled()
+	assert.Zero(t, r.master.Ports()[1].Rate.Errors)
+}
+
+// TestMixedSiteUnderEachReading has both kinds of device in every position, under each kind of master.
+func TestMixedSiteUnderEachReading(t *testing.T) {
+	const site = `cable = [
+		{from = "6001", ports = "0-3", to = "3001, 6002, 6003, 7001"}, {from = "6001", ports = "4", to = "1201-1208"},
+		{from = "6002-6003", ports = "1", to = "6004-6005"}, {from = "6002-6005", ports = "2", to = "1211-1218"}]
+		device = [{address = "1215", relay = "7001:1"}]
+		strict = [{device = "%s3001, 7001, 6002, 6005, 1201-1204, 1211, 1213, 1215, 1217", options = {%s = %q}}]`
+	// hubd cannot be a slave under the first three. The rest are about storage or pictures, which this test leaves alone.
+	skipped := regexp.MustCompile("standard-crc|sender-first|status-words|flash|file|wide|thresh|mask|scene|first|stats|format|names|loops|histogram")
+	for _, option := range slices.DeleteFunc(strict.OptionNames(), skipped.MatchString) {
+		value := "true"
+		if new(strict.Options).Set(option, value) != nil {
+			value = map[bool]string{true: "8ms", false: "5s"}[option == "turnaround"]
+		}
+		for _, master := range []string{"", "6001, "} {
+			t.Run(master+option, func(t *testing.T) {
+				t.Parallel()
+				plan, err := sim.ReadSite(strings.NewReader(fmt.Sprintf(site, master, option, value)))
+				require.NoError(t, err)
+				r := observe(t, plan.Build(1))
+				r.Run(14 * second)
+				want := map[messages.Address]messages.Status{}
+				for i, camera := range []messages.Address{0x1201, 0x1202, 0x1205, 0x1206, 0x1211, 0x1212, 0x1213, 0x1214, 0x1215, 0x1216, 0x1217, 0x1218} {
+					want[camera] = []messages.Status{alarm, failure}[i%2]
+					require.NoError(t, r.Do(sim.Action{Verb: []sim.Verb{sim.Fire, sim.PowerOff}[i%2], Device: camera}))
+				}
+				r.Run(3 * second)
+				for camera, status := range want {
+					shown, _ := sim.Strict{Node: r.Node(0x3001)}.Status(camera)
+					assert.Equal(t, status, shown, camera.String())
+				}
+				assert.True(t, sim.Strict{Node: r.Node(0x7001)}.RelayOn(1))
+				r.Run(8 * second)
+				assert.Empty(t, eventsOf[hub.Fault](r, 0))
+				for _, changed := range eventsOf[hub.StatusChanged](r, 0) {
+					assert.True(t, changed.Found || changed.Status == want[changed.Device], changed.String())
+				}
+			})
+		}
+	}
 }

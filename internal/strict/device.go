@@ -222,7 +222,10 @@ func (d *device) serveSignal(p *port, request messages.Packet) messages.Message 
 		p.found = p.found || request.To == d.address
 		return messages.Ack{Of: kind, Info: d.signature()}
 	case messages.ResetDevice:
-		d.after(longestGap, func() { d.Start(d.now, d.out) })
+		d.after(cmp.Or(d.options.Turnaround, turnaround)+time.Millisecond, func() {
+			d.Start(d.now, d.out)
+			d.deafUntil = d.now + d.options.ResetTime
+		})
 		return messages.Ack{Of: kind}
 	case messages.CamInfoRequest:
 		info := messages.CamInfo{Device: d.address, ROMVersion: romVersion, ROMCRC: d.options.checksum(d.firmware)}

@@ -29,11 +29,12 @@ type Options struct {
 	FlagsOutsideCRC bool          `option:"flags-outside-crc"` // the CRC leaves extended flags out
 
 	// Any device.
-	IgnoresUnknown bool `option:"ignores-unknown"` // silence in place of the NAK of an unsupported request
-	AcksNotices    bool `option:"acks-notices"`    // an ACK wherever the text names no reply
-	RoundsSlots    bool `option:"rounds-slots"`    // RND has the rounding term of §5.5
-	ZeroSignature  bool `option:"zero-signature"`  // ACK(UR_FOUND, 0), as before revision 2.51
-	FreshSignature bool `option:"fresh-signature"` // a new signature after each restart
+	IgnoresUnknown bool          `option:"ignores-unknown"` // silence in place of the NAK of an unsupported request
+	AcksNotices    bool          `option:"acks-notices"`    // an ACK wherever the text names no reply
+	ResetTime      time.Duration `option:"reset-time"`      // how long it is deaf after RESET_DEVICE
+	RoundsSlots    bool          `option:"rounds-slots"`    // RND has the rounding term of §5.5
+	ZeroSignature  bool          `option:"zero-signature"`  // ACK(UR_FOUND, 0), as before revision 2.51
+	FreshSignature bool          `option:"fresh-signature"` // a new signature after each restart
 
 	// Transfers.
 	FlashTime       time.Duration `option:"flash-time"`        // how long it is deaf while it stores a transfer or settings

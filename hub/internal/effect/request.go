@@ -47,6 +47,9 @@ const (
 // IsProbe reports a request to which silence is an ordinary answer, and which no hub may route.
 func (p Purpose) IsProbe() bool { return p == Probe || p == ContentionProbe }
 
+// AllowsSilence reports a request whose lack of a reply is no error of the line.
+func (p Purpose) AllowsSilence() bool { return p == Identify || p == Verify || p == Find }
+
 // Failure returns an error that names the request and the cause.
 func (r Request) Failure(cause error) error {
 	return fmt.Errorf("%v to %v: %w", r.Message.Type(), r.To, cause)

@@ -25,8 +25,9 @@ const (
 	nextPageWait = 5 * bus.Turnaround
 	// transferLull is how long after its last page a transfer counts as over.
 	transferLull = time.Second
-	// flashGrace is how long a device may be deaf after TRANSFER_COMPLETE, while it writes its flash (§4.2.10). briefGrace is
-	// the same for storing settings or grabbing a picture. A device that dies just then is reported so much later.
+	// flashGrace is how long a device may be deaf after TRANSFER_COMPLETE, while it writes its flash (§4.2.10), or after
+	// RESET_DEVICE. briefGrace is the same for storing settings or grabbing a picture. A device that dies just then is
+	// reported so much later.
 	flashGrace = 10 * time.Second
 	briefGrace = 2 * time.Second
 	// noticeWait keeps the line free after a message that needs no answer, since some devices send one.

@@ -14,7 +14,7 @@ type Grace struct{ from, until bus.Time }
 // graceFor returns how long a request may leave a device deaf.
 func graceFor(request messages.Type) time.Duration {
 	switch request {
-	case messages.TypeTransferComplete:
+	case messages.TypeTransferComplete, messages.TypeResetDevice:
 		return flashGrace
 	case messages.TypeCamThresh, messages.TypePrepareData:
 		return briefGrace

@@ -64,7 +64,7 @@ func (p *Port) SendRequest(now bus.Time, distances Distances) {
 		return
 	}
 	t := p.transactionFor(Request, own.Packet(r.To, r.Message), distances.HubsBefore(p, r.To))
-	t.optional = t.optional || r.Purpose == effect.Find || r.Purpose == effect.Verify // silence then says nothing of this line
+	t.optional = t.optional || r.Purpose.AllowsSilence()
 	p.begin(now, t)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/hub/internal/timer"
 	"github.com/comm485/comm485/hub/internal/upstream"
 	"github.com/comm485/comm485/internal/extension"
@@ -23,7 +24,8 @@ func (h *Hub) serve(p *port.Port, request messages.Packet) {
 	if request.From.Class() == messages.ClassHub {
 		answer, slot, isDiscovery = h.responder.Hear(h.now, p.Number(), p.Timing(), request)
 	}
-	permitted := !isCommand(request.Message.Type()) || h.mayCommand(p, request.From)
+	joins := request.Message == messages.Connect{Device: request.From} && h.devices.IsAlive(request.From) // a display's first frame (§2.5)
+	permitted := !isCommand(request.Message.Type()) || joins || h.mayCommand(p, request.From)
 	switch {
 	case isDiscovery:
 	case !permitted:
@@ -55,6 +57,9 @@ func (h *Hub) answer(p *port.Port, request messages.Packet) messages.Message {
 		return messages.Nak{Of: kind}
 	}
 	if kind == messages.TypeStatusRequest && h.displays.IsBehind(h.now, p.Child(request.From)) {
+		return nil
+	}
+	if h.parent.LeavesUnanswered(request) {
 		return nil
 	}
 	if answer, handled := h.site.Answer(h.now, p, request); handled {
@@ -95,7 +100,7 @@ func (h *Hub) answerSignal(p *port.Port, from messages.Address, signal messages.
 	switch signal {
 	case messages.CamInfoRequest:
 		info := messages.HubInfo{Role: h.site.Settings().Role}.CamInfo()
-		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, messages.NewDeviceType("hubd hub")
+		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, self.DeviceType
 		return info
 	case messages.ErrorStatsRequest:
 		return h.ports.ErrorStats()

@@ -36,6 +36,8 @@ const (
 	WarnUpkeep Warning = 0x8014
 	// WarnUpkeepLost: a station could not read those.
 	WarnUpkeepLost Warning = 0x8015
+	// WarnAlarmBit: a device that is no detector has set its alarm bit. A station shows this code, and no device sends it.
+	WarnAlarmBit Warning = 0x8020
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -73,6 +75,8 @@ func (w Warning) String() string {
 		return "the ends of inhibits, forced relays and the walk test cannot be saved, so a restart may forget them"
 	case w == WarnUpkeepLost:
 		return "the stored ends of inhibits, forced relays and walk test could not be read: check every inhibit and relay"
+	case w == WarnAlarmBit:
+		return "the device signals trouble of its own with its alarm bit, which is not a fire"
 	case w&^0xFF == WarnImpedance:
 		return fmt.Sprintf("impedance jumped on port %d", port)
 	case w&^0xFF == WarnPortErrors:

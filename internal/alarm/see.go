@@ -69,6 +69,8 @@ func (e *entry) take(now time.Time, s Sight, seen reading) {
 	}
 	if e.Kind == Warning && s.Warning != 0 {
 		e.Warning = s.Warning
+	} else if e.Kind == Warning && s.inTrouble() {
+		e.Warning = messages.WarnAlarmBit
 	}
 	if e.Kind == Failure && s.Place.Hub != 0 && (s.Place.Port >= 0 || s.Place.Hub != e.Place.Hub) {
 		e.Place = s.Place

@@ -68,16 +68,18 @@ type Rate struct {
 func DeviceOf(d station.Device) Device {
 	out := Device{
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
-		Alarm: d.Status.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
+		Alarm: d.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
 		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic, MaskShare: d.MaskShare, HeavyMask: d.HasHeavyMask(),
 	}
-	out.HiddenAlarm = out.Inhibited && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
+	out.HiddenAlarm = out.Inhibited && d.Address.IsDetector() && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {
 		out.Status, out.StatusWord, out.Since = d.Status.String(), new(uint16(d.Status)), d.Since.UTC().Truncate(time.Millisecond)
 	}
 	if d.Warning != 0 {
 		out.Warning = d.Warning.String()
+	} else if d.InTrouble() {
+		out.Warning = messages.WarnAlarmBit.String()
 	} else if d.HasWarning() {
 		out.Warning = unreadWarning
 	}
@@ -95,7 +97,9 @@ func (d Device) Label() string { return station.Device{Address: d.Address, Name:
 
 // Status sums up the network and the server.
 type Status struct {
-	Online  bool             `json:"online"`
+	Online bool `json:"online"`
+	// Advice says what to do, if the station will stay offline until a person acts.
+	Advice  string           `json:"advice,omitempty"`
 	Counts  Counts           `json:"counts"`
 	Station messages.Address `json:"station"`
 	Version string           `json:"version"`
@@ -129,6 +133,7 @@ type Counts struct {
 // and replaces every earlier update.
 type Update struct {
 	Online          bool     `json:"online"`
+	Advice          string   `json:"advice,omitempty"`
 	Whole           bool     `json:"whole"`
 	JournalFailing  bool     `json:"journal_failing"`
 	RegisterFailing bool     `json:"register_failing"`

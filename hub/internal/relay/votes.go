@@ -114,10 +114,11 @@ func (v *Votes) Follow(now bus.Time, address messages.Address, voter Voter) {
 	}
 	wasStanding, wasKnown := b.standing, b.known
 	b.known = true
-	switch on := voter.Flags.Has(frame.Alarm) && !voter.Flags.Has(frame.FlareMonitor) && !voter.Inhibited; {
+	switch on := address.IsDetector() && voter.Flags.Has(frame.Alarm) && !voter.Flags.Has(frame.FlareMonitor) && !voter.Inhibited; {
 	case on && !wasStanding:
 		b.stand()
 		b.fresh = true
+		b.cast = b.cast || !wasKnown // the hub may have cast it just before it stopped, and not have stored that
 	case !on && wasStanding && b.fresh && !voter.Inhibited:
 		b.linger()
 	case !on && wasStanding:

@@ -36,6 +36,10 @@ const (
 	WarnUpkeep Warning = 0x8014
 	// WarnUpkeepLost: a station could not read those.
 	WarnUpkeepLost Warning = 0x8015
+	// WarnDetails: a station cannot save the names, zones and guidance that it keeps.
+	WarnDetails Warning = 0x8018
+	// WarnDetailsLost: a station could not read them.
+	WarnDetailsLost Warning = 0x8019
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -65,6 +69,10 @@ func (w Warning) String() string {
 		return "the journal cannot be saved: its disk is full, read-only or stuck"
 	case w == WarnJournalLost:
 		return "the journal was damaged, and its earlier entries are lost"
+	case w == WarnDetails:
+		return "the names, zones and guidance cannot be saved, so a restart may lose the last import of them"
+	case w == WarnDetailsLost:
+		return "the stored names, zones and guidance were lost: import the device list again"
 	case w == WarnRegister:
 		return "the alarm register cannot be saved, so a restart may lose alarms and acknowledgements"
 	case w == WarnRegisterLost:

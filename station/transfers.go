@@ -173,6 +173,21 @@ func (s *Station) DeviceList(ctx context.Context) (*devlist.List, error) {
 	return list, err
 }
 
+// WholeList returns the master device list with the station's details. It fetches the list only if the master has
+// another than the station last saw, so its inhibit bits may be old: each device's status has the present one.
+func (s *Station) WholeList(ctx context.Context) (*devlist.List, error) {
+	header, err := s.Version(ctx, messages.MasterHub, messages.SubtypeDeviceList)
+	if errors.Is(err, bus.ErrRefused) {
+		return devlist.New(0), nil
+	} else if err == nil && !s.mirror.hasList(header) {
+		_, err = s.DeviceList(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &devlist.List{Header: header, Devices: s.Listed()}, nil
+}
+
 // mirrorDeviceList parses a master device list for the mirror, which must not share one that the caller may change.
 func (s *Station) mirrorDeviceList(data []byte) {
 	if list, err := devlist.Parse(data); err == nil {

@@ -7,69 +7,75 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
 type column struct {
-	name    string
-	aliases []string
-	read    func(*devlist.Device, string) error
-	write   func(devlist.Device) string
+	name  string
+	read  func(*devlist.Device, string) error
+	write func(devlist.Device) string
 }
 
 // columns lists the columns of a device list. The address must be first, because other code refers to it as column 0.
 var columns = []column{
 	{
-		"address", []string{"addr", "deviceaddress"},
+		"address",
 		func(d *devlist.Device, cell string) (err error) { d.Address, err = readAddress(cell); return err },
 		func(d devlist.Device) string { return fmt.Sprintf("0x%04X", uint16(d.Address)) },
 	},
 	{
-		"name", []string{"devicename"},
-		func(d *devlist.Device, cell string) error { d.Name = unescape(cell); return nil },
+		"name",
+		func(d *devlist.Device, cell string) error { d.Name = unescape(joinLines(cell)); return nil },
 		func(d devlist.Device) string { return escape(d.Name) },
 	},
 	{
-		"video", []string{"videoroute", "videoroutes"},
+		"video",
 		func(d *devlist.Device, cell string) error { return d.Video.UnmarshalText([]byte(cell)) },
 		func(d devlist.Device) string { return d.Video.String() },
 	},
 	{
-		"relay", []string{"relayroute"},
+		"relay",
 		func(d *devlist.Device, cell string) error { return d.Relay.UnmarshalText([]byte(cell)) },
 		func(d devlist.Device) string { return d.Relay.String() },
 	},
-	{"inhibited", []string{"inhibit"}, readInhibited, func(d devlist.Device) string { return map[bool]string{true: "yes"}[d.Inhibited] }},
+	{"inhibited", readInhibited, func(d devlist.Device) string { return map[bool]string{true: "yes"}[d.Inhibited] }},
 	{
-		"mimic", []string{"mimicname"},
+		"mimic",
 		func(d *devlist.Device, cell string) error { d.Mimic = unescape(cell); return nil },
 		func(d devlist.Device) string { return escape(d.Mimic) },
 	},
-	{"subnet", nil, readSubnet, func(d devlist.Device) string {
+	{"subnet", readSubnet, func(d devlist.Device) string {
 		return map[bool]string{true: fmt.Sprintf("0x%04X", d.Subnet)}[d.Subnet != 0]
 	}},
+	{
+		"zone",
+		func(d *devlist.Device, cell string) error { d.Zone = tidy(unescape(cell)); return nil },
+		func(d devlist.Device) string { return escape(d.Zone) },
+	},
+	{
+		"guidance",
+		func(d *devlist.Device, cell string) error { d.Guidance = tidy(unescape(cell)); return nil },
+		func(d devlist.Device) string { return escape(d.Guidance) },
+	},
 }
+
+// tidy puts a text on one line with single spaces, so that two spellings of a zone that look alike are one zone.
+func tidy(s string) string { return norm.NFC.String(strings.Join(strings.Fields(s), " ")) }
+
+var lineBreak = regexp.MustCompile(`[ \t]*[\r\n]\s*`)
+
+// joinLines undoes the line breaks with which people wrap a cell.
+func joinLines(cell string) string { return lineBreak.ReplaceAllString(cell, " ") }
 
 func columnNames() (names []string) {
 	for _, c := range columns {
 		names = append(names, c.name)
 	}
 	return names
-}
-
-// columnOf returns the index in columns of a heading, or -1. It compares only letters and digits, so that case, spaces
-// and punctuation do not matter.
-func columnOf(heading string) int {
-	heading = strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, heading)
-	return slices.IndexFunc(columns, func(c column) bool { return c.name == heading || slices.Contains(c.aliases, heading) })
 }
 
 var (

@@ -15,6 +15,8 @@ const (
 	maxCells = 16384
 	// maxHeadings limits the cells of the header row that are not empty.
 	maxHeadings = 256
+	// maxTitleRows is how far down the header may be.
+	maxTitleRows = 30
 	// maxCellSize limits a cell in one of the list's own columns, in bytes.
 	maxCellSize = 4096
 )

@@ -13,7 +13,7 @@ const (
 	// maxBrackets allows two for each device, as in [[device]], and one for the array in device = [...].
 	maxBrackets = 2*maxDevices + 1
 	// maxSeparators limits commas and equals signs.
-	maxSeparators = 16 * maxDevices
+	maxSeparators = 20 * maxDevices
 	// maxUnknownKeys is how many unknown keys are left for the library, whose error also suggests the right one.
 	maxUnknownKeys = 64
 )

@@ -156,6 +156,8 @@ type Field struct {
 	Value   string   `json:"value"`
 	Takes   string   `json:"takes,omitempty"`
 	Choices []string `json:"choices,omitempty"`
+	// Note says why a setting is unlikely to be meant.
+	Note string `json:"note,omitempty"`
 }
 
 // Warning is a device's oldest warning. Code 0 means that it has none.
@@ -252,12 +254,4 @@ func ListedOf(d devlist.Device) Listed {
 		Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited,
 		Mimic: d.Mimic, Subnet: d.Subnet, Zone: d.Zone, Guidance: d.Guidance,
 	}
-}
-
-// Imported reports the import of a device list: its size, notes on the file, and the inhibits that it changed.
-type Imported struct {
-	Devices     int                `json:"devices"`
-	Notes       []string           `json:"notes,omitempty"`
-	Inhibited   []messages.Address `json:"inhibited,omitempty"`
-	Uninhibited []messages.Address `json:"uninhibited,omitempty"`
 }

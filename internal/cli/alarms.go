@@ -92,11 +92,21 @@ func (s *session) matcher(arg string, records []api.Alarm) (func(api.Alarm) bool
 	if looksLikeID && slices.ContainsFunc(records, hasID) {
 		return hasID, nil
 	}
-	device, err := get[api.Device](s, api.DevicePath(arg, ""))
+	// An address is looked up alone, which also finds a device of which only a record is left.
+	var devices []api.Device
+	var err error
+	if _, notAddress := messages.ParseAddress(arg); notAddress == nil {
+		devices = make([]api.Device, 1)
+		devices[0], err = get[api.Device](s, api.DevicePath(arg, ""))
+	} else {
+		devices, err = s.selected(arg)
+	}
 	if err != nil && looksLikeID {
 		err = fmt.Errorf("%w: %d", alarm.ErrNoRecord, id)
 	}
-	return func(record api.Alarm) bool { return record.Address == device.Address }, err
+	return func(record api.Alarm) bool {
+		return slices.ContainsFunc(devices, func(d api.Device) bool { return d.Address == record.Address })
+	}, err
 }
 
 // recordTable prints records, with one row for those of each cause.
@@ -217,6 +227,7 @@ once it is acknowledged too. For a camera that answers, use 'hubd reset-alarm'.`
 	note := noteFlag(cmd)
 	cmd.Args = cobra.MatchAll(arguments(1, many), func(*cobra.Command, []string) error { return alarm.CheckNote(*note) })
 	return remote(cmd, func(s *session, args []string) error {
+		args = s.expand(args, func(d api.Device) bool { return d.AlarmCondition == alarm.Lost })
 		return forEach(s, args, func(arg string) (api.Alarm, error) {
 			records, err := s.records([]string{arg})
 			if err != nil {

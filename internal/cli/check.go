@@ -31,6 +31,7 @@ func newCheckCommand() *cobra.Command {
 		Long: "Check a file as hubd would on reading it. No port or socket is opened.", Example: "  hubd check /etc/hubd/hubd.toml\n  hubd check devices.csv",
 	}
 	flag := cmd.Flags().StringP("config", "c", "", "another way to name the `file`")
+	encoding := encodingFlag(cmd)
 	return local(cmd, func(out output, args []string) error {
 		c := checkResult{File: cmp.Or(strings.Join(args, ""), *flag)}
 		if c.File == "" {
@@ -39,7 +40,7 @@ func newCheckCommand() *cobra.Command {
 		data, err := readInput(cmd, c.File, sheet.MaxSize)
 		if err != nil {
 			return err
-		} else if err := c.check(data); err != nil {
+		} else if err := c.check(data, *encoding); err != nil {
 			return fmt.Errorf("%s: %w", c.File, err)
 		}
 		show(out, c, func() {
@@ -55,12 +56,12 @@ func newCheckCommand() *cobra.Command {
 // tableOrKey finds the TOML tables that tell a site file (cable) and a device list (device) from a configuration.
 var tableOrKey = regexp.MustCompile(`(?im)^\s*\[*\s*"?(cable|device)"?\s*(\]\]|=)`)
 
-func (c *checkResult) check(data []byte) error {
+func (c *checkResult) check(data []byte, encoding string) error {
 	plain, _ := text.Read(bytes.NewReader(data), len(data)) // an error is reported below, by the parser for the kind of file
 	names := strings.ToLower(string(bytes.Join(tableOrKey.FindAll(plain, -1), nil)))
 	isTOML := strings.HasSuffix(c.File, ".toml") || bytes.Contains(plain, []byte("=")) && !strings.HasSuffix(strings.ToLower(c.File), ".csv")
 	switch {
-	case netlinx.FormatOf(data) != "":
+	case netlinx.FormatOf(data) != "", encoding != "":
 	case isTOML && strings.Contains(names, "cable"):
 		c.Is = "site"
 		_, err := sim.ReadSite(bytes.NewReader(data))
@@ -68,7 +69,7 @@ func (c *checkResult) check(data []byte) error {
 	case isTOML && names == "":
 		return c.checkConfig(data)
 	}
-	read, err := sheet.Read(bytes.NewReader(data))
+	read, err := sheet.ReadEncoded(bytes.NewReader(data), encoding)
 	if err != nil {
 		return err
 	}

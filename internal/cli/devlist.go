@@ -23,7 +23,7 @@ func completeFile(*cobra.Command, []string, string) ([]cobra.Completion, cobra.S
 
 func newDevlistCommand() *cobra.Command {
 	cmd := withSubcommands(&cobra.Command{
-		Use: "devlist", Short: "Import, export or compare the master device list",
+		Use: "devlist", Short: "Import, export, compare or bring back the master device list",
 		Example: "  hubd devlist export --found devices.csv\n  hubd devlist import devices.csv\n  hubd devlist compare",
 	})
 	export := &cobra.Command{
@@ -32,62 +32,39 @@ func newDevlistCommand() *cobra.Command {
 	}
 	file, found := outputFlag(export), export.Flags().Bool("found", false, "add the devices that were found and are not listed")
 	format := export.Flags().String("format", "", "csv, netlinx-binary or netlinx-xml (default by the file's ending: .bin, .xml, or else csv)")
+	compare := &cobra.Command{
+		Use: "compare [FILE]", Short: "Compare the hub's list, or a file, with what was found", Args: arguments(0, 1), ValidArgsFunction: completeFile,
+		Long:    "Compare the hub's list, or a file, with the devices that answer. It fails if they\ndiffer. Displays, which come and go, are left out.",
+		Example: "  hubd devlist compare\n  hubd devlist compare devices.csv",
+	}
+	encoding := encodingFlag(compare)
 	cmd.AddCommand(
-		remote(&cobra.Command{
-			Use: "import FILE", Short: "Replace the hub's list with a CSV, TOML or NetLinx file", Args: arguments(1, 1), ValidArgsFunction: completeFile,
-			Example: "  hubd devlist import devices.csv",
-		}, importList),
+		newImportCommand(), newUndoCommand(),
 		remote(export, func(s *session, args []string) error { return exportList(s, file(args), *format, *found) }),
-		remote(&cobra.Command{
-			Use: "compare [FILE]", Short: "Compare the hub's list, or a file, with what was found", Args: arguments(0, 1), ValidArgsFunction: completeFile,
-			Long:    "Compare the hub's list, or a file, with the devices that answer. It fails if they\ndiffer. Displays, which come and go, are left out.",
-			Example: "  hubd devlist compare\n  hubd devlist compare devices.csv",
-		}, compareList),
+		remote(compare, func(s *session, args []string) error { return compareList(s, args, *encoding) }),
 	)
 	return cmd
 }
 
 // readList reads and parses a device list. The server would check it too, but its error could not name the file.
-func readList(cmd *cobra.Command, path string) ([]byte, *sheet.Sheet, error) {
+func readList(cmd *cobra.Command, path, encoding string) ([]byte, *sheet.Sheet, error) {
 	data, err := readInput(cmd, path, sheet.MaxSize)
 	if err != nil {
 		return nil, nil, err
 	}
-	read, err := sheet.Read(bytes.NewReader(data))
+	read, err := sheet.ReadEncoded(bytes.NewReader(data), encoding)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, read, nil
 }
 
-func importList(s *session, args []string) error {
-	data, _, err := readList(s.cmd, args[0])
-	if err != nil {
-		return err
-	}
-	done, err := transferJSON[api.Imported](s, "device list", http.MethodPut, "/devlist", data)
-	if err != nil {
-		return err
-	}
-	show(s.output, done, func() {
-		s.line("the hub has stored a list of " + plural(done.Devices, "device"))
-		for _, note := range done.Notes {
-			s.line("note: " + note)
-		}
-		for _, address := range done.Inhibited {
-			s.colouredLine("inhibited", address.Describe()+" is now inhibited")
-		}
-		for _, address := range done.Uninhibited {
-			s.line(address.Describe() + " is no longer inhibited")
-		}
-	})
-	return nil
-}
-
 func exportList(s *session, path, format string, found bool) error {
 	byEnding := map[string]netlinx.Format{".bin": netlinx.Binary, ".xml": netlinx.XML}[strings.ToLower(filepath.Ext(path))]
 	if !slices.Contains([]netlinx.Format{"", "csv", netlinx.Binary, netlinx.XML}, netlinx.Format(format)) {
 		return usagef("--format cannot be %.20q: it takes csv, netlinx-binary or netlinx-xml", format)
+	} else if strings.EqualFold(filepath.Ext(path), ".xlsx") && format == "" {
+		return usagef("hubd reads .xlsx, but does not write it: name the file .csv, which a spreadsheet opens")
 	} else if path == "" && format == "" && s.asJSON {
 		format = "json"
 	}
@@ -101,12 +78,12 @@ type comparison struct {
 	Unlisted []api.Listed `json:"unlisted"`
 }
 
-func compareList(s *session, args []string) (err error) {
+func compareList(s *session, args []string, encoding string) (err error) {
 	var listed []api.Listed
 	if len(args) == 0 {
 		listed, err = transferJSON[[]api.Listed](s, "device list", http.MethodGet, "/devlist", nil)
 	} else {
-		_, read, err := readList(s.cmd, args[0])
+		_, read, err := readList(s.cmd, args[0], encoding)
 		if err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/messages"
 )
 
 func onOrOff(word string) (api.Switch, error) {
@@ -52,15 +53,19 @@ func newVideoCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return showOne(s, http.MethodPut, api.DevicePath(args[0], "/video"), api.JSON(on), func(api.Switch) string { return "the video is " + args[1] })
+			return s.eachOf(args[0], isCamera, func(s *session, camera string) error {
+				return showOne(s, http.MethodPut, api.DevicePath(camera, "/video"), api.JSON(on), func(api.Switch) string { return "the video is " + args[1] })
+			})
 		}
 		input, notInput := strconv.ParseUint(strings.Replace(args[1], "loop", "0", 1), 10, 8)
 		output, notOutput := strconv.ParseUint(args[2], 10, 8)
 		if notInput != nil || notOutput != nil {
 			return usagef(`an input is a number from 1, or "loop", and an output a number from 0`)
 		}
-		return showOne(s, http.MethodPut, api.DevicePath(args[0], fmt.Sprint("/outputs/", output)), api.JSON(api.Input{Input: new(uint8(input))}),
-			func(api.Input) string { return fmt.Sprintf("output %d has input %s", output, args[1]) })
+		return s.eachOf(args[0], ofClass(messages.ClassSwitcher), func(s *session, switcher string) error {
+			return showOne(s, http.MethodPut, api.DevicePath(switcher, fmt.Sprint("/outputs/", output)), api.JSON(api.Input{Input: new(uint8(input))}),
+				func(api.Input) string { return fmt.Sprintf("output %d has input %s", output, args[1]) })
+		})
 	})
 }
 
@@ -69,7 +74,7 @@ func newRelayCommand() *cobra.Command {
 		Use: "relay CARD [RELAY on|off]", Short: "Show a card's relays, or vote for one", Args: arguments(1, 3),
 		Long:    "Show which relays are energised, or cast or withdraw this station's one vote\nfor a relay, from 1 to 16. A relay turns on when it has as many votes as it needs.\nA vote is listed by hubd abnormal until it is withdrawn.",
 		Example: "  hubd relay 7001\n  hubd relay 7001 3 on",
-	}, func(s *session, args []string) error {
+	}, firstMayBeMany(ofClass(messages.ClassRelay), func(s *session, args []string) error {
 		energised := func(r api.Relays) string {
 			if len(r.Energised) == 0 {
 				return "no relay is energised"
@@ -91,5 +96,5 @@ func newRelayCommand() *cobra.Command {
 			}
 			return energised(r)
 		})
-	})
+	}))
 }

@@ -61,6 +61,18 @@ func (s *session) save(path string, data []byte) error {
 	return nil
 }
 
+// savePictures is savePicture for each camera of a term. Several cameras cannot share one file.
+func (s *session) savePictures(cameras, route, path, suffix string) error {
+	if path == "" {
+		return s.eachOf(cameras, isCamera, func(s *session, camera string) error { return s.savePicture(camera, route, "", suffix) })
+	}
+	one := s.expand([]string{cameras}, isCamera)
+	if len(one) > 1 {
+		return usagef("%.40q is %d cameras: name no file, and each gets its own", cameras, len(one))
+	}
+	return s.savePicture(one[0], route, path, suffix)
+}
+
 // savePicture fetches a picture, and converts it if the file's name asks for the other format.
 func (s *session) savePicture(device, route, path, suffix string) error {
 	d, err := get[api.Device](s, api.DevicePath(device, ""))

@@ -17,6 +17,11 @@ func (s *session) fields(fields []api.Field, err error) error {
 			for _, f := range fields {
 				s.line(f.Name, f.Value, f.Takes)
 			}
+			for _, f := range fields {
+				if f.Note != "" {
+					s.line("note: " + f.Note)
+				}
+			}
 		})
 	}
 	return err
@@ -24,9 +29,9 @@ func (s *session) fields(fields []api.Field, err error) error {
 
 func newInfoCommand() *cobra.Command {
 	return remote(&cobra.Command{Use: "info DEVICE", Short: "Show what a device says of itself", Args: arguments(1, 1), Example: "  hubd info 1201"},
-		func(s *session, args []string) error {
+		firstMayBeMany(anyDevice, func(s *session, args []string) error {
 			return s.fields(get[[]api.Field](s, api.DevicePath(args[0], "/info")))
-		})
+		}))
 }
 
 func newSettingsCommand() *cobra.Command {
@@ -54,12 +59,20 @@ func newSettingsCommand() *cobra.Command {
 		if changes && (verb == "get" || len(values) != len(names)) || !changes && verb == "set" {
 			return usagef("to change settings, write each once, as NAME=VALUE")
 		}
-		fields, err := call[[]api.Field](s, method, api.DevicePath(args[0], "/settings"), api.JSON(values))
-		for _, name := range names {
-			if err == nil && !slices.ContainsFunc(fields, func(f api.Field) bool { return f.Name == name }) {
-				return fmt.Errorf("there is no setting %.40q: leave it out to see them all", name)
-			}
-		}
-		return s.fields(slices.DeleteFunc(fields, func(f api.Field) bool { return len(names) > 0 && !slices.Contains(names, f.Name) }), err)
+		return s.eachOf(args[0], anyDevice, func(s *session, device string) error { return s.settings(device, method, names, values) })
 	})
+}
+
+// settings reads or changes one device's settings, and shows those that are named, or all. A change also shows any
+// other setting that has a note, since the change may have caused it.
+func (s *session) settings(device, method string, names []string, values map[string]string) error {
+	fields, err := call[[]api.Field](s, method, api.DevicePath(device, "/settings"), api.JSON(values))
+	for _, name := range names {
+		if err == nil && !slices.ContainsFunc(fields, func(f api.Field) bool { return f.Name == name }) {
+			return fmt.Errorf("there is no setting %.40q: leave it out to see them all", name)
+		}
+	}
+	return s.fields(slices.DeleteFunc(fields, func(f api.Field) bool {
+		return len(names) > 0 && !slices.Contains(names, f.Name) && (f.Note == "" || len(values) == 0)
+	}), err)
 }

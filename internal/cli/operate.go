@@ -96,6 +96,10 @@ func newConnectCommand() *cobra.Command {
 	return remote(&cobra.Command{
 		Use: "connect ADDRESS...", Short: "Have the hub look for a device now", Args: arguments(1, many), Example: "  hubd connect 1209",
 	}, func(s *session, args []string) error {
+		args, err := addressesIn(args)
+		if err != nil {
+			return err
+		}
 		return forEach(s, args, func(address string) (string, error) {
 			_, err := call[struct{}](s, http.MethodPost, strings.Replace(api.DevicePath(address, ""), "devices", "connect", 1), nil)
 			return address, err

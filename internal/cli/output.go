@@ -41,8 +41,9 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
 }
 
-func newOutput(cmd *cobra.Command, asJSON bool) output {
-	out := cmd.OutOrStdout()
+func newOutput(cmd *cobra.Command, asJSON bool) output { return newOutputTo(cmd.OutOrStdout(), asJSON) }
+
+func newOutputTo(out io.Writer, asJSON bool) output {
 	return output{out, newTable(out), asJSON, isTerminal(out) && os.Getenv("NO_COLOR") == ""}
 }
 

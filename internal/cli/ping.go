@@ -26,7 +26,7 @@ func newPingCommand() *cobra.Command {
 	}
 	count, size := cmd.Flags().IntP("count", "n", 4, "how many pings, up to 128"), cmd.Flags().Int("size", 16, "`bytes` in each reply, up to 1024")
 	fromHub := cmd.Flags().Bool("from-hub", false, "have the device's hub run the test")
-	return remote(cmd, func(s *session, args []string) error {
+	return remote(cmd, firstMayBeMany(anyDevice, func(s *session, args []string) error {
 		if *count < 1 || *count > messages.MaxPings || *size < 1 || *size > messages.PageSize {
 			return usagef("--count takes 1 to %d, and --size 1 to %d", messages.MaxPings, messages.PageSize)
 		}
@@ -51,7 +51,7 @@ func newPingCommand() *cobra.Command {
 		}
 		show(s.output, summary, func() {})
 		return lostPings(len(summary.Milliseconds), summary.Sent)
-	})
+	}))
 }
 
 func lostPings(answered, sent int) error {
@@ -84,6 +84,7 @@ func newStatsCommand() *cobra.Command {
 		if len(hubs) == 0 {
 			hubs, err = s.devicesThat(func(d api.Device) bool { return d.Address.Class() == messages.ClassHub && !d.Fault })
 		}
+		hubs = s.expand(hubs, ofClass(messages.ClassHub))
 		all := make([]api.Stats, len(hubs))
 		for i := 0; i < len(hubs) && err == nil; i++ {
 			all[i], err = get[api.Stats](s, api.DevicePath(hubs[i], "/stats"))

@@ -16,7 +16,7 @@ import (
 func newStatusCommand() *cobra.Command {
 	return remote(&cobra.Command{
 		Use: "status [DEVICE...]", Short: "Show the tree of devices",
-		Long:    "Show the tree of devices, or only those named. It fails while the hub is lost.\nHere and in every command, a DEVICE is an address or a name.",
+		Long:    "Show the tree of devices, or only those named. It fails while the hub is lost.\nHere and in every command, a DEVICE is an address, a name, a range such as\n1201-1204, or a zone. Write zone:NAME if a device has the zone's name.",
 		Example: "  hubd status\n  hubd status 1201 \"Export pump\" --json\n  hubd status --port /dev/ttyUSB0",
 	}, func(s *session, args []string) error {
 		if len(args) > 0 {

@@ -30,43 +30,8 @@ func newGrabCommand() *cobra.Command {
 		} else if *thresholded {
 			kind, suffix = "thresholded", "-thresholded.png"
 		}
-		return s.savePicture(args[0], "/picture?kind="+kind, file(args[1:]), suffix)
+		return s.savePictures(args[0], "/picture?kind="+kind, file(args[1:]), suffix)
 	})
-}
-
-func newMaskCommand() *cobra.Command {
-	cmd := withSubcommands(&cobra.Command{
-		Use: "mask", Short: "Get, set or clear a camera's mask",
-		Long:    "A mask is a PNG of 352x288. The camera ignores what is white in it, and\nwatches what is black or transparent.",
-		Example: "  hubd mask get 1201 mask.png\n  hubd mask set 1201 mask.png\n  hubd mask clear 1201",
-	})
-	getMask := &cobra.Command{Use: "get CAMERA [FILE]", Short: "Save the mask as a PNG", Args: arguments(1, 2), Example: "  hubd mask get 1201   # writes 1201-mask.png"}
-	file := outputFlag(getMask)
-	change := func(s *session, method, camera string, mask []byte, outcome string) error {
-		d, err := transferJSON[api.Device](s, "mask", method, api.DevicePath(camera, "/mask"), mask)
-		if err == nil {
-			show(s.output, d, func() { s.line(d.Label() + outcome) })
-		}
-		return err
-	}
-	cmd.AddCommand(
-		remote(getMask, func(s *session, args []string) error {
-			return s.savePicture(args[0], "/mask", file(args[1:]), "-mask.png")
-		}),
-		remote(&cobra.Command{Use: "set CAMERA FILE", Short: "Give the camera a mask", Args: arguments(2, 2), Example: "  hubd mask set 1201 mask.png"},
-			func(s *session, args []string) error {
-				mask, err := readInput(s.cmd, args[1], 2<<20)
-				if err != nil {
-					return err
-				}
-				return change(s, http.MethodPut, args[0], mask, " has stored the mask")
-			}),
-		remote(&cobra.Command{Use: "clear CAMERA", Short: "Have the camera watch its whole view", Args: arguments(1, 1), Example: "  hubd mask clear 1201"},
-			func(s *session, args []string) error {
-				return change(s, http.MethodDelete, args[0], nil, " has no mask")
-			}),
-	)
-	return cmd
 }
 
 func newFirmwareCommand() *cobra.Command {

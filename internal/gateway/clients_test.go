@@ -256,7 +256,7 @@ func relay(from, to net.Conn) {
 }
 
 func startNetLinx(t *testing.T, site *livesite.Site, _ gateway.Options) client {
-	handler := (&web.Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal}).Handler()
+	handler := (&web.Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Lists: site.Lists}).Handler()
 	request := func(method, path string) []byte {
 		r, response := httptest.NewRequestWithContext(t.Context(), method, "http://localhost/api/v1"+path, nil), httptest.NewRecorder()
 		r.Header.Set("Hubd-User", "panel")

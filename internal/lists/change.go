@@ -178,7 +178,7 @@ func (s *Service) undoOf(current *devlist.List, difference Difference) *undo {
 		return s.state.Undo
 	}
 	u := &undo{Rows: rowsOf(current.Devices), Inhibits: map[messages.Address]bool{}}
-	for _, kind := range []Kind{Inhibited, Uninhibited} {
+	for _, kind := range []string{Inhibited, Uninhibited} {
 		for _, address := range difference.Addresses(kind) {
 			u.Inhibits[address] = kind == Inhibited
 		}

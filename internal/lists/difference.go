@@ -8,41 +8,19 @@ import (
 	"strings"
 
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
-// Kind is a way in which two lists differ.
-type Kind string
-
-// The kinds that other packages ask for.
+// The kinds of change that other packages ask for.
 const (
-	Inhibited   Kind = "inhibited"
-	Uninhibited Kind = "uninhibited"
+	Inhibited   = "inhibited"
+	Uninhibited = "uninhibited"
 )
 
 // Difference is what storing a list changes, with the groups that take protection away first.
-type Difference []Group
-
-// Group is the changes of one kind.
-type Group struct {
-	Kind Kind `json:"kind"`
-	// Title has the form "3 devices lose their vote".
-	Title string `json:"title"`
-	// Serious marks a kind that can take protection away.
-	Serious bool     `json:"serious"`
-	Changes []Change `json:"changes"`
-}
-
-// Change is what changes for one device.
-type Change struct {
-	Address messages.Address `json:"address"`
-	From    string           `json:"from,omitempty"`
-	To      string           `json:"to,omitempty"`
-	InAlarm bool             `json:"in_alarm,omitempty"`
-	// Text says all of this, with the device's name.
-	Text string `json:"text"`
-}
+type Difference []api.ChangeGroup
 
 // pair is one device in the two lists. A side on which it is not listed has only its address and its inhibit.
 type pair struct {
@@ -52,7 +30,7 @@ type pair struct {
 
 // rule finds one kind of change. It returns the values before and after, and whether the change is of its kind.
 type rule struct {
-	kind      Kind
+	kind      string
 	one, many string
 	serious   bool
 	find      func(pair) (from, to string, found bool)
@@ -71,7 +49,7 @@ func voteRule(had, has bool) func(pair) (string, string, bool) {
 
 // fieldRule finds a change of one column, for a device that is in both lists.
 func fieldRule(name string, value func(devlist.Device) string) rule {
-	return rule{Kind(strings.Fields(name)[0]), "changes its " + name, "change their " + name, false, func(p pair) (string, string, bool) {
+	return rule{strings.Fields(name)[0], "changes its " + name, "change their " + name, false, func(p pair) (string, string, bool) {
 		from, to := value(p.before), value(p.after)
 		return from, to, p.wasListed && p.isListed && from != to
 	}}
@@ -97,13 +75,13 @@ var rules = []rule{
 func differ(pairs []pair, inAlarm func(messages.Address) bool) Difference {
 	difference := Difference{}
 	for _, r := range rules {
-		var alarming, others []Change
+		var alarming, others []api.Change
 		for _, p := range pairs {
 			from, to, found := r.find(p)
 			if !found {
 				continue
 			}
-			c := Change{Address: p.before.Address, From: from, To: to, InAlarm: inAlarm(p.before.Address)}
+			c := api.Change{Address: p.before.Address, From: from, To: to, InAlarm: inAlarm(p.before.Address)}
 			c.Text = station.Device{Address: c.Address, Name: cmp.Or(p.before.Name, p.after.Name)}.Label()
 			if from != to {
 				c.Text += ": " + cmp.Or(from, "none") + " → " + cmp.Or(to, "none")
@@ -116,7 +94,7 @@ func differ(pairs []pair, inAlarm func(messages.Address) bool) Difference {
 			}
 		}
 		if changes := slices.Concat(alarming, others); len(changes) > 0 {
-			difference = append(difference, Group{r.kind, r.title(len(changes), len(alarming)), r.serious, changes})
+			difference = append(difference, api.ChangeGroup{Kind: r.kind, Title: r.title(len(changes), len(alarming)), Serious: r.serious, Changes: changes})
 		}
 	}
 	return difference
@@ -143,7 +121,7 @@ func (d Difference) String() string {
 }
 
 // Addresses returns the devices that have a change of one kind, in order.
-func (d Difference) Addresses(kind Kind) (addresses []messages.Address) {
+func (d Difference) Addresses(kind string) (addresses []messages.Address) {
 	for _, group := range d {
 		if group.Kind != kind {
 			continue
@@ -161,7 +139,7 @@ func (d Difference) Addresses(kind Kind) (addresses []messages.Address) {
 func (d Difference) Digest() string {
 	hash := sha256.New()
 	for _, group := range d {
-		for _, c := range slices.SortedFunc(slices.Values(group.Changes), func(a, b Change) int { return cmp.Compare(a.Address, b.Address) }) {
+		for _, c := range slices.SortedFunc(slices.Values(group.Changes), func(a, b api.Change) int { return cmp.Compare(a.Address, b.Address) }) {
 			fmt.Fprintf(hash, "%s %v %q %q %t\n", group.Kind, c.Address, c.From, c.To, c.InAlarm && group.Serious)
 		}
 	}

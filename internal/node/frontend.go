@@ -10,6 +10,8 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/lists"
+	"github.com/comm485/comm485/internal/masks"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/upkeep"
@@ -30,6 +32,7 @@ type frontend struct {
 	station  *station.Station
 	journal  *journal.Journal
 	alarms   *register.Service
+	lists    *lists.Service
 	plans    *plans.Store
 	accounts *account.Book
 	upkeep   *upkeep.Service
@@ -63,6 +66,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	opening.Go(func() { f.accounts = account.Open(f.stateDir, st.Address(), f.log) })
 	var upkeepMemory bus.Memory
 	opening.Go(func() { upkeepMemory = upkeep.OpenMemory(f.stateDir, st.Address()) })
+	opening.Go(func() { f.lists = lists.Open(f.stateDir, st, f.log) })
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	opening.Wait()
 	events := st.Subscribe()
@@ -70,9 +74,10 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
+	f.add(f.lists.Run)
 	f.upkeep = upkeep.New(upkeepMemory, f.alarms, f.log)
 	f.add(f.upkeep.Run)
-	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Version: o.Version, Log: f.log}
+	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: o.Version, Log: f.log}
 	f.addAccounts()
 	return f, nil
 }
@@ -93,6 +98,7 @@ func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 		return nil, err
 	}
 	f.openRoom()
+	f.add(func(ctx context.Context) { masks.Watch(ctx, f.station) })
 	if err := f.openGateways(gateways); err != nil {
 		return nil, err
 	}

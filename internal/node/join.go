@@ -42,6 +42,7 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 		return nil, err
 	}
 	f.upkeep.LastsForOneCommand()
+	f.lists.Temporary = true
 	// An interrupt does not stop the workers, because Leave needs them to disconnect from the hub.
 	g := newGroup(context.WithoutCancel(ctx))
 	t := &Temporary{station: f.station, group: g, pipes: access.NewPipeListener()}

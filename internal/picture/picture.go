@@ -32,7 +32,7 @@ func Load(path string) (image.Image, error) {
 	return img, nil
 }
 
-// Decode reads a JPEG or PNG.
+// Decode reads a JPEG or PNG, and turns it as its Exif orientation says.
 func Decode(r io.Reader) (image.Image, error) { return DecodeWithin(r, MaxBytes, MaxPixels) }
 
 // DecodeWithin is Decode with other limits, which it checks before it decodes any pixel.
@@ -50,5 +50,8 @@ func DecodeWithin(r io.Reader, maxBytes, maxPixels int64) (image.Image, error) {
 		return nil, fmt.Errorf("the picture is %dx%d, and may have from 1 to %d pixels", size.Width, size.Height, maxPixels)
 	}
 	img, _, err := image.Decode(bytes.NewReader(data))
-	return img, err
+	if err != nil {
+		return nil, err
+	}
+	return upright(img, orientationOf(exifOf(data))), nil
 }

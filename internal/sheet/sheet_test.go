@@ -77,6 +77,6 @@ func TestWhatIsGuessedOrLeftOutIsSaid(t *testing.T) {
 	read, err := sheet.Read(strings.NewReader("address,name,deck\n1201,\xCF\xE8\xE1\xE0,2"))
 	require.NoError(t, err)
 	assert.Equal(t, []string{
-		`the column "deck" is not the list's, and is left out`, `the file is read as Windows-1252: if "Ïèáà" is wrong, save it as UTF-8`,
+		`the column "deck" is not the list's, and is left out`, `the file is read as Windows-1252: if "Ïèáà" is wrong, name its encoding, as in --encoding windows-1251`,
 	}, read.Notes)
 }

@@ -41,7 +41,7 @@ func withPeople(t *testing.T, tokens Tokens, test func(t *testing.T, r fixture))
 // startWithAccounts runs a site whose passwords are quick to hash.
 func startWithAccounts(t *testing.T, plan string, tokens Tokens) fixture {
 	site := livesite.Start(t, plan)
-	server := &Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Tokens: tokens}
+	server := &Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Lists: site.Lists, Tokens: tokens}
 	server.Accounts = account.Open("", site.Address(), slog.New(slog.DiscardHandler))
 	server.Accounts.Iterations = 1
 	site.Go(server.Accounts.Run)

@@ -1,12 +1,15 @@
 package web
 
 import (
+	"context"
 	"errors"
+	"io"
 	"net/http"
 
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/gateway/netlinx"
+	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
 )
@@ -22,6 +25,10 @@ func (s *Server) getList(r *request) error {
 	list, err := s.Station.DeviceList(r.ctx)
 	if err != nil {
 		return err
+	}
+	for i, listed := range list.Devices {
+		d, _ := s.Station.Device(listed.Address)
+		list.Devices[i] = listed.With(devlist.Details{Name: d.Name, Mimic: d.Mimic, Zone: d.Zone, Guidance: d.Guidance})
 	}
 	for _, d := range s.Station.Snapshot().Devices {
 		if found == "true" && d.Found && !d.Listed && d.Address != messages.MasterHub && d.Address != s.Station.Address() {
@@ -44,28 +51,39 @@ func (s *Server) getList(r *request) error {
 	return nil
 }
 
-// putList replaces the master device list. It keeps the old list's project number. It also keeps the current inhibits,
-// unless the file states inhibits of its own, so that an import cannot lift one by accident.
 func (s *Server) putList(r *request) (api.Imported, error) {
-	parsed, err := decodeUpload(s.limits, r, sheet.Read)
+	file, err := decodeUpload(s.limits, r, func(body io.Reader) (*sheet.Sheet, error) {
+		return sheet.ReadEncoded(body, r.URL.Query().Get("encoding"))
+	})
 	if err != nil {
 		return api.Imported{}, err
 	}
-	list, out := devlist.New(0, parsed.Devices...), api.Imported{Devices: len(parsed.Devices), Notes: parsed.Notes}
-	if old, err := s.Station.Version(r.ctx, messages.MasterHub, messages.SubtypeDeviceList); err == nil {
-		list.Header.Project = old.Project
+	return changeList(r, func(ctx context.Context, o lists.Options) (lists.Outcome, error) { return s.Lists.Import(ctx, file, o) })
+}
+
+func (s *Server) undoList(r *request) (api.Imported, error) { return changeList(r, s.Lists.Undo) }
+
+func changeList(r *request, change func(context.Context, lists.Options) (lists.Outcome, error)) (api.Imported, error) {
+	// A bare ?dry_run must not be taken for false, and store the list.
+	if r.URL.Query().Has("dry_run") && r.URL.Query().Get("dry_run") == "" {
+		return api.Imported{}, badRequest("dry_run needs a value: it takes false, true")
 	}
-	for i, listed := range list.Devices {
-		d, _ := s.Station.Device(listed.Address)
-		inhibited := d.Status.Has(messages.Inhibited)
-		switch {
-		case !parsed.HasInhibits:
-			list.Devices[i].Inhibited = inhibited
-		case listed.Inhibited && !inhibited:
-			out.Inhibited = append(out.Inhibited, d.Address)
-		case inhibited && !listed.Inhibited:
-			out.Uninhibited = append(out.Uninhibited, d.Address)
-		}
+	dryRun, err := r.choice("dry_run", "false", "true")
+	if err != nil {
+		return api.Imported{}, err
 	}
-	return out, s.Station.SetDeviceList(r.ctx, list)
+	outcome, err := change(r.ctx, lists.Options{DryRun: dryRun == "true", Expect: r.URL.Query().Get("expect")})
+	if errors.Is(err, lists.ErrChanged) || errors.Is(err, lists.ErrNothingToUndo) {
+		err = statusError{err, http.StatusConflict}
+	}
+	difference := outcome.Difference
+	return api.Imported{
+		Devices: outcome.Devices, Notes: outcome.Notes, Difference: difference, Digest: difference.Digest(), DryRun: dryRun == "true",
+		Inhibited: difference.Addresses(lists.Inhibited), Uninhibited: difference.Addresses(lists.Uninhibited),
+	}, err
+}
+
+// withListChange adds the parameters of changeList to a route.
+func (r route) withListChange() route {
+	return r.withQuery("dry_run", "true only works out the difference").withQuery("expect", "refuse unless the difference has this digest, from a dry run")
 }

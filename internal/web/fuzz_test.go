@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/station"
@@ -24,7 +25,7 @@ func FuzzRequests(f *testing.F) {
 	st, err := station.New(station.Config{})
 	require.NoError(f, err)
 	log := slog.New(slog.DiscardHandler)
-	server := &Server{Station: st, Alarms: register.Open("", st, log), Journal: journal.Open("", st.Address(), log)}
+	server := &Server{Station: st, Lists: lists.Open("", st, log), Alarms: register.Open("", st, log), Journal: journal.Open("", st.Address(), log)}
 	server.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), server.Alarms, log)
 	handler := server.Handler()
 	for _, r := range server.routes() {

@@ -44,18 +44,12 @@ func (s *Server) info(r *request) ([]api.Field, error) {
 	return fields, err
 }
 
-func fieldsOf(settings messages.Settings, err error) (fields []api.Field, _ error) {
+func (s *Server) settings(r *request) ([]api.Field, error) {
+	settings, err := s.Station.Settings(r.ctx, r.device.Address)
 	if err != nil {
 		return nil, err
 	}
-	for _, f := range settings.Fields() {
-		fields = append(fields, api.Field{Name: f.Name, Value: f.Value(), Takes: f.Takes, Choices: f.Choices})
-	}
-	return fields, nil
-}
-
-func (s *Server) settings(r *request) ([]api.Field, error) {
-	return fieldsOf(s.Station.Settings(r.ctx, r.device.Address))
+	return s.fieldsOf(r.device.Address, settings), nil
 }
 
 // scalar is the text of a JSON string, number or boolean, so that callers may write a setting's value with or without
@@ -75,7 +69,11 @@ func (s *Server) changeSettings(r *request, given map[string]scalar) ([]api.Fiel
 	for name, value := range given {
 		values[name] = string(value)
 	}
-	return fieldsOf(s.Station.Set(r.ctx, r.device.Address, values))
+	settings, err := s.Station.Set(r.ctx, r.device.Address, values)
+	if err != nil {
+		return nil, err
+	}
+	return s.fieldsOf(r.device.Address, settings), nil
 }
 
 // warningHandler makes a handler from a station method that returns a device's warning.

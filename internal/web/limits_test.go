@@ -30,7 +30,7 @@ type liveServer struct {
 
 func startLiveServer(t *testing.T, site *livesite.Site) *liveServer {
 	s := &liveServer{t: t, site: site}
-	server := &Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Tokens: Tokens{operatorToken, readToken}, Log: slog.New(slog.NewTextHandler(&s.log, nil))}
+	server := &Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Lists: site.Lists, Tokens: Tokens{operatorToken, readToken}, Log: slog.New(slog.NewTextHandler(&s.log, nil))}
 	t.Cleanup(func() { time.Sleep(time.Second) }) // Handlers end a moment after the server does.
 	s.dial = site.Serve(func(ctx context.Context, listener net.Listener) { assert.NoError(t, server.Serve(ctx, listener, nil)) })
 	return s

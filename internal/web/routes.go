@@ -7,6 +7,7 @@ import (
 
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -19,6 +20,7 @@ const (
 	mediaJPEG   = "image/jpeg"
 	mediaBinary = "application/octet-stream"
 	mediaXML    = "application/xml"
+	mediaXLSX   = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 	mediaText   = "text/plain"
 )
 
@@ -67,11 +69,14 @@ func (s *Server) routes() []route {
 
 		rawRoute("GET /devices/{device}/picture", "Grab a picture", s.picture, mediaJPEG, mediaPNG).withQuery("kind", "jpeg, or raw or thresholded, which come as PNG"),
 		rawRoute("GET /devices/{device}/mask", "A camera's mask, in which white is ignored", s.mask, mediaPNG),
-		s.action("PUT /devices/{device}/mask", "Set a mask of 352x288", s.setMask).withUpload(maxMask, mediaPNG),
+		s.action("PUT /devices/{device}/mask", "Set a mask, which is scaled to 352x288", s.setMask).withUpload(picture.MaxMaskBytes, mediaPNG, mediaJPEG),
+		jsonRoute("POST /mask-preview", "What mask an image would be; it stores nothing", s.previewMask).withUpload(picture.MaxMaskBytes, mediaPNG, mediaJPEG).withoutBusLimit(),
 		s.action("DELETE /devices/{device}/mask", "Clear the mask", func(r *request) error { return s.Station.SetMask(r.ctx, r.device.Address, nil) }),
 		jsonRoute("POST /firmware", "Send firmware to devices of one class", s.firmware).withQuery("to", "a device; repeat it for more").withUpload(transfer.MaxSize, mediaBinary),
 		list,
-		jsonRoute("PUT /devlist", "Replace the master device list", s.putList).withUpload(sheet.MaxSize, mediaCSV, "application/toml", mediaBinary, mediaXML),
+		jsonRoute("PUT /devlist", "Replace the master device list", s.putList).withUpload(sheet.MaxSize, mediaCSV, mediaXLSX, "application/toml", mediaBinary, mediaXML).
+			withListChange().withQuery("encoding", "of a text file, such as windows-1251; by default UTF-8, UTF-16 or Windows-1252"),
+		jsonRoute("POST /devlist/undo", "Bring back the list from before the last change", s.undoList).withListChange(),
 		jsonRoute("GET /transfers/{name}", "The progress of the request that has this "+api.TransferHeader+" header", s.progress).withoutBusLimit(),
 
 		jsonRoute("GET /video", "The camera on the station's monitor", s.showVideo),

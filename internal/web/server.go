@@ -18,6 +18,7 @@ import (
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/stills"
@@ -48,6 +49,7 @@ type Server struct {
 	Alarms  *register.Service
 	Upkeep  *upkeep.Service
 	Journal *journal.Journal
+	Lists   *lists.Service
 	// Pictures and Plans are empty, and only in memory, unless they are set.
 	Pictures *stills.Album
 	Plans    *plans.Store

@@ -3,22 +3,13 @@ package web
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"image"
-	"image/draw"
 	"image/png"
-	"io"
 	"net/http"
 
-	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/internal/api"
-	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/messages"
-	"github.com/comm485/comm485/transfer"
 )
-
-// maxMask and maxMaskPixels limit an uploaded mask's size in bytes, and in pixels once it is decoded.
-const maxMask, maxMaskPixels = 2 << 20, 1 << 20
 
 func (r *request) writePNG(img image.Image, err error) error {
 	var data bytes.Buffer
@@ -46,22 +37,6 @@ func (s *Server) picture(r *request) error {
 		write(r.w, http.StatusOK, mediaJPEG, data)
 	}
 	return err
-}
-
-func (s *Server) mask(r *request) error { return r.writePNG(s.Station.Mask(r.ctx, r.device.Address)) }
-
-func (s *Server) setMask(r *request) error {
-	mask, err := decodeUpload(s.limits, r, func(body io.Reader) (image.Image, error) { return picture.DecodeWithin(body, maxMask, maxMaskPixels) })
-	if err != nil {
-		return fmt.Errorf("the mask: %w", err)
-	}
-	// A mask that was drawn over a raw picture has that picture's size, and is cropped to the size of a mask.
-	if mask.Bounds().Size() == image.Pt(devices.FrameWidth, devices.FrameHeight) {
-		cropped := image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
-		draw.Draw(cropped, cropped.Rect, mask, mask.Bounds().Min, draw.Src)
-		mask = cropped
-	}
-	return s.Station.SetMask(r.ctx, r.device.Address, mask)
 }
 
 func (s *Server) firmware(r *request) (out []api.Result, _ error) {

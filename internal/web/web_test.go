@@ -16,6 +16,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/account"
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/station"
@@ -34,7 +35,7 @@ func withSite(t *testing.T, tokens Tokens, test func(t *testing.T, r fixture)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		site := livesite.Start(t, livesite.Small)
-		test(t, fixture{site, t, (&Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Tokens: tokens}).Handler()})
+		test(t, fixture{site, t, (&Server{Station: site.Station, Alarms: site.Alarms, Upkeep: site.Upkeep, Journal: site.Journal, Lists: site.Lists, Tokens: tokens}).Handler()})
 	})
 }
 
@@ -146,7 +147,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 			{400, "PUT /api/v1/devices/7001/relays/1", `{}`, "must be"},
 			{400, "POST /api/v1/ack", `{`, "not the JSON"},
 			{400, "PUT /api/v1/devices/1201/mask", hugePNG, "10000x10000"},
-			{413, "PUT /api/v1/devices/1201/mask", strings.Repeat("x", maxMask+1), "limit of 2 MiB"},
+			{413, "PUT /api/v1/devices/1201/mask", strings.Repeat("x", picture.MaxMaskBytes+1), "limit of 2 MiB"},
 			{400, "PUT /api/v1/devlist", "address\n1E02", "row 2, column A"},
 			{404, "POST /api/v1/devices/1201/simulate/fire", "", "only hubd sim"},
 		} {

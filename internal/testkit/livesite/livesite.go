@@ -15,6 +15,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/internal/upkeep"
@@ -42,6 +43,7 @@ type Site struct {
 	Journal *journal.Journal
 	Alarms  *register.Service
 	Upkeep  *upkeep.Service
+	Lists   *lists.Service
 	Live    *sim.Live
 	t       testing.TB
 }
@@ -57,6 +59,8 @@ func Start(t testing.TB, site string) *Site {
 	s := &Site{Station: st, Journal: journal.Open("", st.Address(), log), Alarms: register.Open("", st, log), Live: plan.BuildLive(1, st), t: t}
 	s.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), s.Alarms, log)
 	events := st.Subscribe()
+	s.Lists = lists.Open("", st, log)
+	s.Go(s.Lists.Run)
 	s.Go(s.Live.Run)
 	s.Go(s.Alarms.Run)
 	s.Go(s.Upkeep.Run)

@@ -60,6 +60,7 @@ func Start(t testing.TB, site string) *Site {
 	s.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), s.Alarms, log)
 	events := st.Subscribe()
 	s.Lists = lists.Open("", st, log)
+	s.Lists.Guard = s.Upkeep.RefuseDuringWalkTest
 	s.Go(s.Lists.Run)
 	s.Go(s.Live.Run)
 	s.Go(s.Alarms.Run)

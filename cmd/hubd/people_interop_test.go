@@ -70,7 +70,7 @@ func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
 	b.sees("#attention-title", "All normal")
 	b.sees("#account", "vic")
 	b.visit("#/device/1201")
-	b.sees("#page", "threshold")
+	b.sees("#page", "Threshold")
 	assert.False(t, b.offers("Inhibit") || b.offers("Set-up") || b.offers("Light a fire"))
 	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
 
@@ -98,9 +98,9 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.logIn("olga", staffPassword)
 	b.sees("#attention-title", "All normal")
 	b.visit("#/device/1201")
-	b.sees("#page", "threshold")
+	b.sees("#page", "Threshold")
 	assert.True(t, b.offers("Inhibit"))
-	assert.False(t, b.offers("Set-up") || b.offers("Restart") || b.offers("Save") || b.offers("Test the line"))
+	assert.False(t, b.offers("Set-up") || b.offers("Restart") || b.offers("Save settings") || b.offers("Save mask"))
 	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
 	b.click("Light a fire")
 

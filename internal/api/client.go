@@ -18,7 +18,7 @@ import (
 
 const (
 	// maxAnswer bounds the size of a response, and of one line of a stream.
-	maxAnswer        = 64 << 20
+	maxAnswer        = 128 << 20
 	progressInterval = 200 * time.Millisecond
 	// streamTimeout is how long a stream may be silent. It allows for three of the server's heartbeats.
 	streamTimeout = 6 * time.Second
@@ -82,7 +82,29 @@ func (c *Client) Bytes(ctx context.Context, method, path string, body []byte) ([
 		return nil, err
 	}
 	defer answer.Close()
-	return io.ReadAll(io.LimitReader(answer, maxAnswer))
+	data, err := io.ReadAll(io.LimitReader(answer, maxAnswer+1))
+	if len(data) > maxAnswer {
+		return nil, fmt.Errorf("the answer is larger than the limit of %d MiB", maxAnswer>>20)
+	}
+	return data, cutShort(err)
+}
+
+// Copy makes a request that has no body, and writes its answer to w as it arrives.
+func (c *Client) Copy(ctx context.Context, w io.Writer, method, path string) error {
+	answer, err := c.open(ctx, method, path, "", nil)
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	_, err = io.Copy(w, answer)
+	return cutShort(err)
+}
+
+func cutShort(err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the answer was cut short: hubd has stopped, or its journal or log says why")
+	}
+	return err
 }
 
 // pollProgress asks the server for a transfer's progress, and passes it to c.Progress, until stop is called.

@@ -111,7 +111,7 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 	}{
 		{"Run something", []*cobra.Command{newRunCommand(), newStationCommand(), newEmulateCommand(), newSimCommand()}},
 		{"Operate", []*cobra.Command{
-			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newWarningsCommand(), newEventsCommand(),
+			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newWarningsCommand(), newEventsCommand(), newReportCommand(),
 			newGrabCommand(), newVideoCommand(), newRelayCommand(),
 		}},
 		{"Maintain", []*cobra.Command{newAbnormalCommand(), newInhibitCommand(), newWalkTestCommand()}},

@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -23,38 +21,6 @@ func (s *session) entry(e journal.Entry) {
 		text += " (" + e.Origin + ")"
 	}
 	s.colouredLine(string(e.Kind), fmt.Sprintf("%s  %-12s", e.Time.Local().Format(localTime), e.Kind), text)
-}
-
-func newEventsCommand() *cobra.Command {
-	var device, kind, search string
-	var limit, after int
-	cmd := &cobra.Command{
-		Use: "events", Short: "Show the journal", Args: arguments(0, 0),
-		Example: "  hubd events\n  hubd events --kind alarm,failure --device 1201 -n 1000",
-	}
-	cmd.Flags().StringVar(&device, "device", "", "only this `device`'s")
-	cmd.Flags().StringVar(&kind, "kind", "", "only these `kinds`: alarm, failure, warning, acknowledged, inhibit, status, action, forgotten, online, offline")
-	cmd.Flags().StringVar(&search, "search", "", "only those with this `text`")
-	cmd.Flags().IntVarP(&limit, "limit", "n", 50, "how many, up to 10000")
-	cmd.Flags().IntVar(&after, "after", 0, "the first after this sequence `number`, in place of the newest")
-	return remote(cmd, func(s *session, _ []string) error {
-		if cmd.Flags().Changed("port") {
-			return usagef("only a running hubd has a journal: leave out --port")
-		}
-		query := url.Values{"device": {device}, "kind": {kind}, "search": {search}, "limit": {strconv.Itoa(limit)}}
-		if cmd.Flags().Changed("after") {
-			query.Set("after", strconv.Itoa(after))
-		}
-		entries, err := get[[]journal.Entry](s, "/journal?"+query.Encode())
-		if err == nil {
-			show(s.output, entries, func() {
-				for _, e := range entries {
-					s.entry(e)
-				}
-			})
-		}
-		return err
-	})
 }
 
 func newWatchCommand() *cobra.Command {

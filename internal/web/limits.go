@@ -26,20 +26,21 @@ const (
 
 // limits shares the server's memory and the bus among its callers.
 type limits struct {
-	log                  *access.Log
-	streams, busRequests slots
-	largeBodies          semaphore
+	log                                  *access.Log
+	streams, busRequests, journalReaders slots
+	largeBodies                          semaphore
 	// decoding lets one upload be decoded at a time, because a small file can expand to many times its size.
 	decoding semaphore
 }
 
 func newLimits(log *access.Log) *limits {
 	return &limits{
-		log:         log,
-		streams:     slots{name: "event streams", limit: maxStreams, log: log},
-		busRequests: slots{name: "requests that wait for the bus", limit: maxBusRequests, log: log},
-		largeBodies: make(semaphore, maxLargeBodies),
-		decoding:    make(semaphore, 1),
+		log:            log,
+		streams:        slots{name: "event streams", limit: maxStreams, log: log},
+		busRequests:    slots{name: "requests that wait for the bus", limit: maxBusRequests, log: log},
+		journalReaders: slots{name: "readers of the whole journal", limit: maxJournalReaders, log: log},
+		largeBodies:    make(semaphore, maxLargeBodies),
+		decoding:       make(semaphore, 1),
 	}
 }
 

@@ -37,15 +37,12 @@ func (s *Server) routes() []route {
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
-	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.upkeepRoutes(), []route{
+	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.upkeepRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
 		rawRoute("GET /events", "Server-sent events: devices, alarms, causes, pictures, plans, entry and heartbeat", s.stream, "text/event-stream").
 			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withQuery("devices", "false leaves out the devices and the alarms").withoutBusLimit(),
-		jsonRoute("GET /journal", "Journal entries, oldest first; the newest unless after is given", s.entries).
-			withQuery("after", "only entries after this number").withQuery("before", "only entries before this number").withQuery("limit", "up to 10000; default 100").
-			withQuery("device", "only this device's").withQuery("kind", "only these kinds, with commas between").withQuery("search", "only those with this text").withoutBusLimit(),
 
 		alarms,
 		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit().forOperators(),

@@ -41,8 +41,8 @@ function build(page, address, signal) {
     resetAlarm: button('', 'Reset alarm', () => call('POST', path + '/reset-alarm')),
     clearWarning: button('', 'Clear warning', () => call('DELETE', path + '/warning')),
     inhibit: button('', '', () => (device.inhibited ? liftInhibit(device) : inhibit(device))),
-    forget: button('', 'Forget', () => forget(device)),
-    restart: button('', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
+    forget: button('.engineer', 'Forget', () => forget(device)),
+    restart: button('.engineer', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
   };
   const isStation = address === live.server.station;
   const picture = isCamera(device) && pictureSection(address, signal);

@@ -132,8 +132,13 @@ export function showAccount() {
 
 export const refreshAccount = () => readChoices().then(showAccount);
 
+let role;
+
 // Another tab may have logged in, or hubd may accept the old token again.
 live.onaccepted = () => {
+  // The page is built again for a new role, because its controls depend on that.
+  if (role && role !== live.server.role) dispatchEvent(new Event('hashchange'));
+  role = live.server.role;
   if (isNeeded) dialog.close();
   isNeeded = false;
   refreshAccount();

@@ -2,6 +2,7 @@
 import './network.js';
 import './device.js';
 import './journal.js';
+import './report.js';
 import './setup.js';
 import './abnormal.js';
 import './walktest.js';

@@ -1,12 +1,12 @@
 // The form that shows and changes a device's settings.
 import { button, capitalise, el, toast } from './dom.js';
-import { call, live, pathOf } from './live.js';
+import { call, may, pathOf } from './live.js';
 
 export const labelOf = (name) => capitalise(name.replaceAll('-', ' ').replace(/^relay/, 'relay ').replace(/\b(crc|vcr)\b/, (word) => word.toUpperCase()));
 
 function inputOf({ name, value, takes, choices }) {
   const input = choices ? el('select', [...new Set([...choices, value])].map((choice) => el('option', choice))) : el('input');
-  Object.assign(input, { name, value, stored: value, title: takes, disabled: !live.server.operator });
+  Object.assign(input, { name, value, stored: value, title: takes, disabled: !may('engineer') });
   input.oninput = () => input.classList.toggle('changed', input.value !== value);
   return el('label', labelOf(name), input);
 }
@@ -16,7 +16,7 @@ export function settingsSection(device, signal) {
   const grid = el(device.class === 'relay card' ? 'div.settings.by-relay' : 'div.settings');
   const show = (fields) => grid.replaceChildren(...fields.map(inputOf));
   const load = async () => show(await call('GET', path, null, signal));
-  const save = button('.operate', 'Save settings', async () => {
+  const save = button('.engineer', 'Save settings', async () => {
     const changed = [...grid.querySelectorAll('input, select')].filter((input) => input.value !== input.stored);
     if (!changed.length) return toast('Nothing was changed');
     show(await call('PATCH', path, Object.fromEntries(changed.map((input) => [input.name, input.value]))));

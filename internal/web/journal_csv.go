@@ -1,0 +1,87 @@
+package web
+
+import (
+	"cmp"
+	"encoding/csv"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/messages"
+)
+
+// download is a response that is a file, and is sent as it is made. Each write has a deadline of its own.
+type download struct{ w http.ResponseWriter }
+
+// startDownload sends the headers at once, so that a caller does not give up on a file that takes long to make.
+func startDownload(r *request, media, name string) download {
+	r.w.Header().Set("Content-Type", media)
+	r.w.Header().Set("Content-Disposition", fmt.Sprintf("attachment; filename=%q", name))
+	_ = http.NewResponseController(r.w).Flush()
+	return download{r.w}
+}
+
+func (d download) Write(p []byte) (int, error) {
+	_ = http.NewResponseController(d.w).SetWriteDeadline(time.Now().Add(ioTimeout))
+	return d.w.Write(p)
+}
+
+// finish breaks the connection after an error. The status has been sent by then, and the caller would otherwise take a
+// part of the file for the whole.
+func (download) finish(err error) error {
+	if err != nil {
+		panic(http.ErrAbortHandler)
+	}
+	return nil
+}
+
+// startCSV starts a file that spreadsheets read rightly: it has a byte order mark, and CRLF after each line.
+func startCSV(r *request, name string, headings ...string) (download, *csv.Writer) {
+	d := startDownload(r, mediaCSV+"; charset=utf-8", name)
+	_, _ = d.Write([]byte("\uFEFF")) // If the caller has gone, the next write fails too.
+	w := csv.NewWriter(d)
+	w.UseCRLF = true
+	_ = w.Write(headings) // The writer keeps its first error.
+	return d, w
+}
+
+func flushCSV(w *csv.Writer) error {
+	w.Flush()
+	return w.Error()
+}
+
+// timeCells returns a time in this machine's zone, in a form that spreadsheets take for a time, and that zone.
+func timeCells(t time.Time) (clock, zone string) {
+	return t.Local().Format("2006-01-02 15:04:05.000"), t.Local().Format("UTC-07:00")
+}
+
+// addressCell writes an address as 0x1201, because a spreadsheet would take $1201 for money.
+func addressCell(a messages.Address) string {
+	if a == 0 {
+		return ""
+	}
+	return fmt.Sprintf("0x%04X", uint16(a))
+}
+
+// writeJournalCSV sends the entries that match, from among those that walk visits.
+func (s *Server) writeJournalCSV(r *request, match func(journal.Entry) bool, walk func(visit func([]journal.Entry) error) error) error {
+	d, w := startCSV(r, "journal.csv", "number", "time", "time zone", "kind", "device", "name", "zone", "status", "origin", "text")
+	err := walk(func(page []journal.Entry) error {
+		for _, e := range page {
+			if !match(e) {
+				continue
+			}
+			clock, zone := timeCells(e.Time)
+			device, _ := s.Station.Device(e.Device)
+			_ = w.Write([]string{
+				strconv.FormatUint(e.Seq, 10), clock, zone, string(e.Kind), addressCell(e.Device),
+				sheet.TextCell(e.Name), sheet.TextCell(device.Zone), e.Status, sheet.TextCell(e.Origin), sheet.TextCell(e.Text),
+			})
+		}
+		return flushCSV(w)
+	})
+	return d.finish(cmp.Or(err, flushCSV(w)))
+}

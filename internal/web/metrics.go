@@ -29,11 +29,12 @@ var (
 		metricDesc("inhibited", "Inhibited devices."),
 		metricDesc("unacknowledged", "Devices with an alarm, failure or warning that waits for an operator, also one that has ended."),
 	}
-	upMetric     = metricDesc("device_up", "1 if the device is known to answer.", "address", "class", "name")
-	alarmMetric  = metricDesc("device_alarm", "1 if the device's alarm is standing or lost. Never 0 while the hub is lost.", "address")
-	statusMetric = metricDesc("device_status", "The status word. Absent while the hub is lost.", "address")
-	portMetric   = metricDesc("port_error_ratio", "The share of recent requests on a hub's port that got no reply.", "hub", "port")
-	eventsMetric = metricDesc("events_total", "Journal entries since the start.", "kind")
+	upMetric        = metricDesc("device_up", "1 if the device is known to answer.", "address", "class", "name")
+	alarmMetric     = metricDesc("device_alarm", "1 if the device's alarm is standing or lost. Never 0 while the hub is lost.", "address")
+	alarmInfoMetric = metricDesc("alarm_info", "1 for each device in alarm, with what a page should say of it.", "address", "name", "zone", "guidance")
+	statusMetric    = metricDesc("device_status", "The status word. Absent while the hub is lost.", "address")
+	portMetric      = metricDesc("port_error_ratio", "The share of recent requests on a hub's port that got no reply.", "hub", "port")
+	eventsMetric    = metricDesc("events_total", "Journal entries since the start.", "kind")
 )
 
 func (s *Server) metrics() func(*request) error {
@@ -73,6 +74,9 @@ func (s *Server) collect(metrics chan<- prometheus.Metric) {
 		put(upMetric, boolValue[base != messages.Inactive && base != messages.Failure], address, d.Address.Class().String(), strings.ToValidUTF8(d.Name, "?"))
 		if d.Known || d.Alarm {
 			put(alarmMetric, boolValue[d.Alarm], address)
+		}
+		if d.Alarm {
+			put(alarmInfoMetric, 1, address, strings.ToValidUTF8(d.Name, "?"), strings.ToValidUTF8(d.Zone, "?"), strings.ToValidUTF8(d.Guidance, "?"))
 		}
 		if !d.Known {
 			continue

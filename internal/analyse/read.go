@@ -3,12 +3,9 @@ package analyse
 import (
 	"bufio"
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
-	"strings"
 	"time"
 
 	"github.com/gopacket/gopacket/pcapgo"
@@ -93,35 +90,4 @@ func readCapture(r io.Reader, s *Splitter) (err error) {
 		return nil
 	}
 	return fmt.Errorf("the capture is damaged or cut short: %w", err)
-}
-
-var (
-	// A dump by xxd, hexdump -C or Wireshark has an offset at the start of each line, the first being zero, and may
-	// have the bytes as text on the right.
-	dumpStart = regexp.MustCompile(`^\s*0{4,8}(: | {2,})`)
-	dumpLine  = regexp.MustCompile(`^\s*[0-9a-fA-F]{4,8}(?:: ((?:[0-9a-fA-F]+ ?)+)| {2,}((?:[0-9a-fA-F]{2}(?: {1,2}|$)){1,16}))?`)
-	// separators removes the prefixes and punctuation that are written around hexadecimal bytes.
-	separators = strings.NewReplacer("0x", " ", "0X", " ", `\x`, " ", "$", " ", ",", " ", ":", " ", "-", " ", ";", " ", "[", " ", "]", " ", "{", " ", "}", " ", `"`, " ", "`", " ")
-)
-
-// parseHex reads bytes from a hex dump, or from a list in any usual notation. A # starts a comment.
-func parseHex(typed string) (data []byte, err error) {
-	isDump, number := dumpStart.MatchString(typed), 0
-	for line := range strings.Lines(typed) {
-		number++
-		if match := dumpLine.FindStringSubmatch(strings.TrimSuffix(line, "\n")); isDump && match != nil {
-			line = match[1] + match[2]
-		}
-		line, _, _ = strings.Cut(line, "#")
-		for word := range strings.FieldsSeq(separators.Replace(line)) {
-			if len(word) == 1 {
-				word = "0" + word
-			}
-			data, err = hex.AppendDecode(data, []byte(word))
-			if err != nil {
-				return nil, fmt.Errorf("line %d: %.20q is not whole bytes in hexadecimal", number, word)
-			}
-		}
-	}
-	return data, nil
 }

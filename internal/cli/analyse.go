@@ -81,7 +81,7 @@ func newSniffCommand() *cobra.Command {
 func newDecodeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "decode [FILE | HEX...]", Short: "Decode a capture, raw bytes or hexadecimal text",
-		Long:    "Decode a pcapng file, raw bytes or hexadecimal text, from a file, the arguments\nor stdin. It says when frames that fail their CRC fit another CRC-16.",
+		Long:    "Decode a pcapng file, raw bytes or hexadecimal text, from a file, the arguments\nor stdin. The text may be a dump with offsets, a log with times and labels, Python's\nbytes, or a logic analyser's CSV. It says when frames that fail their CRC fit\nanother CRC-16.",
 		Example: "  hubd decode line.pcapng\n  hubd decode 02 05 01 12 01 60 01 00 10 03 b9 d7",
 	}
 	p, baud := newPrinter(cmd), cmd.Flags().Int("baud", bus.DefaultBaud, "the line's baud `rate`, for turnaround times")

@@ -27,31 +27,32 @@ func fill(size int, head, piece, tail string) string {
 type expandingFile struct{ name, file, refusal string }
 
 // expandingFiles are files within the size limit that have very many parts. One with no refusal is an empty list.
-func expandingFiles() []expandingFile {
+// Text files have textSize bytes.
+func expandingFiles(textSize int) []expandingFile {
 	const mib = 1 << 20
 	return []expandingFile{
-		{"CSV of commas", fill(mib, "", ",", ""), "row 1 has more than 16384 cells"},
-		{"CSV header of commas", fill(mib, "address", ",", ""), "row 1 has more than 16384 cells"},
-		{"CSV row of semicolons", fill(mib, "address;name\n1201", ";", ""), "row 2 has more than 16384 cells"},
-		{"CSV row of quoted newlines", fill(mib, "address,name\n1201", ",\"\n\"", ""), "row 2 has more than 16384 cells"},
-		{"CSV of quotes", fill(mib, "address,name\n1201,\"", `""`, `"`), "longer than 4096 bytes"},
-		{"CSV of newlines", fill(mib, "address,name", "\n", ""), ""},
-		{"CSV of empty rows", fill(mib, "address,name", "\n,", ""), ""},
-		{"CSV of wide titles", fill(mib, "", "address_"+strings.Repeat(",;|\t", 8000)+"x\n", ""), "row"},
+		{"CSV of commas", fill(textSize, "", ",", ""), "row 1 has more than 16384 cells"},
+		{"CSV header of commas", fill(textSize, "address", ",", ""), "row 1 has more than 16384 cells"},
+		{"CSV row of semicolons", fill(textSize, "address;name\n1201", ";", ""), "row 2 has more than 16384 cells"},
+		{"CSV row of quoted newlines", fill(textSize, "address,name\n1201", ",\"\n\"", ""), "row 2 has more than 16384 cells"},
+		{"CSV of quotes", fill(textSize, "address,name\n1201,\"", `""`, `"`), "longer than 4096 bytes"},
+		{"CSV of newlines", fill(textSize, "address,name", "\n", ""), ""},
+		{"CSV of empty rows", fill(textSize, "address,name", "\n,", ""), ""},
+		{"CSV of wide titles", fill(textSize, "", "address_"+strings.Repeat(",;|\t", 8000)+"x\n", ""), "row"},
 		{"CSV of headings", fill(100_000, "address", ",naem%d", ",name"), "more than 256 headings"},
-		{"CSV cell of commas", fill(mib, "address,video\n1201,\"", ",", `"`), "longer than 4096 bytes"},
+		{"CSV cell of commas", fill(textSize, "address,video\n1201,\"", ",", `"`), "longer than 4096 bytes"},
 		{"CSV of devices", "address\n" + manyDevices(), "more than 4095 devices"},
-		{"TOML of tables", fill(mib, "device=[", "{},", "]"), "more than"},
-		{"TOML of brackets", fill(mib, "device=", "[", ""), "more than"},
-		{"TOML of keys", fill(mib, "[[device]]\n", "k%d=1\n", ""), `line 2: unknown key "k0"`},
-		{"TOML of dots", fill(mib, "[[device]]\n", "a.", "a=1"), "unknown key"},
+		{"TOML of tables", fill(textSize, "device=[", "{},", "]"), "more than"},
+		{"TOML of brackets", fill(textSize, "device=", "[", ""), "more than"},
+		{"TOML of keys", fill(textSize, "[[device]]\n", "k%d=1\n", ""), `line 2: unknown key "k0"`},
+		{"TOML of dots", fill(textSize, "[[device]]\n", "a.", "a=1"), "unknown key"},
 		{"TOML of keys between tables", fill(100_000, "[[device]]\n", "k%d={}\n", ""), "unknown key"},
 		{"TOML of dotted headers", fill(100_000, "[[device]]\n", "[k%d"+strings.Repeat(".a", 20)+"]\n", ""), "unknown key"},
 		{"TOML of unknown keys", strings.Repeat("[[device]]\n"+manyKeys(), 4000), "unknown key"},
 		{"TOML of headers", fill(50_000, "[[device]]\n", "[k%d]\n", ""), "unknown key"},
-		{"TOML of values", fill(mib, "device=[", "1,", "]"), "keys and values"},
-		{"TOML of newlines", fill(mib, "[[device]]", "\n", "?"), "line"},
-		{"TOML string of commas", fill(mib, "[[device]]\nvideo='", ",", "'"), "video routes"},
+		{"TOML of values", fill(textSize, "device=[", "1,", "]"), "keys and values"},
+		{"TOML of newlines", fill(textSize, "[[device]]", "\n", "?"), "line"},
+		{"TOML string of commas", fill(textSize, "[[device]]\nvideo='", ",", "'"), "video routes"},
 		{"NetLinx of skips", fill(4*mib, "\xEC\x00\xFF\xFF\xFF", "\xED", ""), "200000 values"},
 		{"NetLinx of elements", fill(4*mib, "<array>", "<var/>", "</array>"), "200000 values"},
 		{"NetLinx of other elements", fill(4*mib, "<array>", "<a/>", "</array>"), "200000 values"},
@@ -78,7 +79,7 @@ func manyDevices() string {
 }
 
 func TestFilesOfVeryManyPartsAreRefused(t *testing.T) {
-	for _, c := range expandingFiles() {
+	for _, c := range expandingFiles(1 << 20) {
 		_, err := sheet.Read(strings.NewReader(c.file))
 		if c.refusal == "" {
 			assert.NoError(t, err, c.name)
@@ -110,7 +111,7 @@ func TestLimitsAllowWhatPeopleSave(t *testing.T) {
 
 // BenchmarkExpandingFile gives the bytes that reading each file allocates in all, which bounds what it holds at once.
 func BenchmarkExpandingFile(b *testing.B) {
-	for _, c := range expandingFiles() {
+	for _, c := range append(expandingFiles(sheet.MaxSize), expandingWorkbooks()...) {
 		b.Run(c.name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {

@@ -80,3 +80,36 @@ func TestWhatIsGuessedOrLeftOutIsSaid(t *testing.T) {
 		`the column "deck" is not the list's, and is left out`, `the file is read as Windows-1252: if "Ïèáà" is wrong, name its encoding, as in --encoding windows-1251`,
 	}, read.Notes)
 }
+
+func TestUsualHeadingsAreUnderstood(t *testing.T) {
+	read, err := sheet.Read(strings.NewReader("Tag;Address (hex);Description;\"Relay\noutput\";Video input;Fire zone;Operator action\n" +
+		"#1-FD;0x1201;Separator;7001:1;5001:1; Deck  2;\"Close the valve.\nCall 222.\"\n"))
+	require.NoError(t, err)
+	assert.Equal(t, []devlist.Device{{
+		Address: 0x1201, Name: "Separator", Relay: devlist.RelayRoute{Card: 0x7001, Relay: 1}, Video: devlist.Outputs{devlist.Input(0x5001, 1)},
+		Zone: "Deck 2", Guidance: "Close the valve. Call 222.",
+	}}, read.Devices)
+	assert.Contains(t, read.Notes, `the column "Description" is read as "name"`)
+
+	read, err = sheet.Read(strings.NewReader("description,address,name,done\nA pump,1201,Pump,yes"))
+	require.NoError(t, err)
+	assert.Equal(t, []devlist.Device{{Address: 0x1201, Name: "Pump"}}, read.Devices)
+}
+
+func TestANamedEncoding(t *testing.T) {
+	for encoding, want := range map[string]string{"windows-1251": "Пиба", "CP1251": "Пиба", "1251": "Пиба", "cp866": "╧шср", "cp850": "¤ÞßÓ"} {
+		read, err := sheet.ReadEncoded(strings.NewReader("address,name\n1201,\xCF\xE8\xE1\xE0"), encoding)
+		require.NoError(t, err)
+		assert.Equal(t, &sheet.Sheet{Devices: []devlist.Device{{Address: 0x1201, Name: want}}}, read)
+	}
+	for encoding, want := range map[string]string{"utf-8": "line 2 has a byte that is not utf-8", "klingon": "no known encoding"} {
+		_, err := sheet.ReadEncoded(strings.NewReader("address,name\n1201,\xCF\xE8"), encoding)
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+func TestASharedSwitcherInputGetsANote(t *testing.T) {
+	read, err := sheet.Read(strings.NewReader("address,video\n1201,5001:3\n1202,5001:4\n1203,5001:3\n5001,\"5002 loop, 5002 loop\""))
+	require.NoError(t, err)
+	assert.Equal(t, []string{"camera $1201 and camera $1203 are both on 0x5001 input 3, which can show only one of them"}, read.Notes)
+}

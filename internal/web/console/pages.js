@@ -6,3 +6,4 @@ import './report.js';
 import './setup.js';
 import './abnormal.js';
 import './walktest.js';
+import './list.js';

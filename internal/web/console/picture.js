@@ -1,8 +1,12 @@
 // The section that shows a camera's picture, with an editor for its mask drawn over it.
-import { button, formatTime, el, setText, toast } from './dom.js';
-import { pathOf, transfer } from './live.js';
+import { askForm } from './dialog.js';
+import { button, capitalise, formatTime, el, setText, toast } from './dom.js';
+import { may, pathOf, transfer } from './live.js';
 
 const WIDTH = 352, HEIGHT = 288, STEP = 8;
+// From this share of the view, a mask is abnormal: see station.HeavyMask.
+const HEAVY = 0.5;
+const percentOf = (share) => (share < 1 ? Math.min(Math.max(Math.round(100 * share), 1), 99) : 100) + '%';
 const newCanvas = () => el('canvas', { width: WIDTH, height: HEIGHT });
 
 export function pictureSection(address, signal) {
@@ -13,7 +17,7 @@ export function pictureSection(address, signal) {
   const bar = el('progress', { hidden: true, ariaLabel: 'Transfer' });
   const mask = newCanvas(); // The camera ignores the areas that are white.
   const maskContext = mask.getContext('2d', { willReadFrequently: true });
-  let loaded = false, changed = false, erasing = false, corner = null, cursor = { x: WIDTH / 2, y: HEIGHT / 2 };
+  let share = 0, loaded = false, changed = false, erasing = false, corner = null, cursor = { x: WIDTH / 2, y: HEIGHT / 2 };
 
   const selection = () => [Math.min(corner.x, cursor.x), Math.min(corner.y, cursor.y), Math.abs(corner.x - cursor.x), Math.abs(corner.y - cursor.y)];
 
@@ -30,8 +34,10 @@ export function pictureSection(address, signal) {
     overlayContext.strokeStyle = overlayContext.fillStyle = '#ffe14d';
     if (corner) overlayContext.strokeRect(...selection());
     if (overlay.matches(':focus-visible')) [[-6, -1, 12, 2], [-1, -6, 2, 12]].forEach(([x, y, w, h]) => overlayContext.fillRect(cursor.x + x, cursor.y + y, w, h));
-    const share = masked ? `${Math.max(1, Math.round((100 * masked) / (WIDTH * HEIGHT)))}% of the view is ignored` : 'Nothing is masked';
-    setText(note, loaded ? share + (changed ? ', not yet saved' : '') : 'The mask has not been read');
+    share = masked / (WIDTH * HEIGHT);
+    const covers = masked ? `${percentOf(share)} of the view is ignored` : 'Nothing is masked';
+    setText(note, loaded ? covers + (changed ? ', not yet saved' : '') : 'The mask has not been read');
+    note.className = share >= HEAVY ? 'problem' : 'quiet';
     save.disabled = !changed;
   }
 
@@ -45,7 +51,7 @@ export function pictureSection(address, signal) {
   function setCorner() {
     // Editing waits until the mask has been read, because saving would otherwise overwrite a mask that the operator has
     // never seen.
-    if (!loaded) return;
+    if (!loaded || !may('engineer')) return;
     if (corner) return paint(erasing ? '#000' : '#fff', selection());
     corner = cursor;
     draw();
@@ -93,10 +99,27 @@ export function pictureSection(address, signal) {
     draw();
   }
 
+  // A file goes into the editor, as hubd reads it, and so is seen over the picture before it is saved.
+  async function openFile(chosen) {
+    const { png, notes = [] } = JSON.parse(await (await transfer('mask-preview', { method: 'POST', body: chosen }, bar)).text());
+    maskContext.drawImage(await createImageBitmap(new Blob([Uint8Array.from(atob(png), (character) => character.charCodeAt(0))])), 0, 0);
+    [loaded, changed] = [true, true];
+    draw();
+    if (notes.length) toast(capitalise(notes.join('; ')));
+  }
+
+  const file = el('input', { type: 'file', accept: 'image/png,image/jpeg', hidden: true });
+  file.onchange = () => openFile(file.files[0]).catch((error) => toast(error.message, true)).finally(() => (file.value = ''));
+
+  const agreesToHeavyMask = () => askForm({
+    title: `Mask ${percentOf(share)} of the view?`, label: 'Save mask', text: 'The camera will see no fire there, and will be listed as abnormal.',
+  });
+
   const save = button('.primary', 'Save mask', async () => {
+    if (share >= HEAVY && !(await agreesToHeavyMask())) return;
     await transfer(pathOf(address) + '/mask', { method: 'PUT', body: await new Promise((done) => mask.toBlob(done)) }, bar);
     await loadMask();
-    toast('The camera has stored the mask');
+    toast('The camera has stored the mask' + (share ? `, which covers ${percentOf(share)} of its view` : ''));
   });
   const erase = button('', 'Erase', () => (erase.ariaPressed = erasing = !erasing));
   erase.ariaPressed = false;
@@ -107,8 +130,8 @@ export function pictureSection(address, signal) {
       el('div.heading', el('h2', 'Picture ', caption), el('span.bar', bar, button('', 'Grab', () => grab('jpeg')),
         button('', 'Thresholded', () => grab('thresholded')), button('', 'Raw', () => grab('raw')))),
       el('div.view', el('p.quiet', 'No picture yet'), image, overlay),
-      el('div.heading', note, el('span.bar.operate', erase, button('', 'Clear', () => loaded && paint('#000', [0, 0, WIDTH, HEIGHT])), button('', 'Revert', loadMask), save)),
-      el('p.quiet.operate', 'Drag over what the camera is to ignore, or use the arrow keys and space. It will see no fire there.')),
+      el('div.heading', note, el('span.bar.engineer', button('', 'Open a file…', () => file.click()), file, erase, button('', 'Clear', () => loaded && paint('#000', [0, 0, WIDTH, HEIGHT])), button('', 'Revert', loadMask), save)),
+      el('p.quiet.engineer', 'Drag over what the camera is to ignore, or use the arrow keys and space. It will see no fire there.')),
     load: () => grab('jpeg').finally(loadMask),
   };
 }

@@ -14,7 +14,11 @@ function inputOf({ name, value, takes, choices }) {
 export function settingsSection(device, signal) {
   const path = pathOf(device.address) + '/settings';
   const grid = el(device.class === 'relay card' ? 'div.settings.by-relay' : 'div.settings');
-  const show = (fields) => grid.replaceChildren(...fields.map(inputOf));
+  const notes = el('div', { role: 'status' });
+  function show(fields) {
+    grid.replaceChildren(...fields.map(inputOf));
+    notes.replaceChildren(...fields.filter((field) => field.note).map((field) => el('p.problem', 'Note: ' + field.note)));
+  }
   const load = async () => show(await call('GET', path, null, signal));
   const save = button('.engineer', 'Save settings', async () => {
     const changed = [...grid.querySelectorAll('input, select')].filter((input) => input.value !== input.stored);
@@ -23,5 +27,5 @@ export function settingsSection(device, signal) {
     toast('The device has stored its settings');
   });
   grid.onkeydown = (event) => event.key === 'Enter' && event.target.tagName === 'INPUT' && save.click();
-  return { node: el('section', el('h2', 'Settings'), grid, el('div.bar', save, button('', 'Read again', load))), load };
+  return { node: el('section', el('h2', 'Settings'), grid, notes, el('div.bar', save, button('', 'Read again', load))), load };
 }

@@ -20,6 +20,8 @@ const (
 	maxSheets = 64
 	// maxGrid limits the cells that the rows of a workbook span, empty ones included.
 	maxGrid = 2_000_000
+	// mergesPerCell is how many merged ranges count as one cell of each row, since a row is compared with them all.
+	mergesPerCell = 100
 )
 
 // readWorkbook reads the first visible sheet of an .xlsx file that has a header row.
@@ -85,6 +87,7 @@ func (w *worksheets) read(name string, headerOnly bool) (*Sheet, error) {
 		case list != nil && isHeader(cells) && len(list.sheet.Devices) == 0 && len(list.order) == 1:
 			list, err = newTable(row, cells) // The lone "address" above this was a title.
 		case list != nil:
+			w.room -= max(len(list.order)-len(cells), 0) + len(merged)/mergesPerCell
 			err = list.add(row, fillMerged(merged, row, cells, list))
 		case row > maxTitleRows:
 			return nil, errNoHeader

@@ -74,10 +74,10 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms.UseJournal(f.journal)
 	f.add(f.alarms.Run)
-	f.lists.Guard = f.upkeep.RefuseDuringWalkTest
 	f.add(f.lists.Run)
 	f.upkeep = upkeep.New(upkeepMemory, f.alarms, f.log)
 	f.add(f.upkeep.Run)
+	f.lists.Guard = f.upkeep.RefuseDuringWalkTest
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: o.Version, Log: f.log}
 	f.addAccounts()
 	return f, nil

@@ -114,7 +114,7 @@ func (s site) inhibitItem(d station.Device) Item {
 	switch {
 	case d.Known && !d.Status.Has(messages.Inhibited):
 		item.Text = "the hub does not show this inhibit: lift it, or set it again"
-	case cmp.Or(d.Answer, d.Flags).Has(frame.Alarm):
+	case cmp.Or(d.Answer, d.Flags).Has(frame.Alarm), d.Status.Base() == messages.AlarmNotAck, d.Status.Base() == messages.AlarmAck:
 		item.Text = "inhibited, and in alarm"
 	case item.Voters > 0:
 		item.Text = VotersNote(d.Address, item.Voters)

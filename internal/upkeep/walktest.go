@@ -11,22 +11,13 @@ import (
 )
 
 // StartWalkTest begins a walk test, once it is on the disk. Its detectors are inhibited after this returns: see
-// [rules.Preparing]. The plan's Inhibited is filled in here.
+// [rules.Preparing].
 func (s *Service) StartWalkTest(ctx context.Context, plan rules.Plan) error {
 	if err := cmp.Or(s.needsStation("a walk test"), s.RefuseDuringWalkTest()); err != nil {
 		return err
 	}
 	if !s.station.Ready() {
 		return station.ErrOffline
-	}
-	list, err := s.station.DeviceList(ctx)
-	if err != nil {
-		return fmt.Errorf("reading the inhibits that the master has: %w", err)
-	}
-	for _, listed := range list.Devices {
-		if listed.Inhibited {
-			plan.Inhibited = append(plan.Inhibited, listed.Address)
-		}
 	}
 	return s.act(ctx, s.station.Address(), func() (err error) {
 		var undo func()

@@ -130,15 +130,16 @@ func (m *Machine) TakeNotes() []Note {
 func (m *Machine) See(address messages.Address, s Sight) {
 	before := m.sights[address]
 	m.sights[address] = s
-	// Only a change that the hub has told of is a lift. After a gap, another maker's master shows no inhibit at all.
-	if before.isInhibited() && s.Known && !s.isInhibited() && !s.Inferred {
+	// Only a change that the station has watched is a lift. After a gap, another maker's master may hide an inhibit.
+	if before.isInhibited() && s.Known && !s.isInhibited() && (!s.Inferred || s.isSilent() == before.isSilent()) {
 		m.dropInhibit(address)
 	}
-	if !s.Known || s.isSilent() && !before.isSilent() {
+	if !s.Known || s.isSilent() != before.isSilent() {
 		m.watch(address).doubt()
 	}
 	if d := m.detector(address); d != nil && s.Known && !s.isInhibited() {
 		set(m, &d.Armed, false)
+		m.watch(address).held = false
 	}
 }
 

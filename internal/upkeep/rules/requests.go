@@ -42,10 +42,14 @@ const (
 
 // watch is what this run has learnt by asking a device. None of it is stored, so after a restart each wait starts anew.
 type watch struct {
-	answer     answer
-	answeredAt time.Duration
+	answer      answer
+	answeredAt  time.Duration
+	missedTwice bool
 	// spent is set once a command has rested on the answer.
 	spent bool
+	// held is set once the hub has taken the walk test's SUPPRESS. A status that shows an inhibit is not enough, since it
+	// may come from a bit in the device list that the master has not acted on.
+	held bool
 	// quietSince is the first of the unbroken run of quiet answers, if the last answer was one.
 	quietSince time.Duration
 	// litAt is when the detector became Lit, or Never.
@@ -97,6 +101,9 @@ func (m *Machine) Next(now Now) (request Request, ok, busy bool) {
 			continue
 		}
 		w := m.watch(address)
+		if m.sights[address].Status.Base() == messages.Inactive && m.askAt(address, w, round) <= now.Run {
+			m.takeAnswer(now, address, w, noAnswer) // The hub's word is enough, and a question would hold up the rest.
+		}
 		if verb := m.command(now, address, w); verb != "" {
 			return Request{verb, address}, true, true
 		}
@@ -113,7 +120,7 @@ func (m *Machine) askAt(address messages.Address, w *watch, round time.Duration)
 	switch {
 	case w.answer == unasked:
 		return 0
-	case w.answer == noAnswer && m.sights[address].isSilent():
+	case w.answer == noAnswer && (w.missedTwice || m.sights[address].isSilent()):
 		return w.answeredAt + max(silentInterval, round)
 	case d != nil && (d.Lit || !d.Armed && w.answer == quiet):
 		return w.answeredAt + askInterval
@@ -140,7 +147,7 @@ func (m *Machine) command(now Now, address messages.Address, w *watch) Verb {
 		if inhibit == nil && w.isSettled() && m.answeredAfterEnd(w) {
 			return Lift
 		}
-	case !s.isInhibited() && !s.Alarm:
+	case !d.Armed && !w.held && !s.Alarm:
 		// A silent detector is held too, or it could come back latched by the lamp. A failure waits for its operator.
 		if base := s.Status.Base(); base == messages.Normal && w.answer == quiet || base == messages.Inactive && w.answer == noAnswer && s.Found {
 			return Hold
@@ -161,7 +168,8 @@ func (m *Machine) Done(now Now, request Request, flags frame.Flags, err error) {
 		m.takeAnswer(now, address, w, answerOf(flags, err))
 	case request.Verb == Hold && d != nil:
 		set(m, &d.Held, true) // Even a request that failed may have arrived.
-		if err == nil {
+		w.held = err == nil
+		if w.held {
 			w.doubt() // It is armed by its first answer under the inhibit.
 		}
 	case request.Verb == Lift && err == nil:
@@ -190,7 +198,8 @@ func (m *Machine) takeAnswer(now Now, address messages.Address, w *watch, given 
 	if given == quiet && w.answer != quiet {
 		w.quietSince = now.Run
 	}
-	w.answer, w.answeredAt = given, now.Run
+	w.missedTwice = given == noAnswer && w.answer == noAnswer
+	w.answer, w.answeredAt, w.spent = given, now.Run, false
 	inhibit, d := m.inhibits[address], m.detector(address)
 	switch {
 	case given == quiet:
@@ -216,7 +225,7 @@ func (m *Machine) followDetector(now Now, d *Detector, w *watch) {
 	inhibited, inhibit := m.sights[d.Address].isInhibited(), m.inhibits[d.Address]
 	switch {
 	case w.answer == quiet:
-		set(m, &d.Armed, inhibited)
+		set(m, &d.Armed, inhibited && (d.Armed || w.held))
 		if w.isSettled() {
 			set(m, &d.Lit, false)
 			w.litAt = bus.Never

@@ -49,9 +49,6 @@ type Plan struct {
 	Until time.Time
 	// Devices may include some that are no detectors, or are flare monitors. Those are passed over.
 	Devices []messages.Address
-	// Inhibited has the devices that the master's list has as inhibited. Another maker's master shows an inhibit in no
-	// other way to a station that came later.
-	Inhibited []messages.Address
 }
 
 func (t *WalkTest) isOn() bool {
@@ -149,7 +146,7 @@ func (m *Machine) Start(now Now, plan Plan) (undo func(), err error) {
 	}
 	for _, d := range test.Detectors {
 		// An inhibit that has an entry outlasts the test.
-		if m.inhibits[d.Address] == nil && (m.sights[d.Address].isInhibited() || slices.Contains(plan.Inhibited, d.Address)) {
+		if m.inhibits[d.Address] == nil && m.sights[d.Address].isInhibited() {
 			m.inhibits[d.Address] = &Inhibit{Address: d.Address, Since: now.Wall}
 		}
 		delete(m.watches, d.Address)

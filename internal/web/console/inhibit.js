@@ -46,7 +46,7 @@ export async function inhibit(device, item) {
 // liftInhibit first asks if the detector may vote at once, or if voters were inhibited with this card or hub.
 export async function liftInhibit(device) {
   const { inhibited } = await call('GET', pathOf(device.address) + '/voters');
-  const inAlarm = device.alarm || device.hidden_alarm;
+  const inAlarm = device.alarm || device.hidden_alarm || device.status?.startsWith('ALARM');
   if (!inhibited && !inAlarm) return send('DELETE', device.address, {});
   await askForm({
     title: `Lift the inhibit of ${labelOf(device)}?`,

@@ -140,7 +140,7 @@ func absenceOf(d station.Device) string {
 type Summary struct {
 	// WalkTest is the report of the test that is on, or nil.
 	WalkTest *rules.Report
-	// Inhibits counts those that the hub does not show, and so no device's state does.
+	// Forces counts the forced relays, and UnshownInhibits the inhibits that no device's state shows.
 	Forces, UnshownInhibits int
 }
 

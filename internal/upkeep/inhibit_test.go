@@ -28,7 +28,7 @@ func TestAnInhibitLiftsByItselfOnlyIfAskedAndSafe(t *testing.T) {
 		p.do(sim.Cut, tank)
 
 		assert.Equal(t, "the inhibit has outlasted its end: hot work (Ann)", p.awaitRecord(alarm.Overdue, elsewhere).Reason)
-		assert.WithinRange(t, time.Now(), end, end.Add(5*time.Second), "a question to the dead camera may be under way")
+		assert.WithinRange(t, time.Now(), end, end.Add(1500*time.Millisecond))
 		p.awaitRecord(alarm.Overdue, pump)
 		p.awaitRecord(alarm.Overdue, tank)
 		assert.Empty(t, p.voters())

@@ -47,10 +47,9 @@ type Service struct {
 	// seen is the version of the register's snapshot that the machine has, and sweepDue is set when a device may have gone.
 	seen     uint64
 	sweepDue bool
-	// shownVersion and shownAt are the machine's version and the time when the register last had its fires and calls.
-	shownVersion uint64
-	shownAt      time.Duration
-	disk         disk
+	// version is the machine's version when its changes were last passed on.
+	version uint64
+	disk    disk
 }
 
 // OpenMemory opens the store of the station with an address. With no folder it lasts as long as the process.
@@ -97,17 +96,16 @@ func (s *Service) update(change func(rules.Now)) {
 	for _, note := range s.machine.TakeNotes() {
 		s.station.Note(station.WithOrigin(context.Background(), origin), note.Device, note.Text)
 	}
-	if s.machine.Version() != s.shownVersion {
+	if s.machine.Version() != s.version {
 		signal(s.disk.changed)
 		signal(s.work)
-	}
-	if s.machine.Version() != s.shownVersion || now.Run-s.shownAt >= tick {
+		s.version = s.machine.Version()
 		s.show(now)
 	}
 }
 
+// show gives the alarm register the machine's fires and calls.
 func (s *Service) show(now rules.Now) {
-	s.shownVersion, s.shownAt = s.machine.Version(), now.Run
 	s.alarms.ShowUpkeep(s.machine.Fires(), s.machine.Calls(now, s.station.Address()))
 }
 
@@ -159,6 +157,11 @@ func (s *Service) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	workers.Go(func() { s.keepWriting(ctx) })
 	workers.Go(func() { s.keepWarning(ctx) })
+	workers.Go(func() { // What is overdue must call on time, also while a request waits for a dead device.
+		for ; ctx.Err() == nil; sleep(ctx, tick, nil) {
+			s.update(s.show)
+		}
+	})
 	for ctx.Err() == nil {
 		if s.step(station.WithOrigin(ctx, origin)) {
 			sleep(ctx, s.station.Timing().Scale(rules.Pause), nil)

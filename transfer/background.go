@@ -10,9 +10,8 @@ import (
 )
 
 // A hub serves routed frames before it polls, so a transfer at full speed delays the alarms of the line that it uses.
-// A background read leaves the line to the polls for restFactor times as long as each of its requests took.
+// After each request, a background read leaves the line to the polls for as long as that request took.
 const (
-	restFactor = 2
 	// longestRest limits that pause after a request that timed out.
 	longestRest = time.Second
 	// backgroundAttempts is small, because each request to a dead device holds up the display's other requests.
@@ -30,7 +29,7 @@ func (j *Job) askInBackground(to messages.Address, request messages.Message, att
 		if errors.Is(err, bus.ErrNoReply) && attemptsLeft > 1 {
 			next = func() { j.askInBackground(to, request, attemptsLeft-1, then) }
 		}
-		j.after(0, func() { j.after(min(restFactor*(c.now-askedAt), c.timing.Scale(longestRest)), next) })
+		j.after(0, func() { j.after(min(c.now-askedAt, c.timing.Scale(longestRest)), next) })
 	}})
 }
 

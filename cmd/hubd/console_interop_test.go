@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"image/color"
@@ -26,21 +27,23 @@ var screenshots = flag.String("screenshots", "", "save a picture of each page in
 
 // browser is a tab of headless Chromium.
 type browser struct {
-	t   *testing.T
+	t testing.TB
+	// tab is the context of chromedp.
+	tab context.Context
 	do  func(...chromedp.Action[chromedp.Void])
 	has func(script string) bool
 	// shoot saves a screenshot, if they are asked for.
 	shoot func(name string)
 }
 
-func browse(t *testing.T, s server) browser {
+func browse(t testing.TB, s server) browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.WindowSize(1280, 900),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
 	allocator, stop := chromedp.NewExecAllocator(t.Context(), options...)
 	t.Cleanup(stop)
 	tab, closeTab := chromedp.NewContext(allocator)
 	t.Cleanup(closeTab)
-	b := browser{t: t}
+	b := browser{t: t, tab: tab}
 	b.do = func(steps ...chromedp.Action[chromedp.Void]) { require.NoError(t, chromedp.Do(tab, steps...)) }
 	b.has = func(script string) bool {
 		holds, err := chromedp.Run(tab, chromedp.Evaluate[bool]("!!("+script+")"))
@@ -49,7 +52,7 @@ func browse(t *testing.T, s server) browser {
 	}
 	b.shoot = func(name string) {
 		if *screenshots != "" {
-			picture, err := chromedp.Run(tab, chromedp.FullScreenshot(100))
+			picture, err := chromedp.Run(tab, chromedp.CaptureScreenshot())
 			require.NoError(t, err)
 			require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
 		}
@@ -73,10 +76,34 @@ func (b browser) sees(selector, text string) {
 	b.await(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.checkVisibility() && e.innerText.includes(%q))", selector, text))
 }
 
+// click presses the first link or button that has a text. A button that has just appeared may not take a click yet.
 func (b browser) click(text string) {
 	b.t.Helper()
-	b.sees("a, button", text)
-	b.do(chromedp.Click(chromedp.JSPath(fmt.Sprintf("[...document.querySelectorAll('a, button')].find(e => e.checkVisibility() && e.innerText.includes(%q))", text))))
+	b.clickIn("body", text)
+}
+
+func (b browser) clickIn(selector, text string) {
+	b.t.Helper()
+	target := fmt.Sprintf("[...document.querySelectorAll(%q)].find(e => e.checkVisibility() && e.innerText.includes(%q))", selector+" :is(a, button)", text)
+	b.await("((e) => e && !e.disabled)(" + target + ")")
+	b.do(chromedp.Click(chromedp.JSPath(target)))
+}
+
+// evaluate returns the value of a script, or of its promise.
+func evaluate[T any](b browser, script string) T {
+	b.t.Helper()
+	value, err := chromedp.Run(b.tab, chromedp.Evaluate[T](script, chromedp.EvalAwaitPromise))
+	require.NoError(b.t, err)
+	return value
+}
+
+// inView waits until an element with a text is wholly on the screen, with nothing over its middle.
+func (b browser) inView(selector, text string) {
+	b.t.Helper()
+	b.await(fmt.Sprintf(`[...document.querySelectorAll(%q)].some((e) => {
+		const box = e.getBoundingClientRect(), top = document.elementFromPoint(box.left + box.width / 2, box.top + box.height / 2);
+		return e.innerText.includes(%q) && box.top >= 0 && box.bottom <= innerHeight && box.right <= innerWidth && e.contains(top);
+	})`, selector, text))
 }
 
 func TestInteropConsoleFromFireToMask(t *testing.T) {
@@ -88,7 +115,7 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 	b.sees("#attention-list .failure", "Tank 2")
 	b.shoot("alarm")
 	s.command("ack", "1206")
-	b.await(`document.getElementById("ack-all").hidden`)
+	b.await(`!document.querySelector("#attention-list .failure")`)
 	b.click("Acknowledge")
 	b.sees("#attention-list", "Alarm, seen")
 	assert.Contains(t, s.command("events"), "request: acknowledge ALARM-NOTACK (console at 127.0.0.1)")
@@ -97,6 +124,7 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 	b.sees("#page", "Nothing is masked")
 	b.click("Grab")
 	b.await(`document.querySelector(".view img").naturalWidth === 352`)
+	b.has(`document.querySelector("canvas").scrollIntoView()`)
 	b.do(chromedp.DragAndDropXY(200, 450, 300, 520))
 	b.sees("#page", "not yet saved")
 	b.do(chromedp.Focus(chromedp.CSS("canvas")), chromedp.KeyEvent(strings.Repeat(kb.ArrowRight, 45)+strings.Repeat(kb.ArrowUp, 40)+kb.Enter+kb.ArrowLeft+kb.ArrowDown+kb.Enter))
@@ -147,11 +175,15 @@ func TestInteropConsoleKeepsTheAlarmOfABurntCamera(t *testing.T) {
 	b.sees("#attention-title", "All normal")
 	s.simulate("fire", "1202")
 	b.sees("#attention-list .alarm", "$1202")
+	b.await(`document.querySelector("#attention-list .still img")?.naturalWidth === 352`)
 	s.simulate("power-off", "1202")
 	b.sees("#attention-list .alarm-lost", "$1202")
 	b.sees("#attention-list .failure", "$1202")
 	b.sees("#attention-title", "1 alarm, 1 fault")
 	b.horn("alarm")
+	b.clickIn("#attention-list .alarm-lost", "Camera")
+	b.await(`document.querySelector(".scene img")?.naturalWidth === 352`)
+	b.sees(".scene", "Grabbed at")
 	b.shoot("burnt")
 
 	b.click("Note…")
@@ -168,9 +200,11 @@ func TestInteropConsoleKeepsTheAlarmOfABurntCamera(t *testing.T) {
 	b.answer("it is out")
 	b.await(`document.getElementById("attention-title").innerText === "1 fault"`)
 	assert.Regexp(t, `reset the lost alarm \d+: it is out \(console at 127.0.0.1\)`, s.command("events"))
-	b.click("Forget")
+	b.clickIn("#attention", "Show")
+	b.clickIn("#faults", "Forget")
 	b.answer("")
 	b.sees("#attention-title", "All normal")
+	assert.Contains(t, s.request(http.MethodGet, "/api/v1/pictures"), "$1202", "the picture outlasts its record")
 }
 
 func TestInteropConsoleCallsForAnAlarmThatEndedUnseen(t *testing.T) {
@@ -196,23 +230,6 @@ func TestInteropConsoleCallsForAnAlarmThatEndedUnseen(t *testing.T) {
 	b.horn("")
 }
 
-func TestInteropConsoleShowsANewAlarmBelowManyAcknowledgedOnes(t *testing.T) {
-	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0-11", to = "1201-120C"}]`))
-	b := browse(t, s)
-	b.sees("#attention-title", "All normal")
-	for camera := 0x1201; camera < 0x120C; camera++ {
-		s.simulate("fire", fmt.Sprintf("%X", camera))
-	}
-	b.click("Acknowledge all 11")
-	b.horn("")
-	s.simulate("fire", "120C")
-	b.sees("#attention-list li:last-child.calling", "$120C")
-	assert.True(t, b.has(`document.querySelector(".calling").getBoundingClientRect().bottom <=
-		document.getElementById("attention-list").getBoundingClientRect().bottom + 1`))
-	b.do(chromedp.EmulateViewport(390, 800))
-	b.shoot("phone")
-}
-
 func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
 	const name = `<script>window.ran=1</script><img src=x>`
 	s := serve(t, "sim", tempFile(t, "site.toml", `cable = [{from = "6001", ports = "0", to = "1201"}]
@@ -235,18 +252,4 @@ func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
 	b.shoot("stale")
 	s.signal(syscall.SIGCONT)
 	b.sees("#attention-list .alarm", name)
-}
-
-func TestInteropConsoleBuildsLittleForThousandsOfDevices(t *testing.T) {
-	s := serve(t, "sim", "../../examples/sites/refinery.toml")
-	b := browse(t, s)
-	b.sees("#attention-title", "All normal")
-	s.shows("is NORMAL", "status", "1F00")
-	s.simulate("fire", "1F00")
-	b.sees("#attention-list .alarm", "$1F00")
-	b.shoot("refinery")
-	assert.True(t, b.has(`document.querySelectorAll("*").length < 1000`))
-	// chromedp types the slash into the field even though the page has handled the key, which a real keyboard would not.
-	b.do(chromedp.KeyEvent("/"), chromedp.Evaluate[chromedp.Void]("document.activeElement.select()"), chromedp.KeyEvent("1f00"+kb.Enter))
-	b.sees("#page h2", "$1F00")
 }

@@ -42,12 +42,12 @@ func TestMain(m *testing.M) {
 }
 
 // output runs a program to its end, which must be a success.
-func output(t *testing.T, program string, args ...string) string {
+func output(t testing.TB, program string, args ...string) string {
 	t.Helper()
 	return outputOf(t, exec.Command(program, args...))
 }
 
-func outputOf(t *testing.T, cmd *exec.Cmd) string {
+func outputOf(t testing.TB, cmd *exec.Cmd) string {
 	t.Helper()
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
@@ -62,7 +62,7 @@ type server struct {
 	address string
 }
 
-func serve(t *testing.T, args ...string) server {
+func serve(t testing.TB, args ...string) server {
 	t.Helper()
 	s := server{address: testkit.FreeAddress(t)}
 	s.process = start(t, append(args, "--http", s.address)...)
@@ -102,7 +102,7 @@ func (s server) simulate(verb, device string) {
 	s.request(http.MethodPost, "/api/v1/devices/"+device+"/simulate/"+verb)
 }
 
-func tempFile(t *testing.T, name, content string) string {
+func tempFile(t testing.TB, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	require.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
@@ -110,13 +110,13 @@ func tempFile(t *testing.T, name, content string) string {
 
 // process is a running program and its output.
 type process struct {
-	t     *testing.T
+	t     testing.TB
 	cmd   *exec.Cmd
 	stdin io.WriteCloser
 	testkit.Log
 }
 
-func start(t *testing.T, args ...string) *process {
+func start(t testing.TB, args ...string) *process {
 	t.Helper()
 	if slices.Contains([]string{"run", "sim", "station"}, args[0]) && !slices.Contains(args, "--http") {
 		args = append(args, "--http", "off")
@@ -124,7 +124,7 @@ func start(t *testing.T, args ...string) *process {
 	return startProgram(t, binary, args...)
 }
 
-func startProgram(t *testing.T, program string, args ...string) *process {
+func startProgram(t testing.TB, program string, args ...string) *process {
 	t.Helper()
 	p := &process{t: t, cmd: exec.Command(program, args...)}
 	p.cmd.Stdout, p.cmd.Stderr = p, p
@@ -166,12 +166,12 @@ func (p *process) typeLine(line string) {
 
 // operator is a display in the test's own process.
 type operator struct {
-	t       *testing.T
+	t       testing.TB
 	driver  *link.Driver
 	display *devices.Display
 }
 
-func newOperator(t *testing.T, path string) operator {
+func newOperator(t testing.TB, path string) operator {
 	t.Helper()
 	line, err := link.NewLine(path, link.Options{})
 	require.NoError(t, err)

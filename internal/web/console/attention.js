@@ -1,149 +1,110 @@
-// The list of what needs an operator's attention: the open records of the alarm register, and abnormal devices that
-// have none. It is shown at the top of every page.
-import { acknowledge, acknowledgeWithNote, canForget, forget, resetLost } from './actions.js';
-import { button, byId, count, el, setChildren, setText, toast, formatTimestamp } from './dom.js';
-import { STATES, call, isCamera, linkTo, live, nameOf, pathOf } from './live.js';
+// The strip that is in view above every page: the headline, the horn, and the few rows that matter most.
+import { acknowledgeShown } from './actions.js';
+import { button, byId, count, el, setChildren, setText } from './dom.js';
+import { isCounted, items, waits } from './items.js';
+import { live } from './live.js';
+import { showRows } from './rows.js';
 import { notices } from './shell.js';
 import { sound } from './sound.js';
 
-const MAX_ROWS = 100;
-const KINDS = ['alarm', 'failure', 'warning'];
-let rows = new Map();
+const small = matchMedia('(max-width: 45rem), (max-height: 34rem)'), tall = matchMedia('(min-height: 58rem)');
+const MAX_NOTICES = 3;
+let pinned = [];
 
-const isCounted = (record) => record.kind === 'alarm' && record.condition !== 'ended' && !record.inhibited;
-const timeOf = (text) => formatTimestamp(new Date(text));
-
-// rank orders the list: alarms first, then whatever else is unacknowledged, then the rest. Acknowledging an alarm does
-// not move it.
-function rank({ record, device }) {
-  if (!record) return device.fault ? 21 : 23;
-  if (record.kind === 'alarm') return isCounted(record) ? 0 : 1;
-  return (record.acknowledged ? 20 : 10) + KINDS.indexOf(record.kind);
+// pin chooses the rows: the first alarm and the newest, then the most urgent fault that waits, so that a flood cannot
+// hide a dead hub, and then whatever else waits. A fault that has been acknowledged is only counted.
+function pin({ alarms, faults, first, newest }) {
+  const room = small.matches ? 2 : tall.matches ? 4 : 3;
+  const latest = alarms.toSorted((a, b) => b.record.arrival - a.record.arrival), calling = faults.filter(waits);
+  const wanted = [first, newest, calling[0], ...latest.filter(waits).slice(0, room), ...calling.slice(0, room), ...latest.slice(0, room)];
+  const chosen = new Set([...new Set(wanted.filter(Boolean))].slice(0, room));
+  return [...alarms, ...calling].filter((item) => chosen.has(item));
 }
 
-function stateOfRow({ record, device }) {
-  if (!record) return device.state;
-  if (record.kind === 'warning') return 'warning';
-  if (record.kind === 'failure') return record.acknowledged && device.state === 'inactive' ? 'inactive' : 'failure';
-  if (record.condition === 'ended') return 'alarm-ended';
-  return (record.condition === 'lost' ? 'alarm-lost' : 'alarm') + (record.acknowledged ? '-acknowledged' : '');
-}
-
-function notesOf({ record, device }) {
-  const hub = live.devices.get(device.parent);
-  const place = hub && hub.address !== '$6001' && `on ${hub.name || 'hub ' + hub.address}`;
-  if (!record) return [place, device.hidden_alarm && 'sees a flame'];
-  return [
-    place, record.warning, device.inhibited && 'inhibited',
-    record.kind === 'alarm' && record.condition === 'lost' && 'went silent in alarm',
-    record.ended && `${record.kind === 'failure' ? 'over' : 'ended'} at ${timeOf(record.ended)}`,
-    record.count > 1 && count(record.count, 'time'),
-    record.acknowledged && `seen by ${record.acknowledged_by}` + (record.note ? `: ${record.note}` : ''),
-  ];
-}
-
-// actionsOf names the buttons of a row.
-function actionsOf({ record, device }) {
-  if (!live.connected) return [];
-  if (record && !record.acknowledged) return ['note', 'acknowledge'];
-  if (record?.kind === 'alarm') return record.condition === 'lost' ? ['resetLost'] : isCamera(device) ? ['resetAlarm'] : [];
-  if (record?.kind === 'warning') return record.condition === 'standing' ? ['clearWarning'] : [];
-  return canForget(device) ? ['forget'] : [];
-}
-
-const BUTTONS = {
-  note: ({ record }) => button('', 'Note…', () => acknowledgeWithNote(record)),
-  acknowledge: ({ record }) => button('.primary', 'Acknowledge', () => acknowledge([record])),
-  resetLost: ({ record }) => button('', 'Reset lost alarm…', () => resetLost(record)),
-  resetAlarm: ({ device }) => button('', 'Reset alarm', () => call('POST', pathOf(device.address) + '/reset-alarm')),
-  clearWarning: ({ device }) => button('', 'Clear warning', () => call('DELETE', pathOf(device.address) + '/warning')),
-  forget: ({ device }) => button('', 'Forget…', () => forget(device)),
-};
-
-// rowOf returns an item's row with its key. It reuses an old row that looks the same, and changes only the notes, so
-// that the buttons of a device that chatters stay under the operator's finger.
-function rowOf(item, old) {
-  const { record, device } = item;
-  const state = stateOfRow(item), actions = actionsOf(item), name = device.name || record?.name || nameOf(device);
-  const key = [record?.id, device.address, name, record?.raised ?? device.since, actions].join();
-  const row = old.get(key) ?? el('li',
-    el('span.state'),
-    el('span', el('a', { href: linkTo(device.address) }, name), ' ', el('span.address', device.address), ' ', el('span.quiet')),
-    el('time', (record ?? device.since) && timeOf(record?.raised ?? device.since)),
-    el('span.bar.operate', actions.map((action) => BUTTONS[action](item))));
-  row.className = state + (record && isCounted(record) && !record.acknowledged ? ' calling' : '');
-  setText(row.firstChild, STATES[state]);
-  setText(row.querySelector('.quiet'), notesOf(item).filter(Boolean).join(' · '));
-  return [key, row];
-}
-
-function headline(devices, records) {
+// headline gives the parts of the title, each with its tone.
+function headline({ devices, records }, lines) {
   const alarms = records.filter(isCounted).length;
-  if (!live.online) return 'Every status is unknown' + (alarms ? `, with ${count(alarms, 'lost alarm')}` : '');
-  if (!live.records) return 'Reading the alarms';
-  const waiting = records.filter((record) => record.condition === 'ended' && !record.acknowledged);
-  const endedAlarms = waiting.filter((record) => record.kind === 'alarm').length;
+  if (!live.online) return [['unknown', 'Every status is unknown' + (alarms ? `, with ${count(alarms, 'lost alarm')}` : '')]];
+  if (!live.records) return [['normal', 'Reading the alarms']];
+  const ended = records.filter((record) => record.kind === 'alarm' && record.condition === 'ended' && !record.acknowledged).length;
+  const having = (flag) => devices.reduce((n, device) => n + Boolean(device[flag]), 0);
   const parts = [
-    [alarms, 'alarm'], [endedAlarms, 'ended alarm'], [devices.filter((d) => d.fault).length, 'fault'],
-    [devices.filter((d) => d.warning).length, 'warning'], [devices.filter((d) => d.inhibited).length, 'inhibit'],
-  ].filter(([n]) => n).map(([n, noun]) => count(n, noun));
-  if (!parts.length && records.length) return count(records.length, 'open record');
-  return parts.join(', ') || (live.devices.size > 2 ? '✓ All normal' : 'No devices have been found');
+    ['alarm', alarms, 'alarm'], ['alarm', ended, 'ended alarm'], ['failure', having('fault'), 'fault'],
+    ['warning', having('warning'), 'warning'], ['inhibited', having('inhibited'), 'inhibit'],
+  ].filter(([, n]) => n).map(([tone, n, noun]) => [tone, count(n, noun)]);
+  if (parts.length) return parts;
+  if (records.length) return [['failure', count(records.length, 'open record')]];
+  if (devices.length <= 2) return [['unknown', 'No devices have been found']];
+  return [['normal', lines.length ? 'No alarms' : '✓ All normal']];
 }
 
-// itemsOf pairs each record with its device, and adds the abnormal devices that no record stands for.
-function itemsOf(devices, records) {
-  const items = records.map((record) => ({ record, device: live.devices.get(record.address) ?? { address: record.address, class: 'device' } }));
-  const recorded = new Set(records.map((record) => record.kind + record.address));
-  const isUnrecorded = (d) => (d.fault || d.inhibited) && !recorded.has('failure' + d.address) && !(d.inhibited && recorded.has('alarm' + d.address));
-  return [...items, ...devices.filter(isUnrecorded).map((device) => ({ device }))].sort((a, b) => rank(a) - rank(b));
+function showHeadline(parts) {
+  const title = byId('attention-title');
+  if (title.textContent === parts.map(([, text]) => text).join(', ')) return;
+  title.replaceChildren(...parts.flatMap(([tone, text], i) => [i ? ', ' : '', el('span.' + tone, text)]));
 }
 
-// fewEnough cuts the list down to MAX_ROWS, and keeps its order. An unacknowledged alarm is the last to go.
-function fewEnough(items) {
-  const waits = ({ record }) => record?.kind === 'alarm' && !record.acknowledged;
-  const kept = new Set([...items.filter(waits), ...items.filter((item) => !waits(item))].slice(0, MAX_ROWS));
-  return items.filter((item) => kept.has(item));
+function showNotices(lines) {
+  const list = byId('notices'), room = small.matches ? 1 : MAX_NOTICES;
+  const shown = lines.toSorted((a, b) => Boolean(b.calls) - Boolean(a.calls)).slice(0, room);
+  if (lines.length > room) shown.push({ tone: 'normal', text: `and ${lines.length - room} more`, href: lines.at(-1).href });
+  setChildren(list, shown.map(({ tone, text, href }, i) => {
+    const node = list.children[i] ?? el('li', el('a.state'));
+    node.className = tone;
+    node.firstChild.href = href;
+    setText(node.firstChild, text);
+    return node;
+  }));
 }
 
-// revealCall scrolls the list when a different alarm becomes the first unacknowledged one. Older alarms keep their
-// places, and would otherwise hide it.
-function revealCall(list) {
-  const row = list.querySelector('.calling');
-  if (row && row !== list.revealed) {
-    const box = row.getBoundingClientRect(), view = list.getBoundingClientRect();
-    list.scrollTop += Math.max(box.bottom - view.bottom, 0) + Math.min(box.top - view.top, 0);
+const more = el('a', { id: 'attention-more', href: '#/alarms', hidden: true });
+const acknowledgeAlarms = button('.operate', '', () => acknowledgeShown(pinned.filter(({ record }) => record?.kind === 'alarm'), 'alarm'));
+Object.assign(acknowledgeAlarms, { id: 'ack-all', hidden: true });
+byId('sound').before(more, acknowledgeAlarms);
+
+// showMore links to what has no row here, and says how much of that waits for an operator.
+function showMore({ alarms, faults }) {
+  const rest = [...alarms, ...faults].filter((item) => !pinned.includes(item)), unseen = rest.filter(waits).length;
+  more.hidden = !rest.length;
+  more.className = unseen ? 'waiting' : '';
+  setText(more, unseen ? `${unseen} more${small.matches ? '' : ' to acknowledge'}` : pinned.length ? `${rest.length} more` : 'Show');
+}
+
+function soundHorn({ records }, lines) {
+  const calls = new Map();
+  for (const { id, kind, count, acknowledged } of records) {
+    if (!acknowledged) calls.set(kind === 'alarm' ? `${id} ${count}` : id, kind === 'alarm' ? 'alarm' : 'fault');
   }
-  list.revealed = row;
+  for (const line of lines) if (line.calls) calls.set(line.key ?? line.text, 'fault');
+  if (!live.online && live.lastEventAt) calls.set('offline', 'fault');
+  sound(calls);
 }
 
 export function showAttention() {
-  const devices = live.online ? [...live.devices.values()] : [];
-  const records = [...(live.records?.values() ?? [])].sort((a, b) => a.id - b.id);
-  const items = itemsOf(devices, records);
-  const hadFocus = byId('attention-list').contains(document.activeElement);
-  const old = rows;
-  rows = new Map(fewEnough(items).map((item) => rowOf(item, old)));
-  setChildren(byId('attention-list'), [...rows.values()]);
-  revealCall(byId('attention-list'));
-  // When the focused row goes, focus moves to a link and not to a button, so that a second key press cannot acknowledge
-  // something that the operator has not seen.
-  if (hadFocus && document.activeElement === document.body) byId('attention-list').querySelector('a')?.focus();
+  const all = items(), lines = notices.flatMap((source) => source());
+  pinned = pin(all);
+  showRows(byId('attention-list'), pinned);
+  showHeadline(headline(all, lines));
+  showNotices(lines);
+  showMore(all);
+  soundHorn(all, lines);
 
-  setText(byId('attention-title'), headline(devices, records));
-  setText(byId('attention-more'), items.length > MAX_ROWS ? `and ${items.length - MAX_ROWS} more` : '');
-  byId('attention').className = live.online && !items.length ? 'calm' : '';
-  const unacknowledged = records.filter((record) => !record.acknowledged);
-  Object.assign(byId('ack-all'), {
-    hidden: unacknowledged.length < 2 || !live.server.operator || !live.connected,
-    textContent: `Acknowledge all ${unacknowledged.length}`,
-    onclick: () => acknowledge(unacknowledged).catch((error) => toast(error.message, true)),
-  });
-
-  const lines = notices.flatMap((source) => source());
-  byId('notices').replaceChildren(...lines.map(({ tone, text, href }) => el('li.' + tone, el('a.state', { href }, text))));
-
-  const alarms = unacknowledged.filter((record) => record.kind === 'alarm');
-  sound(alarms.length ? 'alarm' : unacknowledged.length || lines.some((line) => line.calls) || (!live.online && live.lastEventAt) ? 'fault' : '', alarms.at(-1)?.id);
-  document.title = (alarms.length ? `▲ ${count(alarms.length, 'ALARM')} · ` : '') + (live.online ? '' : 'NOT LIVE · ') + 'hubd';
+  const shown = pinned.filter((item) => item.record?.kind === 'alarm' && waits(item)).length;
+  acknowledgeAlarms.hidden = shown < 2 || !live.connected;
+  setText(acknowledgeAlarms, `Acknowledge these ${shown} alarms…`);
+  const calling = all.alarms.filter(waits).length;
+  byId('attention').className = calling ? 'in-alarm' : '';
+  document.title = (calling ? `▲ ${calling} ALARM${calling > 1 ? 'S' : ''} · ` : '') + (live.online ? '' : 'NOT LIVE · ') + 'hubd';
 }
+
+// The strip's size keeps dialogs and the focused element from hiding it, or from hiding under it.
+function measure() {
+  const { height, bottom } = byId('attention').getBoundingClientRect();
+  document.documentElement.style.setProperty('--strip', height + 'px');
+  document.documentElement.style.setProperty('--strip-bottom', bottom + 'px');
+}
+new ResizeObserver(measure).observe(byId('attention'));
+addEventListener('scroll', measure, { passive: true });
+// All rows flash in step, which is calmer than each in its own time.
+byId('attention').addEventListener('animationstart', ({ target }) => target.getAnimations().forEach((animation) => (animation.startTime = 0)));
+small.onchange = tall.onchange = showAttention;

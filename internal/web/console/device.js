@@ -1,10 +1,13 @@
 // The page that shows one device, with its status, picture, settings and journal.
 import { acknowledge, canForget, forget } from './actions.js';
+import { ask } from './dialog.js';
 import { button, el, setText, toast, formatTimestamp } from './dom.js';
 import { inhibit, liftInhibit } from './inhibit.js';
 import { journalPage } from './journal.js';
 import { STATES, call, isCamera, linkTo, live, nameOf, pathOf, percent, recordsOf, stateOf } from './live.js';
 import { pictureSection } from './picture.js';
+import { linkToPlan } from './planview.js';
+import { sceneSection } from './scene.js';
 import { labelOf, settingsSection } from './settings.js';
 import { addPage } from './shell.js';
 
@@ -42,7 +45,10 @@ function build(page, address, signal) {
     clearWarning: button('', 'Clear warning', () => call('DELETE', path + '/warning')),
     inhibit: button('', '', () => (device.inhibited ? liftInhibit(device) : inhibit(device))),
     forget: button('.engineer', 'Forget', () => forget(device)),
-    restart: button('.engineer', 'Restart', () => confirm(`Restart ${nameOf(device)} ${address}?`) && call('POST', path + '/reset')),
+    restart: button('.engineer', 'Restart', async () => {
+      const answer = await ask({ title: `Restart ${nameOf(device)} ${address}?`, label: 'Restart', withNote: false });
+      if (answer !== null) await call('POST', path + '/reset');
+    }),
   };
   const isStation = address === live.server.station;
   const picture = isCamera(device) && pictureSection(address, signal);
@@ -53,7 +59,8 @@ function build(page, address, signal) {
   const simulated = live.server.simulated && !isStation && simulation(device, path);
   const heading = el('section.heading', el('h2.bar', title, el('span.address', address), state), el('span.bar.operate', Object.values(actions)));
   const columns = picture ? [[picture.node, simulated], [status, settings.node]] : settings ? [[settings.node, simulated], [status]] : [[status, simulated]];
-  page.node.replaceChildren(heading, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
+  const scene = sceneSection();
+  page.node.replaceChildren(heading, scene.node, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
 
   let detailsRequested = isStation;
   page.onentry = journal.onentry;
@@ -62,6 +69,7 @@ function build(page, address, signal) {
     device = live.devices.get(address) ?? { ...device, state: 'unknown', status: 'UNKNOWN' };
     facts.device = device;
     journal.update();
+    scene.update(device);
     if (previous === device) return;
     heading.className = 'heading ' + stateOf(device);
     setText(title, nameOf(device));
@@ -75,6 +83,7 @@ function build(page, address, signal) {
     const hub = live.devices.get(device.parent);
     facts.replaceChildren(...definitionList([
       ['Status', device.status], ['Since', device.since && formatTimestamp(new Date(device.since))], ['Warning', device.warning],
+      ['Zone', device.zone], ['Guidance', device.guidance], ['Plan', device.mimic && el('a', { href: linkToPlan(device.mimic) }, device.mimic)],
       ['Hub', hub && el('span', el('a', { href: linkTo(hub.address) }, `${nameOf(hub)} ${hub.address}`), device.port >= 0 && `, port ${device.port}`)],
       ['Errors', rateOf(device.rate)], ['In the list', device.listed ? 'yes' : 'no'],
       ...(device.ports ?? []).map((rate, port) => [`Port ${port} errors`, rateOf(rate)]),

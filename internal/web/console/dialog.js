@@ -35,8 +35,8 @@ export function askForm({ title, text = '', label, content = [], wide = false, s
 }
 
 // ask gives the operator's note, or null if they cancel.
-export async function ask({ withNote = true, ...question }) {
-  const note = el('input', { name: 'note', maxLength: 500, autocomplete: 'off' });
-  const answer = await askForm({ ...question, content: withNote ? [field('Note', note)] : [] });
+export async function ask({ withNote = true, content = [], ...question }) {
+  const note = el('input', { name: 'note', maxLength: 500, autocomplete: 'off', autofocus: true });
+  const answer = await askForm({ ...question, content: [...content, withNote && field('Note', note)] });
   return answer && note.value.trim();
 }

@@ -8,6 +8,10 @@ export const live = {
   devices: new Map(),
   // records has the open records of the alarm register by id, and is null until hubd has sent them.
   records: null,
+  // causes has the hubs and ports that each explain several failures.
+  causes: [],
+  // version grows with each change of any of these.
+  version: 0,
   connected: false,
   online: false,
   lastEventAt: null,
@@ -33,10 +37,12 @@ export const STATES = {
   'alarm-lost-acknowledged': '△ Alarm, lost',
   'alarm-ended': '△ Alarm, ended',
   failure: '✖ Failure',
+  'failure-ended': '✖ Failure, over',
   unknown: '? Unknown',
   missing: '◌ Missing',
   inactive: '○ Inactive',
   warning: '◆ Warning',
+  overdue: '◆ Overdue',
   inhibited: '⊘ Inhibited',
   flare: '◇ Flare',
   normal: '● Normal',
@@ -60,6 +66,15 @@ export const isCamera = (device) => ['camera', 'motion sensor'].includes(device.
 export const percent = (rate) => Math.ceil((100 * rate.errors) / rate.sent) + '%';
 
 const authorization = () => (localStorage.token ? 'Bearer ' + localStorage.token : undefined);
+
+// matcher returns a test of whether a device, with any more text about it, has every word of a search.
+export function matcher(search) {
+  const words = search.toLowerCase().split(/\s+/).filter(Boolean).map((word) => word.replace(/^0x/, '$'));
+  return (d, more = '') => {
+    const text = [d.address, d.name, d.zone, d.mimic, d.class, d.state, stateOf(d), d.status, more].join(' ').toLowerCase();
+    return words.every((word) => text.includes(word));
+  };
+}
 
 export async function request(path, { method = 'GET', body, signal, headers } = {}) {
   headers = { ...headers, 'Hubd-User': 'console' };
@@ -91,35 +106,47 @@ export async function transfer(path, options, bar) {
   }
 }
 
+// handleEvent takes one event of the stream, and reports whether the page must be updated.
 function handleEvent(event, data) {
   live.lastEventAt = new Date();
-  if (event === 'entry') return live.onentry(data);
-  if (event === 'alarms') return handleAlarms(data);
-  if (event !== 'devices' && event !== 'heartbeat') {
-    handlers.get(event)?.(data);
-    return live.onchange(true);
-  }
-  if (data.whole) live.devices.clear();
-  for (const device of data.devices) live.devices.set(device.address, device);
-  const devicesChanged = data.whole || data.devices.length > 0 || data.online !== live.online;
-  Object.assign(live, { connected: true, online: data.online, advice: data.advice, journalFailing: data.journal_failing, registerFailing: data.register_failing });
-  live.onchange(devicesChanged);
+  if (event === 'devices' || event === 'heartbeat') return handleDevices(data);
+  if (event === 'entry') live.onentry(data);
+  else handlers.get(event)?.(data);
+  return event !== 'entry';
 }
 
-function handleAlarms({ whole, alarms, closed }) {
-  if (whole) live.records = new Map();
-  for (const record of alarms) live.records.set(record.id, record);
-  for (const id of closed) live.records.delete(id);
-  live.onchange(true);
+function handleDevices(data) {
+  const mimicsChanged = data.whole || data.devices.some((device) => device.mimic !== live.devices.get(device.address)?.mimic);
+  if (data.whole) live.devices.clear();
+  for (const device of data.devices) live.devices.set(device.address, device);
+  const changed = data.whole || data.devices.length > 0 || data.online !== live.online;
+  Object.assign(live, { connected: true, online: data.online, advice: data.advice, journalFailing: data.journal_failing, registerFailing: data.register_failing });
+  if (mimicsChanged) handlers.get('mimics')?.();
+  return changed;
 }
+
+// Each record gets an arrival, which grows with each new occurrence. So the newest alarm is known whatever the clock did.
+let arrivals = 0;
+const onsetOf = (record) => Date.parse(record.repeated ?? record.raised);
+
+onEvent('alarms', ({ whole, alarms, closed }) => {
+  const before = live.records;
+  if (whole) live.records = new Map();
+  for (const record of alarms.some((one) => one.repeated) ? alarms.toSorted((a, b) => onsetOf(a) - onsetOf(b)) : alarms) {
+    const old = before?.get(record.id);
+    live.records.set(record.id, { ...record, arrival: old?.count === record.count ? old.arrival : ++arrivals });
+  }
+  for (const id of closed) live.records.delete(id);
+});
+onEvent('causes', (causes) => (live.causes = causes));
 
 // handleDisconnect marks every device as unknown and every standing record as lost, so that an old status is never
 // shown as current, and an alarm does not leave the screen.
 function handleDisconnect() {
   live.connected = live.online = false;
   for (const [address, d] of live.devices) {
-    const { name, parent, listed, found } = d;
-    live.devices.set(address, { address, class: d.class, name, parent, listed, found, state: 'unknown', status: 'UNKNOWN' });
+    const { name, zone, guidance, mimic, parent, listed, found } = d;
+    live.devices.set(address, { address, class: d.class, name, zone, guidance, mimic, parent, listed, found, state: 'unknown', status: 'UNKNOWN' });
   }
   for (const record of live.records?.values() ?? []) {
     if (record.condition === 'standing') live.records.set(record.id, { ...record, condition: 'lost' });
@@ -139,10 +166,13 @@ async function readStream(abort) {
     watchdog = setTimeout(() => abort.abort(), STREAM_TIMEOUT_MS);
     const messages = (text + value).split('\n\n');
     text = messages.pop();
+    // The page is updated once for all that has arrived together.
+    let changed = false;
     for (const message of messages) {
       const field = (name) => message.split('\n').find((line) => line.startsWith(name)).slice(name.length);
-      handleEvent(field('event: '), JSON.parse(field('data: ')));
+      changed = handleEvent(field('event: '), JSON.parse(field('data: '))) || changed;
     }
+    if (messages.length) live.onchange(changed);
   }
 }
 

@@ -41,6 +41,7 @@ live.onchange = (devicesChanged) => {
   document.body.classList.toggle('read-only', !operator);
   document.body.classList.toggle('not-engineer', live.server.role !== 'engineer');
   if (devicesChanged) {
+    live.version++;
     showAttention();
     showNavigation();
     page.update?.();

@@ -1,7 +1,7 @@
 // The network page: the tree of hubs, or the results of a search. Tiles are built only for expanded hubs, so that a
 // site of thousands of devices stays fast.
 import { count, el, setChildren, setText } from './dom.js';
-import { STATES, linkTo, live, nameOf, percent, stateOf } from './live.js';
+import { STATES, linkTo, live, matcher, nameOf, percent, stateOf } from './live.js';
 import { addPage } from './shell.js';
 
 const MAX_DEVICES_EXPANDED = 300;
@@ -16,33 +16,37 @@ function refresh(node, key, build) {
   return node;
 }
 
+// tileOf makes a link show a device.
+export function tileOf(device, node) {
+  const errors = device.rate?.errors && !device.fault ? percent(device.rate) + ' errors' : '';
+  const port = device.port >= 0 ? `port ${device.port}` : '', state = stateOf(device);
+  return refresh(node, [state, device.status, device.name, errors, port].join(), () => {
+    Object.assign(node, { href: linkTo(device.address), className: 'tile ' + state, title: `${nameOf(device)}: ${device.status}` });
+    return [
+      el('span.name', nameOf(device)), el('span.address', device.address),
+      el('span.state', STATES[state]), el(errors ? 'span.quiet.errors' : 'span.quiet', errors || port),
+    ];
+  });
+}
+
 addPage('', { title: 'Network', order: 10, searches: true, make: ({ search }) => networkPage(search) });
 
 function networkPage(search) {
   const nodes = new Map();
   const cached = (key, make) => nodes.get(key) ?? nodes.set(key, make()).get(key);
-  const counts = el('ul.counts');
   const tree = el('div');
+  const tile = (device) => tileOf(device, cached(device.address, () => el('a')));
 
-  function tile(device) {
-    const node = cached(device.address, () => el('a', { href: linkTo(device.address) }));
-    const errors = device.rate?.errors && !device.fault ? percent(device.rate) + ' errors' : '';
-    const port = device.port >= 0 ? `port ${device.port}` : '';
-    node.className = 'tile ' + stateOf(device);
-    node.title = `${nameOf(device)}: ${device.status}`;
-    return refresh(node, [stateOf(device), device.name, errors, port].join(), () => [
-      el('span.name', nameOf(device)), el('span.address', device.address),
-      el('span.state', STATES[stateOf(device)]), el(errors ? 'span.quiet.errors' : 'span.quiet', errors || port),
-    ]);
-  }
-
-  function collapsible(key, open) {
-    return cached('branch' + key, () => {
-      const node = el('details.hub', { open: expanded.get(key) ?? open }, el('summary'), el('div.tiles'), el('div'));
-      node.firstChild.onclick = (event) => event.target.href || expanded.set(key, !node.open);
-      node.ontoggle = update;
-      return node;
+  // collapsible returns a branch of the tree, with its parts. Its button is beside the hub's link, and not round it.
+  function collapsible(key, openAtFirst) {
+    const branch = cached('branch' + key, () => {
+      const toggle = el('button.toggle', { type: 'button', ariaLabel: `The devices of ${key}` });
+      const parts = { toggle, summary: el('span.summary'), tiles: el('div.tiles'), hubs: el('div.hubs') };
+      toggle.onclick = () => (expanded.set(key, !branch.open), update());
+      return Object.assign(el('div.hub', el('div.bar', toggle, parts.summary), parts.tiles, parts.hubs), parts);
     });
+    branch.toggle.ariaExpanded = branch.open = expanded.get(key) ?? openAtFirst;
+    return branch;
   }
 
   // hub builds the subtree of a hub. It removes the hub's children from childrenOf, so that the recursion ends even if
@@ -57,43 +61,37 @@ function networkPage(search) {
     const alarms = total('alarms', children.filter((d) => d.alarm).length);
     const faults = total('faults', children.filter((d) => d.fault).length);
     const ports = (device.ports ?? []).flatMap((rate, port) => (rate.errors ? [`port ${port} ${percent(rate)}`] : []));
-    const errors = ports.length ? 'errors: ' + ports.slice(0, 4).join(', ') + (ports.length > 4 ? ', …' : '') : device.ports ? 'no errors' : '';
-    refresh(node.firstChild, [device.state, device.name, below, alarms, faults, errors].join(), () => [
+    const errors = ports.length ? 'errors: ' + ports.slice(0, 4).join(', ') + (ports.length > 4 ? ', …' : '') : '';
+    refresh(node.summary, [device.state, device.name, below, alarms, faults, errors].join(), () => [
       el('a', { href: linkTo(device.address) }, device.name || (device.address === MASTER ? 'Master hub' : 'Hub')),
       el('span.address', device.address), el('span.' + device.state, el('span.state', STATES[device.state])),
       el('span.quiet', count(below, 'device')), el(ports.length ? 'span.errors' : 'span.quiet', errors),
       alarms && el('span.alarm', el('span.state', '▲ ' + count(alarms, 'alarm'))),
       faults && live.online && el('span.failure', el('span.state', '✖ ' + count(faults, 'fault'))),
     ]);
-    setChildren(node.children[1], node.open ? children.filter((d) => d.class !== 'hub').map(tile) : []);
-    setChildren(node.children[2], hubs);
+    setChildren(node.tiles, node.open ? children.filter((d) => d.class !== 'hub').map(tile) : []);
+    setChildren(node.hubs, node.open ? hubs : []);
     return node;
   }
 
   function group(key, title, devices) {
     const node = collapsible(key, true);
-    setText(node.firstChild, title + (devices.length > MAX_RESULTS ? `; the first ${MAX_RESULTS} are shown` : ''));
-    setChildren(node.children[1], devices.slice(0, MAX_RESULTS).map(tile));
+    setText(node.summary, title + (devices.length > MAX_RESULTS ? `; the first ${MAX_RESULTS} are shown` : ''));
+    setChildren(node.tiles, node.open ? devices.slice(0, MAX_RESULTS).map(tile) : []);
     return node;
   }
 
   function update() {
     const devices = [...live.devices.values()].sort((a, b) => (a.address < b.address ? -1 : 1));
-    const figures = [['Devices', 'normal', () => true], ['Alarms', 'alarm', (d) => d.alarm], ['Faults', 'failure', (d) => d.fault],
-      ['Warnings', 'warning', (d) => d.warning], ['Inhibited', 'inhibited', (d) => d.inhibited]]
-      .map(([label, style, matches]) => [label, style, live.online ? devices.filter(matches).length : '?']);
-    refresh(counts, figures.join(), () => figures.map(([label, style, n]) => el(n > 0 && style !== 'normal' ? 'li.' + style : 'li', el('b', n), label)));
-
-    const words = search().toLowerCase().split(/\s+/).filter(Boolean).map((word) => word.replace(/^0x/, '$'));
-    if (words.length) {
-      const found = devices.filter((d) => words.every((word) => `${d.address} ${d.name} ${d.class} ${d.state} ${stateOf(d)} ${d.status}`.toLowerCase().includes(word)));
-      return setChildren(tree, [group('search', `${count(found.length, 'device')} found`, found)]);
+    if (search()) {
+      const matches = matcher(search()), found = devices.filter((device) => matches(device));
+      return setChildren(tree, [group('the search', `${count(found.length, 'device')} found`, found)]);
     }
     const childrenOf = Map.groupBy(devices.filter((d) => d.address !== MASTER), (d) => d.parent);
     const sections = live.devices.has(MASTER) ? [hub(live.devices.get(MASTER), childrenOf)] : [];
     const orphans = [...childrenOf.values()].flat();
-    setChildren(tree, orphans.length ? [...sections, group('strays', 'Not on any hub', orphans)] : sections);
+    setChildren(tree, orphans.length ? [...sections, group('no hub', 'Not on any hub', orphans)] : sections);
   }
 
-  return { node: el('div', counts, tree), update };
+  return { node: tree, update };
 }

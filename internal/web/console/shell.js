@@ -16,5 +16,6 @@ export function addPage(name, page) {
 }
 
 // addNotices adds a source of lines under the alarms. It is called after each change of the live state, and returns
-// an array of {tone, text, href, calls}. tone is a state's class, and calls makes the horn beep as for a fault.
+// an array of {tone, text, href, calls, key}. tone is a state's class. calls makes the horn beep as for a fault, and a
+// silenced line beeps again when its key changes, or its text if it has none.
 export const addNotices = (source) => notices.push(source);

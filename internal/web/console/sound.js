@@ -4,10 +4,11 @@ import { byId, setText } from './dom.js';
 
 const audio = new AudioContext();
 const toggle = byId('sound');
-let muted = false; // Muting is not stored, so that a reloaded page always sounds.
+// calls has 'alarm' or 'fault' for each thing that calls for an operator, and silenced the keys of those that had come
+// when the horn was silenced. So anything new sounds. Neither is stored, so a reloaded page sounds too.
+let calls = new Map(), silenced = new Set();
 let level = '';
 let ticks = 0;
-let newestHeard = 0;
 
 function tone(frequency, delay, length) {
   const oscillator = new OscillatorNode(audio, { frequency, type: 'square' });
@@ -16,32 +17,37 @@ function tone(frequency, delay, length) {
   oscillator.stop(audio.currentTime + delay + length);
 }
 
-const audible = () => !muted && audio.state === 'running';
+const works = () => audio.state === 'running';
+const horn = () => [880, 660].forEach((frequency, i) => tone(frequency, i * 0.4, 0.35));
 
 function show() {
-  setText(toggle, audible() ? 'Sound is on' : 'Sound is off: turn on');
-  toggle.className = audible() ? '' : 'off';
-}
-
-// sound('alarm') is a two-tone horn, sound('fault') a beep every five seconds, and sound('') silence. newestAlarm is
-// the id of the newest unacknowledged alarm: a new one ends the muting.
-export function sound(wanted, newestAlarm = 0) {
-  if (wanted === 'alarm' && (level !== wanted || newestAlarm > newestHeard)) muted = false;
-  newestHeard = Math.max(newestHeard, newestAlarm);
+  const levels = new Set([...calls].filter(([key]) => !silenced.has(key)).map(([, kind]) => kind));
+  const wanted = levels.has('alarm') ? 'alarm' : levels.size ? 'fault' : '';
   if (wanted !== level) ticks = 0;
   toggle.dataset.level = level = wanted;
+  const [className, text] = !works() ? ['off', 'Turn sound on'] : level ? ['primary', 'Silence'] : silenced.size ? ['off', 'Silenced'] : ['idle', 'Test horn'];
+  toggle.className = className;
+  toggle.title = text === 'Silenced' ? 'Until the next new alarm or fault. Press to sound again.' : '';
+  setText(toggle, text);
+}
+
+// sound takes all that calls now. An alarm is a two-tone horn, and a fault a beep every five seconds.
+export function sound(now) {
+  calls = now;
+  silenced = new Set([...silenced].filter((key) => calls.has(key)));
   show();
 }
 
 setInterval(() => {
-  if (audible() && level === 'alarm') [880, 660].forEach((frequency, i) => tone(frequency, i * 0.4, 0.35));
-  if (audible() && level === 'fault' && ticks++ % 5 === 0) tone(440, 0, 0.25);
+  if (works() && level === 'alarm') horn();
+  if (works() && level === 'fault' && ticks++ % 5 === 0) tone(440, 0, 0.25);
 }, 1000);
 
 toggle.onclick = async () => {
-  muted = audible();
-  await audio.resume();
-  if (!muted) tone(660, 0, 0.1);
+  if (!works()) await audio.resume();
+  else if (level) silenced = new Set(calls.keys());
+  else if (silenced.size) silenced.clear();
+  else horn();
   show();
 };
 for (const eventName of ['pointerup', 'keyup']) addEventListener(eventName, (event) => event.target === toggle || audio.resume());

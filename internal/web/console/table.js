@@ -24,10 +24,16 @@ export function table(headings, cellsOf) {
   const body = el('tbody');
   const node = el('table.stacks', el('thead', el('tr', headings.map((heading) => el('th', { scope: 'col' }, heading)))), body);
   let rows = new Map();
+  // On a phone the headings are hidden, so a bare number says what it counts.
+  function cellOf(content, column) {
+    const cell = el('td', content);
+    if (/^[\d\s.,:dhms%]+$/.test(cell.textContent)) cell.dataset.label = headings[column];
+    return cell;
+  }
   function show(items) {
     rows = new Map(items.map((item) => {
       const key = JSON.stringify(item);
-      return [key, rows.get(key) ?? el('tr', cellsOf(item).map((cell) => el('td', cell)))];
+      return [key, rows.get(key) ?? el('tr', cellsOf(item).map(cellOf))];
     }));
     setChildren(body, [...rows.values()]);
     node.hidden = items.length === 0;

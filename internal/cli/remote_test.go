@@ -48,6 +48,7 @@ func TestEveryCommandAgainstASimulation(t *testing.T) {
 		"grab pump @a.jpg", "grab pump --thresholded @a.png", "mask set pump @a.png", "mask get pump @mask.png", "mask clear pump",
 		"video 1202", "video 5001 7 2", "video 1201 off", "relay 7001 3 on", "ping 1201 --from-hub",
 		"devlist compare", "devlist export --found @list.csv", "devlist import @list.csv", "devlist compare", "devlist export",
+		"devlist undo --dry-run", "devlist undo", "ack pum", "settings 1201-1202 threshold", "mask clear 1201-1202", "connect 1209-120A",
 		"firmware @site 1201", "firmware @list.csv 1201 1202", "connect 1209", "reset 1203",
 	} {
 		r := run("", line)

@@ -40,7 +40,7 @@ func TestDumpsAndLogsOfOtherPrograms(t *testing.T) {
 		"sigrok":                 eachByte("uart-1: %02X"),
 		"sigrok with its bits":   eachByte("10-20 uart-1: Start bit\n20-30 uart-1: 1\n20-99 uart-1: %02X"),
 		"Logic 1":                "Time [s],Value,Parity Error,Framing Error\n" + eachByte("0.000191000,0x%02X,,"),
-		"Logic 1 in decimal":     "Time [s],Value,Parity Error,Framing Error\n" + eachByte("0.000191000,%d,,"),
+		"Logic 1 in decimal":     "sep=,\nTime [s],Value,Parity Error,Framing Error\n" + eachByte("0.000191000,%d,,"),
 		"Logic 2":                "name,type,start_time,duration,\"data\"\n" + eachByte(`"Async Serial","data",1.096099,0.000082,0x%02X`),
 		"colons, three last":     strings.ReplaceAll(poll+" "+poll[:26], " ", ":") + "\n03:b9:d7",
 	} {

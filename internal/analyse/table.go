@@ -19,24 +19,32 @@ var valueHeadings = []string{"value", "data", "decodedprotocolresult", "byte", "
 var (
 	// markedByte finds the byte in a cell such as "0x02" or "'2' (0x02)".
 	markedByte = regexp.MustCompile(`(?:^|\()(0[xX][0-9a-fA-F]{1,2}|0b[01]{1,8})\)?$`)
+	// startsWithDigit tells a row of values from a header.
+	startsWithDigit = regexp.MustCompile(`^\W*\d`)
 	// decimalByte matches a number that a column of hexadecimal bytes would not have.
 	decimalByte = regexp.MustCompile(`^(\d|[12]\d\d)$`)
 )
 
 // parseTable reads a table with a header row and a column of bytes, as Saleae's Logic exports it.
 func parseTable(typed string) (data []byte, found bool, err error) {
-	const longestHeader = 1024
-	first, _, _ := strings.Cut(typed[:min(len(typed), longestHeader)], "\n")
-	for _, separator := range ",;\t" {
-		header := strings.Split(first, string(separator))
-		column := slices.IndexFunc(header, func(cell string) bool { return slices.Contains(valueHeadings, text.Fold(cell)) })
-		if len(header) > 1 && column >= 0 {
-			cells, err := readColumn(typed, separator, column)
+	// The header may follow a few lines about the capture.
+	const searched = 2048
+	start, number := 0, 0
+	for line := range strings.Lines(typed[:min(len(typed), searched)]) {
+		number++
+		for _, separator := range ",;\t" {
+			header := strings.Split(line, string(separator))
+			column := slices.IndexFunc(header, func(cell string) bool { return slices.Contains(valueHeadings, text.Fold(cell)) })
+			if len(header) < 2 || column < 0 || slices.ContainsFunc(header, startsWithDigit.MatchString) {
+				continue
+			}
+			cells, err := readColumn(typed[start:], separator, column)
 			if err == nil {
-				data, err = parseCells(cells)
+				data, err = parseCells(cells, number+1)
 			}
 			return data, true, err
 		}
+		start += len(line)
 	}
 	return nil, false, nil
 }
@@ -59,7 +67,7 @@ func readColumn(typed string, separator rune, column int) (cells []string, err e
 	}
 }
 
-func parseCells(cells []string) (data []byte, err error) {
+func parseCells(cells []string, firstRow int) (data []byte, err error) {
 	isDecimal := slices.ContainsFunc(cells, decimalByte.MatchString) &&
 		!slices.ContainsFunc(cells, func(cell string) bool { return strings.Trim(cell, "0123456789") != "" })
 	for i, cell := range cells {
@@ -79,7 +87,7 @@ func parseCells(cells []string) (data []byte, err error) {
 			data, err = appendWords(data, cell)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("row %d: %.20q is not a byte: export the table with its values in hexadecimal", i+2, cell)
+			return nil, fmt.Errorf("row %d: %.20q is not a byte: export the table with its values in hexadecimal", firstRow+i, cell)
 		}
 	}
 	return data, nil

@@ -66,9 +66,9 @@ var columns = []column{
 // tidy puts a text on one line with single spaces, so that two spellings of a zone that look alike are one zone.
 func tidy(s string) string { return norm.NFC.String(strings.Join(strings.Fields(s), " ")) }
 
-var lineBreak = regexp.MustCompile(`[ \t]*[\r\n]\s*`)
+var lineBreak = regexp.MustCompile(` *[\t\r\n]\s*`)
 
-// joinLines undoes the line breaks with which people wrap a cell.
+// joinLines undoes the line breaks and tabs with which people lay out a cell.
 func joinLines(cell string) string { return lineBreak.ReplaceAllString(cell, " ") }
 
 func columnNames() (names []string) {

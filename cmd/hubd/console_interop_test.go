@@ -165,7 +165,7 @@ func (b browser) horn(level string) {
 // answer fills in the open dialog, and agrees.
 func (b browser) answer(note string) {
 	b.t.Helper()
-	b.await(`document.getElementById("question").open`)
+	b.await(`document.getElementById("question")?.open`)
 	b.do(chromedp.KeyEvent(note + kb.Enter))
 }
 

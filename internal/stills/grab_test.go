@@ -151,3 +151,32 @@ func TestAlarmsOfTheRefineryArriveWhilePicturesAreGrabbed(t *testing.T) {
 		assert.False(t, slices.ContainsFunc(records, func(r alarm.Record) bool { return r.Kind == alarm.Failure }))
 	})
 }
+
+func TestPicturesComeThroughAnotherMakersMaster(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		site := livesite.Start(t, `cable = [{from = "6001", ports = "0", to = "6002"}, {from = "6002", ports = "1", to = "1201-1202"}]
+			strict = [{device = "6001, 6002, 1201-1202"}]`)
+		album := grabOn(site)
+		site.Fire(0x1202)
+		site.Fire(0x1201)
+		time.Sleep(30 * time.Second)
+		assert.Equal(t, []messages.Address{0x1202, 0x1201}, cameras(album))
+	})
+}
+
+// A read at full speed delays these alarms by nearly 3 s, and a real camera's JPEG may be many times the simulated one.
+func TestALongBackgroundReadLeavesAFullMultidropItsPolls(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		site := livesite.Start(t, `cable = [{from = "6001", ports = "0", to = "6002"}, {from = "6002", ports = "1", to = "1201-121F"}]`)
+		site.Go(func(ctx context.Context) {
+			_, _ = site.Read(station.InBackground(ctx), 0x1201, messages.SubtypeRawCapture)
+		})
+		for camera := messages.Address(0x121F); camera > 0x1210; camera-- {
+			began := time.Now()
+			site.Fire(camera)
+			assert.Less(t, time.Since(began), 1500*time.Millisecond)
+		}
+	})
+}

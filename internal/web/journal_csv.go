@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/csv"
 	"fmt"
-	"net/http"
 	"strconv"
 	"time"
 
@@ -12,31 +11,6 @@ import (
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
 )
-
-// download is a response that is a file, and is sent as it is made. Each write has a deadline of its own.
-type download struct{ w http.ResponseWriter }
-
-// startDownload sends the headers at once, so that a caller does not give up on a file that takes long to make.
-func startDownload(r *request, media, name string) download {
-	r.w.Header().Set("Content-Type", media)
-	r.w.Header().Set("Content-Disposition", fmt.Sprintf("attachment; filename=%q", name))
-	_ = http.NewResponseController(r.w).Flush()
-	return download{r.w}
-}
-
-func (d download) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(d.w).SetWriteDeadline(time.Now().Add(ioTimeout))
-	return d.w.Write(p)
-}
-
-// finish breaks the connection after an error. The status has been sent by then, and the caller would otherwise take a
-// part of the file for the whole.
-func (download) finish(err error) error {
-	if err != nil {
-		panic(http.ErrAbortHandler)
-	}
-	return nil
-}
 
 // startCSV starts a file that spreadsheets read rightly: it has a byte order mark, and CRLF after each line.
 func startCSV(r *request, name string, headings ...string) (download, *csv.Writer) {

@@ -26,9 +26,9 @@ const (
 
 // limits shares the server's memory and the bus among its callers.
 type limits struct {
-	log                                  *access.Log
-	streams, busRequests, journalReaders slots
-	largeBodies                          semaphore
+	log                                           *access.Log
+	streams, busRequests, journalReaders, backups slots
+	largeBodies                                   semaphore
 	// decoding lets one upload be decoded at a time, because a small file can expand to many times its size.
 	decoding semaphore
 }
@@ -39,6 +39,7 @@ func newLimits(log *access.Log) *limits {
 		streams:        slots{name: "event streams", limit: maxStreams, log: log},
 		busRequests:    slots{name: "requests that wait for the bus", limit: maxBusRequests, log: log},
 		journalReaders: slots{name: "readers of the whole journal", limit: maxJournalReaders, log: log},
+		backups:        slots{name: "backup or restore in progress", limit: 1, log: log},
 		largeBodies:    make(semaphore, maxLargeBodies),
 		decoding:       make(semaphore, 1),
 	}

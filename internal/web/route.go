@@ -170,7 +170,7 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		}
 		defer release()
 	}
-	if name := r.Header.Get(api.TransferHeader); name != "" && len(name) <= 64 && !route.skipsBusLimit {
+	if name := r.transferName(); name != "" && !route.skipsBusLimit {
 		defer s.transfers.Delete(name)
 		r.ctx = station.WithProgress(r.ctx, func(p transfer.Progress) { s.transfers.Store(name, api.Progress(p)) })
 	}
@@ -179,6 +179,14 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		return cmp.Or(context.Cause(r.ctx), err)
 	}
 	return err
+}
+
+// transferName returns the name under which the caller may ask for the request's progress, if it gave one.
+func (r *request) transferName() string {
+	if name := r.Header.Get(api.TransferHeader); len(name) <= 64 {
+		return name
+	}
+	return ""
 }
 
 // require returns an error unless the caller has at least a role. A handler uses it when part of a request needs more

@@ -37,7 +37,7 @@ func (s *Server) routes() []route {
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
-	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.upkeepRoutes(), []route{
+	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.backupRoutes(), s.upkeepRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),

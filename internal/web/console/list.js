@@ -13,7 +13,7 @@ const ENCODINGS = [
   ['shift_jis', 'Japanese (Shift JIS)'], ['euc-kr', 'Korean'],
 ];
 
-function groupOf({ title, serious, changes }) {
+export function groupOf({ title, serious, changes }) {
   const more = changes.length - MAX_CHANGES;
   return el('details', { open: serious && changes.length <= 10 },
     el(serious ? 'summary.failure' : 'summary', el(serious ? 'strong.state' : 'span', (serious ? '◆ ' : '') + title)),

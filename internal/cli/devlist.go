@@ -61,11 +61,12 @@ func readList(cmd *cobra.Command, path, encoding string) ([]byte, *sheet.Sheet, 
 
 func exportList(s *session, path, format string, found bool) error {
 	byEnding := map[string]netlinx.Format{".bin": netlinx.Binary, ".xml": netlinx.XML}[strings.ToLower(filepath.Ext(path))]
-	if !slices.Contains([]netlinx.Format{"", "csv", netlinx.Binary, netlinx.XML}, netlinx.Format(format)) {
+	switch {
+	case !slices.Contains([]netlinx.Format{"", "csv", netlinx.Binary, netlinx.XML}, netlinx.Format(format)):
 		return usagef("--format cannot be %.20q: it takes csv, netlinx-binary or netlinx-xml", format)
-	} else if strings.EqualFold(filepath.Ext(path), ".xlsx") && format == "" {
+	case strings.EqualFold(filepath.Ext(path), ".xlsx") && format == "":
 		return usagef("hubd reads .xlsx, but does not write it: name the file .csv, which a spreadsheet opens")
-	} else if path == "" && format == "" && s.asJSON {
+	case path == "" && format == "" && s.asJSON:
 		format = "json"
 	}
 	path, format = cmp.Or(path, "-"), cmp.Or(format, string(byEnding), "csv")

@@ -59,6 +59,9 @@ func newSettingsCommand() *cobra.Command {
 		if changes && (verb == "get" || len(values) != len(names)) || !changes && verb == "set" {
 			return usagef("to change settings, write each once, as NAME=VALUE")
 		}
+		if changes && slices.Contains(names, "address") && len(s.expand(args[:1], anyDevice)) > 1 {
+			return usagef("each device needs an address of its own: name one device")
+		}
 		return s.eachOf(args[0], anyDevice, func(s *session, device string) error { return s.settings(device, method, names, values) })
 	})
 }

@@ -131,6 +131,9 @@ func (s *Service) change(ctx context.Context, what string, o Options, makePlan f
 	if err != nil {
 		return Outcome{}, err
 	}
+	if s.Temporary {
+		p.devices = fitted.Devices // The difference shows only what will last.
+	}
 	out := Outcome{len(p.devices), differ(s.pairs(listed, p), s.isInAlarm), append(p.notes, s.detailNotes(details)...)}
 	switch {
 	case o.DryRun:
@@ -228,7 +231,7 @@ func (s *Service) detailNotes(details []devlist.Details) []string {
 	}
 	switch {
 	case s.Temporary && len(details) > 0:
-		return []string{fmt.Sprintf("the master has no room for zones, guidance or %d of the names, and a command on --port keeps nothing: import the file into each running hubd", names)}
+		return []string{"a command on --port cannot keep zones, guidance, or names that the master has no room for: import the file into each running hubd"}
 	case names > 0:
 		return []string{fmt.Sprintf("the master has no room for %d of the names: this station keeps them, and other displays will not show them", names)}
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -67,6 +68,9 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 func (s *Server) changeSettings(r *request, given map[string]scalar) ([]api.Field, error) {
 	values := map[string]string{}
 	for name, value := range given {
+		if r.oneOfMany && text.Fold(name) == "address" {
+			return nil, badRequest("each device needs an address of its own: name one device")
+		}
 		values[name] = string(value)
 	}
 	settings, err := s.Station.Set(r.ctx, r.device.Address, values)

@@ -54,6 +54,8 @@ type request struct {
 	body []byte
 	// device is the device that the path names, if it names one.
 	device station.Device
+	// oneOfMany is set if the path names other devices too.
+	oneOfMany bool
 }
 
 // statusError is an error that carries the HTTP status to answer with.

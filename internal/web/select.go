@@ -88,7 +88,7 @@ func handleEach(route route, r *request, devices []station.Device) error {
 			return err
 		}
 		one, answer := *r, &recorder{header: http.Header{}}
-		one.device, one.w = d, answer
+		one.device, one.oneOfMany, one.w = d, len(devices) > 1, answer
 		result := api.DeviceResult{Address: d.Address, OK: true}
 		if err := route.handle(&one); err != nil {
 			result.OK, result.Error, failures = false, err.Error(), append(failures, err)

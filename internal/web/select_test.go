@@ -32,6 +32,7 @@ func TestRoutesTakeRangesAndZones(t *testing.T) {
 		assert.NotContains(t, r.expect(200, "GET /api/v1/devices?select=deck", ""), "$1203")
 		assert.Contains(t, r.expect(400, "GET /api/v1/devices/deck/picture", ""), "this takes one device")
 		assert.Contains(t, r.expect(400, "POST /api/v1/devices/1201-7204/reset", ""), "runs from a camera to a relay card")
+		assert.Contains(t, r.expect(400, "PATCH /api/v1/devices/1201-1202/settings", `{"address": "1209"}`), "an address of its own")
 		assert.Contains(t, r.expect(400, "GET /api/v1/devices/1204-1201", ""), "runs backwards")
 		assert.Contains(t, r.expect(404, "GET /api/v1/devices/1301-1304", ""), "no such device from $1301 to $1304")
 		for _, typed := range []string{"export", "exprot%20pump", "ExportPump"} {

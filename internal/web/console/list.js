@@ -99,7 +99,7 @@ function listPage({ search }) {
       const matching = listed.filter((device) => [device.address, device.name, device.zone, device.guidance].join(' ').toLowerCase().includes(wanted));
       const zones = new Set(listed.map((device) => device.zone?.toLowerCase()).filter(Boolean)).size;
       setText(summary, listed.length === 0 ? 'The hub has no list. Export gives one of the devices that were found, to fill in and import.' :
-        `${count(listed.length, 'device')} in ${count(zones, 'zone')}.` + (wanted ? ` Matching the search: ${matching.length}.` : '') +
+        count(listed.length, 'device') + (zones ? ` in ${count(zones, 'zone')}.` : '.') + (wanted ? ` Matching the search: ${matching.length}.` : '') +
         (matching.length > MAX_ROWS ? ` The first ${MAX_ROWS} are shown: search for the others.` : ''));
       rows.show(matching.sort((a, b) => (a.address < b.address ? -1 : 1)).slice(0, MAX_ROWS)
         .map((device) => ({ address: device.address, name: nameOf(device), zone: device.zone, guidance: device.guidance })));

@@ -218,7 +218,7 @@ func (s *Service) pairs(listed map[messages.Address]devlist.Device, p plan) []pa
 
 func (s *Service) isInAlarm(address messages.Address) bool {
 	d, _ := s.station.Device(address)
-	return d.Status.IsAlarm() || d.Status.Has(messages.Inhibited) && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
+	return d.IsAlarm() || d.Status.Has(messages.Inhibited) && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 }
 
 // detailNotes says where the part of a list goes that the master cannot hold.

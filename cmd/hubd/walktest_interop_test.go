@@ -84,6 +84,6 @@ func TestInteropConsoleListsWhatIsAbnormal(t *testing.T) {
 	s.shows("INHIBITED", "status", "Tank")
 	b.click("Abnormal")
 	b.do(chromedp.EmulateViewport(390, 800))
-	b.sees("#page tr", "With $7001")
+	b.sees("#page tr", "with $7001")
 	b.shoot("abnormal-phone")
 }

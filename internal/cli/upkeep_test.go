@@ -16,7 +16,7 @@ func TestTheCommandsOfMaintenance(t *testing.T) {
 	testkit.Await(t, "names", func() bool { return run("status pump").code == 0 })
 	assert.Equal(t, "nothing is abnormal\n", run("abnormal").stdout)
 	assert.Equal(t, "there has been no walk test\n", run("walk-test").stdout)
-	for _, line := range []string{"inhibit 1201 --lift", "inhibit 1201 --until soon", "inhibit 1201 --off --until 1h", "walk-test strat"} {
+	for _, line := range []string{"inhibit 1201 --lift", "inhibit 1201 --until soon", "inhibit 1201 --off --until 1h", "walk-test begin"} {
 		assert.Equal(t, 2, run(line).code, line)
 	}
 

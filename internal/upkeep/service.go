@@ -49,6 +49,8 @@ type Service struct {
 	sweepDue bool
 	// version is the machine's version when its changes were last passed on.
 	version uint64
+	// overdue has the addresses whose calls are in the journal.
+	overdue map[messages.Address]bool
 	disk    disk
 }
 
@@ -94,7 +96,7 @@ func (s *Service) update(change func(rules.Now)) {
 	now := s.now()
 	change(now)
 	for _, note := range s.machine.TakeNotes() {
-		s.station.Note(station.WithOrigin(context.Background(), origin), note.Device, note.Text)
+		s.note(note.Device, note.Text)
 	}
 	if s.machine.Version() != s.version {
 		signal(s.disk.changed)
@@ -104,9 +106,21 @@ func (s *Service) update(change func(rules.Now)) {
 	}
 }
 
-// show gives the alarm register the machine's fires and calls.
+// show gives the alarm register the machine's fires and calls, and journals each new call.
 func (s *Service) show(now rules.Now) {
-	s.alarms.ShowUpkeep(s.machine.Fires(), s.machine.Calls(now, s.station.Address()))
+	calls, before := s.machine.Calls(now, s.station.Address()), s.overdue
+	s.alarms.ShowUpkeep(s.machine.Fires(), calls)
+	s.overdue = map[messages.Address]bool{}
+	for _, call := range calls {
+		s.overdue[call.Address] = true
+		if !before[call.Address] {
+			s.note(call.Address, "calls for an operator: "+call.Reason)
+		}
+	}
+}
+
+func (s *Service) note(device messages.Address, text string) {
+	s.station.Note(station.WithOrigin(context.Background(), origin), device, text)
 }
 
 func signal(c chan<- struct{}) {

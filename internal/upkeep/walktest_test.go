@@ -108,7 +108,7 @@ func TestAFlameThatStaysIsAnAlarmAndVotesOnlyOnAPersonsWord(t *testing.T) {
 }
 
 func TestADetectorThatBurnsDuringTheTestHasALostAlarm(t *testing.T) {
-	underEitherMaster(t, func(t *testing.T, p *plant) {
+	underEitherMaster(t, func(_ *testing.T, p *plant) {
 		p.startWalkTest()
 		p.do(sim.Fire, tank)
 		time.Sleep(3 * time.Second)
@@ -160,6 +160,7 @@ func TestAForgottenWalkTestCallsAndHidesNoMoreFlames(t *testing.T) {
 		require.NoError(t, p.tryWalkTest(time.Now().Add(5*time.Second)))
 		assert.Equal(t, "the walk test of Process is still on, and its detectors cast no votes (Ann)", p.awaitRecord(alarm.Overdue, station.DefaultAddress).Reason)
 		assert.Equal(t, 1, p.alarms.Counts().Unacknowledged)
+		assert.Contains(t, p.journal(), "display $3FFF calls for an operator: the walk test of Process is still on, and its detectors cast no votes (Ann)")
 		p.lamp(pump)
 		assert.Equal(t, 1, p.alarms.Counts().Alarms)
 

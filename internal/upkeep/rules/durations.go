@@ -12,8 +12,10 @@ const (
 	// endDelay lets a camera recognise a lamp that was lit just as the test ended.
 	endDelay = 5 * time.Second
 
-	// DefaultLength and MaxLength are for a walk test, from its start or from its latest extension.
-	DefaultLength, MaxLength = time.Hour, 12 * time.Hour
+	// DefaultLength is for a walk test, from its start or from its latest extension.
+	DefaultLength = time.Hour
+	// MaxLength is the most that a person may ask for in its place.
+	MaxLength = 12 * time.Hour
 	// maxInhibit is the furthest end that an inhibit may have. A later one is more likely a slip of the keyboard.
 	maxInhibit = 366 * 24 * time.Hour
 	// liftPatience is how long an inhibit has to lift by itself, and endPatience how long a walk test has to end,

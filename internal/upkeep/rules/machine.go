@@ -92,8 +92,10 @@ type Machine struct {
 	watches map[messages.Address]*watch
 	// endingAt is when this run learnt that the walk test is ending.
 	endingAt time.Duration
-	version  uint64
-	notes    []Note
+	// askedFresh is set if the last question was to a device that had given no answer yet.
+	askedFresh bool
+	version    uint64
+	notes      []Note
 }
 
 // New returns a machine with nothing in hand.

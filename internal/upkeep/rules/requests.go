@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -94,7 +95,8 @@ func (m *Machine) Next(now Now) (request Request, ok, busy bool) {
 		}
 	}
 	// With many devices the round is stretched, which leaves turns for those that are lit.
-	round := max(askInterval, time.Duration(len(watched))*Pause*3/2)
+	round := max(askInterval, time.Duration(len(watched))*2*Pause)
+	var fresh, again messages.Address
 	earliest := bus.Never
 	for _, address := range watched {
 		if !m.sights[address].Known {
@@ -107,11 +109,19 @@ func (m *Machine) Next(now Now) (request Request, ok, busy bool) {
 		if verb := m.command(now, address, w); verb != "" {
 			return Request{verb, address}, true, true
 		}
-		if at := m.askAt(address, w, round); at < earliest {
-			earliest, request = at, Request{Ask, address}
+		if w.answer == unasked {
+			fresh = cmp.Or(fresh, address)
+		} else if at := m.askAt(address, w, round); at <= now.Run && at < earliest {
+			earliest, again = at, address
 		}
 	}
-	return request, earliest <= now.Run, len(watched) > 0
+	// First questions and later ones take turns, so that a large zone's start hides no fire where it has begun.
+	next := cmp.Or(fresh, again)
+	if m.askedFresh {
+		next = cmp.Or(again, fresh)
+	}
+	m.askedFresh = next != 0 && next == fresh
+	return Request{Ask, next}, next != 0, len(watched) > 0
 }
 
 // askAt returns when a device is next to be asked.

@@ -215,3 +215,17 @@ func TestFormat1IsReadAndWrittenAsItStands(t *testing.T) {
 		assert.Len(t, machine.Inhibits(), 1)
 	}
 }
+
+func TestAFireIsFoundWhileALargeZoneIsStillBeingInhibited(t *testing.T) {
+	var zone []messages.Address
+	for i := range messages.Address(256) {
+		zone = append(zone, first+i)
+	}
+	s := newSite(t, zone...)
+	s.start(zone...)
+	s.run(time.Second)
+	s.light(first, true)
+	s.run(70 * time.Second)
+	assert.Equal(t, rules.Preparing, s.phase())
+	assert.Equal(t, []messages.Address{first}, s.Fires())
+}

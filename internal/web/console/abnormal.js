@@ -54,7 +54,7 @@ function cellsOf(item, refresh) {
     ? el('a', { href: linkTo(item.address) }, item.name && item.name + ' ', el('span.address', item.address))
     : el('a', { href: '#/walk-test' }, 'Open the test');
   const who = item.owner ? `Owner: ${item.owner}` : item.by && `Set by ${item.by}`;
-  const about = [item.with && `With ${item.with}`, who, item.since && `since ${timeOf(item.since)}`].filter(Boolean).join(', ');
+  const about = [who, item.since && `since ${timeOf(item.since)}`, item.with && `with ${item.with}`].filter(Boolean).join(', ');
   const what = [item.text !== 'inhibited' && capitalise(item.text), item.reason].filter(Boolean).map((line) => el('div', line));
   return [
     el('span.' + tone, el('span.state', kind)), [place, item.zone && el('div.quiet', item.zone)],

@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -58,6 +59,12 @@ func (b browser) offers(text string) bool {
 	return b.has(fmt.Sprintf("[...document.querySelectorAll('a, button')].some(e => e.checkVisibility() && e.innerText.includes(%q))", text))
 }
 
+// catchDownloads has the page put the text of a file in window.saved, in place of saving it.
+func (b browser) catchDownloads() {
+	b.has(`URL.createObjectURL = (blob) => { blob.text().then((text) => (window.saved = text)); return "#/"; }`)
+	b.has(`HTMLAnchorElement.prototype.click = () => {}`)
+}
+
 func (b browser) visit(page string) { b.has(fmt.Sprintf("location.hash = %q", page)) }
 
 func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
@@ -105,7 +112,7 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.click("Light a fire")
 
 	// The next shift cannot remember a password, and runs into the limit.
-	b.click("olga")
+	b.do(chromedp.Click(chromedp.CSS("#account button")))
 	b.shoot("account")
 	b.click("Hand over")
 	for range 5 {
@@ -119,7 +126,17 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.horn("")
 	assert.Contains(t, s.withToken("events"), "request: acknowledge ALARM-NOTACK (olga at 127.0.0.1)")
 
-	b.click("olga")
+	b.click("Report")
+	b.sees("#page", "1 alarm from 1 device")
+	b.shoot("report")
+	b.click("Journal")
+	b.sees("#page", "olga at 127.0.0.1")
+	b.catchDownloads()
+	b.click("Save as CSV")
+	b.await(`window.saved?.includes(",olga at 127.0.0.1,request: acknowledge")`)
+	b.shoot("journal-period")
+
+	b.do(chromedp.Click(chromedp.CSS("#account button")))
 	b.click("Hand over")
 	b.logIn("ed", staffPassword)
 	b.sees("nav", "Set-up")
@@ -143,7 +160,20 @@ func TestInteropConsoleForAnEngineer(t *testing.T) {
 	b.fill("again", staffPassword)
 	b.do(chromedp.Click(chromedp.CSS("#question .primary")))
 	b.sees("#page td", "Zoë O'Neil")
+
+	file := filepath.Join(t.TempDir(), "site.zip")
+	s.withToken("backup", file)
+	s.withToken("settings", "set", "1201", "threshold=200")
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("[name=backup]"), []string{file}))
+	b.click("Compare")
+	b.sees("#page", "threshold from 200 to 240")
 	b.shoot("setup")
+	b.click("Restore this")
+	s.shows("change threshold from 200 to 240 (ed at 127.0.0.1)", "events", "--token-file", s.tokenFile)
+	b.catchDownloads()
+	b.click("Make a backup")
+	b.await(`window.saved?.startsWith("PK")`)
+	b.sees("#page", "3 of 3 devices were read")
 
 	b.do(chromedp.Click(chromedp.CSS("#account button")))
 	b.click("Log out")

@@ -16,18 +16,19 @@ import (
 
 const staffPassword, staffToken = "correct horse", "operator-0123456789"
 
-// staffed is a simulation that needs a login, with the viewer vic, the operator olga and the engineer ed.
+// staffed is a simulation that needs a login, with any of the viewer vic, the operator olga and the engineer ed.
 type staffed struct {
 	server
 	args      []string
 	tokenFile string
 }
 
-func serveStaffed(t *testing.T) *staffed {
+func serveStaffed(t *testing.T, names ...string) *staffed {
 	s := &staffed{tokenFile: tempFile(t, "token", staffToken)}
 	s.args = []string{"sim", tempFile(t, "site.toml", twoCameras), "--state-dir", t.TempDir(), "--token-file", s.tokenFile}
 	s.server = serve(t, s.args...)
-	for name, role := range map[string]string{"vic": "viewer", "olga": "operator", "ed": "engineer"} {
+	for _, name := range names {
+		role := map[string]string{"vic": "viewer", "olga": "operator", "ed": "engineer"}[name]
 		add := exec.Command(binary, "account", "add", name, "--role", role, "--http", s.address, "--token-file", s.tokenFile)
 		add.Stdin = strings.NewReader(staffPassword + "\n")
 		outputOf(t, add)
@@ -68,7 +69,7 @@ func (b browser) catchDownloads() {
 func (b browser) visit(page string) { b.has(fmt.Sprintf("location.hash = %q", page)) }
 
 func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
-	s := serveStaffed(t)
+	s := serveStaffed(t, "vic")
 	b := browse(t, s.server)
 	b.sees("#login", "Log in to hubd")
 	b.shoot("login")
@@ -100,7 +101,7 @@ func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
 }
 
 func TestInteropConsoleForAnOperator(t *testing.T) {
-	s := serveStaffed(t)
+	s := serveStaffed(t, "olga", "ed")
 	b := browse(t, s.server)
 	b.logIn("olga", staffPassword)
 	b.sees("#attention-title", "All normal")
@@ -134,7 +135,10 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.catchDownloads()
 	b.click("Save as CSV")
 	b.await(`window.saved?.includes(",olga at 127.0.0.1,request: acknowledge")`)
-	b.shoot("journal-period")
+	b.do(chromedp.EmulateViewport(390, 800))
+	b.await(`[...document.querySelectorAll("#page td, #page select")].every(e => e.getBoundingClientRect().right <= 390)`)
+	b.shoot("journal-phone")
+	b.do(chromedp.EmulateViewport(1280, 900))
 
 	b.do(chromedp.Click(chromedp.CSS("#account button")))
 	b.click("Hand over")
@@ -144,7 +148,7 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 }
 
 func TestInteropConsoleForAnEngineer(t *testing.T) {
-	s := serveStaffed(t)
+	s := serveStaffed(t, "ed")
 	b := browse(t, s.server)
 	b.logIn("ed", staffPassword)
 	b.sees("#attention-title", "All normal")

@@ -125,7 +125,11 @@ func (s Site) Restore(ctx context.Context, b *Backup, o Options) api.Restored {
 }
 
 func (s Site) restoreList(ctx context.Context, b *Backup, o Options, out *outcome) {
-	file := &sheet.Sheet{Devices: b.List, HasZones: true, HasGuidance: true}
+	// A backup from a station that had no zones or guidance, such as one on --port, does not wipe this station's.
+	file := &sheet.Sheet{Devices: b.List}
+	for _, d := range b.List {
+		file.HasZones, file.HasGuidance = file.HasZones || d.Zone != "", file.HasGuidance || d.Guidance != ""
+	}
 	result, err := s.Lists.Import(ctx, file, lists.Options{DryRun: true})
 	if err == nil && !o.DryRun && len(result.Difference) > 0 {
 		result, err = s.Lists.Import(ctx, file, lists.Options{Expect: o.Expect})

@@ -65,7 +65,7 @@ func TestBackupKeepsADeadCameraForItsReplacement(t *testing.T) {
 	refused := run("n\n", "restore @site.zip pump --from 1203")
 	assert.Contains(t, refused.stderr, `camera $1201 "Pump": threshold from 250 to 240`)
 	assert.Contains(t, refused.stderr, "nothing was restored")
-	assert.Equal(t, "1 restored; 0 as in the backup already\n", run("y\n", "restore @site.zip pump --from 1203").stdout)
+	assert.Equal(t, "restored 1 item; 0 already as in the backup\n", run("y\n", "restore @site.zip pump --from 1203").stdout)
 	assert.Contains(t, run("", "settings get pump threshold").stdout, "240")
 	assert.Contains(t, run("", "backup "+write(t, "notes.txt", "mine")).stderr, "it is left alone")
 }

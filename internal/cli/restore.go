@@ -123,15 +123,15 @@ func (s *session) printRestored(r api.Restored, withItems bool) error {
 		}
 		switch changed := len(r.Items) - r.Failed; {
 		case changed == 0:
-			s.linef("nothing was changed; %d as in the backup already", r.Unchanged)
+			s.linef("nothing was changed; %s already as in the backup", plural(r.Unchanged, "item"))
 		case r.DryRun:
-			s.linef("%d would be restored, but this is a dry run; %d as in the backup already", changed, r.Unchanged)
+			s.linef("%s would be restored, but this is a dry run; %d already as in the backup", plural(changed, "item"), r.Unchanged)
 		default:
-			s.linef("%d restored; %d as in the backup already", changed, r.Unchanged)
+			s.linef("restored %s; %d already as in the backup", plural(changed, "item"), r.Unchanged)
 		}
 	})
 	if r.Failed > 0 {
-		return fmt.Errorf("%d cannot be restored; it is safe to restore again", r.Failed)
+		return fmt.Errorf("%s cannot be restored; it is safe to restore again", plural(r.Failed, "item"))
 	}
 	return nil
 }

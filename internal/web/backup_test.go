@@ -200,6 +200,7 @@ func TestBackupOfFormat1IsRestoredAndABadOneChangesNothing(t *testing.T) {
 		assert.Equal(t, before, r.Journal.Last())
 		assert.Zero(t, r.restore("", pack(t, `unpacked\`, unpack(t, file))).Failed)
 		r.checkSetUp()
+		assert.Empty(t, r.restore("?only=list", with("devices.csv", "address,name,relay,mimic\n1201,=Pump,7001:1,Deck\n1202,Tank,,Deck\n")).Items, "zones and guidance stay")
 	})
 }
 

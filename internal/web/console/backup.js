@@ -1,6 +1,6 @@
 // Making a backup, and restoring one. Both can take minutes, so neither is a dialog: alarms can be acknowledged meanwhile.
 import { field } from './dialog.js';
-import { button, capitalise, el, formatDate, formatTime, formatTimestamp } from './dom.js';
+import { button, capitalise, count, el, formatDate, formatTime, formatTimestamp } from './dom.js';
 import { groupOf } from './list.js';
 import { call, transfer } from './live.js';
 import { saveFile } from './period.js';
@@ -26,7 +26,7 @@ export function backupSection() {
 
 function resultOf({ made, dry_run: isDryRun, items, unchanged, failed, difference = [], notes = [] }) {
   const changed = items.length - failed;
-  const summary = [changed ? `${changed} ${isDryRun ? 'would be' : 'were'} restored` : 'Nothing is to be changed', `${unchanged} as in the backup already`, failed && `${failed} cannot be restored`];
+  const summary = [changed ? `${count(changed, 'item')} ${isDryRun ? 'to restore' : 'restored'}` : 'Nothing to restore', `${unchanged} already as in the backup`, failed && `${failed} cannot be restored`];
   const lineOf = ({ part, name, changes, error }) => (part !== 'list' || error) &&
     el('li', el('strong', capitalise(name)), ': ', changes?.join(', '), error && el('span.problem', ` ✖ ${error}`));
   return [

@@ -23,6 +23,7 @@ export const live = {
   // onrefused is called when hubd wants a login or a token, and onaccepted when it has taken the console's.
   onrefused() {},
   onaccepted() {},
+  isRefused: false,
 };
 
 const handlers = new Map();

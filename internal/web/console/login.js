@@ -49,9 +49,8 @@ async function checkToken(form) {
   useToken(token);
 }
 
+// While hubd refuses this console, the dialog is the whole page, and cannot be cancelled.
 const dialog = el('dialog', { id: 'login', ariaLabel: 'Log in' });
-// isNeeded is true while hubd refuses this console. The dialog is then the whole page, and cannot be cancelled.
-let isNeeded = false;
 document.body.append(dialog);
 
 function showLogin(withToken) {
@@ -62,11 +61,11 @@ function showLogin(withToken) {
     field('Password', passwordInput('password')),
     field('This is a wall display: never log out', el('input', { type: 'checkbox', name: 'wall' })),
   ];
-  const other = isNeeded && choices.accounts && button('', withToken ? 'Use a name' : 'Use a token', () => showLogin(!withToken));
+  const other = live.isRefused && choices.accounts && button('', withToken ? 'Use a name' : 'Use a token', () => showLogin(!withToken));
   const form = el('form',
     el('h2', withToken ? 'This hubd needs a token' : 'Log in to hubd'),
-    isNeeded && el('p', 'Until then this page shows no alarms.'),
-    fields, problem, el('div.bar', agree, other, !isNeeded && button('', 'Cancel', () => dialog.close())));
+    live.isRefused && el('p', 'Until then this page shows no alarms.'),
+    fields, problem, el('div.bar', agree, other, !live.isRefused && button('', 'Cancel', () => dialog.close())));
   form.onsubmit = async (event) => {
     event.preventDefault();
     agree.disabled = true;
@@ -85,14 +84,14 @@ function showLogin(withToken) {
   form.querySelector('input').focus();
 }
 
-dialog.oncancel = (event) => isNeeded && event.preventDefault();
+dialog.oncancel = (event) => live.isRefused && event.preventDefault();
 dialog.onclose = () => dialog.open || dialog.replaceChildren(); // A typed password does not stay in the page.
 
 live.onrefused = async () => {
-  if (isNeeded && dialog.open) return;
+  if (live.isRefused && dialog.open) return;
   await readChoices();
   if (live.connected) return; // The stream is about to end, and the next try will be refused too.
-  isNeeded = true;
+  live.isRefused = true;
   showLogin(!choices.accounts);
 };
 
@@ -139,8 +138,8 @@ live.onaccepted = () => {
   // The page is built again for a new role, because its controls depend on that.
   if (role && role !== live.server.role) dispatchEvent(new Event('hashchange'));
   role = live.server.role;
-  if (isNeeded) dialog.close();
-  isNeeded = false;
+  if (live.isRefused) dialog.close();
+  live.isRefused = false;
   refreshAccount();
 };
 addEventListener('storage', (event) => event.key === 'token' && reconnect());

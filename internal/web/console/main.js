@@ -24,7 +24,7 @@ function showNavigation() {
 function showBanner() {
   const banner = byId('banner');
   banner.hidden = live.online;
-  const since = live.lastEventAt ? `Nothing has come from hubd since ${formatTime(live.lastEventAt)}.` : 'hubd has not answered.';
+  const since = live.isRefused ? 'hubd wants a login or a token.' : live.lastEventAt ? `Nothing has come from hubd since ${formatTime(live.lastEventAt)}.` : 'hubd has not answered.';
   setText(banner.firstElementChild, live.connected ? (live.advice ? 'The hub ignores this station' : 'The hub is not answering') : 'This page is not live');
   setText(banner.lastElementChild, `${!live.connected ? since : live.advice ? `Cause: ${live.advice}.` : 'It is starting, or it is lost.'} A new alarm would not be shown.`);
 }

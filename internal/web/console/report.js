@@ -1,5 +1,5 @@
 // The report of the most frequent and the longest-standing alarms.
-import { button, count, el, formatTimestamp } from './dom.js';
+import { button, count, el, formatDate, formatTime } from './dom.js';
 import { call, linkTo, live } from './live.js';
 import { periodPicker, saveCSV } from './period.js';
 import { addPage } from './shell.js';
@@ -14,7 +14,7 @@ function lengthOf(seconds) {
   return first < 0 ? '0 s' : parts.slice(first, first + 2).map((part) => part.join(' ')).join(' ');
 }
 
-const timeOf = (text) => formatTimestamp(new Date(text));
+const timeOf = (text) => `${formatDate(new Date(text))} ${formatTime(new Date(text))}`;
 const deviceOf = ({ name, address, zone }) => [el('a', { href: linkTo(address) }, name || address), ' ', name && el('span.address', address), ' ', zone && el('span.quiet', zone)];
 
 function listOf(title, headings, rows) {

@@ -15,7 +15,8 @@ import (
 
 const (
 	heartbeatInterval = 2 * time.Second
-	// coalesceDelay is how long a stream waits after a change, so that a burst of changes is sent as one event.
+	// coalesceDelay is the least time between two passes of a stream, so that a burst of changes is sent as few events.
+	// A change that follows a quiet spell is sent at once.
 	coalesceDelay = 20 * time.Millisecond
 	maxEntries    = 10_000
 )
@@ -55,17 +56,16 @@ func (s *Server) stream(r *request) error {
 		if more {
 			continue
 		}
+		time.Sleep(coalesceDelay)
 		select {
 		case <-r.ctx.Done():
 			return nil
 		case <-heartbeat.C:
 			heartbeatDue = true
 		case <-changed:
-			time.Sleep(coalesceDelay)
 		case <-grabbed:
 		case <-drawn:
 		case <-added:
-			time.Sleep(coalesceDelay)
 		}
 	}
 	return nil

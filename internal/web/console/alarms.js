@@ -8,6 +8,7 @@ import { showRows } from './rows.js';
 import { addPage } from './shell.js';
 
 const PAGE_SIZE = 100;
+const byAddress = (a, b) => (a.address < b.address ? -1 : 1);
 
 addPage('alarms', {
   title: 'Alarms', order: 20, searches: true,
@@ -78,7 +79,7 @@ function causePage(id, search) {
   function update() {
     const cause = items().faults.find((item) => item.cause?.id === id);
     showRows(summary, cause ? [cause] : []);
-    members.show(cause ? `The failures that ${titleOf(cause)} ${cause.device.address} explains` : '', cause?.records.map(itemOf).filter(filterOf(search)) ?? []);
+    members.show(cause ? `The failures that ${titleOf(cause)} ${cause.device.address} explains` : '', cause?.records.toSorted(byAddress).map(itemOf).filter(filterOf(search)) ?? []);
     heading.hidden = !cause;
     gone.hidden = Boolean(cause) || !live.records;
   }

@@ -29,6 +29,19 @@ function showBanner() {
   setText(banner.lastElementChild, `${!live.connected ? since : live.advice ? `Cause: ${live.advice}.` : 'It is starting, or it is lost.'} A new alarm would not be shown.`);
 }
 
+// updatePageSoon lets the browser draw the alarms first, so that no page can delay them. A tab that is hidden draws
+// nothing, and catches up when it is shown.
+let pageIsStale = false;
+function updatePageSoon() {
+  if (pageIsStale) return;
+  pageIsStale = true;
+  requestAnimationFrame(() => setTimeout(() => {
+    pageIsStale = false;
+    showNavigation();
+    page.update?.();
+  }));
+}
+
 live.onchange = (devicesChanged) => {
   showBanner();
   showAccount();
@@ -43,8 +56,7 @@ live.onchange = (devicesChanged) => {
   if (devicesChanged) {
     live.version++;
     showAttention();
-    showNavigation();
-    page.update?.();
+    updatePageSoon();
   }
 };
 live.onentry = (entry) => page.onentry?.(entry);

@@ -250,3 +250,34 @@ func TestVoteThatWasCastButNotStoredIsWithdrawnWhileTheThresholdIsUnknown(t *tes
 	s.light(1)
 	s.expect(10*second, 0, 0)
 }
+
+func TestVoteThatComesWhileAPulseIsBeingFiredFiresNoOther(t *testing.T) {
+	withEachCard(t, testkit.RelaySetup{Threshold: 2, Pulse: second}, func(t *testing.T, s *relaySite) {
+		s.light(0)
+		s.Run(second)
+		for round := range 25 {
+			s.light(1)
+			s.Run(time.Duration(round) * 4 * ms)
+			s.light(2)
+			s.Run(3 * second)
+			require.Equal(t, round+1, s.card.Count(1, testkit.Pulsed))
+			s.end(1, 2)
+			s.Run(3*second + 7*ms)
+		}
+	})
+}
+
+func TestAcknowledgedFlareDoesNotAcknowledgeAFireAfterARestart(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.camera(0x1201, r.master.Port(1))
+	camera.SetFlareMonitor(true)
+	camera.SetFlame(true)
+	r.start()
+	r.display.Acknowledge()
+	r.await(0x1201, messages.AlarmAck|messages.FlareMonitor, second)
+	r.Run(5 * second)
+	r.master.PowerOff()
+	camera.SetFlareMonitor(false)
+	r.master.PowerOn()
+	r.await(0x1201, alarm, 5*second)
+}

@@ -56,6 +56,9 @@ func (b *ballot) owesWithdrawal() bool { return b.cast && b.rounds > 0 }
 
 func (b *ballot) stand() {
 	b.standing, b.briefAmong, b.ons = true, 0, voteCopies
+	if b.relay.chosen {
+		b.ons = 0 // the votes for a pulse are under way, and each further one could fire another
+	}
 	b.rounds, b.inRound = 0, false
 	b.relay.prepareForVote()
 }

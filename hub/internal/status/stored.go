@@ -17,9 +17,11 @@ type Stored struct {
 }
 
 func (r *record) stored() Stored {
+	// A flare's acknowledgement is not stored. After a restart it could pass for that of a fire at the same address.
+	isFire := r.entry.Flags.Has(frame.Alarm) && !r.entry.Flags.Has(frame.FlareMonitor)
 	return Stored{
 		Failed: r.failed, Down: !r.alive() && !r.failed && !r.inhibited && !r.awaited,
-		AlarmAcked: r.alarmAcked && (r.awaited || r.entry.Flags.Has(frame.Alarm)), WarningAcked: r.warningAcked,
+		AlarmAcked: r.alarmAcked && (r.awaited || isFire), WarningAcked: r.warningAcked,
 	}
 }
 

@@ -22,11 +22,12 @@ type writes struct {
 // beginTransfer counts a display's transfer until end is called or the display loses power. Either calls ended.
 func (r *run) beginTransfer(d *member, ended func()) (end func()) {
 	r.transfers++
-	open := true
+	open, tellModel := true, d.truth.Transfer()
 	end = func() {
 		if open {
 			open = false
 			r.transfers--
+			tellModel()
 			ended()
 		}
 	}

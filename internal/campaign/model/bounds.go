@@ -10,6 +10,8 @@ const (
 	ContactBound = 3 * time.Minute
 	// startBound is how long a master hub may take to find a site that has no faults.
 	startBound = 12 * time.Second
+	// confirmBound is how long a device must be polled before the master has to take it for real.
+	confirmBound = 12 * time.Second
 	// commandBound is how long an inhibit may wait for the disk before it takes effect.
 	commandBound = 4 * time.Second
 	// flightBound is how long a frame may be on its way through hubs that are stalled or late.

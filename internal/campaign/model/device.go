@@ -159,8 +159,10 @@ func (d *device) advanceFailure(s survey, inhibit either) {
 		d.failed.establish(now)
 	}
 	if d.settled && s.present {
-		d.remembered.establish(now)
 		d.failureDue = inhibit == no
+	}
+	if s.present && now > d.unsteadyAt+max(confirmBound, d.model.bounds.News) {
+		d.remembered.establish(now)
 	}
 }
 
@@ -230,6 +232,12 @@ func (d *device) loseUnstored() {
 	disk := &d.model.master.Disk
 	d.remembered.restart(disk.storedTo)
 	d.failed.restart(disk.storedTo)
+	if !d.remembered.holds {
+		d.failed.holds, d.acknowledged.holds = false, false
+	}
+	if len(d.nodes) > 1 { // No hub stores that an address has twins, so the living one can withdraw the dead one's vote.
+		d.voter.stands.holds = false
+	}
 	d.failureDue = d.failed.holds
 	d.acknowledged.restart(disk.storedTo)
 	d.mayBeAcknowledged.restart(disk.storedTo)

@@ -22,6 +22,7 @@ type Node struct {
 
 	off          bool
 	stalls, lags int
+	transfers    int
 	startedAt    time.Duration
 
 	// wired: it has power, and an uncut path through hubs with power to a port of the master.
@@ -103,6 +104,12 @@ func (n *Node) Stall() (resume func()) { return n.model.count(&n.stalls) }
 
 // Lag says that the node's frames leave late, and so may run into others, until mend is called.
 func (n *Node) Lag() (mend func()) { return n.model.count(&n.lags) }
+
+// Transfer says that a display has begun a transfer, which lasts until end is called.
+func (n *Node) Transfer() (end func()) {
+	n.transfers++
+	return func() { n.transfers-- }
+}
 
 func (m *Model) count(faults *int) (end func()) {
 	m.change(func() { *faults++ })

@@ -26,6 +26,8 @@ type Register struct {
 	// records has each that was open, until its closing must be on the disk.
 	records []*record
 	lastID  uint64
+	// busyAt is the last time that the station had a transfer, behind which its questions to devices wait.
+	busyAt time.Duration
 	// due has, for each alarm that the station has been told of, when that was. A record must have been open since.
 	due map[*device]time.Duration
 }
@@ -42,6 +44,8 @@ type record struct {
 	restarted bool
 	// acknowledgedHere and resetHere are set by an operator at this station.
 	acknowledgedHere, resetHere bool
+	// forged: a forged alert has changed it.
+	forged bool
 	// wasAcknowledged and wasEnded are open while the disk may have the record so. unacknowledged is the same for the opposite.
 	wasAcknowledged, wasEnded, unacknowledged chance
 }
@@ -99,7 +103,9 @@ func (r *Register) Changed(now Record, closed bool) {
 	if now.Address != known.Address || now.Kind != known.Kind || !now.Raised.Equal(known.Raised) {
 		r.fail(now, "was the %s of %v, raised at %v", known.Kind, known.Address, known.Raised)
 	}
-	if v := r.viewOf(now); v != nil {
+	v := r.viewOf(now)
+	known.forged = known.forged || v == nil
+	if !known.forged {
 		r.checkAcknowledgement(v, known, now)
 		r.checkEnd(v, known, now)
 	}
@@ -175,6 +181,9 @@ func (r *Register) checkEnd(v *view, known *record, now Record) {
 
 // Has judges the open records, in the order in which they are shown. Call it after each Advance, and when the station has started.
 func (r *Register) Has(open []Record) {
+	if r.display.transfers > 0 {
+		r.busyAt = r.display.model.now
+	}
 	for i, now := range open {
 		if known := r.find(now.ID); known == nil || known.Record != now || known.restarted {
 			r.Changed(now, false)
@@ -203,7 +212,7 @@ func (r *Register) checkCondition(known *record) {
 		return
 	}
 	possible := func(l look) bool { return v.device.possibleAt[l] >= v.horizon-probeBound }
-	settled := max(r.display.unsteadyAt, known.changedAt) < v.horizon-probeBound
+	settled := max(r.display.unsteadyAt, r.busyAt, known.changedAt) < v.horizon-probeBound
 	switch isAlarm := known.Kind == "alarm"; {
 	case !settled:
 	case known.Condition == "standing" && (isAlarm && !possible(alarming) || !isAlarm && !possible(silent)):

@@ -146,7 +146,7 @@ func (r *Relay) advance() {
 	if r.onAt < r.horizon {
 		r.dueAt = m.now
 	}
-	if r.pulsesAt < r.horizon {
+	if r.pulsesAt < r.horizon && !m.ListInDoubt() {
 		r.pulses = 0
 	}
 }

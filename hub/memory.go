@@ -35,7 +35,7 @@ func (h *Hub) load() {
 
 func (h *Hub) restore(d site.Device) {
 	entry := messages.ListEntry{Device: d.Address, Parent: d.Parent}
-	if h.devices.Remember(entry) {
+	if h.devices.Remember(entry, d.Twins) {
 		h.applyEffects()
 		h.parent.Feed().Set(entry)
 		h.step(d.Address, status.Restore{Entry: entry, Stored: d.Stored})
@@ -47,7 +47,7 @@ func (h *Hub) snapshot() site.State {
 	state := site.State{Votes: h.votes.Snapshot(), Forgotten: h.devices.Forgotten()}
 	for _, d := range h.devices.All() {
 		if stored := h.statuses.Snapshot(d.Address()); d.Confirmed() && (!d.Departed() || stored.Failed) {
-			state.Devices = append(state.Devices, site.Device{Address: d.Address(), Parent: d.Entry().Parent, Stored: stored})
+			state.Devices = append(state.Devices, site.Device{Address: d.Address(), Parent: d.Entry().Parent, Stored: stored, Twins: d.Twins()})
 		}
 	}
 	return state

@@ -106,3 +106,30 @@ func TestDeadCameraThatItsSlaveHubDropsStaysFailed(t *testing.T) {
 	r.Run(3 * time.Minute)
 	assert.Equal(t, failure, r.displayedStatus(0x1201))
 }
+
+func TestMasterRemembersTwinsThroughARestart(t *testing.T) {
+	r := newRig(t, 1)
+	card := r.AddRelayCard(0x7001)
+	r.join(r.master.Port(3), card.Port(0))
+	a, _ := r.camera(0x1201, r.master.Port(1)), r.camera(0x1201, r.master.Port(2))
+	r.start()
+	r.importList(devlist.Device{Address: 0x1201, Relay: devlist.RelayRoute{Card: 0x7001, Relay: 3}})
+	r.restartHubs()
+	assert.Equal(t, normal, r.displayedStatus(0x1201), "both are there")
+
+	a.SetFlame(true)
+	r.requireRelay(card, true)
+	a.PowerOff()
+	r.await(0x1201, failure, second)
+	r.display.Acknowledge(0x1201)
+	r.Run(second)
+	r.restartHubs()
+	r.restartHubs()
+	assert.Equal(t, inactive, r.displayedStatus(0x1201))
+	r.requireRelay(card, true)
+
+	r.mustAsk(0x6001, extension.ForgetDevice(0x1201))
+	r.requireRelay(card, false)
+	r.restartHubs()
+	assert.Equal(t, normal, r.displayedStatus(0x1201))
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/hub/internal/relay"
 	"github.com/comm485/comm485/hub/internal/status"
+	"github.com/comm485/comm485/hub/internal/topology"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -31,6 +32,7 @@ type State struct {
 type Device struct {
 	Address, Parent messages.Address
 	status.Stored
+	Twins topology.Twins
 }
 
 // These are the layouts on the disk, in little-endian order. docs/storage.md describes them.
@@ -67,7 +69,7 @@ func unpack(packed uint8, bits ...*bool) {
 func (s State) encode() []byte {
 	devices, votes := make([]storedDevice, len(s.Devices)), make([]storedVote, len(s.Votes))
 	for i, d := range s.Devices {
-		devices[i] = storedDevice{d.Address, d.Parent, pack(d.Failed, d.Down, d.AlarmAcked, d.WarningAcked)}
+		devices[i] = storedDevice{d.Address, d.Parent, pack(d.Failed, d.Down, d.AlarmAcked, d.WarningAcked, d.Twins.Exist, d.Twins.Fire)}
 	}
 	for i, v := range s.Votes {
 		votes[i] = storedVote{v.Voter, v.Route.Card, uint8(v.Route.Relay), pack(v.Standing, v.Spent, v.Owed)}
@@ -100,7 +102,7 @@ func parseState(data []byte) (State, error) {
 	unpack(header.Bits, &s.Lost)
 	for _, stored := range devices {
 		d := Device{Address: stored.Address, Parent: stored.Parent}
-		unpack(stored.Bits, &d.Failed, &d.Down, &d.AlarmAcked, &d.WarningAcked)
+		unpack(stored.Bits, &d.Failed, &d.Down, &d.AlarmAcked, &d.WarningAcked, &d.Twins.Exist, &d.Twins.Fire)
 		if !d.Address.IsDevice() || d.Address == messages.MasterHub || d.Parent.Check(messages.ClassHub) != nil {
 			return State{}, fmt.Errorf("the stored state has an impossible device, %v", d.Address)
 		}

@@ -90,17 +90,23 @@ func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
 		for _, path := range d.livePaths() {
 			path.twin = false
 		}
+		t.effects.Emit(effect.Save{})
 	}
 }
 
 // Conflict records that two devices, on these ports, have one address.
 func (t *Table) Conflict(address messages.Address, firstPort, secondPort int) {
 	if d := t.byAddress[address]; d != nil && len(d.livePaths()) > 1 {
-		for _, path := range d.livePaths() {
-			path.twin = true
-		}
+		t.markTwins(d)
 	}
 	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
+}
+
+func (t *Table) markTwins(d *Device) {
+	for _, path := range d.livePaths() {
+		path.twin = true
+	}
+	t.effects.Emit(effect.Save{})
 }
 
 func (d *Device) livePaths() (paths []*pathState) {
@@ -117,10 +123,7 @@ func (d *Device) livePaths() (paths []*pathState) {
 	return paths
 }
 
-func (d *Device) hasTwins() bool {
-	return slices.ContainsFunc(d.direct, func(path *directPath) bool { return path.twin }) ||
-		slices.ContainsFunc(d.remote, func(path *remotePath) bool { return path.twin })
-}
+func (d *Device) hasTwins() bool { return d.Twins().Exist }
 
 // DropDeadTwins ends an address conflict in which one device still answers, and reports whether there was
 // one. It is for an operator who has taken the other away, or given it another address.
@@ -137,6 +140,8 @@ func (t *Table) DropDeadTwins(d *Device) bool {
 	for _, path := range d.remote {
 		path.twin = false
 	}
+	d.absentTwin = Twins{}
+	t.effects.Emit(effect.Save{})
 	t.Merge(d)
 	t.VerifyPaths(d)
 	return true

@@ -21,15 +21,36 @@ func (t *Table) Confirm(d *Device) {
 	}
 }
 
+// Twins is what must outlast a restart of an address that several devices share.
+type Twins struct {
+	// Exist is set if there are several, and Fire if one of them showed a fire when it last answered.
+	Exist, Fire bool
+}
+
+// Twins returns what is known of other devices with this address.
+func (d *Device) Twins() Twins {
+	twins := d.absentTwin
+	note := func(path pathState) {
+		twins.Exist, twins.Fire = twins.Exist || path.twin, twins.Fire || path.twin && path.fire
+	}
+	for _, path := range d.direct {
+		note(path.pathState)
+	}
+	for _, path := range d.remote {
+		note(path.pathState)
+	}
+	return twins
+}
+
 // Remember adds a device that was there before a restart. It has no path until it is
 // found again. Remember reports false if the table is full, or has the device already.
-func (t *Table) Remember(entry messages.ListEntry) bool {
+func (t *Table) Remember(entry messages.ListEntry, twins Twins) bool {
 	if t.byAddress[entry.Device] != nil {
 		return false
 	}
 	d := t.Add(entry.Device, 0)
 	if d != nil {
-		d.entry, d.confirmed = entry, true
+		d.entry, d.confirmed, d.absentTwin = entry, true, twins
 	}
 	return d != nil
 }

@@ -34,7 +34,11 @@ func (v *verdict) add(parent messages.Address, flags frame.Flags, state *pathSta
 // Merge works out a device's entry from its paths, and emits [effect.Changed] if that differs from the last. A fire on
 // any path is the worst, then the death of one of two devices that share the address. Otherwise it lives if it does on any path.
 func (t *Table) Merge(d *Device) {
-	v := verdict{entry: messages.ListEntry{Device: d.Address()}}
+	if d.absentTwin.Exist && len(d.livePaths()) > 1 {
+		d.absentTwin = Twins{}
+		t.markTwins(d) // until their signatures say otherwise
+	}
+	v := verdict{entry: messages.ListEntry{Device: d.Address()}, deadTwin: d.absentTwin.Exist, burntTwin: d.absentTwin.Fire}
 	for _, path := range slices.Backward(d.remote) {
 		v.add(path.entry.Parent, path.entry.Flags, &path.pathState)
 	}

@@ -45,6 +45,8 @@ type Device struct {
 	expected bool
 	// confirmed is set once more than one frame has vouched for the device.
 	confirmed bool
+	// absentTwin is for an address that was shared before a restart, until it answers on two paths again.
+	absentTwin Twins
 	// fires is how many paths showed a fire at the last merge.
 	fires int
 	// check is the comparison of signatures that is under way, or nil.

@@ -235,7 +235,7 @@ func (d *device) loseUnstored() {
 	if !d.remembered.holds {
 		d.failed.holds, d.acknowledged.holds = false, false
 	}
-	if len(d.nodes) > 1 { // No hub stores that an address has twins, so the living one can withdraw the dead one's vote.
+	if len(d.nodes) > 1 { // A slave hub does not store that an address has twins, so the living one can withdraw the dead one's vote.
 		d.voter.stands.holds = false
 	}
 	d.failureDue = d.failed.holds

@@ -54,9 +54,9 @@ type Display struct {
 	confirmAt  bus.Time // from when a reading counts towards listsToConfirm again
 	hubStarts  uint64
 
-	// unlisted is set while a foreign master's list lacks the display. audit is the open audit of such a list, or nil.
+	// unlisted is set while a foreign master's list lacks the display. rollCall is the open roll call, or nil.
 	unlisted bool
-	audit    *audit
+	rollCall *rollCall
 }
 
 // NewDisplay returns a display, whose address is from $3001 to $3FFF.
@@ -189,7 +189,7 @@ func (d *Display) goOffline(reason string) {
 	wasOnline := d.hub != 0
 	d.hub, d.online, d.readAt, d.settleAt = 0, false, bus.Never, bus.Never
 	d.markAllUnknown()
-	d.reading, d.audit, d.unlisted = d.reading && d.audit == nil, nil, false
+	d.reading, d.rollCall, d.unlisted = d.reading && d.rollCall == nil, nil, false
 	if d.caller != nil {
 		d.caller.Cancel()
 	}
@@ -215,9 +215,9 @@ func (d *Display) tick(now bus.Time) {
 		d.beginList(d.refreshing, confirming)
 		d.identifyHub()
 	}
-	if now >= d.auditAt() {
-		step := d.audit.step
-		d.audit.step = nil
+	if now >= d.rollCallAt() {
+		step := d.rollCall.step
+		d.rollCall.step = nil
 		step()
 	}
 	if now >= d.settleAt {
@@ -232,7 +232,7 @@ func (d *Display) tick(now bus.Time) {
 }
 
 func (d *Display) deadline() bus.Time {
-	return min(d.lostAt(), d.pollAt(), d.listAt(), d.auditAt(), d.settleAt, d.callAt(), d.transfers.Deadline())
+	return min(d.lostAt(), d.pollAt(), d.listAt(), d.rollCallAt(), d.settleAt, d.callAt(), d.transfers.Deadline())
 }
 
 func (d *Display) lostAt() bus.Time {
@@ -285,7 +285,7 @@ func (d *Display) pollHub() {
 }
 
 // readList reads HUB_DEVLIST page by page, from entry start. held has the earlier entries of a foreign master, which are
-// not used until they have been audited.
+// not used until after the roll call.
 func (d *Display) readList(start uint16, held []messages.ListEntry) {
 	d.Call(bus.Call{To: d.hub, Message: messages.HubDevListRequest{Start: start}, Done: func(reply messages.Packet, _ error) {
 		page, ok := reply.Message.(messages.HubDevList)
@@ -304,7 +304,7 @@ func (d *Display) readList(start uint16, held []messages.ListEntry) {
 		if next := start + uint16(len(page.Entries)); next < page.Total && next > start {
 			d.readList(next, held)
 		} else if d.foreign {
-			d.auditList(held, func(audited []messages.ListEntry) { d.endList(reply, audited, int(page.Total)) })
+			d.callRoll(held, func(checked []messages.ListEntry) { d.endList(reply, checked, int(page.Total)) })
 		} else {
 			d.endList(reply, nil, int(page.Total))
 		}

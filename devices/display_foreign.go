@@ -15,26 +15,26 @@ import (
 )
 
 // hubd's master adopts a display that speaks, tells it every status, repeats each alert until it arrives, and keeps its
-// list current. The specification promises none of that. So with a foreign master, which is any other, a display audits
-// each reading of HUB_DEVLIST before it uses it.
+// list current. The specification promises none of that. So with a foreign master, which is any other, a display follows
+// each reading of HUB_DEVLIST with a roll call, in which it polls the devices itself.
 
 const (
 	// connectInterval is the time between CONNECTs to a master that has not listed the display.
 	connectInterval = 10 * time.Second
 	// identifyAttempts is large, so that noise does not make hubd's master pass for a foreign one.
 	identifyAttempts = 8
-	// auditPause follows each poll of an audit, and leaves the line free for the master's alerts.
-	auditPause = 30 * time.Millisecond
-	// auditAttempts is how many polls a device that should be alive must miss. They outlast a slow write to flash.
-	auditAttempts = 6
-	// auditHubs sets the timeout of those polls. A MEL hub adds only a millisecond (§2.3.3), but a port may be busy.
-	auditHubs = 2
+	// rollCallPause follows each poll of a roll call, and leaves the line free for the master's alerts.
+	rollCallPause = 30 * time.Millisecond
+	// rollCallAttempts is how many polls a device that should be alive must miss. They outlast a slow write to flash.
+	rollCallAttempts = 6
+	// rollCallHubs sets the timeout of those polls. A MEL hub adds only a millisecond (§2.3.3), but a port may be busy.
+	rollCallHubs = 2
 	// ackAttempts is how often OPERATOR_ACK is sent to a foreign master that does not respond with an alert.
 	ackAttempts = 2
 )
 
-// audit is a reading of a foreign master's list, whose flags are being replaced with those that the devices give.
-type audit struct {
+// rollCall is a reading of a foreign master's list, whose flags are being replaced with those that the devices give.
+type rollCall struct {
 	entries []messages.ListEntry
 	// silent has the devices that did not answer.
 	silent map[messages.Address]bool
@@ -63,15 +63,15 @@ func (d *Display) identifyHub() {
 		if d.foreign && !d.checking {
 			// Its list may show the display as it was at discovery, so this is sent whatever the list says (§2.5).
 			d.Call(bus.Call{To: d.hub, Message: messages.Connect{Device: d.Address()}})
-			d.audit = &audit{step: func() { d.audit = nil; d.readList(0, nil) }, stepAt: d.now + d.config.Timing.ReplyTimeout(1)}
+			d.rollCall = &rollCall{step: func() { d.rollCall = nil; d.readList(0, nil) }, stepAt: d.now + d.config.Timing.ReplyTimeout(1)}
 			return
 		}
 		d.readList(0, nil)
 	}})
 }
 
-// auditList takes a foreign master's whole list, and gives done the list as it should have been.
-func (d *Display) auditList(entries []messages.ListEntry, done func([]messages.ListEntry)) {
+// callRoll takes a foreign master's whole list, and gives done the list as it should have been.
+func (d *Display) callRoll(entries []messages.ListEntry, done func([]messages.ListEntry)) {
 	if !slices.ContainsFunc(entries, func(e messages.ListEntry) bool { return e.Device == d.Address() && e.Flags.Has(frame.Ready) }) {
 		d.stayUnlisted()
 		return
@@ -80,16 +80,16 @@ func (d *Display) auditList(entries []messages.ListEntry, done func([]messages.L
 	// Hubs come first, so that no time goes on the devices behind a dead one.
 	isHub := func(e messages.ListEntry) int { return map[bool]int{true: 1}[e.Device.Class() == messages.ClassHub] }
 	slices.SortStableFunc(entries, func(a, b messages.ListEntry) int { return isHub(b) - isHub(a) })
-	a := &audit{entries: entries, silent: map[messages.Address]bool{}, done: done}
-	d.audit = a
+	a := &rollCall{entries: entries, silent: map[messages.Address]bool{}, done: done}
+	d.rollCall = a
 	if d.checking {
-		d.auditFrom(a, 0)
+		d.pollFrom(a, 0)
 		return
 	}
 	d.Read(transfer.Read{From: d.hub, Subtype: messages.SubtypeDeviceList, Done: func(data []byte, _ error) {
-		if d.audit == a {
+		if d.rollCall == a {
 			d.takeInhibits(data)
-			d.auditFrom(a, 0)
+			d.pollFrom(a, 0)
 		}
 	}})
 }
@@ -127,8 +127,8 @@ func (d *Display) takeInhibits(stored []byte) {
 	}
 }
 
-// auditFrom polls the next device that needs it, from entry i on, or ends the audit.
-func (d *Display) auditFrom(a *audit, i int) {
+// pollFrom polls the next device that needs it, from entry i on, or ends the roll call.
+func (d *Display) pollFrom(a *rollCall, i int) {
 	for ; i < len(a.entries); i++ {
 		entry := &a.entries[i]
 		attempts := d.pollsFor(entry, a.silent[entry.Parent])
@@ -136,19 +136,19 @@ func (d *Display) auditFrom(a *audit, i int) {
 			a.silent[entry.Device] = !entry.Flags.Has(frame.Ready)
 			continue
 		}
-		timeout := d.config.Timing.ReplyTimeout(auditHubs)
+		timeout := d.config.Timing.ReplyTimeout(rollCallHubs)
 		d.Call(bus.Call{To: entry.Device, Message: messages.StatusRequest, Attempts: attempts, Timeout: timeout, Done: func(reply messages.Packet, err error) {
 			if err != nil && !errors.Is(err, bus.ErrNoReply) && !errors.Is(err, bus.ErrRefused) {
 				// The display's own queue is full, which says nothing of the device.
-				a.step, a.stepAt = func() { d.auditFrom(a, i) }, d.now+keepAlive
+				a.step, a.stepAt = func() { d.pollFrom(a, i) }, d.now+keepAlive
 				return
 			}
 			entry.Flags, a.silent[entry.Device] = reply.Flags, reply.Message == nil
-			a.step, a.stepAt = func() { d.auditFrom(a, i+1) }, d.now+auditPause
+			a.step, a.stepAt = func() { d.pollFrom(a, i+1) }, d.now+rollCallPause
 		}})
 		return
 	}
-	d.audit = nil
+	d.rollCall = nil
 	a.done(a.entries)
 }
 
@@ -168,23 +168,25 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 		}
 	case hubIsSilent, shownDead && listedDead && !routine:
 		entry.Flags = 0
+	case entry.Device.Class() == messages.ClassHub && (routine || shownDead):
+		return rollCallAttempts // Its silence counts for every device behind it.
 	case shownDead:
 		return 1
 	case listedDead && !known:
 		return 2
 	case routine, contradicts(messages.StatusOf(entry.Flags), shown), contradicts(messages.StatusOf(last.Flags), shown):
-		return auditAttempts
+		return rollCallAttempts
 	default:
 		entry.Flags = last.Flags
 	}
 	return 0
 }
 
-func (d *Display) auditAt() bus.Time {
-	if d.audit == nil || d.audit.step == nil {
+func (d *Display) rollCallAt() bus.Time {
+	if d.rollCall == nil || d.rollCall.step == nil {
 		return bus.Never
 	}
-	return d.audit.stepAt
+	return d.rollCall.stepAt
 }
 
 // acknowledgeAtForeign sends OPERATOR_ACK. A master need not answer it (§4.2.19), and has no change to tell if someone

@@ -2,15 +2,14 @@ package station
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
-	"github.com/comm485/comm485/transfer"
 )
 
 // The layouts of S_VERINFO and RLE_HEADER are assumed. A device gives back whatever bytes it was given, so reading back
@@ -75,40 +74,18 @@ func (s *Station) checkMaskLayout(ctx context.Context, camera messages.Address) 
 	}
 	// The first page is enough, and how to fetch the others is another assumption.
 	page, err := ask[messages.Data](ctx, s, camera, messages.PrepareData{Subtype: messages.SubtypeThresholded})
-	bitmap, reached := skipDiagnostics(page.Bytes)
+	bitmap, reached := picture.Bitmap(page.Bytes)
 	if err == nil && !reached {
 		page.Bytes, err = s.Read(WithProgress(ctx, nil), camera, messages.SubtypeThresholded)
-		bitmap, _ = skipDiagnostics(page.Bytes)
+		bitmap, _ = picture.Bitmap(page.Bytes)
 	}
 	if err != nil {
 		return fmt.Errorf("the mask's layout cannot be checked against a thresholded grab: %w", err)
 	}
 	_, err = rle.Size(bitmap)
 	goesOn := errors.Is(err, rle.ErrTruncated) && len(page.Bytes) == messages.PageSize
-	if len(bitmap) < rleHeaderSize || err != nil && !goesOn || !isFrame(binary.LittleEndian.Uint16(bitmap), binary.LittleEndian.Uint16(bitmap[2:])) {
+	if err != nil && !goesOn || !picture.HasCameraSize(bitmap) {
 		return fmt.Errorf("the thresholded grab of %v begins % .12x: %w", camera, bitmap, errLayout)
 	}
 	return nil
-}
-
-const rleHeaderSize = 8
-
-// isFrame reports whether a size is a mask's, or a grab's, which has one more line (§4.2.5).
-func isFrame(width, height uint16) bool {
-	return width == transfer.MaskWidth && (height == transfer.MaskHeight || height == transfer.MaskHeight+1)
-}
-
-// skipDiagnostics returns the bitmap of a thresholded grab, or false if the data ends before its header does.
-func skipDiagnostics(data []byte) ([]byte, bool) {
-	if len(data) < 4+rleHeaderSize {
-		return nil, false
-	}
-	start := uint64(4)
-	if objects := int32(binary.LittleEndian.Uint32(data)); objects > 0 {
-		start = 8 + uint64(objects)*uint64(binary.LittleEndian.Uint32(data[4:]))
-	}
-	if start+rleHeaderSize > uint64(len(data)) {
-		return nil, false
-	}
-	return data[start:], true
 }

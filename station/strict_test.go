@@ -60,7 +60,7 @@ func onTheirSite(t *testing.T, test func(*testing.T, *theirSite), readings ...st
 var listReadings = []strict.Options{{}, {InitialFlags: true}, {ListsStatusWords: true, AcksNotices: true, PadsLists: true}}
 
 func newTheirSite(t *testing.T, options strict.Options) *theirSite {
-	n, ports := sim.New(1), make([]bus.Timing, 4)
+	n, ports := sim.New(1), make([]bus.Timing, 16)
 	s := &theirSite{t: t, net: n, master: strict.NewHub(messages.MasterHub, ports, options), operator: strict.NewDisplay(theirDisplay, options), cameras: map[messages.Address]*strict.Camera{}}
 	camera := func(address messages.Address) *sim.Port {
 		s.cameras[address] = strict.NewCamera(address, options)
@@ -193,6 +193,34 @@ func TestAnAlertThatTheMasterGaveUpOnIsMadeGood(t *testing.T) {
 		assert.Equal(t, station.StateAlarm, s.state(far))
 		assert.Equal(t, station.StateFailure, s.state(beside))
 	}, listReadings...)
+}
+
+func TestALargeSiteIsJoinedAndNotDisturbed(t *testing.T) {
+	onTheirSite(t, func(t *testing.T, s *theirSite) {
+		const first, count = 0x1301, 200
+		for i := range messages.Address(count) {
+			line := s.net.Node(lowerHub).Port(1 + int(i)%15)
+			port := s.net.AddStrict(first + i).Port(0)
+			if line.Cable() == nil {
+				s.net.Connect(line, port)
+			} else {
+				line.Cable().Plug(port)
+			}
+		}
+		s.net.Node(messages.MasterHub).PowerOff()
+		s.net.Node(messages.MasterHub).PowerOn()
+		s.net.Run(8 * time.Second)
+		s.net.Node(first + count - 1).PowerOff()
+		s.join()
+		assert.False(t, s.Online(), "the roll call is not over")
+		s.do(func() { s.cameras[near].SetFlame(true) })
+		time.Sleep(time.Second)
+		assert.Equal(t, station.StateAlarm, s.state(near), "an alert does not wait for it")
+		time.Sleep(11 * time.Second)
+		require.True(t, s.Ready())
+		assert.Equal(t, station.StateFailure, s.state(first+count-1))
+		assert.Equal(t, 1, s.Snapshot().Counts().Faults)
+	}, strict.Options{InitialFlags: true})
 }
 
 func TestAnInhibitInTheListIsShownAndKept(t *testing.T) {

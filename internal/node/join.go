@@ -20,8 +20,8 @@ import (
 const (
 	// onlineTimeout is longer than a master hub takes to start.
 	onlineTimeout = 15 * time.Second
-	// auditTimeout is the further time for a station to ask each device of another maker's master for its status.
-	auditTimeout = 5 * time.Minute
+	// rollCallTimeout is the further time for a station to ask each device of another maker's master for its status.
+	rollCallTimeout = 5 * time.Minute
 	// deviceListTimeout is longer than it takes to read the longest device list.
 	deviceListTimeout = 30 * time.Second
 	disconnectTimeout = time.Second
@@ -60,7 +60,7 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 	t.waitFor(ctx, line.Timing().Scale(onlineTimeout), decided)
 	if !decided() {
 		if _, err := t.station.Call(ctx, messages.MasterHub, messages.StatusRequest); err == nil {
-			t.waitFor(ctx, line.Timing().Scale(auditTimeout), decided)
+			t.waitFor(ctx, line.Timing().Scale(rollCallTimeout), decided)
 		}
 	}
 	if advice := t.station.Advice(); advice != "" {

@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
@@ -115,7 +116,7 @@ func (t *transfers) judgeObject(from messages.Address, object int, data []byte, 
 func (t *transfers) judgeMask(from messages.Address, data []byte) {
 	isBitmap := func(b []byte) bool {
 		size, err := rle.Size(b)
-		return err == nil && isCameraSize(b) && isPadding(b[size:])
+		return err == nil && picture.HasCameraSize(b) && isPadding(b[size:])
 	}
 	bitmap, ok := t.judgeObject(from, int(messages.SubtypeMask&0xFF), data, isBitmap)
 	if !ok {
@@ -131,7 +132,7 @@ func (t *transfers) judgeMask(from messages.Address, data []byte) {
 }
 
 func (t *transfers) judgeBareMask(from messages.Address, page []byte) {
-	if isCameraSize(page) {
+	if picture.HasCameraSize(page) {
 		t.note(itemBareMask, Confirmed, from, page, "the data begins with the bitmap's size")
 	} else if misfit(page, int(messages.SubtypeMask&0xFF)) == "" {
 		t.note(itemBareMask, Contradicted, from, page, "the data begins with S_VERINFO")

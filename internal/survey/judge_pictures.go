@@ -5,13 +5,13 @@ import (
 	"image"
 	"slices"
 
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
 	"github.com/comm485/comm485/transfer"
 )
 
 const (
-	rleHeaderSize = 8
 	rawHeaderSize = 12
 	// minBright is how many bright pixels each side of a mask needs, to show which side the camera ignores.
 	minBright = 50
@@ -31,29 +31,9 @@ func (t *transfers) picturesOf(camera messages.Address) *pictures {
 	return entry(t.pictures, camera)
 }
 
-// isFrameSize reports whether a size is one that §4.2.5 gives for a camera.
-func isFrameSize(width, height int64) bool {
-	return width == transfer.MaskWidth && (height == transfer.MaskHeight || height == transfer.MaskHeight+1)
-}
-
-func isCameraSize(bitmap []byte) bool {
-	return len(bitmap) >= rleHeaderSize && isFrameSize(int64(word(bitmap, 0)), int64(word(bitmap, 2)))
-}
-
 // isPadding reports whether the bytes after a bitmap's last run could only be there to round up its size.
 func isPadding(rest []byte) bool {
 	return len(rest) < 4 || !slices.ContainsFunc(rest, func(b byte) bool { return b != 0 })
-}
-
-// afterDiagnostics returns the bitmap of a thresholded grab, or false if the data does not reach it (§4.2.5).
-func afterDiagnostics(data []byte) ([]byte, bool) {
-	if len(data) >= 4 && int32(dword(data, 0)) <= 0 {
-		return data[4:], true
-	}
-	if len(data) < 8 || dword(data, 4) > maxRead || 8+dword(data, 0)*dword(data, 4) > int64(len(data)) {
-		return nil, false
-	}
-	return data[8+dword(data, 0)*dword(data, 4):], true
 }
 
 // judgeBitmap takes all the bytes of a bitmap.
@@ -66,7 +46,7 @@ func (t *transfers) judgeBitmap(from messages.Address, what string, bitmap []byt
 		t.note(itemRLEHeader, Contradicted, from, bitmap, "%s would be %d wide and %d high", what, word(bitmap, 0), word(bitmap, 2))
 	case !isPadding(bitmap[size:]):
 		t.note(itemRLEHeader, Contradicted, from, bitmap, "%s has %d bytes after its last run", what, len(bitmap)-size)
-	case !isCameraSize(bitmap):
+	case !picture.HasCameraSize(bitmap):
 		t.note(itemRLEHeader, NotTested, from, bitmap, "%s is not of the size that §4.2.5 gives", what)
 	case dword(bitmap, 4) == 0:
 		t.note(itemRLEHeader, NotTested, from, bitmap, "the size of %s fits, but it has no run to count", what)
@@ -77,20 +57,20 @@ func (t *transfers) judgeBitmap(from messages.Address, what string, bitmap []byt
 
 // judgeThresholded takes a grab after each of its pages. last is set if that page was not full.
 func (t *transfers) judgeThresholded(from messages.Address, r *read, last bool) {
-	bitmap, ok := afterDiagnostics(r.data)
+	bitmap, ok := picture.Bitmap(r.data)
 	if _, err := rle.Size(bitmap); !ok || errors.Is(err, rle.ErrTruncated) && !last {
 		t.note(itemThreshPages, NotTested, from, nil, "a grab needed another page, which was not seen")
 		return
 	}
 	t.judgeBitmap(from, "a thresholded grab", bitmap)
-	picture, err := rle.Decode(bitmap)
-	if err != nil || !isCameraSize(bitmap) {
+	decoded, err := rle.Decode(bitmap)
+	if err != nil || !picture.HasCameraSize(bitmap) {
 		return
 	}
 	if r.asked > 0 {
 		t.note(itemThreshPages, Confirmed, from, bitmap, "a grab of %d pages came that way", r.asked+1)
 	}
-	t.picturesOf(from).thresholded = picture
+	t.picturesOf(from).thresholded = decoded
 	t.judgeMaskColour(from)
 }
 
@@ -101,7 +81,7 @@ func (t *transfers) judgeRaw(from messages.Address, data []byte) {
 	}
 	header, width, height, depth := data[:rawHeaderSize], dword(data, 0), dword(data, 4), dword(data, 8)
 	verdict := Contradicted
-	if depth == 8 && isFrameSize(width, height) {
+	if depth == 8 && picture.IsCameraSize(width, height) {
 		verdict = Confirmed
 	} else if depth == 8 && width >= height && height > depth && width < 1<<16 {
 		verdict = NotTested // Another camera may have this size, so the order of the two is not known.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
 )
@@ -130,7 +131,7 @@ func (r *read) needsMoreRuns() bool {
 	if r.subtype != messages.SubtypeThresholded {
 		return false
 	}
-	bitmap, ok := afterDiagnostics(r.data)
+	bitmap, ok := picture.Bitmap(r.data)
 	_, err := rle.Size(bitmap)
-	return ok && isCameraSize(bitmap) && errors.Is(err, rle.ErrTruncated)
+	return ok && picture.HasCameraSize(bitmap) && errors.Is(err, rle.ErrTruncated)
 }

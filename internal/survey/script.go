@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/rle"
 	"github.com/comm485/comm485/transfer"
@@ -171,9 +172,9 @@ func (n *Node) readCameras() {
 		n.then(
 			read(messages.SubtypeMask, func(data []byte) bool { masked = masked || len(data) > 0; return true }),
 			read(messages.SubtypeThresholded, func(data []byte) bool {
-				bitmap, reached := afterDiagnostics(data)
+				bitmap, reached := picture.Bitmap(data)
 				_, err := rle.Size(bitmap)
-				bright = isCameraSize(bitmap) && dword(bitmap, 4) > 0
+				bright = picture.HasCameraSize(bitmap) && dword(bitmap, 4) > 0
 				return !reached || errors.Is(err, rle.ErrTruncated)
 			}),
 			// A whole raw capture takes 20 s, and is of use only to find which side of a mask is ignored.

@@ -182,7 +182,7 @@ func (m *mirror) applyList(entries []messages.ListEntry) {
 		if m.confirming {
 			d.readings = min(d.readings+1, listsToConfirm)
 		}
-		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal && !(m.foreign && d.inhibited) {
+		if status := messages.StatusOf(entry.Flags); !d.known && status == messages.Normal && (!m.foreign || !d.inhibited) {
 			d.status, d.known = status, true
 		}
 	}

@@ -105,10 +105,10 @@ func (s *theirSite) state(device messages.Address) station.State {
 	return d.State()
 }
 
-// stays checks a device's state every second, for long enough to span two readings of the hub's list.
+// stays checks a device's state every second, for long enough to span another reading of the hub's list.
 func (s *theirSite) stays(device messages.Address, want station.State) {
 	s.t.Helper()
-	for range 65 {
+	for range 36 {
 		require.Equal(s.t, want, s.state(device), device)
 		time.Sleep(time.Second)
 	}

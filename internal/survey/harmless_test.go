@@ -3,6 +3,7 @@ package survey_test
 import (
 	"bytes"
 	"log/slog"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -237,6 +238,18 @@ func TestTheFileGivesTheSameReport(t *testing.T) {
 	report, err = source.Judge()
 	require.ErrorContains(t, err, "cut short")
 	assertContradicts(t, report, "verinfo")
+}
+
+func TestAFileOfFormat1IsRead(t *testing.T) {
+	file, err := os.Open("testdata/format1.pcapng")
+	require.NoError(t, err)
+	defer file.Close()
+	about, source, err := survey.Read(file, 9600)
+	require.NoError(t, err)
+	assert.Equal(t, 57600, about.Baud)
+	report, err := source.Judge()
+	require.NoError(t, err)
+	assert.Equal(t, []string{"crc", "header"}, having(report, survey.Confirmed))
 }
 
 // FuzzJudge gives the judge frames with a good CRC and any body, as replies to each kind of transfer.

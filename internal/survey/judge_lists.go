@@ -50,10 +50,10 @@ func newHubLists(l ledger) *hubLists {
 }
 
 func (h *hubLists) see(f heard) {
-	switch {
-	case f.kind == messages.TypeControllerReset, f.kind == messages.TypeInitRequest, f.kind == messages.TypeControllerActive:
+	switch f.kind {
+	case messages.TypeControllerReset, messages.TypeInitRequest, messages.TypeControllerActive:
 		clear(h.devices) // After a new discovery, even the initial flags are new.
-	case f.kind == messages.TypeStatusRequest:
+	case messages.TypeStatusRequest:
 		h.polled(f)
 	}
 	if f.Sent {

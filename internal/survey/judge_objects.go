@@ -132,11 +132,12 @@ func (t *transfers) judgeMask(from messages.Address, data []byte) {
 }
 
 func (t *transfers) judgeBareMask(from messages.Address, page []byte) {
-	if picture.HasCameraSize(page) {
+	switch {
+	case picture.HasCameraSize(page):
 		t.note(itemBareMask, Confirmed, from, page, "the data begins with the bitmap's size")
-	} else if misfit(page, int(messages.SubtypeMask&0xFF)) == "" {
+	case misfit(page, int(messages.SubtypeMask&0xFF)) == "":
 		t.note(itemBareMask, Contradicted, from, page, "the data begins with S_VERINFO")
-	} else {
+	default:
 		t.note(itemBareMask, NotTested, from, page, "the data begins with neither header as it is assumed")
 	}
 }

@@ -150,7 +150,9 @@ func (n *Node) readCameras() {
 	inAlarm := func(camera messages.Address) bool {
 		return n.flags[camera].Has(frame.Alarm) || n.alerts[camera].IsAlarm()
 	}
-	cameras := slices.DeleteFunc(n.answering(messages.ClassCamera, messages.ClassMotion), inAlarm)
+	cameras := slices.DeleteFunc(n.answering(messages.ClassCamera, messages.ClassMotion), func(camera messages.Address) bool {
+		return inAlarm(camera) || n.alerts[camera].Base() == messages.Failure
+	})
 	rank := func(camera messages.Address) int {
 		if slices.Contains(n.config.Devices, camera) {
 			return 0

@@ -42,9 +42,10 @@ func (n *Node) hearMaster(f heard) {
 			}
 		}
 	case messages.Signal:
-		if m == messages.StatusRequest {
+		switch m {
+		case messages.StatusRequest:
 			answer(messages.StatusReply)
-		} else if m == messages.ControllerReset {
+		case messages.ControllerReset:
 			// Displays must fall silent (§4.2.51), and the master forgets the survey anyway.
 			n.abandon(errRestarting, false)
 		}

@@ -23,12 +23,13 @@ var plantedBugs = []plantedBug{
 	{"no reread after a lost HUB_CHANGES", "alarm", "routing/follower.go", "func (f *Follower) Lost() {", "RIGHT if BUG { return };"},
 	{"devices behind a lost hub do not fail", "dead-device", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "if !BUG { RIGHT }"},
 	{"a failed device is never heard again", "status", downstreamFile, "if !flags.Has(frame.Ready) ||", "RIGHT BUG && child.Confirmed() && !wasAlive ||"},
+	{"a failed device is never polled again", "contact", "hub/internal/port/child.go", "c.PollAt(now + firstFailedPoll)", "RIGHT; if BUG { c.PollAt(bus.Never) }"},
 	{"FAILURE is never shown", "status", statusFile, "case r.failed && (", "case !BUG && r.failed && ("},
 	{"alarms arrive already acknowledged", "status", statusFile, "base == messages.AlarmNotAck && r.alarmAcked", "base == messages.AlarmNotAck && (r.alarmAcked || BUG)"},
 	{"inhibits cannot be lifted", "status", inputsFile, "if i.On != r.inhibited {", "if i.On != r.inhibited && (i.On || !BUG) {"},
 
 	// What the hub believes.
-	{"a camera's DISCONNECT ends its polls", "contact", downstreamFile, "case address.Class() != messages.ClassDisplay:", "case address.Class() != messages.ClassDisplay && !BUG:"},
+	{"a camera's DISCONNECT ends its polls", "status", downstreamFile, "case address.Class() != messages.ClassDisplay:", "case address.Class() != messages.ClassDisplay && !BUG:"},
 	{"a camera may acknowledge and inhibit", "status", "hub/commands.go", "return h.children.IsOperator(p, from)", "RIGHT || BUG"},
 	{"a flare monitor hides its twin's fire", "alarm", "hub/internal/topology/merge.go", "v.entry.Flags &^= frame.FlareMonitor", "if !BUG { RIGHT };"},
 	{"a twin hides that the other is dead", "status", "hub/internal/topology/merge.go", "v.deadTwin = v.deadTwin || state.twin", "RIGHT && !BUG"},
@@ -47,7 +48,7 @@ var plantedBugs = []plantedBug{
 	{"votes from before a restart are never withdrawn", "relay", votesFile, "case !on && wasStanding:", "case !on && wasStanding && BUG && !wasKnown: b.standing, b.ons = false, 0; RIGHT"},
 	{"a restart forgets standing votes", "relay", "hub/internal/relay/stored.go", "case vote.Standing:", "case vote.Standing && !BUG:"},
 	{"a new vote goes before a withdrawal", "relay", relayFile, "case r.met:", "case r.met || BUG && vote.urgency != idle:"},
-	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds = 0; RIGHT"},
+	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds, b.cast = 0, false; RIGHT"},
 	{"a moved route leaves its vote behind", "relay", "hub/internal/relay/ballot.go", "b.unroutedAt = now", "RIGHT; if BUG { return }"},
 	{"an import lifts an inhibit before it moves the route", "relay", "hub/devices.go", "\th.votes.Route(",
 		"if BUG { for _, d := range list.Devices { if !d.Inhibited && h.statuses.Inhibited(d.Address) { h.inhibit(d.Address, false); h.votes.SendNext(h.now, list.Devices[0].Relay.Card) } } };RIGHT"},
@@ -64,7 +65,7 @@ var plantedBugs = []plantedBug{
 
 	// Transfers and queues.
 	{"a write needs no confirmation", "transfer", "transfer/write.go", "w.resend(t, w.lacking(received))", "if BUG { w.finish(t, nil) } else { RIGHT }"},
-	{"timers pile up", "queue", "hub/internal/upstream/link.go", "silent := now", "if BUG { l.timers.Set(timer.Timer{At: bus.Never}) }; RIGHT"},
+	{"timers pile up", "queue", "hub/internal/upstream/link.go", "silent := now", "for i := 0; BUG && i < 5; i++ { l.timers.Set(timer.Timer{At: bus.Never}) }; RIGHT"},
 }
 
 // TestPlantedBugsHaveTheirPlaces tells whoever edits one of those lines at once, without the interop build.

@@ -3,6 +3,7 @@ package campaign
 import (
 	"flag"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -18,6 +19,7 @@ var (
 )
 
 func TestCampaign(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(400)) // A run holds a few megabytes, and makes much garbage.
 	var mu sync.Mutex
 	var total tally
 	var next, failed atomic.Uint64

@@ -11,7 +11,7 @@ import (
 func (r *run) plots() []func() {
 	return []func(){
 		r.plotBurntCamera, r.plotBurntCamera, r.plotAcknowledgedAlarm, r.plotFailure, r.plotChangeover, r.plotChangeover, r.plotBriefFires,
-		r.plotMovedRoute, r.plotLiftedInhibit, r.plotManyFires, r.plotChatter,
+		r.plotMovedRoute, r.plotLiftedInhibit, r.plotManyFires, r.plotChatter, r.plotLongOutage,
 	}
 }
 
@@ -124,6 +124,12 @@ func (r *run) plotFailure() {
 		})),
 		r.restart,
 	)
+}
+
+// plotLongOutage outlasts the time for which a dead device may show as NORMAL.
+func (r *run) plotLongOutage() {
+	r.note("a plot begins: a hub is away for long")
+	r.cutPower(r.hubs[max(r.random.IntN(len(r.hubs)), r.random.IntN(len(r.hubs)))], r.between(46*time.Second, time.Minute))
 }
 
 // plotChangeover keeps a relay one vote short, while one voter takes another's place.

@@ -3,6 +3,7 @@ package campaign
 import (
 	"reflect"
 	"strings"
+	"sync"
 	"unsafe"
 
 	"github.com/comm485/comm485/internal/campaign/model"
@@ -55,19 +56,35 @@ func (w walker) walk(name string, v reflect.Value) {
 		if v.Type().PkgPath() == ownPackage { // The machine's output and its disk lead back to the campaign.
 			return
 		}
-		for field, value := range v.Fields() {
-			w.walk(v.Type().Name()+"."+field.Name, value)
+		for i, name := range fieldNames(v.Type()) {
+			w.walk(name, v.Field(i))
 		}
 	case reflect.Slice, reflect.Map, reflect.Array:
 		w.walkElements(name, v)
 	}
 }
 
+// namesByType spares each run the reflection on types, which is slow.
+var namesByType sync.Map
+
+// fieldNames returns names such as "queue.waiting". They are in lower case, so that exporting a type changes nothing.
+func fieldNames(kind reflect.Type) (names []string) {
+	if known, ok := namesByType.Load(kind); ok {
+		names, _ = known.([]string)
+		return names
+	}
+	for field := range kind.Fields() {
+		names = append(names, strings.ToLower(kind.Name()+"."+field.Name))
+	}
+	namesByType.Store(kind, names)
+	return names
+}
+
 func (w walker) walkElements(name string, v reflect.Value) {
 	if v.Kind() != reflect.Map && v.Type().Elem().Kind() == reflect.Uint8 {
 		return
 	}
-	bound, stated := bounds[strings.ToLower(name)]
+	bound, stated := bounds[name]
 	if !stated {
 		bound = otherBound
 	}

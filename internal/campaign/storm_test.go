@@ -60,7 +60,7 @@ func (r *run) storm() {
 	for r.unfinished > 0 && !r.failed() {
 		r.Run(time.Second)
 	}
-	if r.oneIn(25) { // With no further faults, the hubs have no excuse for not putting it right.
+	if r.oneIn(16) { // With no further faults, the hubs have no excuse for not putting it right.
 		r.forgeFrame()
 		r.Run(2 * time.Second)
 	}

@@ -78,7 +78,10 @@ func (t *tap) observe(p *tapPort, f frame.Frame) {
 	if t.run.Now() < p.line.garbledUntil && (isHub || header.To.Reaches(t.address)) {
 		t.checkForgery(p.line, f)
 	}
-	if p.line.owner == t.member || header.Type != messages.TypeStatusRequest && header.To.Reaches(t.address) {
+	switch {
+	case header == messages.Header{To: t.address, From: p.line.owner.tap.address, Type: messages.TypeStatusRequest}:
+		t.member.truth.Polled(p.line.truth)
+	case p.line.owner == t.member || header.To.Reaches(t.address):
 		packet, _ := messages.Parse(f)
 		t.member.truth.Received(p.line.truth, packet)
 	}

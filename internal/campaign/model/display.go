@@ -73,7 +73,7 @@ func (m *Model) oweAlarm(camera *Node) {
 	m.change(func() {
 		for _, d := range m.displays {
 			v := d.views[camera.device]
-			live := !d.off && !m.master.off && d.uplinks[0].heard > adoptedAfter
+			live := !d.off && !m.master.off && d.uplinks[0].heard > metAfter
 			if live && !camera.detector.flareMonitor && v.alarmAt < camera.detector.flameAt && v.owed == nil {
 				v.owed, v.owedAt = camera, m.now
 			}

@@ -58,7 +58,9 @@ type link struct {
 	heardAt time.Duration
 	// heard counts the node's frames since its hub started.
 	heard int
-	// alarmed: the last of those had the alarm flag.
+	// adopted: its hub has polled it since either started.
+	adopted bool
+	// alarmed: its last frame had the alarm flag.
 	alarmed bool
 }
 
@@ -166,7 +168,7 @@ func (n *Node) start() {
 		for _, other := range nodes {
 			for _, l := range other.uplinks {
 				if other == n || l.line.owner == n {
-					l.heardAt, l.heard = never, 0
+					l.heardAt, l.heard, l.adopted = never, 0, false
 				}
 			}
 		}

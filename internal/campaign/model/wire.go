@@ -6,8 +6,15 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// adoptedAfter is how many frames a hub has heard from a device by the end of its discovery: the answers to RU_THERE and UR_FOUND.
-const adoptedAfter = 2
+// metAfter is how many frames the master must have heard from a display before it has to know that display.
+const metAfter = 2
+
+// Polled says that a STATUS_REQUEST from the hub of a line has reached a device on it. That hub has therefore found the device.
+func (n *Node) Polled(line *Line) {
+	for _, l := range n.uplinks {
+		l.adopted = l.adopted || l.line == line
+	}
+}
 
 // Received says that a whole frame has reached a node on a line, whether or not it is as it was sent.
 func (n *Node) Received(line *Line, p messages.Packet) {
@@ -102,7 +109,7 @@ func (l *link) handleHub(p messages.Packet) {
 
 func (l *link) handleDevice(flags frame.Flags) {
 	n, m := l.node, l.node.model
-	adopted, alarms := l.heard > adoptedAfter, flags.Has(frame.Alarm)
+	adopted, alarms := l.adopted, flags.Has(frame.Alarm)
 	if adopted {
 		l.heardAt = m.clock()
 	}
@@ -128,7 +135,7 @@ func (m *Model) handleCommand(display *Node, p messages.Packet) {
 		return
 	}
 	// A master may refuse a display that it has not met, and a device that it has not found yet.
-	surelyObeyed := display.polled && display.uplinks[0].heard > adoptedAfter && m.clock() > m.master.startedAt+startBound
+	surelyObeyed := display.polled && display.uplinks[0].heard > metAfter && m.clock() > m.master.startedAt+startBound
 	forDevice := func(address messages.Address, handle func(*device)) {
 		if d := m.byAddress[address]; d != nil {
 			m.change(func() {

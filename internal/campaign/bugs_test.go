@@ -23,7 +23,7 @@ var plantedBugs = []plantedBug{
 	{"no reread after a lost HUB_CHANGES", "alarm", "routing/follower.go", "func (f *Follower) Lost() {", "RIGHT if BUG { return };"},
 	{"devices behind a lost hub do not fail", "dead-device", "hub/internal/cascade/slavehub.go", "h.devices.FailMembers(now, h.device, nil)", "if !BUG { RIGHT }"},
 	{"a failed device is never heard again", "status", downstreamFile, "if !flags.Has(frame.Ready) ||", "RIGHT BUG && child.Confirmed() && !wasAlive ||"},
-	{"a failed device is never polled again", "contact", "hub/internal/port/child.go", "c.PollAt(now + firstFailedPoll)", "RIGHT; if BUG { c.PollAt(bus.Never) }"},
+	{"a slave hub that restarts is never started", "contact", downstreamFile, "hub.HandleFlags(now, flags)", "if !BUG { RIGHT }"},
 	{"FAILURE is never shown", "status", statusFile, "case r.failed && (", "case !BUG && r.failed && ("},
 	{"alarms arrive already acknowledged", "status", statusFile, "base == messages.AlarmNotAck && r.alarmAcked", "base == messages.AlarmNotAck && (r.alarmAcked || BUG)"},
 	{"inhibits cannot be lifted", "status", inputsFile, "if i.On != r.inhibited {", "if i.On != r.inhibited && (i.On || !BUG) {"},

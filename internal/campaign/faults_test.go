@@ -116,8 +116,12 @@ func (r *run) lateReplies(left time.Duration) {
 		return
 	}
 	late, mend := r.between(20*time.Millisecond, 300*time.Millisecond), m.truth.Lag()
+	length := r.lasting(left)
 	m.adapter.Late = late
-	r.inject(r.lasting(left), fmt.Sprint(m.Name(), " is late by ", late), func() {
+	for _, l := range m.ports {
+		l.laggedUntil = max(l.laggedUntil, r.Now()+length)
+	}
+	r.inject(length, fmt.Sprint(m.Name(), " is late by ", late), func() {
 		m.adapter.Late = 0
 		r.hold(late, mend)
 	})

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -20,7 +21,7 @@ const (
 // sentLog has the bytes that a port has sent lately.
 type sentLog struct {
 	data []byte
-	// marks say where in data each quarter of a second begins.
+	// marks say where in data each markInterval begins.
 	marks []mark
 }
 
@@ -29,7 +30,7 @@ type mark struct {
 	offset int
 }
 
-const markInterval, keptMarks = 250 * time.Millisecond, 64
+const markInterval, keptMarks = 50 * time.Millisecond, 160
 
 func (s *sentLog) add(now time.Duration, data []byte) {
 	if len(s.marks) == 2*keptMarks {
@@ -98,8 +99,13 @@ func (r *run) forgeFrame() {
 // checkForgery tells the model of a sound frame that nobody on the line has sent.
 func (t *tap) checkForgery(l *line, f frame.Frame) {
 	wire := must(frame.Append(nil, f))
-	since := t.run.Now() - longestPassage
-	if t.member.adapter.StalledUntil > since {
+	// A frame is sought only as far back as it can have been sent, since noise may turn one into a copy of an earlier one.
+	now := t.run.Now()
+	since := now - time.Duration(len(wire))*(bus.Timing{}).ByteTime() - markInterval
+	if now < l.laggedUntil+longestPassage || t.member.adapter.StalledUntil > now-longestPassage {
+		since = now - longestPassage
+	}
+	if t.member.adapter.StalledUntil > now-longestPassage {
 		since -= longestStall
 	}
 	var logs [][]byte

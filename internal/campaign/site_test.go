@@ -53,6 +53,8 @@ type line struct {
 	faulty bool
 	// garbledUntil is how long frames that are read from it may differ from those that were sent.
 	garbledUntil time.Duration
+	// laggedUntil is how long a member on it sends late.
+	laggedUntil time.Duration
 }
 
 func (r *run) build() {

@@ -140,7 +140,7 @@ func (d *device) advance() {
 func (d *device) withOldNews(s survey) survey {
 	recent := func(l look) bool { return d.possibleAt[l] >= d.horizon }
 	s.mayBurn, s.mayFlare, s.mayBeQuiet, s.mayBeAbsent = recent(alarming), recent(flaring), recent(quiet), recent(silent)
-	s.burns = s.burns && d.burning.since < d.horizon
+	s.burns, s.mustFlare = s.burns && d.burning.since < d.horizon, false
 	s.mayBePresent = s.mayBePresent || s.mayBurn || s.mayFlare || s.mayBeQuiet
 	return s
 }
@@ -242,6 +242,7 @@ func (d *device) loseUnstored() {
 	d.acknowledged.restart(disk.storedTo)
 	d.mayBeAcknowledged.restart(disk.storedTo)
 	d.voter.loseUnstored(disk)
+	d.voter.eitherTwin = d.voter.eitherTwin || len(d.nodes) > 1 && d.voter.reported.open
 }
 
 // handleAcknowledgement takes an entry of an OPERATOR_ACK that has reached the master. It counts only for the status that it names.

@@ -17,6 +17,8 @@ type voter struct {
 	reportedAt time.Duration
 	// fromDisk: the master has restarted since, and has had no word of the device.
 	fromDisk bool
+	// eitherTwin: the master has restarted with the vote of twins, and cannot tell whose it is until it has heard both.
+	eitherTwin bool
 	// burnt: the device has truly been in alarm, and the master need not know yet that this is over.
 	burnt  chance
 	burnAt time.Duration
@@ -74,6 +76,7 @@ func (d *device) advanceVote(s survey, inhibit either) {
 		v.burnt.ruleOut(m.now)
 		d.endAlarm()
 	}
+	v.eitherTwin = v.eitherTwin && !(d.settled && s.present)
 	switch {
 	case inhibit != no || d.forged || !m.hasOneRoute(d):
 		v.stands.holds, d.burning.since = false, m.now
@@ -100,7 +103,7 @@ func (v *voter) storedTo(disk *Disk) time.Duration {
 // mayVote reports whether the master has grounds to count the device.
 func (d *device) mayVote() bool {
 	v := &d.voter
-	if d.forged {
+	if d.forged || v.eitherTwin && d.survey().mayBeAbsent {
 		return true
 	}
 	if d.model.master.off || !v.reported.open || !v.burnt.open {

@@ -140,7 +140,7 @@ func (d *device) advance() {
 func (d *device) withOldNews(s survey) survey {
 	recent := func(l look) bool { return d.possibleAt[l] >= d.horizon }
 	s.mayBurn, s.mayFlare, s.mayBeQuiet, s.mayBeAbsent = recent(alarming), recent(flaring), recent(quiet), recent(silent)
-	s.burns = s.burns && d.burning.since < d.horizon
+	s.burns, s.mustFlare = s.burns && d.burning.since < d.horizon, false
 	s.mayBePresent = s.mayBePresent || s.mayBurn || s.mayFlare || s.mayBeQuiet
 	return s
 }
@@ -159,8 +159,10 @@ func (d *device) advanceFailure(s survey, inhibit either) {
 		d.failed.establish(now)
 	}
 	if d.settled && s.present {
-		d.remembered.establish(now)
 		d.failureDue = inhibit == no
+	}
+	if s.present && now > d.unsteadyAt+max(confirmBound, d.model.bounds.News) {
+		d.remembered.establish(now)
 	}
 }
 
@@ -230,10 +232,17 @@ func (d *device) loseUnstored() {
 	disk := &d.model.master.Disk
 	d.remembered.restart(disk.storedTo)
 	d.failed.restart(disk.storedTo)
+	if !d.remembered.holds {
+		d.failed.holds, d.acknowledged.holds = false, false
+	}
+	if len(d.nodes) > 1 { // A slave hub does not store that an address has twins, so the living one can withdraw the dead one's vote.
+		d.voter.stands.holds = false
+	}
 	d.failureDue = d.failed.holds
 	d.acknowledged.restart(disk.storedTo)
 	d.mayBeAcknowledged.restart(disk.storedTo)
 	d.voter.loseUnstored(disk)
+	d.voter.eitherTwin = d.voter.eitherTwin || len(d.nodes) > 1 && d.voter.reported.open
 }
 
 // handleAcknowledgement takes an entry of an OPERATOR_ACK that has reached the master. It counts only for the status that it names.

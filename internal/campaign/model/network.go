@@ -22,6 +22,7 @@ type Node struct {
 
 	off          bool
 	stalls, lags int
+	transfers    int
 	startedAt    time.Duration
 
 	// wired: it has power, and an uncut path through hubs with power to a port of the master.
@@ -57,7 +58,9 @@ type link struct {
 	heardAt time.Duration
 	// heard counts the node's frames since its hub started.
 	heard int
-	// alarmed: the last of those had the alarm flag.
+	// adopted: its hub has polled it since either started.
+	adopted bool
+	// alarmed: its last frame had the alarm flag.
 	alarmed bool
 }
 
@@ -103,6 +106,12 @@ func (n *Node) Stall() (resume func()) { return n.model.count(&n.stalls) }
 
 // Lag says that the node's frames leave late, and so may run into others, until mend is called.
 func (n *Node) Lag() (mend func()) { return n.model.count(&n.lags) }
+
+// Transfer says that a display has begun a transfer, which lasts until end is called.
+func (n *Node) Transfer() (end func()) {
+	n.transfers++
+	return func() { n.transfers-- }
+}
 
 func (m *Model) count(faults *int) (end func()) {
 	m.change(func() { *faults++ })
@@ -159,7 +168,7 @@ func (n *Node) start() {
 		for _, other := range nodes {
 			for _, l := range other.uplinks {
 				if other == n || l.line.owner == n {
-					l.heardAt, l.heard = never, 0
+					l.heardAt, l.heard, l.adopted = never, 0, false
 				}
 			}
 		}

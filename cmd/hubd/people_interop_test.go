@@ -174,6 +174,7 @@ func TestInteropConsoleForAnEngineer(t *testing.T) {
 	b.sees("#page", "threshold from 200 to 240")
 	b.shoot("setup")
 	b.click("Restore this")
+	b.sees("#page", "1 item restored")
 	s.shows("change threshold from 200 to 240 (ed at 127.0.0.1)", "events", "--token-file", s.tokenFile)
 	b.catchDownloads()
 	b.click("Make a backup")

@@ -107,6 +107,7 @@ func TestInteropAnEngineerUploadsAnInertPlanAndArrangesIt(t *testing.T) {
 		return evaluate[[]float64](b, fmt.Sprintf(`((r) => [r.left + %v * r.width, r.top + %v * r.height])(document.querySelector(%q).getBoundingClientRect())`, x, y, selector))
 	}
 	drag := func(selector string, x, y float64) {
+		b.sees(selector, "Pump")
 		b.has(fmt.Sprintf(`document.querySelector(%q).scrollIntoView({block: "nearest"})`, selector))
 		from, to := centre(selector, 0.5, 0.5), centre(".sheet", x, y)
 		b.do(chromedp.DragAndDropXY(from[0], from[1], to[0], to[1]))

@@ -18,8 +18,10 @@ import (
 )
 
 const (
-	// Budget is how many bytes of pictures an album keeps, and MaxSize how many one picture may have.
-	Budget, MaxSize = 32 << 20, 512 << 10
+	// Budget is how many bytes of pictures an album keeps.
+	Budget = 32 << 20
+	// MaxSize is how many bytes one picture may have.
+	MaxSize = 512 << 10
 	// writePause is the least time between two writes, and retryPause the time after one that failed.
 	writePause, retryPause = time.Second, 10 * time.Second
 	// headerSize is the size of what precedes a stored JPEG: its time and its camera.

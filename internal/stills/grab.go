@@ -57,20 +57,14 @@ func (a *Album) Grab(ctx context.Context, alarms *register.Service) {
 	}
 }
 
-func find(records []alarm.Record, id alarm.ID) (alarm.Record, bool) {
-	i, open := slices.BinarySearchFunc(records, id, func(r alarm.Record, id alarm.ID) int { return cmp.Compare(r.ID, id) })
-	if !open {
-		return alarm.Record{}, false
-	}
-	return records[i], true
+func isOpen(records []alarm.Record, id alarm.ID) bool {
+	_, open := slices.BinarySearchFunc(records, id, func(r alarm.Record, id alarm.ID) int { return cmp.Compare(r.ID, id) })
+	return open
 }
 
 // next chooses the first-out, then the oldest fresh alarm, and then the oldest of the rest.
 func (g grabber) next(records []alarm.Record, now time.Time) (chosen alarm.Record, due bool) {
-	maps.DeleteFunc(g.failed, func(id alarm.ID, _ failedTries) bool {
-		_, open := find(records, id)
-		return !open
-	})
+	maps.DeleteFunc(g.failed, func(id alarm.ID, _ failedTries) bool { return !isOpen(records, id) })
 	firstOut := alarm.FirstOut(records)
 	for _, record := range records {
 		fresh := now.Sub(record.Raised) < freshFor
@@ -104,10 +98,7 @@ func (g grabber) grab(ctx context.Context, record alarm.Record) {
 	jpeg, err := g.fetch(ctx, record)
 	if err == nil {
 		records := g.alarms.Records()
-		err = g.album.keep(still, jpeg, func(id alarm.ID) bool {
-			_, open := find(records, id)
-			return open
-		})
+		err = g.album.keep(still, jpeg, func(id alarm.ID) bool { return isOpen(records, id) })
 	}
 	if err == nil || errors.Is(err, transfer.ErrGaveWay) || errors.Is(err, station.ErrOffline) || errors.Is(err, context.Canceled) {
 		return

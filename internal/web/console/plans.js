@@ -94,7 +94,8 @@ function plansPage(wanted) {
   const unplacedTitle = el('h3'), unplaced = el('div.tiles');
   const help = el('p.quiet', 'Drag each device to its place, or press it and use the arrow keys. Drag one off the plan to remove it. Each move is saved.');
   const nodes = new Map(), cached = (key, make) => nodes.get(key) ?? nodes.set(key, make()).get(key);
-  let plan, arranging = false, zoom = 0;
+  // wantsToArrange outlasts the moment after an upload in which the page does not have the image yet.
+  let plan, wantsToArrange = false, arranging = false, zoom = 0;
   const makeMovable = arranger(view.sheet, () => plan);
 
   const file = el('input', { type: 'file', accept: '.png,.jpg,.jpeg,.svg', hidden: true });
@@ -103,7 +104,7 @@ function plansPage(wanted) {
     if (image.size > MAX_IMAGE) throw new Error(`${image.name} is larger than the limit of ${MAX_IMAGE >> 20} MiB`);
     const { removed } = await (await request(planPath(plan.mimic) + '/image', { method: 'PUT', body: image })).json();
     toast(removed ? `A plan only draws, so these were left out: ${removed.join(', ')}` : 'The plan is stored');
-    arranging = true;
+    wantsToArrange = true;
     await loadPlans();
   }
   const choose = button('.engineer', '', () => file.click());
@@ -111,7 +112,7 @@ function plansPage(wanted) {
     const text = `Its image and its ${count(plan.markers.length, 'marker')} go for good.`;
     if ((await ask({ title: `Remove the plan of ${plan.mimic}?`, text, label: 'Remove', withNote: false })) !== null) await call('DELETE', planPath(plan.mimic));
   });
-  const arrange = button('.engineer', '', () => ((arranging = !arranging), update()));
+  const arrange = button('.engineer', '', () => ((wantsToArrange = !arranging), update()));
   const magnify = button('', 'Zoom', () => {
     zoom = (zoom + 1) % ZOOMS.length;
     view.sheet.style.setProperty('--zoom', ZOOMS[zoom]);
@@ -152,7 +153,7 @@ function plansPage(wanted) {
     plan = plans.byMimic.get(wanted) ?? plans.byMimic.get(items().first?.device.mimic) ?? all.find((one) => one.digest) ?? all[0];
     wanted = plan?.mimic ?? wanted;
     const drawn = Boolean(plan?.digest);
-    arranging &&= drawn && may('engineer');
+    arranging = wantsToArrange && drawn && may('engineer');
     setText(title, all.length === 1 ? plan.mimic : 'Plans');
     setText(empty, !plans.loaded ? 'Waiting for hubd.' : plan ? `${plan.mimic} has no image yet. It takes a PNG, a JPEG or an SVG of up to 8 MiB.`
       : 'A plan belongs to a mimic of the device list. Give the list a column “mimic”, and each name in it can have an image here.');

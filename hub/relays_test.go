@@ -31,14 +31,14 @@ func withEachCard(t *testing.T, setup testkit.RelaySetup, test func(*testing.T, 
 			t.Run(fmt.Sprintf("counts off votes %v, behind a hub %v", counting == testkit.CountsOffVotes, behindHub), func(t *testing.T) {
 				card := &testkit.RelayCard{Address: 0x7001, Counting: counting, RepeatsPulse: true, AcksVotes: behindHub}
 				card.Relays[0], card.Relays[1] = setup, setup
-				test(t, newRelaySite(t, 1, card, behindHub))
+				test(t, newRelaySite(t, card, behindHub))
 			})
 		}
 	}
 }
 
-func newRelaySite(t *testing.T, seed uint64, card *testkit.RelayCard, behindHub bool) *relaySite {
-	s := &relaySite{rig: newRig(t, seed), card: card}
+func newRelaySite(t *testing.T, card *testkit.RelayCard, behindHub bool) *relaySite {
+	s := &relaySite{rig: newRig(t, 1), card: card}
 	cameraPort, cardPort := s.master.Port(1), s.master.Port(2)
 	if behindHub {
 		slave := s.slave(0x6002, cameraPort)
@@ -280,7 +280,7 @@ func TestPulseRelayFiresOnceEachTimeThatItGetsItsVotes(t *testing.T) {
 func TestCardThatHidesItsSettingsGetsItsVotesWithinAFewFrames(t *testing.T) {
 	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
 	card.Relays[0].Threshold = 2
-	s := newRelaySite(t, 1, card, false)
+	s := newRelaySite(t, card, false)
 	s.light(0)
 	s.Run(second)
 	s.master.PowerOff()

@@ -2,15 +2,15 @@ package rle
 
 import (
 	"bytes"
+	"encoding/hex"
 	"fmt"
 	"image"
 	"image/color"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/comm485/comm485/internal/testkit"
 )
 
 func TestRunsMatchASeparateImplementation(t *testing.T) {
@@ -27,9 +27,9 @@ func TestRunsMatchASeparateImplementation(t *testing.T) {
 			data = appendRun(data, run[0], run[1])
 			want = append(append(want, make([]byte, run[0])...), bytes.Repeat([]byte{0xFF}, run[1])...)
 		}
-		assert.Equal(t, testkit.Hex(coded), data)
+		assert.Equal(t, fromHex(t, coded), data)
 
-		img, err := Decode(testkit.Hex(fmt.Sprintf("6001 2001 %02x000000 %s", len(runs), coded)))
+		img, err := Decode(fromHex(t, fmt.Sprintf("6001 2001 %02x000000 %s", len(runs), coded)))
 		require.NoError(t, err)
 		assert.Equal(t, append(want, make([]byte, 352*288-len(want))...), img.Pix, coded)
 	}
@@ -44,7 +44,7 @@ func TestRunsCrossRowsAndTransparentIsBlack(t *testing.T) {
 	img.Set(7, 6, color.White)
 	data, err := Encode(img)
 	require.NoError(t, err)
-	assert.Equal(t, testkit.Hex("0300 0200 02000000 0202 0101"), data)
+	assert.Equal(t, fromHex(t, "0300 0200 02000000 0202 0101"), data)
 }
 
 func TestBadDataIsRefusedBeforeAnyBitmapIsMade(t *testing.T) {
@@ -58,10 +58,17 @@ func TestBadDataIsRefusedBeforeAnyBitmapIsMade(t *testing.T) {
 		"ffff ffff 00000000":           "65535x65535 is out of range",
 		"0000 0100 00000000":           "0x1 is out of range",
 	} {
-		img, err := Decode(testkit.Hex(coded))
+		img, err := Decode(fromHex(t, coded))
 		assert.ErrorContains(t, err, want, coded)
 		assert.Nil(t, img)
 	}
-	large := testkit.Hex("0008 0008 01000000")
+	large := fromHex(t, "0008 0008 01000000")
 	assert.Zero(t, testing.AllocsPerRun(10, func() { _, _ = Decode(large) }))
+}
+
+// fromHex reads hexadecimal digits, with any spaces. Package testkit has the same, but imports this package.
+func fromHex(t *testing.T, digits string) []byte {
+	data, err := hex.DecodeString(strings.ReplaceAll(digits, " ", ""))
+	require.NoError(t, err)
+	return data
 }

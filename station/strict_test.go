@@ -19,6 +19,7 @@ import (
 	"github.com/comm485/comm485/crc16"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/upkeep"
@@ -130,6 +131,7 @@ func (s *theirSite) request(method, path, body string) string {
 	log := slog.New(slog.DiscardHandler)
 	server := web.Server{Station: s.Station, Alarms: s.alarms, Journal: journal.Open("", s.Address(), log)}
 	server.Upkeep = upkeep.New(upkeep.OpenMemory("", s.Address()), s.alarms, log)
+	server.Lists = lists.Open("", s.Station, log)
 	answer := httptest.NewRecorder()
 	server.Handler().ServeHTTP(answer, httptest.NewRequest(method, "http://localhost/api/v1"+path, strings.NewReader(body)))
 	require.Equal(s.t, http.StatusOK, answer.Code, answer.Body.String())

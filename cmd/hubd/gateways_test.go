@@ -3,10 +3,12 @@
 package main
 
 import (
+	"encoding/csv"
 	"io"
 	"net"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/simonvetter/modbus"
@@ -46,12 +48,21 @@ func TestGatewaysServeTheDemoSitesAlarm(t *testing.T) {
 
 	assert.Contains(t, s.request(http.MethodGet, "/api/v1/devices?format=netlinx-binary"), "\xEA\xE2\x12\x03\xE2\x00\x03\xE5\x00\x0BExport pump")
 	assert.Contains(t, s.request(http.MethodGet, "/api/v1/devices?format=netlinx-xml"), "<data>4611</data></var><var><name>status</name><type>ui2</type><data>3</data>")
-	before := s.command("devlist", "export")
+	// NetLinx has no place for the last two columns, zone and guidance.
+	exported := func() [][]string {
+		rows, err := csv.NewReader(strings.NewReader(s.command("devlist", "export"))).ReadAll()
+		require.NoError(t, err)
+		for i, row := range rows {
+			rows[i] = row[:len(row)-2]
+		}
+		return rows
+	}
+	before := exported()
 	for _, name := range []string{"devices.bin", "devices.xml"} {
 		path := filepath.Join(t.TempDir(), name)
 		s.command("devlist", "export", path)
 		s.command("devlist", "import", tempFile(t, "other.csv", "address\n0x1201\n"))
 		s.command("devlist", "import", path)
-		assert.Equal(t, before, s.command("devlist", "export"))
+		assert.Equal(t, before, exported())
 	}
 }

@@ -76,11 +76,12 @@ func DeviceOf(d station.Device) Device {
 	if d.Known {
 		out.Status, out.StatusWord, out.Since = d.Status.String(), new(uint16(d.Status)), d.Since.UTC().Truncate(time.Millisecond)
 	}
-	if d.Warning != 0 {
+	switch {
+	case d.Warning != 0:
 		out.Warning = d.Warning.String()
-	} else if d.InTrouble() {
+	case d.InTrouble():
 		out.Warning = messages.WarnAlarmBit.String()
-	} else if d.HasWarning() {
+	case d.HasWarning():
 		out.Warning = unreadWarning
 	}
 	if d.Port >= 0 {

@@ -31,7 +31,7 @@ type ballot struct {
 	// fresh is set from the start of an alarm until its vote has been sent, or the card is found to be away.
 	fresh bool
 	// briefAmong is nonzero for an alarm that ended while its vote was fresh, and is how many
-	// votes stood at that moment. If they were enough, the vote still counts until it has been sent.
+	// votes stood together by then. If they were enough, the vote still counts until it has been sent.
 	briefAmong int
 	// spent is set if the relay has tripped while this vote stood.
 	spent bool
@@ -63,8 +63,12 @@ func (b *ballot) stand() {
 	b.relay.prepareForVote()
 }
 
+// linger keeps the vote of an alarm that has ended unsent. Other brief alarms that
+// wait add to it only as far as they stood together, since one after another is no reason to trip.
 func (b *ballot) linger() {
-	b.briefAmong = b.relay.count()
+	r := b.relay
+	together := max(r.countOf(func(b *ballot) bool { return b.standing }), r.mostBriefAmong())
+	b.briefAmong = min(together, r.count())
 	b.standing = false
 }
 

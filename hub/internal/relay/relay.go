@@ -68,6 +68,14 @@ func (r *relay) countOf(fits func(*ballot) bool) (count int) {
 
 func (r *relay) count() int { return r.countOf((*ballot).counts) }
 
+// mostBriefAmong returns the most votes that stood together with any brief alarm that still counts.
+func (r *relay) mostBriefAmong() (most int) {
+	for _, b := range r.ballots {
+		most = max(most, b.briefAmong)
+	}
+	return most
+}
+
 // config returns the relay's settings, or false if the card has not given them.
 func (r *relay) config() (messages.RelayConfig, bool) {
 	if r.card.settings == nil {
@@ -145,10 +153,7 @@ func (r *relay) compare() {
 // dropSurplusBriefVotes keeps an alarm that has ended from adding up with one that began
 // later. With no threshold to go by, the card may get as many votes as ever stood together.
 func (r *relay) dropSurplusBriefVotes() {
-	together := 0
-	for _, b := range r.ballots {
-		together = max(together, b.briefAmong)
-	}
+	together := r.mostBriefAmong()
 	for _, b := range r.ballots {
 		if b.briefAmong > 0 && r.count() > together {
 			b.withdraw()

@@ -113,3 +113,27 @@ func TestStoredVoteWhoseRouteHasGoneIsWithdrawn(t *testing.T) {
 	b := newBench(t, relay.Vote{Voter: 0x1299, Route: route, Standing: true}, relay.Vote{Voter: 0x1201, Route: route, Standing: true})
 	assert.Equal(t, "-1299 +1201", b.run())
 }
+
+// The hub sends nothing while it starts, or while the card has yet to answer, so several brief alarms can wait at once.
+func TestBriefAlarmsThatWaitAddUpOnlyIfTheyStoodTogether(t *testing.T) {
+	apart := newBench(t)
+	for _, voter := range []messages.Address{0x1201, 0x1202, 0x1203} {
+		apart.votes.Follow(0, voter, alarmed)
+		apart.votes.Follow(0, voter, healthy)
+	}
+	assert.NotContains(t, apart.run(), "+")
+
+	thenAnother := newBench(t)
+	for _, voter := range []messages.Address{0x1201, 0x1202} {
+		thenAnother.votes.Follow(0, voter, alarmed)
+		thenAnother.votes.Follow(0, voter, healthy)
+	}
+	assert.Equal(t, "-1201 -1202 -1201 -1202 -1201 -1202 -1201 -1202 -1201 -1202 +1203", thenAnother.follow(0x1203, alarmed))
+
+	together := newBench(t)
+	for _, state := range []relay.Voter{alarmed, healthy} {
+		together.votes.Follow(0, 0x1201, state)
+		together.votes.Follow(0, 0x1202, state)
+	}
+	assert.Contains(t, together.run(), "+1201 +1202")
+}

@@ -224,7 +224,7 @@ func TestPhantomLeavesEveryHubAboveIt(t *testing.T) {
 func TestEndedAlarmDoesNotAddUpWithALaterOneWhileTheThresholdIsUnknown(t *testing.T) {
 	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
 	card.Relays[0].Threshold = 2
-	s := newRelaySite(t, 1, card, false)
+	s := newRelaySite(t, card, false)
 	s.master.PowerOff()
 	s.light(0)
 	s.end(0) // The camera holds its alarm for one poll, which comes before the hub is active.
@@ -238,7 +238,7 @@ func TestEndedAlarmDoesNotAddUpWithALaterOneWhileTheThresholdIsUnknown(t *testin
 func TestVoteThatWasCastButNotStoredIsWithdrawnWhileTheThresholdIsUnknown(t *testing.T) {
 	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
 	card.Relays[0].Threshold = 2
-	s := newRelaySite(t, 1, card, false)
+	s := newRelaySite(t, card, false)
 	s.master.SetWorkTime(2 * second)
 	s.light(0)
 	s.Run(second)

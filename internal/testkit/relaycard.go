@@ -90,10 +90,10 @@ func (c *RelayCard) handle(now bus.Time, request messages.Packet) {
 	answerAfter := func(wait time.Duration, answer messages.Message) {
 		c.reply, c.replyAt = Wire(Healthy, request.From, c.Address, answer), now+bus.Turnaround+wait
 	}
-	switch {
-	case request.Message == messages.ControllerReset:
+	switch request.Message {
+	case messages.ControllerReset:
 		c.found = false
-	case request.Message == messages.RUThere:
+	case messages.RUThere:
 		if !c.found {
 			answerAfter(time.Duration(c.slots.IntN(32))*5*time.Millisecond, messages.StatusReply)
 		}

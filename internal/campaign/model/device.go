@@ -147,7 +147,8 @@ func (d *device) withOldNews(s survey) survey {
 
 func (d *device) advanceFailure(s survey, inhibit either) {
 	now := d.model.now
-	if now == d.unsteadyAt || d.forged || s.mayBeAbsent && inhibit == maybe {
+	// An address with a dead twin fails anew when the other's alarm ends.
+	if now == d.unsteadyAt || d.forged || s.mayBeAbsent && (inhibit == maybe || len(d.nodes) > 1 && s.mayBurn) {
 		d.mayHaveFailed, d.absentAt = true, now
 	}
 	switch {

@@ -137,13 +137,19 @@ func (r *Register) open(now Record) *record {
 	if now.ID <= r.lastID {
 		r.fail(now, "is new, and has an id that is not above %d", r.lastID)
 	}
-	v := r.viewOf(now)
-	if v != nil && !(now.Kind == "alarm" && (v.allows(alarmUnacknowledged, alarmAcknowledged) || v.mayCallAgain()) || now.Kind == "failure" && v.allows(failure, silent)) {
+	if v := r.viewOf(now); v != nil && !v.hasCause(now.Kind) {
 		r.fail(now, "has no cause")
 	}
 	r.lastID, r.records = now.ID, append(r.records, known)
 	m.Tally.Records++
 	return known
+}
+
+func (v *view) hasCause(kind string) bool {
+	if kind == "alarm" {
+		return v.allows(alarmUnacknowledged, alarmAcknowledged) || v.mayCallAgain()
+	}
+	return v.allows(failure, silent)
 }
 
 func (r *Register) checkAcknowledgement(v *view, known *record, now Record) {
@@ -173,7 +179,8 @@ func (r *Register) checkEnd(v *view, known *record, now Record) {
 	if now.Kind != "alarm" || now.Condition != "ended" || known.Condition == "ended" {
 		return
 	}
-	if !v.allows(quiet) && !known.resetHere && v.device.forgottenAt < v.horizon && !(known.restarted && known.wasEnded.open) {
+	storedSo := known.restarted && known.wasEnded.open
+	if !v.allows(quiet) && !known.resetHere && v.device.forgottenAt < v.horizon && !storedSo {
 		r.fail(now, "has ended, and its detector has not answered without the alarm")
 	}
 	known.resetHere = false

@@ -166,7 +166,8 @@ func (r *Relay) isBlind() bool { return r.card.model.now <= r.blindAt+flightBoun
 func (m *Model) handleSettings(card messages.Address) {
 	m.Advance()
 	for _, r := range m.relays {
-		r.settingsRead = r.settingsRead || r.card.address == card
+		inTime := m.now > r.card.faultAt+time.Second // The master does not take a reply that a fault has made late.
+		r.settingsRead = r.settingsRead || r.card.address == card && inTime
 	}
 }
 
@@ -291,7 +292,9 @@ func (r *Relay) Released() {
 	m := r.card.model
 	m.Advance()
 	r.offAt = m.now
-	if m.now > max(r.unsureAt, r.forgedAt)+flightBound && !(r.CountsOffVotes && r.isBlind()) {
+	// A master that knows no threshold cannot hold a withdrawal back, even if the other votes have been lost.
+	mayBlink := r.isBlind() && (r.CountsOffVotes || !r.card.isSteady())
+	if m.now > max(r.unsureAt, r.forgedAt)+flightBound && !mayBlink {
 		r.fail("turns off, though %d votes stand and it needs %d", r.count(false).sure, r.Threshold)
 	}
 }

@@ -76,7 +76,9 @@ func (d *device) advanceVote(s survey, inhibit either) {
 		v.burnt.ruleOut(m.now)
 		d.endAlarm()
 	}
-	v.eitherTwin = v.eitherTwin && !(d.settled && s.present)
+	if d.settled && s.present {
+		v.eitherTwin = false
+	}
 	switch {
 	case inhibit != no || d.forged || !m.hasOneRoute(d):
 		v.stands.holds, d.burning.since = false, m.now

@@ -281,3 +281,39 @@ func TestAcknowledgedFlareDoesNotAcknowledgeAFireAfterARestart(t *testing.T) {
 	r.master.PowerOn()
 	r.await(0x1201, alarm, 5*second)
 }
+
+func TestAlarmThatReturnsBeforeItsWithdrawalFiresOnePulse(t *testing.T) {
+	card := &testkit.RelayCard{Address: 0x7001, RepeatsPulse: true}
+	card.Relays[0] = testkit.RelaySetup{Threshold: 4, Pulse: second}
+	s := newRelaySite(t, 1, card, false)
+	s.light(0, 1, 2, 3)
+	s.Run(3 * second)
+	s.end(3) // The other three are withdrawn too, and go first.
+	s.RunUntil(second, func() bool { status, _ := s.master.Status(0x1204); return !status.IsAlarm() })
+	s.light(3)
+	s.Run(3 * second)
+	assert.Equal(t, 2, card.Count(1, testkit.Pulsed), "%v", card.Records)
+}
+
+func TestPulseIsFiredAlthoughAVoteThatWasChosenForItEnds(t *testing.T) {
+	card := &testkit.RelayCard{Address: 0x7001}
+	card.Relays[0] = testkit.RelaySetup{Threshold: 2, Pulse: second}
+	s := newRelaySite(t, 1, card, false)
+	cable := s.cardNode.Port(0).Cable()
+	// With no contact to read, the hub must take the votes that it has sent for a pulse.
+	hidesContacts := func(p messages.Packet) bool { return p.Message == messages.CamInfoRequest }
+	cable.Lose(hidesContacts)
+	s.master.PowerOff()
+	s.master.PowerOn()
+	s.Run(10 * second)
+	cable.Cut()
+	s.Run(second)
+	s.light(0, 1, 2, 3)
+	s.Run(second)
+	s.end(0, 1)
+	s.Run(second)
+	cable.Mend()
+	cable.Lose(hidesContacts)
+	s.Run(10 * second)
+	assert.Equal(t, 1, card.Count(1, testkit.Pulsed))
+}

@@ -38,6 +38,8 @@ type ballot struct {
 
 	// cast is set once the vote has ever been sent.
 	cast bool
+	// lastWasOn is set if the last message for this voter was an on vote. leftOver is set if that vote was for an earlier alarm.
+	lastWasOn, leftOver bool
 	// ons is how many copies of the vote are left to send.
 	ons int
 	// rounds is how many rounds of withdrawal are left, and inRound is set once the present round has sent its off vote.
@@ -55,9 +57,10 @@ func (b *ballot) counts() bool { return b.standing || b.briefAmong > 0 }
 func (b *ballot) owesWithdrawal() bool { return b.cast && b.rounds > 0 }
 
 func (b *ballot) stand() {
-	b.standing, b.briefAmong, b.ons = true, 0, voteCopies
-	if b.relay.chosen {
-		b.ons = 0 // the votes for a pulse are under way, and each further one could fire another
+	b.standing, b.briefAmong = true, 0
+	b.leftOver = b.lastWasOn
+	if !b.relay.chosen { // while the votes for a pulse are under way, each further one could fire another
+		b.ons = voteCopies
 	}
 	b.rounds, b.inRound = 0, false
 	b.relay.prepareForVote()
@@ -69,6 +72,9 @@ func (b *ballot) linger() {
 }
 
 func (b *ballot) withdraw() {
+	if b.ons > 0 {
+		b.relay.chosen = false // the pulse lacks this vote, so its votes must be chosen again
+	}
 	b.standing, b.fresh, b.briefAmong, b.spent, b.ons = false, false, 0, false, 0
 	b.rounds, b.inRound = withdrawalRounds, false
 }

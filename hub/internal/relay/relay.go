@@ -248,8 +248,16 @@ func (r *relay) nextForPulse(cardAlive bool) step {
 	if off := r.first(func(b *ballot) bool { return b.rounds > 0 && !b.inRound }); off != nil && r.tries > 0 {
 		return step{repeat, r, off, false}
 	}
+	// If a voter alarms again before its withdrawal has gone out, the other votes would fire a pulse, and its own another.
+	if off := r.first(func(b *ballot) bool { return b.leftOver && b.ons > 0 }); off != nil {
+		return step{tripping, r, off, false}
+	}
 	// The votes that the card may have go first. If they came after the one that fires the pulse, they could fire another.
-	b := cmp.Or(r.first(func(b *ballot) bool { return b.ons > 0 && !b.fresh }), r.first(func(b *ballot) bool { return b.ons > 0 }))
+	b := cmp.Or(
+		r.first(func(b *ballot) bool { return b.ons > 0 && !b.fresh }),
+		r.first(func(b *ballot) bool { return b.ons > 0 && b.lastWasOn }),
+		r.first(func(b *ballot) bool { return b.ons > 0 }),
+	)
 	if b == nil {
 		return step{tripping, r, nil, false}
 	}
@@ -281,6 +289,7 @@ func (r *relay) choosePulseVotes() {
 // sending records that a vote or a withdrawal has been handed to the port.
 func (r *relay) sending(s step) {
 	b := s.ballot
+	b.lastWasOn, b.leftOver = s.on, false
 	if !s.on {
 		b.inRound = true
 		r.offsInRow++

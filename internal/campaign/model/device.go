@@ -173,6 +173,11 @@ func (d *device) advanceAlarm(s survey, inhibit either) {
 	} else {
 		d.burning.holds = false
 	}
+	for _, n := range d.nodes {
+		if len(d.nodes) > 1 { // The master may hear that one twin's alarm has ended before it hears of the other's.
+			d.burning.since = max(d.burning.since, n.detector.flameAt)
+		}
+	}
 	if inhibit != no || d.forged || !d.burnsThroughRestart() {
 		d.acknowledged.holds = false
 	}

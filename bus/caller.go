@@ -66,6 +66,8 @@ type Caller struct {
 	line    *Line
 	request messages.Packet // the packet of the current or last call
 	queue   []Call
+	// interjected counts the calls at the head of the queue that Interject put there.
+	interjected int
 
 	current Call
 	waiting bool // current has been sent, and its reply is awaited
@@ -87,7 +89,10 @@ func (c *Caller) Add(call Call) {
 }
 
 // Interject queues a call ahead of all others, even those that are waiting to be repeated.
-func (c *Caller) Interject(call Call) { c.queue = slices.Insert(c.queue, 0, call) }
+func (c *Caller) Interject(call Call) {
+	c.queue = slices.Insert(c.queue, 0, call)
+	c.interjected++
+}
 
 // SetFlags sets the flags of the requests that are sent from now on.
 func (c *Caller) SetFlags(flags frame.Flags) { c.request.Flags = flags }
@@ -98,7 +103,7 @@ func (c *Caller) Cancel() {
 	if c.waiting {
 		calls = slices.Insert(calls, 0, c.current)
 	}
-	c.queue, c.waiting = nil, false
+	c.queue, c.waiting, c.interjected = nil, false, 0
 	for _, call := range calls {
 		call.Finish(messages.Packet{}, ErrCanceled)
 	}
@@ -138,10 +143,10 @@ func (c *Caller) Tick(now Time) {
 }
 
 // retry queues a call that has timed out, or fails it if it has no attempt left. One other call goes first, so that a
-// dead device does not delay the others for long.
+// dead device does not delay the others for long. An interjected call does not use up that turn.
 func (c *Caller) retry() {
 	if c.current.Retry() {
-		c.queue = slices.Insert(c.queue, min(1, len(c.queue)), c.current)
+		c.queue = slices.Insert(c.queue, min(c.interjected+1, len(c.queue)), c.current)
 	} else {
 		c.current.Finish(messages.Packet{}, ErrNoReply)
 	}
@@ -150,7 +155,7 @@ func (c *Caller) retry() {
 // send transmits the first call in the queue.
 func (c *Caller) send(now Time) {
 	call := c.queue[0]
-	c.queue = slices.Delete(c.queue, 0, 1)
+	c.queue, c.interjected = slices.Delete(c.queue, 0, 1), max(c.interjected-1, 0)
 	c.request.To, c.request.Message = call.To, call.Message
 	err := c.line.Send(now, c.request)
 	expectsReply := call.Message.Type().Role() == messages.Request && !call.To.IsBroadcast()

@@ -147,7 +147,8 @@ func (d *device) withOldNews(s survey) survey {
 
 func (d *device) advanceFailure(s survey, inhibit either) {
 	now := d.model.now
-	if now == d.unsteadyAt || d.forged || s.mayBeAbsent && inhibit == maybe {
+	// An address with a dead twin fails anew when the other's alarm ends.
+	if now == d.unsteadyAt || d.forged || s.mayBeAbsent && (inhibit == maybe || len(d.nodes) > 1 && s.mayBurn) {
 		d.mayHaveFailed, d.absentAt = true, now
 	}
 	switch {
@@ -171,6 +172,11 @@ func (d *device) advanceAlarm(s survey, inhibit either) {
 		d.burning.establish(d.model.now)
 	} else {
 		d.burning.holds = false
+	}
+	for _, n := range d.nodes {
+		if len(d.nodes) > 1 { // The master may hear that one twin's alarm has ended before it hears of the other's.
+			d.burning.since = max(d.burning.since, n.detector.flameAt)
+		}
 	}
 	if inhibit != no || d.forged || !d.burnsThroughRestart() {
 		d.acknowledged.holds = false

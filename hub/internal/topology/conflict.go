@@ -97,13 +97,14 @@ func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
 // Conflict records that two devices, on these ports, have one address.
 func (t *Table) Conflict(address messages.Address, firstPort, secondPort int) {
 	if d := t.byAddress[address]; d != nil && len(d.livePaths()) > 1 {
-		t.markTwins(d)
+		t.markTwins(d, firstPort != secondPort)
 	}
 	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
 }
 
-func (t *Table) markTwins(d *Device) {
+func (t *Table) markTwins(d *Device, proven bool) {
 	for _, path := range d.livePaths() {
+		path.proven = proven || path.twin && path.proven
 		path.twin = true
 	}
 	t.effects.Emit(effect.Save{})
@@ -123,7 +124,10 @@ func (d *Device) livePaths() (paths []*pathState) {
 	return paths
 }
 
-func (d *Device) hasTwins() bool { return d.Twins().Exist }
+func (d *Device) hasTwins() bool {
+	return d.absentTwin.Exist || slices.ContainsFunc(d.direct, func(path *directPath) bool { return path.twin }) ||
+		slices.ContainsFunc(d.remote, func(path *remotePath) bool { return path.twin })
+}
 
 // DropDeadTwins ends an address conflict in which one device still answers, and reports whether there was
 // one. It is for an operator who has taken the other away, or given it another address.

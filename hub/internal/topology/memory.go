@@ -27,11 +27,14 @@ type Twins struct {
 	Exist, Fire bool
 }
 
-// Twins returns what is known of other devices with this address.
+// Twins returns what signatures have proved of other devices with this address. A mere
+// suspicion is left out, since a late reply can cause one, and a restart should end it.
 func (d *Device) Twins() Twins {
 	twins := d.absentTwin
 	note := func(path pathState) {
-		twins.Exist, twins.Fire = twins.Exist || path.twin, twins.Fire || path.twin && path.fire
+		if path.twin && path.proven {
+			twins.Exist, twins.Fire = true, twins.Fire || path.fire
+		}
 	}
 	for _, path := range d.direct {
 		note(path.pathState)

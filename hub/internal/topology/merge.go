@@ -36,7 +36,7 @@ func (v *verdict) add(parent messages.Address, flags frame.Flags, state *pathSta
 func (t *Table) Merge(d *Device) {
 	if d.absentTwin.Exist && len(d.livePaths()) > 1 {
 		d.absentTwin = Twins{}
-		t.markTwins(d) // until their signatures say otherwise
+		t.markTwins(d, true) // until their signatures say otherwise
 	}
 	v := verdict{entry: messages.ListEntry{Device: d.Address()}, deadTwin: d.absentTwin.Exist, burntTwin: d.absentTwin.Fire}
 	for _, path := range slices.Backward(d.remote) {

@@ -65,6 +65,8 @@ type pathState struct {
 	lossReported bool
 	// twin is set if another path leads to a different device with the same address.
 	twin bool
+	// proven is set if signatures have shown that. Two paths that start on one line only suggest it.
+	proven bool
 	// fire is set if the device showed a fire when it last answered on this path.
 	fire bool
 }
@@ -90,10 +92,10 @@ func (d *Device) Departed() bool { return d.departed }
 // Find returns the device of an address, or nil.
 func (t *Table) Find(address messages.Address) *Device { return t.byAddress[address] }
 
-// IsAlive reports whether a device is in the table and answers.
+// IsAlive reports whether a device is in the table and answers, even if a dead one shares its address.
 func (t *Table) IsAlive(address messages.Address) bool {
 	d := t.byAddress[address]
-	return d != nil && d.Alive()
+	return d != nil && (d.Alive() || d.HasLivingTwin())
 }
 
 // IsFound reports whether a device has ever been heard or listed.

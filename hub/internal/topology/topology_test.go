@@ -125,6 +125,8 @@ func TestTwoPathsFromOneLineConflictAndOneTwinCannotHideTheOthersDeath(t *testin
 	assert.Equal(t, []effect.Conflict{{Device: camera, Ports: [2]int{3, 3}}}, parttest.Emitted[effect.Conflict](h))
 	fail(h, child)
 	assert.Equal(t, []frame.Flags{silent}, changedFlags(h))
+	assert.False(t, h.Devices.Find(camera).Twins().Exist, "no signatures were compared, so a restart must not keep the conflict")
+	assert.True(t, h.Devices.IsAlive(camera), "a relay card in this state must still get its votes")
 	h.List(0x6002, camera, parttest.Alarmed)
 	h.List(0x6002, camera, healthy)
 	assert.Equal(t, []frame.Flags{parttest.Alarmed, healthy, silent}, changedFlags(h), "the living twin's alarm shows, and ends")

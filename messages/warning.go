@@ -36,6 +36,10 @@ const (
 	WarnUpkeep Warning = 0x8014
 	// WarnUpkeepLost: a station could not read those.
 	WarnUpkeepLost Warning = 0x8015
+	// WarnPictures: a station cannot save the pictures of alarms.
+	WarnPictures Warning = 0x8016
+	// WarnPicturesLost: a station could not read them.
+	WarnPicturesLost Warning = 0x8017
 	// WarnAlarmBit: a device that is no detector has set its alarm bit. A station shows this code, and no device sends it.
 	WarnAlarmBit Warning = 0x8020
 	// WarnDetails: a station cannot save the names, zones and guidance that it keeps.
@@ -79,6 +83,10 @@ func (w Warning) String() string {
 		return "the alarm register cannot be saved, so a restart may lose alarms and acknowledgements"
 	case w == WarnRegisterLost:
 		return "the stored alarm register could not be read: alarms from before the restart may be missing, so look in the journal"
+	case w == WarnPictures:
+		return "the pictures of alarms cannot be saved, so a restart may lose them"
+	case w == WarnPicturesLost:
+		return "the stored pictures of alarms could not be read"
 	case w == WarnUpkeep:
 		return "the ends of inhibits, forced relays and the walk test cannot be saved, so a restart may forget them"
 	case w == WarnUpkeepLost:

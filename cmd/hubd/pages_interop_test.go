@@ -31,16 +31,51 @@ const offScreen = `[...document.querySelectorAll("td, button, input, select, a, 
 	.filter((e) => e.checkVisibility() && !e.closest(".plan") && e.getBoundingClientRect().right > document.documentElement.clientWidth + 1)
 	.slice(0, 3).map((e) => e.outerHTML.slice(0, 100))`
 
-func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
+// loadAxe installs axe-core, and adds it to the page.
+func (b browser) loadAxe(t *testing.T) {
 	folder := t.TempDir()
 	require.NoError(t, os.CopyFS(folder, os.DirFS("testdata/axe")))
 	outputIn(t, folder, "npm", "install", "--no-audit", "--no-fund", "--ignore-scripts")
+	b.do(chromedp.Evaluate[chromedp.Void](read(t, filepath.Join(folder, "node_modules/axe-core/axe.min.js"))))
+}
 
+// audit checks what the page shows now, at the size of a wall and of a phone.
+func (b browser) audit(name string) {
+	for _, size := range []struct {
+		name          string
+		width, height int64
+	}{{"wall", 1920, 1080}, {"phone", 390, 800}} {
+		b.do(chromedp.EmulateViewport(size.width, size.height))
+		assert.Empty(b.t, evaluate[[]string](b, axeFindings), "%s on a %s", name, size.name)
+		assert.Empty(b.t, evaluate[[]string](b, offScreen), "%s on a %s", name, size.name)
+		b.shoot(size.name + "-" + name)
+	}
+}
+
+func TestInteropEveryPageOfLoggingInIsAccessible(t *testing.T) {
+	b := browse(t, serveStaffed(t, "olga").server)
+	b.loadAxe(t)
+	b.sees("#login", "Log in to hubd")
+	b.logIn("olga", "a wrong password")
+	b.await(`document.querySelector("#login .problem").textContent`)
+	b.audit("login")
+	b.click("Use a token")
+	b.sees("#login", "needs a token")
+	b.audit("login-token")
+	b.click("Use a name")
+	b.logIn("olga", staffPassword)
+	b.sees("#account", "olga")
+	b.clickIn("#account", "olga")
+	b.sees("#login", "Hand over")
+	b.audit("account")
+}
+
+func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
 	// The site is the demo without its events, with something abnormal of every kind.
 	devices, _, _ := strings.Cut(read(t, "../../sim/demo.toml"), "[[event]]")
 	s := serve(t, "sim", tempFile(t, "site.toml", devices))
 	b := browse(t, s)
-	b.do(chromedp.Evaluate[chromedp.Void](read(t, filepath.Join(folder, "node_modules/axe-core/axe.min.js"))))
+	b.loadAxe(t)
 	b.sees("#attention-title", "All normal")
 	b.shoot("calm")
 	s.command("plans", "set", "Terminal", "../../internal/plans/demo.svg")
@@ -63,28 +98,17 @@ func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
 
 	pages := append(evaluate[[]string](b, `[...document.querySelectorAll("header nav a")].map((a) => a.hash)`), "#/device/1203", "#/device/7001")
 	require.Subset(t, pages, []string{"#/", "#/alarms", "#/plans", "#/journal"})
-	check := func(name string) {
-		for _, size := range []struct {
-			name          string
-			width, height int64
-		}{{"wall", 1920, 1080}, {"phone", 390, 800}} {
-			b.do(chromedp.EmulateViewport(size.width, size.height))
-			assert.Empty(t, evaluate[[]string](b, axeFindings), "%s on a %s", name, size.name)
-			assert.Empty(t, evaluate[[]string](b, offScreen), "%s on a %s", name, size.name)
-			b.shoot(size.name + "-" + name)
-		}
-	}
 	for _, page := range pages {
 		b.visit(page)
 		time.Sleep(400 * time.Millisecond) // Most pages fetch their content. One that is late is checked in part.
 		if strings.HasPrefix(page, "#/device") {
 			b.await(`document.querySelector(".settings input")`)
 		}
-		check(strings.ReplaceAll(page[2:], "/", "-") + "-page")
+		b.audit(strings.ReplaceAll(page[2:], "/", "-") + "-page")
 	}
 	b.do(chromedp.EmulateViewport(1920, 1080))
 	b.click("Acknowledge these 2 alarms")
-	check("question")
+	b.audit("question")
 }
 
 func TestInteropAnEngineerUploadsAnInertPlanAndArrangesIt(t *testing.T) {

@@ -16,6 +16,7 @@ func (f *frontend) openRoom() {
 	f.plans = <-opened
 	f.server.Pictures, f.server.Plans = album, f.plans
 	f.add(album.Run)
+	f.add(func(ctx context.Context) { album.RaiseWarnings(ctx, f.station) })
 	f.add(func(ctx context.Context) { album.Grab(ctx, f.alarms) })
 	f.add(func(ctx context.Context) {
 		<-ctx.Done()

@@ -58,6 +58,8 @@ type Album struct {
 	file   *store.Log
 	log    *slog.Logger
 	budget int
+	// wasUnread says that the file could not be read at the start.
+	wasUnread bool
 
 	mu      sync.Mutex
 	entries map[alarm.ID]*entry
@@ -65,6 +67,9 @@ type Album struct {
 	// dropped are the records that the file has yet to lose.
 	dropped []uint64
 	version uint64
+	// failed says that the last write failed. writingSince is zero unless a write is under way.
+	failed       bool
+	writingSince time.Time
 	// changed is closed and replaced when a still comes.
 	changed chan struct{}
 }
@@ -81,6 +86,7 @@ func Open(folder string, station messages.Address, log *slog.Logger) *Album {
 		err = a.file.Scan(0, false, a.load)
 	}
 	if err != nil {
+		a.wasUnread = true
 		log.Warn("alarm pictures: " + err.Error())
 	}
 	return a
@@ -223,6 +229,7 @@ func (a *Album) write() error {
 			written, records = append(written, e), append(records, e.record())
 		}
 	}
+	a.writingSince = time.Now()
 	a.mu.Unlock()
 
 	var err error
@@ -232,11 +239,12 @@ func (a *Album) write() error {
 	if err == nil && len(records) > 0 {
 		err = a.file.Append(records)
 	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.failed, a.writingSince = err != nil, time.Time{}
 	if err != nil {
 		return err
 	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
 	a.dropped = a.dropped[len(dropped):]
 	for _, e := range written {
 		e.unsaved = nil

@@ -1,0 +1,39 @@
+package stills
+
+import (
+	"context"
+	"time"
+
+	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/station"
+)
+
+const (
+	// writeTimeout is how long a write may take before the disk counts as stuck.
+	writeTimeout = 5 * time.Second
+	// warnInterval is how often the station's warning is brought up to date.
+	warnInterval = time.Second
+)
+
+// isFailing reports whether pictures are not reaching the disk.
+func (a *Album) isFailing() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.failed || !a.writingSince.IsZero() && time.Since(a.writingSince) >= writeTimeout
+}
+
+// RaiseWarnings shows the album's trouble as a warning of the station itself, until ctx is done. The warning of a
+// failing disk ends when the disk works again, and that of an unread file stays until an operator clears it.
+func (a *Album) RaiseWarnings(ctx context.Context, st *station.Station) {
+	for lossToReport, raised := a.wasUnread, false; ctx.Err() == nil; sleep(ctx, warnInterval) {
+		// The station refuses these calls while it is offline, and they are then repeated.
+		if lossToReport && st.RaiseWarning(messages.WarnPicturesLost) == nil {
+			lossToReport = false
+		}
+		if a.isFailing() {
+			raised = st.RaiseWarning(messages.WarnPictures) == nil || raised
+		} else if raised && st.WithdrawWarning(messages.WarnPictures) == nil {
+			raised = false
+		}
+	}
+}

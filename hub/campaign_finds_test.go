@@ -285,7 +285,7 @@ func TestAcknowledgedFlareDoesNotAcknowledgeAFireAfterARestart(t *testing.T) {
 func TestAlarmThatReturnsBeforeItsWithdrawalFiresOnePulse(t *testing.T) {
 	card := &testkit.RelayCard{Address: 0x7001, RepeatsPulse: true}
 	card.Relays[0] = testkit.RelaySetup{Threshold: 4, Pulse: second}
-	s := newRelaySite(t, 1, card, false)
+	s := newRelaySite(t, card, false)
 	s.light(0, 1, 2, 3)
 	s.Run(3 * second)
 	s.end(3) // The other three are withdrawn too, and go first.
@@ -298,7 +298,7 @@ func TestAlarmThatReturnsBeforeItsWithdrawalFiresOnePulse(t *testing.T) {
 func TestPulseIsFiredAlthoughAVoteThatWasChosenForItEnds(t *testing.T) {
 	card := &testkit.RelayCard{Address: 0x7001}
 	card.Relays[0] = testkit.RelaySetup{Threshold: 2, Pulse: second}
-	s := newRelaySite(t, 1, card, false)
+	s := newRelaySite(t, card, false)
 	cable := s.cardNode.Port(0).Cable()
 	// With no contact to read, the hub must take the votes that it has sent for a pulse.
 	hidesContacts := func(p messages.Packet) bool { return p.Message == messages.CamInfoRequest }

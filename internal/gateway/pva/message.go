@@ -36,6 +36,7 @@ const (
 	getField       command = 0x11
 	remoteCall     command = 0x14
 	cancelRequest  command = 0x15
+	originTag      command = 0x16
 
 	// These commands belong to control messages, which have their own numbering.
 	setByteOrder, echoRequest, echoReply command = 0x02, 0x03, 0x04
@@ -117,7 +118,12 @@ func (j *reassembler) next() (message, error) {
 
 // encodeMessage encodes a message from the server, whose payload fill writes.
 func encodeMessage(order byteOrder, c command, fill func(*encoder)) []byte {
-	e := &encoder{order, []byte{magic, version, flagServer, byte(c), 0, 0, 0, 0}}
+	return encodeFrom(flagServer, order, c, fill)
+}
+
+// encodeFrom encodes a message whose sender is flagServer, or zero for a client.
+func encodeFrom(sender byte, order byteOrder, c command, fill func(*encoder)) []byte {
+	e := &encoder{order, []byte{magic, version, sender, byte(c), 0, 0, 0, 0}}
 	if order == binary.BigEndian {
 		e.data[2] |= flagBigEndian
 	}

@@ -31,7 +31,8 @@ func (s *session) controlMonitor(o *operation, sub byte, d *decoder) {
 		o.stop()
 	} else if sub&subStartOrStop != 0 && !o.running {
 		r := s.read(o.variable)
-		o.running, o.queue, o.last = true, []reading{r}, r.fingerprint()
+		o.running, o.last = true, r.fingerprint()
+		o.queue = []reading{s.stamped(o.variable, r, o.last)}
 	}
 	s.sendQueued(o)
 }
@@ -50,7 +51,7 @@ func (s *session) enqueue(o *operation, r reading, fingerprint [sha256.Size]byte
 		}
 		o.queue = o.queue[:1]
 	}
-	o.queue = append(o.queue, r)
+	o.queue = append(o.queue, s.stamped(o.variable, r, fingerprint))
 	s.sendQueued(o)
 }
 

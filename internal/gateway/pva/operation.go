@@ -9,7 +9,7 @@ import (
 // allFields is the bit set that marks the top structure, and so every field in it, as changed.
 var allFields = bitset{1}
 
-// operation is a get or a monitor.
+// operation is a get, a monitor, or a remote call of serverChannel.
 type operation struct {
 	command     command
 	id, channel uint32
@@ -38,13 +38,16 @@ func (s *session) operate(c command, d *decoder) {
 		return
 	case o == nil || o.command != c || d.err != nil: // The request may have crossed with the operation's end.
 		return
+	case c == remoteCall:
+		s.answerCall(id, sub, d)
 	case c == get:
+		r := s.read(o.variable)
 		s.send(get, func(e *encoder) {
 			e.u32(id)
 			e.bytes(sub)
 			e.status("")
 			e.bitset(allFields)
-			e.value(s.read(o.variable).value())
+			e.value(s.stamped(o.variable, r, r.fingerprint()).value())
 		})
 	default:
 		s.controlMonitor(o, sub, d)
@@ -67,7 +70,9 @@ func (s *session) initialise(o *operation, sub byte, d *decoder) {
 	switch {
 	case d.err != nil:
 		return
-	case o.command != get && o.command != monitor:
+	case v == serverChannel && o.command != remoteCall:
+		reason = "this channel takes only remote calls"
+	case v != serverChannel && o.command != get && o.command != monitor:
 		reason = readOnly
 	case !open || s.operations[o.id] != nil:
 		reason = "there is no such channel, or the request's number is in use"
@@ -82,7 +87,7 @@ func (s *session) initialise(o *operation, sub byte, d *decoder) {
 		e.u32(o.id)
 		e.bytes(sub &^ subWindow)
 		e.status(reason)
-		if reason == "" {
+		if reason == "" && v != serverChannel {
 			e.describe(s.read(v).value().dataType)
 		}
 	})

@@ -57,17 +57,33 @@ type server struct {
 	alarms *register.Service
 	guid   [12]byte
 	port   uint16
+	stamps stamps
 }
 
-// Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done.
+// Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done. It then closes both.
+// [Listen] opens them.
 func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, datagrams net.PacketConn, shared gateway.Options, options Options) {
-	address, _ := netip.ParseAddrPort(listener.Addr().String())
-	s := &server{Options: options, allow: shared.Allow, alarms: alarms, port: address.Port()}
+	s := &server{Options: options, allow: shared.Allow, alarms: alarms, port: addressOf(listener.Addr()).Port()}
+	s.stamps.started = time.Now().Round(0)
 	_, _ = rand.Read(s.guid[:]) // crypto/rand.Read never fails.
-	var workers sync.WaitGroup
-	defer workers.Wait()
-	defer datagrams.Close()
-	workers.Go(func() { s.answerSearches(datagrams) })
-	workers.Go(func() { s.sendBeacons(ctx, datagrams) })
-	gateway.Serve(ctx, "pvAccess", listener, shared, s.serve)
+	port, isShared := datagrams.(*searchPort)
+	if !isShared {
+		port = &searchPort{PacketConn: datagrams}
+	}
+	if port.groupErr != nil && shared.Log != nil {
+		shared.Log.Warn("pvAccess: unicast searches cannot be shared with the IOCs on this machine", "error", port.groupErr)
+	}
+
+	// UDP must fall silent before TCP closes. A client searches as soon as it is disconnected, and if it then gets a
+	// response and cannot connect, EPICS base leaves the channel alone for 30 s.
+	connections, disconnect := context.WithCancel(context.WithoutCancel(ctx))
+	searches, stopSearches := context.WithCancel(ctx)
+	var searching sync.WaitGroup
+	defer searching.Wait()
+	defer stopSearches()
+	searching.Go(func() {
+		defer disconnect()
+		s.serveSearchPort(searches, port)
+	})
+	gateway.Serve(connections, "pvAccess", listener, shared, s.serve)
 }

@@ -187,6 +187,28 @@ func TestRefusals(t *testing.T) {
 	})
 }
 
+func TestServerChannelListsTheNames(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		c := connect(t, site, "server")
+		c.send(remoteCall, "01000000 02000000 08"+everything)
+		assert.Empty(t, c.expect(remoteCall, "02000000 08 FF"))
+		c.send(remoteCall, "01000000 02000000 00 80 'epics:nt/NTURI:1.0' 01 'query' 80 '' 01 'op' 60 'channels'")
+		c.expect(remoteCall, `02000000 00 FF 80 'epics:nt/NTScalarArray:1.0' 01 'value' 68 1F
+			'comm485:alarms' 'comm485:faults' 'comm485:inhibited' 'comm485:unacknowledged' 'comm485:warnings' 'comm485:devices' 'comm485:online'
+			'comm485:1201:alarm' 'comm485:1201:status' 'comm485:1201:unacknowledged' 'comm485:1202:alarm'`)
+		c.send(remoteCall, "01000000 02000000 00 80 '' 01 'op' 60 'info'")
+		assert.Contains(t, string(c.expect(remoteCall, "02000000 00 FF 80")), "hubd")
+		c.send(remoteCall, "01000000 02000000 10 FF")
+		c.expect(remoteCall, "02000000 10 02")
+		c.send(monitor, "01000000 03000000 08 FF")
+		c.expect(monitor, "03000000 08 02 'this channel takes only remote calls'")
+		c.send(getField, "01000000 04000000 ''")
+		c.expect(getField, "04000000 02")
+		c.send(search, "01000000 01000000"+strings.Repeat("00", 18)+"01 'tcp' 0100 01000000 'server'")
+		assert.True(t, bytes.HasSuffix(c.expect(searchReply, ""), literal("'tcp' 00 0000")), "a search does not find it")
+	})
+}
+
 func TestSearchAndBeaconOverUDP(t *testing.T) {
 	t.Parallel()
 	site := livesite.Start(t, livesite.Small)
@@ -235,6 +257,8 @@ func FuzzClient(f *testing.F) {
 		f.Add(slices.Concat(opening, fromClient(0, c, "01000000 02000000 08"+everything), fromClient(0, c, "01000000 02000000 44")))
 	}
 	f.Add(fromClient(0, search, "01000000 01000000"+strings.Repeat("00", 18)+"01 'tcp' 0100 01000000 'comm485:devices'"))
+	f.Add(slices.Concat(fromClient(0, validation, hello), fromClient(0, createChannel, "0100 09000000 'server'"),
+		fromClient(0, remoteCall, "01000000 02000000 08 FF"), fromClient(0, remoteCall, "01000000 02000000 00 80 '' 01 'op' 60 'channels'")))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
 		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, alarms: site.Alarms}, &output), reassembler{input: bytes.NewReader(input)}

@@ -166,6 +166,9 @@ func (s *session) handleChannel(c command, d *decoder) {
 
 func (s *session) create(clientID uint32, name string) {
 	v, exists := s.lookUp(name)
+	if name == serverChannel.name {
+		v, exists = serverChannel, true
+	}
 	channel, reason := uint32(math.MaxUint32), ""
 	switch {
 	case !exists:
@@ -181,7 +184,7 @@ func (s *session) create(clientID uint32, name string) {
 
 func (s *session) describeField(channel, id uint32, name string) {
 	var field value
-	if v, open := s.channels[channel]; open {
+	if v, open := s.channels[channel]; open && v != serverChannel {
 		field = s.read(v).value().at(strings.FieldsFunc(name, func(r rune) bool { return r == '.' })...)
 	}
 	s.send(getField, func(e *encoder) {

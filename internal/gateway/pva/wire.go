@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"net/netip"
 )
 
 // byteOrder is binary.BigEndian or binary.LittleEndian.
@@ -52,6 +53,12 @@ func (e *encoder) size(n int) {
 func (e *encoder) text(s string) {
 	e.size(len(s))
 	e.data = append(e.data, s...)
+}
+
+// address appends an IP address, which always has 16 bytes.
+func (e *encoder) address(ip netip.Addr) {
+	long := ip.As16()
+	e.bytes(long[:]...)
 }
 
 // bitset is a set of field numbers. Number n is bit n%8 of byte n/8.
@@ -136,5 +143,7 @@ func (d *decoder) size() int {
 
 // count reads a size, and treats null as zero.
 func (d *decoder) count() int { return max(d.size(), 0) }
+
+func (d *decoder) address() netip.Addr { return netip.AddrFrom16([16]byte(d.take(16))).Unmap() }
 
 func (d *decoder) text() string { return string(d.take(d.count())) }

@@ -3,14 +3,9 @@
 package main
 
 import (
-	"context"
-	"flag"
-	"fmt"
 	"image/color"
 	"image/png"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -19,92 +14,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/comm485/comm485/internal/testkit"
 )
-
-var screenshots = flag.String("screenshots", "", "save a picture of each page in this folder")
-
-// browser is a tab of headless Chromium.
-type browser struct {
-	t testing.TB
-	// tab is the context of chromedp.
-	tab context.Context
-	do  func(...chromedp.Action[chromedp.Void])
-	has func(script string) bool
-	// shoot saves a screenshot, if they are asked for.
-	shoot func(name string)
-}
-
-func browse(t testing.TB, s server) browser {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.WindowSize(1280, 900),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
-	allocator, stop := chromedp.NewExecAllocator(t.Context(), options...)
-	t.Cleanup(stop)
-	tab, closeTab := chromedp.NewContext(allocator)
-	t.Cleanup(closeTab)
-	b := browser{t: t, tab: tab}
-	b.do = func(steps ...chromedp.Action[chromedp.Void]) { require.NoError(t, chromedp.Do(tab, steps...)) }
-	b.has = func(script string) bool {
-		holds, err := chromedp.Run(tab, chromedp.Evaluate[bool]("!!("+script+")"))
-		require.NoError(t, err)
-		return holds
-	}
-	b.shoot = func(name string) {
-		if *screenshots != "" {
-			picture, err := chromedp.Run(tab, chromedp.CaptureScreenshot())
-			require.NoError(t, err)
-			require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
-		}
-	}
-	b.do(chromedp.Navigate("http://" + s.address))
-	return b
-}
-
-func (b browser) await(script string) {
-	b.t.Helper()
-	defer func() {
-		if b.t.Failed() {
-			b.shoot("failed-" + b.t.Name())
-		}
-	}()
-	testkit.Await(b.t, script, func() bool { return b.has(script) })
-}
-
-func (b browser) sees(selector, text string) {
-	b.t.Helper()
-	b.await(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.checkVisibility() && e.innerText.includes(%q))", selector, text))
-}
-
-// click presses the first link or button that has a text. A button that has just appeared may not take a click yet.
-func (b browser) click(text string) {
-	b.t.Helper()
-	b.clickIn("body", text)
-}
-
-func (b browser) clickIn(selector, text string) {
-	b.t.Helper()
-	target := fmt.Sprintf("[...document.querySelectorAll(%q)].find(e => e.checkVisibility() && e.innerText.includes(%q))", selector+" :is(a, button)", text)
-	b.await("((e) => e && !e.disabled)(" + target + ")")
-	b.do(chromedp.Click(chromedp.JSPath(target)))
-}
-
-// evaluate returns the value of a script, or of its promise.
-func evaluate[T any](b browser, script string) T {
-	b.t.Helper()
-	value, err := chromedp.Run(b.tab, chromedp.Evaluate[T](script, chromedp.EvalAwaitPromise))
-	require.NoError(b.t, err)
-	return value
-}
-
-// inView waits until an element with a text is wholly on the screen, with nothing over its middle.
-func (b browser) inView(selector, text string) {
-	b.t.Helper()
-	b.await(fmt.Sprintf(`[...document.querySelectorAll(%q)].some((e) => {
-		const box = e.getBoundingClientRect(), top = document.elementFromPoint(box.left + box.width / 2, box.top + box.height / 2);
-		return e.innerText.includes(%q) && box.top >= 0 && box.bottom <= innerHeight && box.right <= innerWidth && e.contains(top);
-	})`, selector, text))
-}
 
 func TestInteropConsoleFromFireToMask(t *testing.T) {
 	s := serve(t, "sim")
@@ -118,14 +28,15 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 	b.await(`!document.querySelector("#attention-list .failure")`)
 	b.click("Acknowledge")
 	b.sees("#attention-list", "Alarm, seen")
-	assert.Contains(t, s.command("events"), "request: acknowledge ALARM-NOTACK (console at 127.0.0.1)")
+	s.shows("request: acknowledge ALARM-NOTACK (console at 127.0.0.1)", "events")
 
 	b.click("Export pump")
 	b.sees("#page", "Nothing is masked")
 	b.click("Grab")
 	b.await(`document.querySelector(".view img").naturalWidth === 352`)
 	b.has(`document.querySelector("canvas").scrollIntoView()`)
-	b.do(chromedp.DragAndDropXY(200, 450, 300, 520))
+	from, to := b.pointOf("canvas", 0.2, 0.4), b.pointOf("canvas", 0.4, 0.55)
+	b.do(chromedp.DragAndDropXY(from[0], from[1], to[0], to[1]))
 	b.sees("#page", "not yet saved")
 	b.do(chromedp.Focus(chromedp.CSS("canvas")), chromedp.KeyEvent(strings.Repeat(kb.ArrowRight, 45)+strings.Repeat(kb.ArrowUp, 40)+kb.Enter+kb.ArrowLeft+kb.ArrowDown+kb.Enter))
 	b.click("Save mask")
@@ -140,13 +51,13 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 		}
 	}
 	assert.Equal(t, color.Gray{Y: 255}, color.GrayModel.Convert(mask.At(348, 4)), "drawn by keyboard")
-	assert.InDelta(t, 3000, masked, 2500, "drawn by mouse")
+	assert.InDelta(t, 3000, masked, 500, "drawn by mouse")
 
 	b.click("Journal")
 	b.sees("#page", "set the mask")
 	b.shoot("journal")
 	for _, page := range []string{"7001", "6002", "5001"} {
-		b.do(chromedp.Evaluate[chromedp.Void](`void (location.hash = "#/device/` + page + `")`))
+		b.visit("#/device/" + page)
 		b.await(`[...document.querySelectorAll(".settings input")].some(e => e.value === "$` + page + `")`)
 		b.shoot(page)
 	}
@@ -155,19 +66,6 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 // twoCameras has a listed camera, and one that is only found.
 const twoCameras = `cable = [{from = "6001", ports = "0-1", to = "1201, 1202"}]
 	device = [{address = "1201", name = "Pump"}]`
-
-// horn waits for the sound that the page makes: "alarm", "fault" or none.
-func (b browser) horn(level string) {
-	b.t.Helper()
-	b.await(fmt.Sprintf(`document.getElementById("sound").dataset.level === %q`, level))
-}
-
-// answer fills in the open dialog, and agrees.
-func (b browser) answer(note string) {
-	b.t.Helper()
-	b.await(`document.getElementById("question")?.open`)
-	b.do(chromedp.KeyEvent(note + kb.Enter))
-}
 
 func TestInteropConsoleKeepsTheAlarmOfABurntCamera(t *testing.T) {
 	s := serve(t, "sim", tempFile(t, "site.toml", twoCameras))
@@ -199,6 +97,7 @@ func TestInteropConsoleKeepsTheAlarmOfABurntCamera(t *testing.T) {
 	b.click("Reset lost alarm")
 	b.answer("it is out")
 	b.await(`document.getElementById("attention-title").innerText === "1 fault"`)
+	s.shows("it is out", "events", "--kind", "action")
 	assert.Regexp(t, `reset the lost alarm \d+: it is out \(console at 127.0.0.1\)`, s.command("events"))
 	b.clickIn("#attention", "Show")
 	b.clickIn("#faults", "Forget")
@@ -242,13 +141,16 @@ func TestInteropConsoleShowsNamesAsTextAndOwnsUpWhenStale(t *testing.T) {
 	b.click("Light a fire")
 	b.sees("#attention-list .alarm", name)
 	b.click("Journal")
-	b.sees("#page", name)
+	b.sees("#page td", name)
 	assert.False(t, b.has(`window.ran || document.querySelector("body script, img[src=x]")`))
 
 	b.click("Network")
+	b.await(`document.querySelector(".tile.normal")`)
+	b.has(`new MutationObserver(() => (window.lookedNormal ||= !banner.hidden && !!document.querySelector(".tile.normal")))
+		.observe(banner, {attributes: true})`)
 	s.signal(syscall.SIGSTOP)
 	b.sees("#banner", "THIS PAGE IS NOT LIVE")
-	assert.False(t, b.has(`document.querySelector(".tile.normal")`))
+	assert.True(t, b.has(`window.lookedNormal === false`), "the tiles change together with the banner")
 	b.shoot("stale")
 	s.signal(syscall.SIGCONT)
 	b.sees("#attention-list .alarm", name)

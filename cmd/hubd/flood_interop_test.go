@@ -93,8 +93,8 @@ func TestInteropConsoleShowsADeadHubUnderAFloodOfAlarms(t *testing.T) {
 	b.clickIn("#alarms", "Acknowledge these 100 alarms")
 	s.simulate("fire", "1003")
 	b.sees("#attention-list .calling", "$1003")
-	assert.True(t, b.has(`document.getElementById("question").getBoundingClientRect().top >=
-		document.getElementById("attention").getBoundingClientRect().bottom`), "the question hides no alarm")
+	b.await(`document.getElementById("question").getBoundingClientRect().top >=
+		document.getElementById("attention").getBoundingClientRect().bottom`) // The question hides no alarm.
 	b.shoot("flood-question")
 	b.answer("")
 	b.await(`document.title.includes("402 ALARMS")`)
@@ -109,8 +109,8 @@ func TestInteropConsoleShowsADeadHubUnderAFloodOfAlarms(t *testing.T) {
 	assert.Equal(t, 402, s.unacknowledged("alarm"))
 
 	b.visit("#/journal")
-	b.do(chromedp.EmulateViewport(390, 800))
-	b.sees("#page", "acknowledge")
+	b.resize(390, 800)
+	b.sees("#page td", "acknowledge")
 	b.has("scrollTo(0, 3000)")
 	b.inView("#attention-list .calling", "$1003")
 	b.inView("#attention-list .alarm-lost", "$1F00")
@@ -140,7 +140,7 @@ const awaitPaint = `window.painted = new Promise((resolve) => {
 // 4,008 devices and over 1,000 open records, on each page that follows the live state.
 func BenchmarkInteropNewAlarmOnScreen(bench *testing.B) {
 	s, b := refinery(bench)
-	b.do(chromedp.EmulateViewport(1920, 1080))
+	b.resize(1920, 1080)
 	s.ignite(714)
 	s.simulate("power-off", "600F")
 	b.sees("#attention-title", "714 alarms, 286 faults")

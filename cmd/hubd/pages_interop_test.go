@@ -3,15 +3,18 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -45,10 +48,31 @@ func (b browser) audit(name string) {
 		name          string
 		width, height int64
 	}{{"wall", 1920, 1080}, {"phone", 390, 800}} {
-		b.do(chromedp.EmulateViewport(size.width, size.height))
+		b.resize(size.width, size.height)
 		assert.Empty(b.t, evaluate[[]string](b, axeFindings), "%s on a %s", name, size.name)
 		assert.Empty(b.t, evaluate[[]string](b, offScreen), "%s on a %s", name, size.name)
 		b.shoot(size.name + "-" + name)
+	}
+}
+
+// auditEveryPage audits each page of the navigation, and those of a camera and a relay card. Most pages fetch their
+// content, so it first waits for a text of that. varying has those texts that depend on the state of the site.
+func (b browser) auditEveryPage(state string, varying map[string]string) {
+	texts := map[string]string{
+		"#/": "Master hub", "#/plans": "Export pump", "#/walk-test": "No walk test is on", "#/list": "Export pump",
+		"#/journal": "was placed on the plan", "#/setup": "Add an account", "#/device/7001": "Relay 1",
+	}
+	maps.Copy(texts, varying)
+	pages := append(evaluate[[]string](b, `[...document.querySelectorAll("header nav a")].map((a) => a.hash)`), "#/device/1203", "#/device/7001")
+	require.ElementsMatch(b.t, slices.Collect(maps.Keys(texts)), pages)
+	for _, page := range pages {
+		b.resize(1920, 1080)
+		b.visit(page)
+		b.sees("#page", texts[page])
+		if strings.HasPrefix(page, "#/device") {
+			b.await(`document.querySelector(".settings input")`)
+		}
+		b.audit(state + "-" + cmp.Or(strings.ReplaceAll(page[2:], "/", "-"), "network"))
 	}
 }
 
@@ -77,18 +101,20 @@ func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
 	b := browse(t, s)
 	b.loadAxe(t)
 	b.sees("#attention-title", "All normal")
-	b.shoot("calm")
 	s.command("plans", "set", "Terminal", "../../internal/plans/demo.svg")
 	for _, marker := range plans.Demo().Markers {
 		s.command("plans", "place", "Terminal", marker.Address.String(), fmt.Sprint(marker.X), fmt.Sprint(marker.Y))
 	}
+	b.auditEveryPage("calm", map[string]string{
+		"#/alarms": "no alarms and no faults", "#/abnormal": "Nothing is abnormal", "#/report": "No alarm was raised", "#/device/1203": "A still from",
+	})
 	s.simulate("fire", "1203")
 	b.await(`document.querySelector("#attention-list .still img")?.naturalWidth`)
 	s.simulate("power-off", "1206")
 	b.click("Plans")
 	b.sees(".marker.failure", "Tank 2")
 	if *screenshots != "" {
-		b.do(chromedp.EmulateViewport(1440, 860))
+		b.resize(1440, 860)
 		b.shoot("console")
 	}
 	s.simulate("fire", "1202")
@@ -96,17 +122,10 @@ func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
 	s.command("relay", "7001", "3", "on")
 	b.sees("#attention-title", "2 alarms, 1 fault")
 
-	pages := append(evaluate[[]string](b, `[...document.querySelectorAll("header nav a")].map((a) => a.hash)`), "#/device/1203", "#/device/7001")
-	require.Subset(t, pages, []string{"#/", "#/alarms", "#/plans", "#/journal"})
-	for _, page := range pages {
-		b.visit(page)
-		time.Sleep(400 * time.Millisecond) // Most pages fetch their content. One that is late is checked in part.
-		if strings.HasPrefix(page, "#/device") {
-			b.await(`document.querySelector(".settings input")`)
-		}
-		b.audit(strings.ReplaceAll(page[2:], "/", "-") + "-page")
-	}
-	b.do(chromedp.EmulateViewport(1920, 1080))
+	b.auditEveryPage("fire", map[string]string{
+		"#/alarms": "Tank 2", "#/abnormal": "Forced relay", "#/report": "2 alarms from 2 devices", "#/device/1203": "Grabbed at",
+	})
+	b.resize(1920, 1080)
 	b.click("Acknowledge these 2 alarms")
 	b.audit("question")
 }
@@ -125,15 +144,12 @@ func TestInteropAnEngineerUploadsAnInertPlanAndArrangesIt(t *testing.T) {
 	b.sees("#page", "Deck <b>1/2 has no image yet")
 	b.do(chromedp.SetUploadFiles(chromedp.CSS("#page input[type=file]"), []string{drawing}))
 	b.sees("#toast", "left out: links, script, styles that fetch or move")
-	b.await(`document.querySelector(".sheet img").naturalWidth`)
+	b.await(`document.querySelector(".sheet").style.getPropertyValue("--ratio")`)
 
-	centre := func(selector string, x, y float64) []float64 {
-		return evaluate[[]float64](b, fmt.Sprintf(`((r) => [r.left + %v * r.width, r.top + %v * r.height])(document.querySelector(%q).getBoundingClientRect())`, x, y, selector))
-	}
 	drag := func(selector string, x, y float64) {
 		b.sees(selector, "Pump")
 		b.has(fmt.Sprintf(`document.querySelector(%q).scrollIntoView({block: "nearest"})`, selector))
-		from, to := centre(selector, 0.5, 0.5), centre(".sheet", x, y)
+		from, to := b.pointOf(selector, 0.5, 0.5), b.pointOf(".sheet", x, y)
 		b.do(chromedp.DragAndDropXY(from[0], from[1], to[0], to[1]))
 	}
 	drag("button.tile", 0.75, 0.8)
@@ -148,7 +164,10 @@ func TestInteropAnEngineerUploadsAnInertPlanAndArrangesIt(t *testing.T) {
 	b.click("Done")
 	s.simulate("fire", "1201")
 	b.sees("a.marker.alarm", "Pump")
-	assert.InDeltaSlice(t, centre(".sheet", 0.25, 0.5), centre(".marker.alarm", 0.5, 0.5), 3)
+	b.until("the marker to be where it was put", func() bool {
+		want, got := b.pointOf(".sheet", 0.25, 0.5), b.pointOf(".marker.alarm", 0.5, 0.5)
+		return math.Hypot(want[0]-got[0], want[1]-got[1]) <= 3
+	})
 	assert.Contains(t, s.command("events"), `was placed on the plan "Deck <b>1/2"`)
 	assert.False(t, b.has("localStorage.ran"))
 	assert.Zero(t, fetched.Load())

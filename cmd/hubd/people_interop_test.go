@@ -3,7 +3,6 @@
 package main
 
 import (
-	"fmt"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -42,45 +41,17 @@ func (s *staffed) withToken(args ...string) string {
 	return s.command(append(args, "--token-file", s.tokenFile)...)
 }
 
-// fill sets a field of the open dialog.
-func (b browser) fill(name, value string) {
-	b.t.Helper()
-	field := fmt.Sprintf(`document.querySelector("dialog[open] [name=%s]")`, name)
-	b.await(field)
-	b.has(fmt.Sprintf("%s.value = %q", field, value))
-}
-
-func (b browser) logIn(name, password string) {
-	b.t.Helper()
-	b.fill("username", name)
-	b.fill("password", password)
-	b.do(chromedp.Focus(chromedp.CSS("#login [name=password]")), chromedp.KeyEvent(kb.Enter))
-}
-
-// offers reports whether the page shows a link or a button with a text.
-func (b browser) offers(text string) bool {
-	return b.has(fmt.Sprintf("[...document.querySelectorAll('a, button')].some(e => e.checkVisibility() && e.innerText.includes(%q))", text))
-}
-
-// catchDownloads has the page put the text of a file in window.saved, in place of saving it.
-func (b browser) catchDownloads() {
-	b.has(`URL.createObjectURL = (blob) => { blob.text().then((text) => (window.saved = text)); return "#/"; }`)
-	b.has(`HTMLAnchorElement.prototype.click = () => {}`)
-}
-
-func (b browser) visit(page string) { b.has(fmt.Sprintf("location.hash = %q", page)) }
-
 func TestInteropConsoleForAViewerOnAWall(t *testing.T) {
 	s := serveStaffed(t, "vic")
 	b := browse(t, s.server)
 	b.sees("#login", "Log in to hubd")
 	b.shoot("login")
-	b.do(chromedp.Click(chromedp.CSS("#login [name=wall]")))
+	b.press("#login [name=wall]", "")
 	b.logIn("vic", staffPassword)
 	b.sees("#attention-title", "All normal")
 	b.sees("#account", "vic")
 	b.visit("#/device/1201")
-	b.sees("#page", "Threshold")
+	b.sees(".settings", "Threshold")
 	assert.False(t, b.offers("Inhibit") || b.offers("Set-up") || b.offers("Light a fire"))
 	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
 
@@ -108,14 +79,15 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.logIn("olga", staffPassword)
 	b.sees("#attention-title", "All normal")
 	b.visit("#/device/1201")
-	b.sees("#page", "Threshold")
+	b.sees(".settings", "Threshold")
 	assert.True(t, b.offers("Inhibit"))
 	assert.False(t, b.offers("Set-up") || b.offers("Restart") || b.offers("Save settings") || b.offers("Save mask"))
 	assert.True(t, b.has(`document.querySelector("[name=threshold]").disabled`))
 	b.click("Light a fire")
+	b.horn("alarm")
 
 	// The next shift cannot remember a password, and runs into the limit.
-	b.do(chromedp.Click(chromedp.CSS("#account button")))
+	b.press("#account button", "")
 	b.shoot("account")
 	b.click("Hand over")
 	testkit.Await(t, "the limit", func() bool {
@@ -126,7 +98,7 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.click("Cancel")
 	b.click("Acknowledge")
 	b.horn("")
-	assert.Contains(t, s.withToken("events"), "request: acknowledge ALARM-NOTACK (olga at 127.0.0.1)")
+	s.shows("request: acknowledge ALARM-NOTACK (olga at 127.0.0.1)", "events", "--token-file", s.tokenFile)
 
 	b.click("Report")
 	b.sees("#page", "1 alarm from 1 device")
@@ -136,12 +108,12 @@ func TestInteropConsoleForAnOperator(t *testing.T) {
 	b.catchDownloads()
 	b.click("Save as CSV")
 	b.await(`window.saved?.includes(",olga at 127.0.0.1,request: acknowledge")`)
-	b.do(chromedp.EmulateViewport(390, 800))
+	b.resize(390, 800)
 	b.await(`[...document.querySelectorAll("#page td, #page select")].every(e => e.getBoundingClientRect().right <= 390)`)
 	b.shoot("journal-phone")
-	b.do(chromedp.EmulateViewport(1280, 900))
+	b.resize(1280, 900)
 
-	b.do(chromedp.Click(chromedp.CSS("#account button")))
+	b.press("#account button", "")
 	b.click("Hand over")
 	b.logIn("ed", staffPassword)
 	b.sees("nav", "Set-up")
@@ -156,6 +128,7 @@ func TestInteropConsoleForAnEngineer(t *testing.T) {
 	b.visit("#/device/1201")
 	b.await(`document.querySelector("[name=threshold]")?.disabled === false`)
 	b.do(chromedp.Focus(chromedp.CSS("[name=threshold]")), chromedp.Evaluate[chromedp.Void]("document.activeElement.select()"), chromedp.KeyEvent("240"+kb.Enter))
+	b.sees("#toast", "has stored its settings")
 	s.shows("change threshold from 250 to 240 (ed at 127.0.0.1)", "events", "--token-file", s.tokenFile)
 
 	b.click("Set-up")
@@ -163,7 +136,7 @@ func TestInteropConsoleForAnEngineer(t *testing.T) {
 	b.fill("username", "Zoë O'Neil")
 	b.fill("password", staffPassword)
 	b.fill("again", staffPassword)
-	b.do(chromedp.Click(chromedp.CSS("#question .primary")))
+	b.press("#question .primary", "")
 	b.sees("#page td", "Zoë O'Neil")
 
 	file := filepath.Join(t.TempDir(), "site.zip")
@@ -181,7 +154,7 @@ func TestInteropConsoleForAnEngineer(t *testing.T) {
 	b.await(`window.saved?.startsWith("PK")`)
 	b.sees("#page", "3 of 3 devices were read")
 
-	b.do(chromedp.Click(chromedp.CSS("#account button")))
+	b.press("#account button", "")
 	b.click("Log out")
 	b.logIn("zoë o'neil", staffPassword)
 	b.sees("#page", "Only an engineer may use this page")

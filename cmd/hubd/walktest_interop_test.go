@@ -5,7 +5,6 @@ package main
 import (
 	"testing"
 
-	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 )
 
@@ -46,7 +45,7 @@ func TestInteropConsoleWalkTest(t *testing.T) {
 	b.sees("#page", "Report of the walk test of <b>Process</b>")
 	assert.Equal(t, "energised: 3\n", s.command("relay", "7001"))
 	assert.Equal(t, "nothing is abnormal\n", s.command("abnormal"))
-	b.do(chromedp.EmulateViewport(390, 800))
+	b.resize(390, 800)
 	b.shoot("walk-report")
 }
 
@@ -75,15 +74,15 @@ func TestInteropConsoleListsWhatIsAbnormal(t *testing.T) {
 	b.click("Lift")
 	b.sees("#attention-title", "All normal")
 
-	b.do(chromedp.Evaluate[chromedp.Void](`void (location.hash = "#/device/7001")`))
+	b.visit("#/device/7001")
 	b.click("Inhibit")
 	b.sees("#question", "3 detectors can still trip them")
-	b.do(chromedp.Click(chromedp.CSS(`#question [name=voters]`)))
+	b.press(`#question [name=voters]`, "")
 	b.shoot("inhibit-card")
 	b.answer("")
 	s.shows("INHIBITED", "status", "Tank")
 	b.click("Abnormal")
-	b.do(chromedp.EmulateViewport(390, 800))
+	b.resize(390, 800)
 	b.sees("#page tr", "with $7001")
 	b.shoot("abnormal-phone")
 }

@@ -29,6 +29,11 @@ function showBanner() {
   setText(banner.lastElementChild, `${!live.connected ? since : live.advice ? `Cause: ${live.advice}.` : 'It is starting, or it is lost.'} A new alarm would not be shown.`);
 }
 
+function updatePage() {
+  showNavigation();
+  page.update?.();
+}
+
 // updatePageSoon lets the browser draw the alarms first, so that no page can delay them. A tab that is hidden draws
 // nothing, and catches up when it is shown.
 let pageIsStale = false;
@@ -37,8 +42,7 @@ function updatePageSoon() {
   pageIsStale = true;
   requestAnimationFrame(() => setTimeout(() => {
     pageIsStale = false;
-    showNavigation();
-    page.update?.();
+    updatePage();
   }));
 }
 
@@ -56,7 +60,9 @@ live.onchange = (devicesChanged) => {
   if (devicesChanged) {
     live.version++;
     showAttention();
-    updatePageSoon();
+    // Without the hub no alarm can come, and the page must not look normal under the banner for even one frame.
+    if (live.online) updatePageSoon();
+    else updatePage();
   }
 };
 live.onentry = (entry) => page.onentry?.(entry);

@@ -116,11 +116,7 @@ func (r *relay) compare() {
 		return
 	}
 	threshold := int(config.Votes)
-	for _, b := range r.ballots {
-		if b.briefAmong > 0 && b.briefAmong < threshold {
-			b.withdraw()
-		}
-	}
+	r.dropUselessBriefVotes(threshold)
 	wasMet := r.met
 	r.met = r.count() >= threshold
 	tripped := r.met && (config.Mode != messages.Pulse || r.countOf(func(b *ballot) bool { return b.spent }) >= threshold)
@@ -147,6 +143,24 @@ func (r *relay) compare() {
 	}
 	if r.met && r.count() < threshold {
 		r.compare() // a brief alarm has had its pulse
+	}
+}
+
+// dropUselessBriefVotes withdraws the votes of ended alarms that cannot trip the relay: those that never stood with
+// enough others, and those whose companions have since been withdrawn. If kept, they would add up with a later alarm.
+func (r *relay) dropUselessBriefVotes(threshold int) {
+	for _, b := range r.ballots {
+		if b.briefAmong > 0 && b.briefAmong < threshold {
+			b.withdraw()
+		}
+	}
+	if r.count() >= threshold {
+		return
+	}
+	for _, b := range r.ballots {
+		if b.briefAmong > 0 {
+			b.withdraw()
+		}
 	}
 }
 

@@ -21,6 +21,7 @@ import (
 type bench struct {
 	*parttest.Hub
 	votes   *relay.Votes
+	mode    messages.RelayMode
 	away    bool
 	waiting []effect.Request
 }
@@ -39,7 +40,7 @@ var (
 )
 
 func newBench(t *testing.T, stored ...relay.Vote) *bench {
-	b := &bench{Hub: parttest.New(t, 0x6001)}
+	b := &bench{Hub: parttest.New(t, 0x6001), mode: messages.Switch}
 	b.votes = relay.NewVotes(b.Self, b, b.Timers, b.Effects)
 	b.votes.Load(0, stored)
 	list := devlist.New(0, devlist.Device{Address: 0x1201, Relay: route}, devlist.Device{Address: 0x1202, Relay: route}, devlist.Device{Address: 0x1203, Relay: route})
@@ -49,8 +50,13 @@ func newBench(t *testing.T, stored ...relay.Vote) *bench {
 
 // run returns the votes that are sent until there is no more to do, as in "+1201 -1202".
 func (b *bench) run() string {
+	return b.runUntil("")
+}
+
+// runUntil is like run, but stops once the given vote has been sent.
+func (b *bench) runUntil(last string) string {
 	var sent []string
-	for len(b.Timers.List()) > 0 {
+	for len(b.Timers.List()) > 0 && !slices.Contains(sent, last) {
 		next := b.NextTimer()
 		b.votes.SendNext(b.Now, next.Device)
 		for _, request := range b.waiting {
@@ -62,7 +68,7 @@ func (b *bench) run() string {
 				sent = append(sent, fmt.Sprintf("-%X", uint16(vote.Voter)))
 			case b.away:
 			case request.Message == messages.CamThreshRequest:
-				outcome.Reply.Message = messages.CamThresh{Device: 0x7001, Version: 1, Values: [20]uint32{4: 2}}
+				outcome.Reply.Message = b.settings()
 			default:
 				outcome.Reply.Message = messages.Nak{Of: request.Message.Type()}
 			}
@@ -71,6 +77,12 @@ func (b *bench) run() string {
 		b.waiting = nil
 	}
 	return strings.Join(slices.Compact(sent), " ")
+}
+
+func (b *bench) settings() messages.CamThresh {
+	settings, _ := messages.DefaultSettings(0x7001).(*messages.RelaySettings)
+	settings.Relays[0].Mode, settings.Relays[0].Votes = b.mode, 2
+	return messages.EncodeSettings(settings)
 }
 
 func (b *bench) follow(voter messages.Address, state relay.Voter) string {
@@ -136,4 +148,15 @@ func TestBriefAlarmsThatWaitAddUpOnlyIfTheyStoodTogether(t *testing.T) {
 		together.votes.Follow(0, 0x1202, state)
 	}
 	assert.Contains(t, together.run(), "+1201 +1202")
+}
+
+func TestBriefVoteForAPulseIsWithdrawnOnceItsCompanionIs(t *testing.T) {
+	b := newBench(t)
+	b.mode = messages.Pulse
+	b.follow(0x1201, alarmed)
+	b.votes.Follow(b.Now, 0x1202, alarmed)
+	b.votes.Follow(b.Now, 0x1202, healthy)
+	assert.Equal(t, "+1201 +1202", b.runUntil("+1202"))
+	assert.Equal(t, strings.TrimSpace(strings.Repeat("-1201 -1202 ", 5)), b.follow(0x1201, healthy))
+	assert.NotContains(t, b.follow(0x1203, alarmed), "+1202")
 }

@@ -38,6 +38,8 @@ func (h *Hub) restore(d site.Device) {
 	if h.devices.Remember(entry, d.Twins) {
 		h.applyEffects()
 		h.parent.Feed().Set(entry)
+		// An acknowledgement does not say which twin it was for, and the other may have begun an alarm since.
+		d.AlarmAcked = d.AlarmAcked && !d.Twins.Exist
 		h.step(d.Address, status.Restore{Entry: entry, Stored: d.Stored})
 	}
 }

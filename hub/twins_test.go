@@ -133,3 +133,21 @@ func TestMasterRemembersTwinsThroughARestart(t *testing.T) {
 	r.restartHubs()
 	assert.Equal(t, normal, r.displayedStatus(0x1201))
 }
+
+func TestAcknowledgementOfOneTwinDoesNotCoverTheOtherAfterARestart(t *testing.T) {
+	r := newRig(t, 1)
+	a, b := r.camera(0x1201, r.master.Port(1)), r.camera(0x1201, r.master.Port(2))
+	r.start()
+	a.SetFlame(true)
+	r.await(0x1201, alarm, second)
+	r.display.Acknowledge(0x1201)
+	r.await(0x1201, messages.AlarmAck, second)
+	r.Run(15 * second)
+	r.master.PowerOff()
+	a.SetFlame(false)
+	a.ClearLatch()
+	b.SetFlame(true)
+	r.master.PowerOn()
+	r.Run(10 * second)
+	assert.Equal(t, alarm, r.displayedStatus(0x1201))
+}

@@ -16,6 +16,8 @@ const (
 	commandBound = 4 * time.Second
 	// flightBound is how long a frame may be on its way through hubs that are stalled or late.
 	flightBound = 15 * time.Second
+	// graceBound is how long a hub waits for a device that may be deaf because it writes its flash or restarts.
+	graceBound = 10 * time.Second
 	// repairBound is how long a forged frame may mislead, once the faults are over.
 	repairBound = 2 * time.Minute
 	// writeBurst allows for the stated bursts, and for writes that a slow disk has let run together.

@@ -1,6 +1,9 @@
 package model
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // detector is the state of a camera's latch. Any other node has one that never alarms.
 type detector struct {
@@ -85,3 +88,8 @@ func (n *Node) isLatched() bool { return n.detector.latched && !n.detector.relea
 
 // mustAlarm reports whether the node is in alarm, with nothing to keep the master from learning that.
 func (n *Node) mustAlarm() bool { return n.isLatched() && n.wired && !n.isShaky() }
+
+// hasAlarmingTwin reports whether a hub may now have another camera with the node's address as in alarm.
+func (n *Node) hasAlarmingTwin() bool {
+	return slices.ContainsFunc(n.device.nodes, func(other *Node) bool { return other != n && other.detector.alarmingAt == n.model.now })
+}

@@ -43,6 +43,8 @@ type device struct {
 	unsteadyAt time.Duration
 	// horizon is the time before which the master must have all news of it. commandAt is when a command for it last arrived.
 	horizon, commandAt time.Duration
+	// graceUntil is how long its silence need not count as a failure, after a request that may leave it deaf.
+	graceUntil time.Duration
 	// forged: noise has changed a frame about it, at forgedAt, and the hubs may not have put that right yet.
 	forged   bool
 	forgedAt time.Duration

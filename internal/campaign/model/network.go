@@ -212,6 +212,9 @@ func (n *Node) advance() {
 	n.waiting = n.waiting || n.wired && !n.polled
 	n.stranded = n.stranded || n.address.Class() == messages.ClassHub && !n.off && !n.wired
 	n.unsteadyAt = max(n.unsteadyAt, n.faultAt)
+	if !n.wired && n.device != nil && m.now < n.device.graceUntil {
+		n.unsteadyAt = m.now
+	}
 	if isMaster && !m.masterActive && m.now < n.startedAt+startBound {
 		n.unsteadyAt = m.now
 	}

@@ -67,6 +67,9 @@ func (n *Node) reset() {
 
 // receiveFromBelow takes a frame on a line that the hub owns. Frames that come from further down only pass through.
 func (n *Node) receiveFromBelow(line *Line, p messages.Packet) {
+	if n == n.model.master {
+		n.model.overhear(p)
+	}
 	for _, l := range line.links {
 		if l.node.address != p.From {
 			continue
@@ -81,6 +84,17 @@ func (n *Node) receiveFromBelow(line *Line, p messages.Packet) {
 		default:
 			l.handleDevice(p.Flags)
 		}
+	}
+}
+
+// overhear takes any frame that reaches the master from below, whichever line its sender is on.
+func (m *Model) overhear(p messages.Packet) {
+	if d := m.byAddress[p.To]; d != nil && (p.Message == messages.TransferComplete || p.Message == messages.ResetDevice) {
+		d.graceUntil = m.clock() + graceBound
+	}
+	// A master that has asked a remote device itself may go by the answer, ahead of the slave hub's list.
+	if d := m.byAddress[p.From]; d != nil && p.To == m.master.address && !p.Flags.Has(frame.Alarm) && len(d.nodes) == 1 {
+		d.voter.stands.holds, d.acknowledged.holds = false, false
 	}
 }
 
@@ -115,7 +129,7 @@ func (l *link) handleDevice(flags frame.Flags) {
 	}
 	if adopted && alarms && n.detector.unheard {
 		n.detector.unheard = false
-		if !l.alarmed { // To the hub, a second flame within one alarm is nothing new.
+		if !l.alarmed && !n.hasAlarmingTwin() { // To the hubs, a second flame within one alarm is nothing new.
 			m.oweAlarm(n)
 		}
 	}

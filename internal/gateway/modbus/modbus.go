@@ -1,122 +1,98 @@
-// Package modbus is a Modbus TCP server over a station. docs/gateways.md has its map.
+// Package modbus is a Modbus TCP server and RTU slave over a station. docs/modbus.md has its two maps.
 //
-// The package does its own framing because no library's server accepts a net.Listener, which the allow-list needs.
+// The package does its own framing, because no library's server accepts a net.Listener, which the allow-list needs, or
+// follows the other slaves' traffic on a serial line.
 package modbus
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
-	"io"
-	"net"
-	"slices"
+	"log/slog"
 	"time"
 
-	"github.com/comm485/comm485/internal/access"
-	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
-const (
-	headerSize  = 7
-	maxPDU      = 253
-	idleTimeout = 2 * time.Minute
-)
-
-// Serve serves clients until ctx is done.
-func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
-	started := time.Now()
-	gateway.Serve(ctx, "Modbus", listener, options, func(ctx context.Context, conn net.Conn) {
-		c := &client{alarms: alarms, writable: options.Writable, started: started, events: alarms.Station().Subscribe(), unread: map[alarmKey]station.Event{}}
-		for {
-			_ = conn.SetReadDeadline(time.Now().Add(idleTimeout))
-			if c.exchange(ctx, conn) != nil {
-				return
-			}
-			access.Mark(conn, access.Active)
-		}
-	})
+// Settings are what TCP and RTU have in common.
+type Settings struct {
+	// Packed chooses the packed map. Nil chooses the plain map.
+	Packed *Layout
+	// Version is the release that device identification reports.
+	Version string
+	// Log, if set, reports devices and zones that have no position in the packed map.
+	Log *slog.Logger
 }
 
-// exchange reads one request and answers it, whichever unit identifier it has.
-func (c *client) exchange(ctx context.Context, conn io.ReadWriter) error {
-	var header [headerSize]byte
-	if _, err := io.ReadFull(conn, header[:]); err != nil {
-		return err
-	}
-	protocol, size := binary.BigEndian.Uint16(header[2:]), int(binary.BigEndian.Uint16(header[4:]))-1
-	if protocol != 0 || size < 1 || size > maxPDU {
-		return errors.New("it is not Modbus TCP")
-	}
-	request := make([]byte, size)
-	if _, err := io.ReadFull(conn, request); err != nil {
-		return err
-	}
-	code := request[0]
-	answer, exceptionCode := c.answer(ctx, function(code), request[1:])
-	if exceptionCode != noException {
-		code, answer = code|0x80, []byte{byte(exceptionCode)}
-	}
-	binary.BigEndian.PutUint16(header[4:], uint16(2+len(answer)))
-	_, err := conn.Write(slices.Concat(header[:], []byte{code}, answer))
-	return err
+// Server serves one map, over any number of listeners and serial ports.
+type Server struct {
+	alarms  *register.Service
+	version string
+	started time.Time
+	// packed is nil if the map is the plain one.
+	packed *packedMap
 }
 
-type function uint8
-
-const (
-	readCoils            function = 1
-	readDiscreteInputs   function = 2
-	readHoldingRegisters function = 3
-	readInputRegisters   function = 4
-	writeCoil            function = 5
-	writeCoils           function = 15
-)
-
-// maxQuantity maps each supported function to the protocol's limit on the items in one request.
-var maxQuantity = map[function]int{
-	readCoils: 2000, readDiscreteInputs: 2000, readHoldingRegisters: 125, readInputRegisters: 125, writeCoil: 1, writeCoils: 1968,
+// New returns a server. It starts no goroutine.
+func New(alarms *register.Service, settings Settings) *Server {
+	s := &Server{alarms: alarms, version: settings.Version, started: time.Now()}
+	if settings.Packed != nil {
+		s.packed = &packedMap{alarms: alarms, layout: settings.Packed, started: s.started, log: settings.Log}
+	}
+	return s
 }
 
-type exception uint8
+// dataMap gives the addresses their meaning. Its callers have checked that a range is within the 65,536 addresses.
+type dataMap interface {
+	// read returns a value for each address of a table, which is named by the function that reads it. A bit is on unless
+	// its value is 0.
+	read(table function, first, count int) ([]uint16, exception)
+	// write takes a value for each coil or holding register from first on. A coil's value is 0 or 1.
+	write(ctx context.Context, table function, first int, values []uint16) exception
+}
 
-const (
-	noException     exception = 0x00
-	illegalFunction exception = 0x01
-	illegalAddress  exception = 0x02
-	illegalValue    exception = 0x03
-	deviceFailure   exception = 0x04
-	hubLost         exception = 0x0B
-)
+// newClient returns the state of one connection, or of one serial line.
+func (s *Server) newClient(writable bool) *client {
+	if s.packed != nil {
+		return &client{server: s, data: s.packed, writable: writable}
+	}
+	return &client{server: s, data: newPlainMap(s.alarms, s.started), writable: writable}
+}
 
-// answer carries out one request, and returns the data of the response or an exception.
-func (c *client) answer(ctx context.Context, f function, data []byte) ([]byte, exception) {
-	writes := f == writeCoil || f == writeCoils
-	if maxQuantity[f] == 0 || writes && !c.writable {
-		return nil, illegalFunction
+// acknowledge acknowledges the open records of these devices, or of every device if all is true. Open records can be
+// acknowledged even while the hub is lost.
+func acknowledge(ctx context.Context, alarms *register.Service, devices []messages.Address, all bool) exception {
+	if all {
+		devices = nil
+	} else if len(devices) == 0 {
+		return noException
 	}
-	if len(data) < 4 {
-		return nil, illegalValue
-	}
-	first, count, rest := int(binary.BigEndian.Uint16(data)), int(binary.BigEndian.Uint16(data[2:])), data[4:]
-	wellFormed := len(rest) == 0
-	switch f {
-	case writeCoil:
-		wellFormed, count, rest = wellFormed && (count == 0 || count == 0xFF00), 1, data[2:3]
-	case writeCoils:
-		wellFormed = len(rest) == 1+(count+7)/8 && int(rest[0]) == len(rest)-1
-		if wellFormed {
-			rest = rest[1:]
-		}
-	}
+	_, err := alarms.Acknowledge(ctx, "", devices...)
 	switch {
-	case !wellFormed || count < 1 || count > maxQuantity[f]:
-		return nil, illegalValue
-	case first+count > 1<<16:
-		return nil, illegalAddress
-	case writes:
-		return data[:4], c.acknowledge(ctx, first, count, rest)
+	case errors.Is(err, station.ErrOffline) || errors.Is(err, bus.ErrNoReply):
+		return hubLost
+	case err != nil:
+		return deviceFailure
 	}
-	return c.read(f, first, count)
+	return noException
+}
+
+// isAbsent reports whether it is certain that there is no such device. One that has been forgotten may have left a
+// record, and then still counts.
+func isAbsent(alarms *register.Service, address messages.Address) bool {
+	d, exists := alarms.Device(address)
+	return !exists && !d.Unacknowledged && alarms.Station().Online()
+}
+
+// showsFault reports whether a device's fault bit is on. It is also on where the station has no device, or does not
+// know its status, so that a PLC never takes a detector that has gone for a healthy one.
+func showsFault(d station.Device) bool { return !d.Known || d.IsFault() }
+
+func bit(on bool) uint16 {
+	if on {
+		return 1
+	}
+	return 0
 }

@@ -46,10 +46,32 @@ const (
 	WarnDetails Warning = 0x8018
 	// WarnDetailsLost: a station could not read them.
 	WarnDetailsLost Warning = 0x8019
+	// WarnHTTP: a station's console and HTTP API are out of service.
+	WarnHTTP Warning = 0x8030
+	// WarnModbus: a station's Modbus TCP server is out of service.
+	WarnModbus Warning = 0x8031
+	// WarnModbusRTU: a station's Modbus RTU slave is out of service.
+	WarnModbusRTU Warning = 0x8032
+	// WarnEmber: a station's Ember+ provider is out of service.
+	WarnEmber Warning = 0x8033
+	// WarnPVA: a station's pvAccess server is out of service.
+	WarnPVA Warning = 0x8034
+	// WarnMQTT: a station has no connection to its MQTT broker.
+	WarnMQTT Warning = 0x8035
+	// WarnCapture: a station cannot write the capture of its lines.
+	WarnCapture Warning = 0x8036
+	// WarnInternal: a part of a station has met a bug, and is being started again.
+	WarnInternal Warning = 0x8037
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
 )
+
+// outOfService names what is out of service, for each code that says so.
+var outOfService = map[Warning]string{
+	WarnHTTP: "the console", WarnModbus: "Modbus TCP", WarnModbusRTU: "Modbus RTU", WarnEmber: "Ember+", WarnPVA: "pvAccess",
+	WarnMQTT: "MQTT", WarnCapture: "the capture", WarnInternal: "a part of hubd",
+}
 
 // String explains the code.
 func (w Warning) String() string {
@@ -91,6 +113,8 @@ func (w Warning) String() string {
 		return "the ends of inhibits, forced relays and the walk test cannot be saved, so a restart may forget them"
 	case w == WarnUpkeepLost:
 		return "the stored ends of inhibits, forced relays and walk test could not be read: check every inhibit and relay"
+	case outOfService[w] != "":
+		return outOfService[w] + " is out of service: the station's journal and log give the cause"
 	case w == WarnAlarmBit:
 		return "the device signals trouble of its own with its alarm bit, which is not a fire"
 	case w&^0xFF == WarnImpedance:

@@ -63,8 +63,8 @@ func TestAnotherCRCIsNamed(t *testing.T) {
 func TestCaptureKeepsFramesAndTurnarounds(t *testing.T) {
 	path, timings := filepath.Join(t.TempDir(), "line.pcapng"), []bus.Timing{{}}
 	require.NoError(t, os.WriteFile(path, []byte("earlier"), 0o600))
-	capture, err := analyse.CreateCapture(path, []string{"a port"})
-	require.NoError(t, err)
+	capture := analyse.NewCapture(path, []string{"a port"})
+	require.NoError(t, capture.Open())
 	assert.FileExists(t, path+".1")
 
 	recorder, began := analyse.NewRecorder(timings), time.Now()

@@ -23,52 +23,81 @@ const (
 	flushEvery = 100 * time.Millisecond
 )
 
+// ErrCaptureStopped marks the warning of a [Recorder] whose capture has failed.
+var ErrCaptureStopped = errors.New("the capture has stopped")
+
 // Capture is a pcapng file with an interface for each port, and a packet for each [Piece].
 type Capture struct {
-	path   string
-	ports  []string
+	path  string
+	ports []string
+	// file is nil unless the capture is open.
 	file   *os.File
 	writer *Writer
-	size   int
+	// unwritten is what the file has yet to take. It outlasts a failed write, so that the file can be continued.
+	unwritten bytes.Buffer
+	size      int
 }
 
-// CreateCapture creates a capture file. An existing file of that name is renamed to NAME.1.
-func CreateCapture(path string, ports []string) (*Capture, error) {
-	c := &Capture{path: path, ports: ports}
-	return c, c.begin()
-}
+// NewCapture returns a capture that is not yet open.
+func NewCapture(path string, ports []string) *Capture { return &Capture{path: path, ports: ports} }
 
-// begin starts a new file, after renaming any previous one.
-func (c *Capture) begin() (err error) {
-	if info, err := os.Lstat(c.path); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
+// Open creates the file, and renames an existing one to NAME.1. After a failure it continues the same file if that is
+// still there, so that attempts on a full disk do not push out what was recorded.
+func (c *Capture) Open() (err error) {
+	existing, err := os.Lstat(c.path)
+	isRegular := err == nil && existing.Mode().IsRegular()
+	if c.file != nil {
+		if ours, err := c.file.Stat(); err == nil && isRegular && os.SameFile(ours, existing) && ours.Size() > 0 {
+			return c.flush()
+		}
+		_ = c.Close() // its failure has been reported
+	}
+	if isRegular && existing.Size() > 0 {
 		if err := os.Rename(c.path, c.path+".1"); err != nil {
 			return err
 		}
+	}
+	c.size = 0
+	c.unwritten.Reset()
+	c.writer, err = NewWriter(&c.unwritten, c.ports, "")
+	if err != nil {
+		return err
 	}
 	c.file, err = os.Create(c.path)
 	if err != nil {
 		return err
 	}
-	c.size = 0
-	c.writer, err = NewWriter(c.file, c.ports, "")
-	if err != nil {
-		return errors.Join(err, c.file.Close())
-	}
-	return c.writer.Flush()
+	return c.flush()
 }
 
 // write adds a piece, and first starts a new file if this one is full.
 func (c *Capture) write(p Piece) error {
-	c.size += len(p.Wire) + blockSize
 	if c.size > maxCapture {
-		if err := errors.Join(c.close(), c.begin()); err != nil {
+		if err := errors.Join(c.Close(), c.Open()); err != nil {
 			return err
 		}
 	}
+	c.size += len(p.Wire) + blockSize
 	return c.writer.Write(p)
 }
 
-func (c *Capture) close() error { return errors.Join(c.writer.Flush(), c.file.Close()) }
+func (c *Capture) flush() error {
+	if err := c.writer.Flush(); err != nil || c.unwritten.Len() == 0 {
+		return err
+	}
+	_, err := c.unwritten.WriteTo(c.file)
+	return err
+}
+
+// Close writes what is left, and closes the file if it is open.
+func (c *Capture) Close() error {
+	if c.file == nil {
+		return nil
+	}
+	err := errors.Join(c.flush(), c.file.Close())
+	c.file = nil
+	return err
+}
 
 // Recorder takes a driver's traffic through a queue, so that a slow disk or terminal never blocks the driver.
 type Recorder struct {
@@ -96,14 +125,15 @@ func (r *Recorder) Tap(t link.Traffic) {
 }
 
 // Run splits the traffic into pieces, and passes them to take and to capture, either of which may be nil, until ctx is
-// done. If the capture fails, Run calls warn and continues without it.
+// done. If the capture fails, Run calls warn, leaves the capture to its owner, and continues without it. Otherwise it
+// closes the capture at the end.
 func (r *Recorder) Run(ctx context.Context, capture *Capture, take func(Piece), warn func(error)) {
 	use := func(f func() error) {
 		if capture == nil {
 			return
 		} else if err := f(); err != nil {
-			warn(fmt.Errorf("the capture has stopped: %w", err))
-			_, capture = capture.file.Close(), nil
+			warn(fmt.Errorf("%w: %w", ErrCaptureStopped, err))
+			capture = nil
 		}
 	}
 	splitter := Splitter{Timings: r.timings, Take: func(p Piece) {
@@ -126,14 +156,14 @@ func (r *Recorder) Run(ctx context.Context, capture *Capture, take func(Piece), 
 			if len(r.waiting) == 0 {
 				splitter.Expire(now)
 			}
-			use(func() error { return capture.writer.Flush() })
+			use(func() error { return capture.flush() })
 			if r.dropped.Load() > 0 && now.Sub(warned) > time.Minute {
 				warned = now
-				warn(fmt.Errorf("%d bytes were not recorded, because the output is too slow", r.dropped.Swap(0)))
+				warn(fmt.Errorf("%d bytes were not recorded, because the output was too slow or had failed", r.dropped.Swap(0)))
 			}
 		case <-ctx.Done():
 		}
 	}
 	splitter.Flush()
-	use(func() error { return capture.close() })
+	use(func() error { return capture.Close() })
 }

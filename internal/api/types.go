@@ -118,6 +118,16 @@ type Status struct {
 	// RegisterFailing is true while the alarm register cannot be written, and RegisterFailure is then the cause.
 	RegisterFailing bool   `json:"register_failing"`
 	RegisterFailure string `json:"register_failure,omitempty"`
+	// Outages are the parts above the bus that are out of service, and are being tried again.
+	Outages []Outage `json:"outages,omitempty"`
+}
+
+// Outage is a server, a gateway or another part of hubd that does not work.
+type Outage struct {
+	Name string `json:"name"`
+	// Cause is the latest failure, with how to mend it.
+	Cause string    `json:"cause"`
+	Since time.Time `json:"since"`
 }
 
 // Counts is the JSON form of [station.Counts].

@@ -34,6 +34,9 @@ func newStatusCommand() *cobra.Command {
 		show(s.output, devices, func() {
 			s.tree(devices)
 			s.storageProblems(status)
+			for _, outage := range status.Outages {
+				s.linef("Out of service: %s: %s", outage.Name, outage.Cause)
+			}
 			s.hiddenAbnormalities()
 			c := status.Counts
 			if status.Online {

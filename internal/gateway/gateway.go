@@ -11,10 +11,12 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/station"
 )
 
@@ -36,28 +38,36 @@ type Options struct {
 	Log *slog.Logger
 }
 
-// Serve calls serve for each client, until ctx is done and all calls have returned. The context of each call names the
-// protocol and the client, so that the journal shows who made a request. serve must call [access.Mark] for each whole
-// request, because the client that has been unused for longest gives way when the server is full.
+// Serve calls serve for each client, until ctx is done and all calls have returned. A listener that fails ends the
+// attempt that ctx belongs to (see [supervise.Fail]), and a panic ends only its client.
+//
+// The context of each call names the protocol and the client, so that the journal shows who made a request. serve must
+// call [access.Mark] for each whole request, because the client that has been unused for longest gives way when the
+// server is full.
 func Serve(ctx context.Context, protocol string, listener net.Listener, options Options, serve func(context.Context, net.Conn)) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	limited := access.Limit(listener, access.Limits{Connections: maxClients, Allow: options.Allow, Log: access.NewLog(options.Log, protocol)})
+	log := access.NewLog(options.Log, protocol)
+	limited := access.Limit(listener, access.Limits{Connections: maxClients, Allow: options.Allow, Log: log})
 	for {
 		conn, err := limited.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
+		if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+			// The clients that are connected are still served, and the shortage may pass.
+			log.Warn("cannot accept a client: " + err.Error())
+			time.Sleep(acceptRetryDelay)
+			continue
 		}
 		if err != nil {
-			time.Sleep(acceptRetryDelay) // Accept can fail for a while, as when file descriptors run out.
-			continue
+			supervise.Fail(ctx, err)
+			return
 		}
 		clients.Go(func() {
 			host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
-			ctx, cancel := context.WithCancel(station.WithOrigin(ctx, protocol+" at "+host))
+			ctx, cancel := supervise.Isolate(station.WithOrigin(ctx, protocol+" at "+host))
 			context.AfterFunc(ctx, func() { _ = conn.Close() })
 			defer cancel()
+			defer supervise.Recover(ctx)
 			serve(ctx, timeoutConn{conn})
 		})
 	}

@@ -3,6 +3,7 @@ package journal
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"time"
@@ -49,6 +50,8 @@ type Journal struct {
 	disk file
 	// wasDamaged is true if Open had to replace the file.
 	wasDamaged bool
+	// inUse is true if Open found the file in use by another process.
+	inUse bool
 	// diskPruning belongs to the goroutine that saves.
 	diskPruning pruneSchedule
 
@@ -72,6 +75,7 @@ func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
 	}
 	disk, last, err := store.OpenLog(folder, "journal-"+address.String()[1:]+".db")
 	j.disk, j.last, j.saved, j.wasDamaged = disk, last, last, store.IsDamaged(err)
+	j.inUse = errors.Is(err, store.ErrInUse)
 	if j.wasDamaged {
 		log.Warn("journal: " + err.Error())
 		j.Add(station.Event{Time: time.Now(), Kind: station.Missed, Origin: ownOrigin, Text: "earlier entries are lost: " + err.Error()})
@@ -80,6 +84,9 @@ func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
 	}
 	return j
 }
+
+// InUseElsewhere reports whether another hubd had the journal's file when it was opened.
+func (j *Journal) InUseElsewhere() bool { return j.inUse }
 
 // Run adds a subscription's events until ctx is done. It then saves what is left, and closes the journal.
 func (j *Journal) Run(ctx context.Context, events *station.Subscription) {

@@ -11,7 +11,7 @@ import (
 // because the bus must be polled, and the tokens still work.
 func (f *frontend) addAccounts() {
 	f.server.Accounts = f.accounts
-	f.add(f.accounts.Run)
+	f.keepWorker("the accounts", f.accounts.Run)
 	if err := f.accounts.Lost(); err != nil {
 		f.station.Note(station.WithOrigin(context.Background(), web.AccountsOrigin), 0, "no account could be read: "+err.Error())
 	}

@@ -2,22 +2,34 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"syscall"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/analyse"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
 )
 
 // Sniff listens on the lines until ctx is done, and gives take each frame or error that it hears. It never sends.
 func Sniff(ctx context.Context, o Options, take func(analyse.Piece)) error {
+	capture := newCapture(o)
+	if capture != nil {
+		if err := capture.Open(); err != nil {
+			return explainCapture(err)
+		}
+	}
 	g := newGroup(ctx)
 	defer g.stop()
-	tap, err := startRecorder(g, o, take)
-	if err != nil {
-		return err
-	}
+	recorder := analyse.NewRecorder(timingsOf(o.Lines))
+	g.start(func(ctx context.Context) {
+		recorder.Run(ctx, capture, take, func(err error) { o.Log.Warn(err.Error()) })
+	})
 	driver := link.NewDriver(silentNode{}, logEvents(o.Log), o.Lines...)
-	driver.Tap(tap)
+	driver.Tap(recorder.Tap)
 	return g.run(o.Log, driver.Run)
 }
 
@@ -29,26 +41,58 @@ func (silentNode) Receive(bus.Time, int, []byte) {}
 func (silentNode) Tick(bus.Time)                 {}
 func (silentNode) Deadline() bus.Time            { return bus.Never }
 
-// startRecorder starts a worker that splits the lines' traffic into frames, for the configured capture file and for
-// take. It returns the tap to give the driver, which is nil if there is no capture file and take is nil.
-func startRecorder(g *group, o Options, take func(analyse.Piece)) (tap func(link.Traffic), err error) {
-	var capture *analyse.Capture
-	if o.Config.Capture != "" {
-		var names []string
-		for _, line := range o.Lines {
-			names = append(names, line.String())
-		}
-		capture, err = analyse.CreateCapture(o.Config.Capture, names)
-		if err != nil {
-			return nil, err
-		}
-	} else if take == nil {
-		return nil, nil
+// newCapture returns the configured capture, which is not yet open, or nil if there is none.
+func newCapture(o Options) *analyse.Capture {
+	if o.Config.Capture == "" {
+		return nil
+	}
+	var names []string
+	for _, line := range o.Lines {
+		names = append(names, line.String())
+	}
+	return analyse.NewCapture(o.Config.Capture, names)
+}
+
+// keepCapture adds a part that writes a driver's traffic to the configured capture file, if there is one.
+func (p *parts) keepCapture(o Options, driver *link.Driver) {
+	capture := newCapture(o)
+	if capture == nil {
+		return
 	}
 	recorder := analyse.NewRecorder(timingsOf(o.Lines))
-	g.start(func(ctx context.Context) error {
-		recorder.Run(ctx, capture, take, func(err error) { o.Log.Warn(err.Error()) })
+	driver.Tap(recorder.Tap)
+	p.keep(supervise.Part{Name: "the capture", Warning: messages.WarnCapture, Run: func(ctx context.Context, working func(string)) error {
+		// A second hubd, which cannot have the ports, must not rename the file that the first is writing.
+		if err := driver.Do(func() {}); err != nil {
+			<-ctx.Done()
+			return err
+		}
+		if err := capture.Open(); err != nil {
+			return explainCapture(err)
+		}
+		working("")
+		recorder.Run(ctx, capture, nil, func(err error) {
+			if errors.Is(err, analyse.ErrCaptureStopped) && ctx.Err() == nil {
+				supervise.Fail(ctx, explainCapture(err))
+			} else {
+				o.Log.Warn(err.Error())
+			}
+		})
 		return nil
-	})
-	return recorder.Tap, nil
+	}})
+	p.onStop(func() { _ = capture.Close() }) // it is still open only after a failure, which has been reported
+}
+
+// explainCapture adds to a capture file's failure how to mend it.
+func explainCapture(err error) error {
+	if file, ok := errors.AsType[*fs.PathError](err); ok {
+		err = fmt.Errorf("cannot write %s (%w)", file.Path, file.Err)
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%w: make or mount its folder", err)
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS):
+		return fmt.Errorf("%w: choose a folder that hubd may write, which for a service is its state folder or one in ReadWritePaths=", err)
+	}
+	return err
 }

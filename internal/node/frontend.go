@@ -3,8 +3,11 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -14,19 +17,21 @@ import (
 	"github.com/comm485/comm485/internal/masks"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
-// announceDelay holds back the log lines that say where the servers are. If a port cannot be opened, the node stops
-// within that time, and the error is the only line that the user sees.
-const announceDelay = 100 * time.Millisecond
+// bindTimeout is how long the bus waits for the servers' first attempts, which only a name server makes slow. The wait
+// lets a client count on the sockets as soon as hubd says that it is ready.
+const bindTimeout = 250 * time.Millisecond
 
 // frontend is a station and all that rests on it: the journal, the alarm register, the HTTP server and the
 // gateways. Its owner connects the station to a line.
 type frontend struct {
+	*parts
 	log      *slog.Logger
 	stateDir string
 	station  *station.Station
@@ -37,11 +42,15 @@ type frontend struct {
 	accounts *account.Book
 	upkeep   *upkeep.Service
 	server   *web.Server
-	// consoleURL is empty if there is no console, or if its URL need not be logged.
-	consoleURL string
-	// announcements are log lines that say where each gateway listens.
-	announcements []string
-	workers       []worker
+	// sockets are the parts that listen, which start before the others.
+	sockets []socket
+}
+
+// socket is a part that listens.
+type socket struct {
+	*supervise.Task
+	// isDefault is true if the user did not ask for the server.
+	isDefault bool
 }
 
 // frontendOptions are the ways in which the frontends of a hub, a station and a simulation differ.
@@ -51,6 +60,8 @@ type frontendOptions struct {
 	timing         bus.Timing
 	// anyHTTPPort lets the console use a free port when the default port is taken.
 	anyHTTPPort bool
+	// consoleURL, if it has room, is sent the console's URL, which is then not logged.
+	consoleURL chan<- string
 }
 
 // newFrontend makes a station and the services that every frontend has. It opens no socket.
@@ -59,7 +70,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	if err != nil {
 		return nil, SettingError{err}
 	}
-	f := &frontend{log: o.Log, stateDir: o.Config.StateDir, station: st}
+	f := &frontend{parts: newParts(), log: o.Log, stateDir: o.Config.StateDir, station: st}
 	// The files are opened side by side, so that a stuck disk delays the start only once.
 	var opening sync.WaitGroup
 	opening.Go(func() { f.alarms = register.Open(f.stateDir, st, f.log) })
@@ -70,20 +81,21 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	opening.Wait()
 	events := st.Subscribe()
-	f.add(func(ctx context.Context) { f.journal.Run(ctx, events) })
-	f.add(func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
+	f.keepWorker("the journal", func(ctx context.Context) { f.journal.Run(ctx, events) })
+	f.keepWorker("the journal", func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms.UseJournal(f.journal)
-	f.add(f.alarms.Run)
-	f.add(f.lists.Run)
+	f.keepWorker("the alarm register", f.alarms.Run)
+	f.keepWorker("the device list", f.lists.Run)
 	f.upkeep = upkeep.New(upkeepMemory, f.alarms, f.log)
-	f.add(f.upkeep.Run)
+	f.keepWorker("maintenance", f.upkeep.Run)
 	f.lists.Guard = f.upkeep.RefuseDuringWalkTest
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: o.Version, Log: f.log}
 	f.addAccounts()
 	return f, nil
 }
 
-// openFrontend makes a frontend and binds every configured socket, so that a mistake shows before the bus is touched.
+// openFrontend makes a frontend with all that is configured. A mistake in the settings shows here, before the bus is
+// touched.
 func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 	http, err := loadHTTP(o.Config.HTTP)
 	if err != nil {
@@ -93,48 +105,49 @@ func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkAddresses(o.Config); err != nil {
+		return nil, err
+	}
 	address := cmp.Or(o.Config.StationAddress.Address, fo.defaultAddress)
 	f, err := newFrontend(o, station.Config{Address: address, Timing: fo.timing})
 	if err != nil {
 		return nil, err
 	}
 	f.openRoom()
-	f.add(func(ctx context.Context) { masks.Watch(ctx, f.station) })
-	if err := f.openGateways(gateways); err != nil {
-		return nil, err
-	}
-	if err := f.openHTTP(http, fo.anyHTTPPort); err != nil {
-		return nil, err
-	}
+	f.keepWorker("the reading of masks", func(ctx context.Context) { masks.Watch(ctx, f.station) })
+	f.openGateways(gateways)
+	f.openHTTP(http, fo)
 	return f, nil
 }
 
-// add registers a worker that cannot fail. It runs from start until the node stops.
-func (f *frontend) add(work func(context.Context)) {
-	f.workers = append(f.workers, func(ctx context.Context) error {
-		work(ctx)
-		return nil
-	})
+// keepListening adds a part that listens.
+func (f *frontend) keepListening(part supervise.Part, isDefault bool) {
+	f.sockets = append(f.sockets, socket{f.supervisor.Add(part), isDefault})
 }
 
-func (f *frontend) start(g *group) {
-	for _, work := range f.workers {
-		g.start(work)
+// startSockets starts the parts that listen, in order, and waits for the first attempt of each until wait is done.
+func (f *frontend) startSockets(wait context.Context, g *group) {
+	for _, s := range f.sockets {
+		f.startTask(g, s.Task)
+		select {
+		case <-s.Tried():
+		case <-wait.Done():
+		}
 	}
-	g.start(f.announce)
 }
 
-func (f *frontend) announce(ctx context.Context) error {
-	select {
-	case <-ctx.Done():
-		return nil
-	case <-time.After(announceDelay):
+// startAboveBus starts the frontend of a real bus. A socket that cannot be had is only an outage, unless another hubd
+// has the state folder too. That is one hubd started twice, and the second would disturb the first one's lines and broker.
+func (f *frontend) startAboveBus(g *group) error {
+	wait, cancel := context.WithTimeout(g.ctx, bindTimeout)
+	defer cancel()
+	f.startSockets(wait, g)
+	for _, s := range f.sockets {
+		if state := s.State(); errors.Is(state.Failure, syscall.EADDRINUSE) && !s.isDefault && f.journal.InUseElsewhere() {
+			return fmt.Errorf("hubd is running already: another has the state folder %s, and the port for %s is taken", f.stateDir, state.Name)
+		}
 	}
-	for _, line := range f.announcements {
-		f.log.Info(line)
-	}
-	if f.consoleURL != "" {
-		f.log.Info("the console is at " + f.consoleURL)
-	}
+	f.start(g)
+	f.report(g, f.log, f.station)
 	return nil
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 
@@ -13,6 +12,8 @@ import (
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/gateway/pva"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/supervise"
+	"github.com/comm485/comm485/messages"
 )
 
 // gatewaySettings are the gateways' tables, checked and with their files read.
@@ -49,49 +50,75 @@ func loadGateways(g config.Gateways) (s gatewaySettings, err error) {
 	return s, nil
 }
 
-// openGateways binds each gateway's socket now. The gateways serve once the frontend starts.
-func (f *frontend) openGateways(s gatewaySettings) error {
+// openGateways adds a part for each gateway that is on.
+func (f *frontend) openGateways(s gatewaySettings) {
 	for _, server := range s.Servers() {
 		address, on := s.addresses[server.Table]
 		if !on {
 			continue
 		}
-		if err := f.openServer(s, server, address); err != nil {
-			return fmt.Errorf("%s: %w", server.Protocol, err)
+		t := tcpGateway{NamedServer: server, address: address, options: gateway.Options{Allow: server.Networks(), Log: f.log}}
+		switch server.Table {
+		case "modbus":
+			t.options.Writable = s.Modbus.AllowWrites
+			f.keepGateway(t, messages.WarnModbus, modbus.Serve)
+		case "ember":
+			t.options.Writable = s.Ember.AllowWrites
+			f.keepGateway(t, messages.WarnEmber, ember.Serve)
+		case "pva":
+			f.keepPVA(t, s.pva)
 		}
 	}
 	if s.mqtt.Broker != nil {
 		f.openMQTT(s.mqtt)
 	}
-	return nil
 }
 
-func (f *frontend) openServer(s gatewaySettings, server config.NamedServer, address string) error {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return err
-	}
-	var serve func(context.Context, *register.Service, net.Listener, gateway.Options)
-	options := gateway.Options{Allow: server.Networks(), Log: f.log}
-	switch server.Table {
-	case "modbus":
-		serve, options.Writable = modbus.Serve, s.Modbus.AllowWrites
-	case "ember":
-		serve, options.Writable = ember.Serve, s.Ember.AllowWrites
-	case "pva":
-		datagrams, err := net.ListenPacket("udp", listener.Addr().String())
-		if err != nil {
-			return errors.Join(err, listener.Close())
-		}
-		serve = func(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
-			pva.Serve(ctx, alarms, listener, datagrams, options, s.pva)
-		}
-	}
-	f.add(func(ctx context.Context) { serve(ctx, f.alarms, listener, options) })
+// tcpGateway is a gateway that is to listen.
+type tcpGateway struct {
+	config.NamedServer
+	address string
+	options gateway.Options
+}
+
+// announcement says where the gateway listens.
+func (t tcpGateway) announcement(listener net.Listener) string {
 	rights := "read-only"
-	if options.Writable {
+	if t.options.Writable {
 		rights = "with writes allowed"
 	}
-	f.announcements = append(f.announcements, fmt.Sprintf("%s is at %v, %s", server.Protocol, listener.Addr(), rights))
-	return nil
+	return fmt.Sprintf("%s is at %v, %s", t.Protocol, listener.Addr(), rights)
+}
+
+// keepGateway adds a gateway that needs one TCP socket.
+func (f *frontend) keepGateway(t tcpGateway, warning messages.Warning, serve func(context.Context, *register.Service, net.Listener, gateway.Options)) {
+	f.keepListening(supervise.Part{Name: t.Protocol, Warning: warning, Run: func(ctx context.Context, working func(string)) error {
+		listener, err := listen(ctx, t.Table, t.address)
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		working(t.announcement(listener))
+		serve(ctx, f.alarms, listener, t.options)
+		return nil
+	}}, false)
+}
+
+// keepPVA adds the pvAccess server, which also needs a UDP socket for searches.
+func (f *frontend) keepPVA(t tcpGateway, options pva.Options) {
+	f.keepListening(supervise.Part{Name: t.Protocol, Warning: messages.WarnPVA, Run: func(ctx context.Context, working func(string)) error {
+		listener, err := listen(ctx, t.Table, t.address)
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		datagrams, err := net.ListenPacket("udp", listener.Addr().String())
+		if err != nil {
+			return explainListen(err, t.Table, t.address)
+		}
+		defer datagrams.Close()
+		working(t.announcement(listener))
+		pva.Serve(ctx, f.alarms, listener, datagrams, t.options, options)
+		return nil
+	}}, false)
 }

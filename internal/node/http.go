@@ -5,11 +5,12 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
-	"net"
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/web"
+	"github.com/comm485/comm485/messages"
 )
 
 // httpSettings are the [http] table, checked and with its files read.
@@ -41,22 +42,10 @@ func loadHTTP(h config.HTTP) (s httpSettings, err error) {
 	return s, err
 }
 
-// openHTTP binds the socket of the console and the API. If the user chose no address and the default one is taken,
-// the node runs on a free port if anyPort is true, and otherwise without a console.
-func (f *frontend) openHTTP(s httpSettings, anyPort bool) error {
+// openHTTP adds the server of the console and the API.
+func (f *frontend) openHTTP(s httpSettings, fo frontendOptions) {
 	if s.address == "" {
-		return nil
-	}
-	listener, err := net.Listen("tcp", s.address)
-	if err != nil && s.isDefault {
-		if !anyPort {
-			f.log.Warn(fmt.Sprintf("there is no console, so choose another address with --http: %v", err))
-			return nil
-		}
-		listener, err = net.Listen("tcp", "127.0.0.1:0")
-	}
-	if err != nil {
-		return fmt.Errorf("HTTP: %w", err)
+		return
 	}
 	scheme := "https"
 	if s.tls == nil {
@@ -66,7 +55,22 @@ func (f *frontend) openHTTP(s httpSettings, anyPort bool) error {
 		}
 	}
 	f.server.Tokens = s.tokens
-	f.consoleURL = fmt.Sprintf("%s://%v/", scheme, listener.Addr())
-	f.workers = append(f.workers, func(ctx context.Context) error { return f.server.Serve(ctx, listener, s.tls) })
-	return nil
+	f.keepListening(supervise.Part{Name: "the console", Warning: messages.WarnHTTP, Run: func(ctx context.Context, working func(string)) error {
+		listener, err := listen(ctx, "http", s.address)
+		if err != nil && s.isDefault && fo.anyHTTPPort {
+			listener, err = listen(ctx, "http", "127.0.0.1:0")
+		}
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		url := fmt.Sprintf("%s://%v/", scheme, listener.Addr())
+		select {
+		case fo.consoleURL <- url:
+			working("")
+		default:
+			working("the console is at " + url)
+		}
+		return f.server.Serve(ctx, listener, s.tls)
+	}}, s.isDefault)
 }

@@ -31,38 +31,40 @@ func RunHub(ctx context.Context, o Options) error {
 			o.Log.Warn(port.Path + " has no authentication, and lets anyone connect: give it --allow")
 		}
 	}
+	if settings.Address != messages.MasterHub && o.Config.AsksToServe() {
+		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", settings.Address)
+	}
 	g := newGroup(ctx)
 	defer g.stop()
-	tap, err := startRecorder(g, o, nil)
-	if err != nil {
-		return err
-	}
-	// The file is opened before the frontend starts, so that a slow disk does not use up its announceDelay.
 	memory := store.OpenMemory(o.Config.StateDir, settings.Address)
 	defer memory.Close()
 	settings.Memory = memory
-	lines := o.Lines
+	start := startSlave
 	if settings.Address == messages.MasterHub {
-		stationLine, err := startOwnStation(g, o)
-		if err != nil {
-			return err
-		}
-		lines = append(lines, stationLine)
-		settings.Ports = append(settings.Ports, stationLine.Timing())
-	} else if o.Config.AsksToServe() {
-		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", settings.Address)
+		start = startMaster
 	}
-	h, err := hub.New(settings)
+	driver, err := start(g, o, settings)
 	if err != nil {
 		return err
 	}
-	driver := link.NewDriver(h, logEvents(o.Log), lines...)
-	driver.Tap(tap)
 	return g.run(o.Log, func(ctx context.Context) error { return service.Run(ctx, driver) })
 }
 
-// startOwnStation starts a master hub's frontend, and returns the hub's end of the line to it.
-func startOwnStation(g *group, o Options) (*link.Line, error) {
+// startSlave starts what is above the bus of a slave hub, which is at most a capture, and returns the hub's driver.
+func startSlave(g *group, o Options, settings hub.Config) (*link.Driver, error) {
+	h, err := hub.New(settings)
+	if err != nil {
+		return nil, err
+	}
+	driver, above := link.NewDriver(h, logEvents(o.Log), o.Lines...), newParts()
+	above.keepCapture(o, driver)
+	above.start(g)
+	above.report(g, o.Log, nil)
+	return driver, nil
+}
+
+// startMaster starts a master hub's frontend, and returns the hub's driver.
+func startMaster(g *group, o Options, settings hub.Config) (*link.Driver, error) {
 	// The station's timeouts must allow for the slowest line that its requests may be routed to.
 	timing := inMemory
 	for _, t := range timingsOf(o.Lines) {
@@ -77,7 +79,16 @@ func startOwnStation(g *group, o Options) (*link.Line, error) {
 	}
 	f.alarms.StartsWithMaster()
 	hubEnd, stationEnd := link.Pipe(timing)
-	f.start(g)
-	g.start(func(ctx context.Context) error { return f.station.Run(ctx, stationEnd, nil) })
-	return hubEnd, nil
+	settings.Ports = append(settings.Ports, hubEnd.Timing())
+	h, err := hub.New(settings)
+	if err != nil {
+		return nil, err
+	}
+	driver := link.NewDriver(h, logEvents(o.Log), append(o.Lines, hubEnd)...)
+	f.keepCapture(o, driver)
+	if err := f.startAboveBus(g); err != nil {
+		return nil, err
+	}
+	g.start(func(ctx context.Context) { _ = f.station.Run(ctx, stationEnd, nil) }) // a line in memory always opens
+	return driver, nil
 }

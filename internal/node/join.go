@@ -33,6 +33,8 @@ type Temporary struct {
 	station *station.Station
 	group   *group
 	pipes   *access.PipeListener
+	// running is done once the station has stopped, and its cause says why.
+	running context.Context
 }
 
 // Join connects a temporary station to the master hub on a line, and waits for the device list. An address of zero
@@ -50,13 +52,15 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 	t := &Temporary{station: f.station, group: g, pipes: access.NewPipeListener()}
 	var lastWarning atomic.Pointer[string]
 	f.start(g)
-	g.start(func(ctx context.Context) error { return f.server.Serve(ctx, t.pipes, nil) })
-	g.start(func(ctx context.Context) error {
-		return t.station.Run(ctx, line, func(e bus.Event) {
+	g.start(func(ctx context.Context) { _ = f.server.Serve(ctx, t.pipes, nil) }) // a listener in memory cannot fail
+	var stopped context.CancelCauseFunc
+	t.running, stopped = context.WithCancelCause(context.WithoutCancel(ctx))
+	g.start(func(ctx context.Context) {
+		stopped(t.station.Run(ctx, line, func(e bus.Event) {
 			if e.Level() >= slog.LevelWarn {
 				lastWarning.Store(new(e.String()))
 			}
-		})
+		}))
 	})
 	decided := func() bool { return t.station.Online() || t.station.Advice() != "" }
 	t.waitFor(ctx, line.Timing().Scale(onlineTimeout), decided)
@@ -71,7 +75,7 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 	}
 	if !t.station.Online() {
 		hint := cmp.Or(lastWarning.Load(), new("check the cable and --baud"))
-		err = cmp.Or(context.Cause(g.ctx), fmt.Errorf("no master hub answers on %v: %s", line, *hint))
+		err = cmp.Or(context.Cause(t.running), fmt.Errorf("no master hub answers on %v: %s", line, *hint))
 		g.stop()
 		return nil, err
 	}
@@ -79,11 +83,11 @@ func Join(ctx context.Context, line *link.Line, address messages.Address, versio
 	return t, nil
 }
 
-// waitFor returns when done is true, the timeout passes, ctx is done or a worker fails.
+// waitFor returns when done is true, the timeout passes, ctx is done or the line cannot be opened.
 func (t *Temporary) waitFor(ctx context.Context, timeout time.Duration, done func() bool) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	defer context.AfterFunc(t.group.ctx, cancel)()
+	defer context.AfterFunc(t.running, cancel)()
 	_ = t.station.WaitFor(ctx, done) // the caller tests the condition again if it matters
 }
 

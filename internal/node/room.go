@@ -15,13 +15,11 @@ func (f *frontend) openRoom() {
 	album := stills.Open(f.stateDir, f.station.Address(), f.log)
 	f.plans = <-opened
 	f.server.Pictures, f.server.Plans = album, f.plans
-	f.add(album.Run)
-	f.add(func(ctx context.Context) { album.RaiseWarnings(ctx, f.station) })
-	f.add(func(ctx context.Context) { album.Grab(ctx, f.alarms) })
-	f.add(func(ctx context.Context) {
-		<-ctx.Done()
-		f.plans.Close()
-	})
+	const name = "the pictures of alarms"
+	f.keepWorker(name, album.Run)
+	f.keepWorker(name, func(ctx context.Context) { album.RaiseWarnings(ctx, f.station) })
+	f.keepWorker(name, func(ctx context.Context) { album.Grab(ctx, f.alarms) })
+	f.onStop(f.plans.Close)
 }
 
 // addDemoPlan gives the demo its plan, unless the state folder has plans already.

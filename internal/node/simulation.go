@@ -39,7 +39,8 @@ type Simulation struct {
 func RunSimulation(ctx context.Context, o Options, s Simulation) error {
 	g := newGroup(ctx)
 	defer g.stop()
-	f, err := openFrontend(o, frontendOptions{defaultAddress: station.DefaultAddress, timing: inMemory, anyHTTPPort: true})
+	consoleURL := make(chan string, 1)
+	f, err := openFrontend(o, frontendOptions{defaultAddress: station.DefaultAddress, timing: inMemory, anyHTTPPort: true, consoleURL: consoleURL})
 	if err != nil {
 		return err
 	}
@@ -48,20 +49,22 @@ func RunSimulation(ctx context.Context, o Options, s Simulation) error {
 	}
 	live := s.Site.BuildLive(s.Seed, f.station)
 	f.server.Simulate = simulateAction(live, f.station)
+	if err := f.bindOrRefuse(g); err != nil {
+		return err
+	}
 	var unwritten spool
 	_ = live.Do(func(n *sim.Network) {
 		s.Observe(n, &unwritten, f.station.Address())
 		o.Log.Info(fmt.Sprintf("simulating %d devices live; press Ctrl-C to stop", len(n.Nodes())-1))
 	})
-	if f.consoleURL != "" {
-		fmt.Fprintf(s.Out, "The console is at %s\n", f.consoleURL)
-		f.consoleURL = ""
+	select {
+	case url := <-consoleURL:
+		fmt.Fprintf(s.Out, "The console is at %s\n", url)
+	default: // HTTP is off
 	}
 	f.start(g)
-	g.start(func(ctx context.Context) error {
-		live.Run(ctx)
-		return nil
-	})
+	f.report(g, o.Log, f.station)
+	g.start(live.Run)
 	return g.run(o.Log, func(ctx context.Context) error {
 		for ctx.Err() == nil {
 			time.Sleep(flushInterval)
@@ -73,6 +76,18 @@ func RunSimulation(ctx context.Context, o Options, s Simulation) error {
 		}
 		return nil
 	})
+}
+
+// bindOrRefuse starts the sockets, and fails if one cannot be had: a simulation has no bus to keep polling, and its user
+// is at the terminal to mend the mistake.
+func (f *frontend) bindOrRefuse(g *group) error {
+	f.startSockets(g.ctx, g)
+	for _, s := range f.sockets {
+		if state := s.State(); state.Failure != nil {
+			return fmt.Errorf("%s: %w", state.Name, state.Failure)
+		}
+	}
+	return nil
 }
 
 // spool buffers output, so that a terminal that stops reading does not stop the simulation.

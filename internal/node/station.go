@@ -31,10 +31,6 @@ func RunStation(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	tap, err := startRecorder(g, o, nil)
-	if err != nil {
-		return err
-	}
 	events := f.station.Subscribe()
 	var driver *link.Driver
 	display := f.station.Node(func(call func()) error { return driver.Do(call) })
@@ -44,21 +40,22 @@ func RunStation(ctx context.Context, o Options) error {
 			o.Log.Log(g.ctx, e.Level(), "the station: "+e.String())
 		}
 	}, line)
-	driver.Tap(tap)
-	f.start(g)
-	g.start(func(ctx context.Context) error { return logStation(ctx, events, o.Log) })
+	f.keepCapture(o, driver)
+	f.keepWorker("the log", func(ctx context.Context) { logStation(ctx, events, o.Log) })
+	if err := f.startAboveBus(g); err != nil {
+		return err
+	}
 	return g.run(o.Log, func(ctx context.Context) error {
 		defer f.station.Stop()
 		return service.Run(ctx, driver)
 	})
 }
 
-func logStation(ctx context.Context, events *station.Subscription, log *slog.Logger) error {
+func logStation(ctx context.Context, events *station.Subscription, log *slog.Logger) {
 	levels := map[station.Kind]slog.Level{station.Alarm: slog.LevelError, station.Failure: slog.LevelWarn, station.Warning: slog.LevelWarn}
 	for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
 		if event.Kind != station.Online && event.Kind != station.Offline {
 			log.Log(ctx, levels[event.Kind], event.String())
 		}
 	}
-	return nil
 }

@@ -51,6 +51,9 @@ func DefaultFolder() string {
 	return filepath.Join(base, "hubd")
 }
 
+// ErrInUse is the cause when another process has a file open.
+var ErrInUse = errors.New("in use by another hubd")
+
 // damage marks an error as caused by a file's content, and not by the disk or by permissions.
 type damage struct{ error }
 
@@ -95,7 +98,7 @@ func (f *file) open(read func(*bolt.Tx) error) error {
 		}
 		return errors.Join(fmt.Errorf("%s is damaged (%w): it is now %s, and its data is not in use", f.path, err, filepath.Base(aside)), f.openForWriting())
 	case errors.Is(err, bolterrors.ErrTimeout):
-		f.writeErr = fmt.Errorf("%s is in use by another hubd: give each its own --state-dir", f.path)
+		f.writeErr = fmt.Errorf("%s is %w: give each its own --state-dir", f.path, ErrInUse)
 	case err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
 		f.writeErr = fmt.Errorf("%s is left alone: %w", f.path, err)
 	default:

@@ -69,6 +69,51 @@ func TestXMLAsOthersWriteIt(t *testing.T) {
 	}
 }
 
+func TestEveryFormOfTheSpecificationsExamples(t *testing.T) {
+	const placeholders = "<name><myname></myname></name> <type>Type</type> <curlength>100</curlength>"
+	for text, binary := range map[string]string{
+		"<array><data>A b&#x0D;</data></array>":                                                                  "E5 0004 4120620D",
+		"<array><type>ui1</type><data>A &#13;</data></array>":                                                    "E5 0003 41200D",
+		"<array><data>&lt;&gt;&amp;&apos;&quot;</data></array>":                                                  "E5 0005 3C3E262722",
+		"<array><data>0102</data></array>":                                                                       "E5 0004 30313032",
+		"<array><data/></array>":                                                                                 "E5 0000",
+		"<var><data>A b&#x0D;</data></var>":                                                                      "E5 0004 4120620D",
+		"<var><type>ui1</type><data>&#55;&#x0D;</data></var>":                                                    "E1 07",
+		"<var> <type>ui4</type> <data>4294967295 </data> </var>":                                                 "E3 FFFFFFFF",
+		"<var><type>float.IEEE.754.32</type><data>1.23</data></var>":                                             "E3 3F9D70A4",
+		"<struct> <name><myname></myname></name> <var></var> </struct>":                                          "EA ED EB",
+		"<array>" + placeholders + "<var><index>1</index></var></array>":                                         "EC 00000001 ED",
+		"<array>" + placeholders + "<struct><index>1</index></struct></array>":                                   "EC 00000001 EA EB",
+		"<array>" + placeholders + "<array><array><index>1</index></array></array></array>":                      "EC 00000001 EC 00000001 EC 00000000",
+		"<array>" + placeholders + "<string>Ab</string></array>":                                                 "E5 0002 4162",
+		"<array>" + placeholders + "<data>Ab</data></array>":                                                     "E5 0002 4162",
+		"<array>" + placeholders + "<encoded><data>4162</data></encoded></array>":                                "E5 0002 4162",
+		"<array><encoded>\n<style>BE</ style > <size>2</size> <data>010203040B0C0D0E</data>\n</encoded></array>": "E6 0004 010203040B0C0D0E",
+	} {
+		v, err := parseXML([]byte(text))
+		require.NoError(t, err, text)
+		assert.Equal(t, testkit.Hex(binary), appendBinary(nil, v), text)
+	}
+}
+
+func TestNameInEveryForm(t *testing.T) {
+	for field, want := range map[string]string{
+		"<array><name>name</name><data>Pump 1</data></array>":                                  "Pump 1",
+		"<array><name>name</name><data>Pump 1&#x0D;</data></array>":                            "Pump 1",
+		"<array><name>name</name><string>Pump 1 &#13;</string></array>":                        "Pump 1",
+		"<array><name>name</name><data>P<!-- a note -->&#252;mp</data></array>":                "Pümp",
+		"<array><name>name</name><encoded><size>1</size><data>5031</data></encoded></array>":   "P1",
+		"<array><name>name</name><var><data>80</data></var><var><data>49</data></var></array>": "P1",
+		"<var><name>name</name><data>Pump 1</data></var>":                                      "Pump 1",
+		"<var><name>name</name><data>007</data></var>":                                         "007",
+		"<var><name>name</name></var>":                                                         "",
+	} {
+		table, err := Read([]byte("<array><struct><var><name>address</name><data>4609</data></var>" + field + "</struct></array>"))
+		require.NoError(t, err, field)
+		assert.Equal(t, []devlist.Device{{Address: 0x1201, Name: want}}, table.Devices, field)
+	}
+}
+
 var rows = []Row{
 	{devlist.Device{Address: 0x1201, Name: "Pümp <1>", Relay: devlist.RelayRoute{Card: 0x7001, Relay: 2}, Inhibited: true}, messages.AlarmNotAck},
 	{devlist.Device{Address: 0x5001, Name: "Насос", Mimic: "Deck", Subnet: 0x2000, Video: devlist.Outputs{devlist.VCR, 0, devlist.Display(0x3001)}}, messages.Normal},
@@ -105,6 +150,10 @@ func TestBadTablesAreRefusedWithTheirCause(t *testing.T) {
 		strings.Repeat("\xEA", 99):                         "nested more than 16",
 		strings.Repeat("<array>", 99):                      "nested more than 16",
 		"<array><struct>":                                  "unexpected EOF",
+		"<array><type>ui2</type><data>1</data></array>":    "must be inside <encoded>",
+		"<array><data>a</data><struct/></array>":           "<struct> does not belong in this <array>",
+		"<array><data>a<b/></data></array>":                "write < as &lt;",
+		"<var><dat>1</dat></var>":                          "<dat> does not belong in this <var>",
 		"<html></html>":                                    "not one <array>",
 		"<array><strukt/></array>":                         "<strukt> does not belong",
 		"<array><struct><index>1</index></struct><struct><index>1</index></struct></array>": "used twice",

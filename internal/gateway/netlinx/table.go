@@ -51,6 +51,10 @@ func textField(name string, write func(Row) string, read func(*Row, string) erro
 		if len(data) > maxText {
 			return fmt.Errorf("it is longer than %d bytes", maxText)
 		}
+		// The specification's strings end with a carriage return, which is no part of a name or a route.
+		if bytes.HasSuffix(data, []byte("\r")) || bytes.HasSuffix(data, []byte("\n")) {
+			data = bytes.TrimRight(data, " \r\n")
+		}
 		return cmp.Or(err, read(r, text.FromLegacy(data)))
 	}}
 }
@@ -80,8 +84,12 @@ func (v value) unsigned(maximum uint64) (uint64, error) {
 	return n, nil
 }
 
-// characters returns the bytes of a string. It also accepts an array whose CHAR elements are encoded one by one.
+// characters returns the bytes of a string. It also accepts an array whose CHAR elements are encoded one by one,
+// and a scalar with no type.
 func (v value) characters() (data []byte, err error) {
+	if v.spelling != nil {
+		return v.spelling, nil
+	}
 	if v.kind == packed && v.scalarType.width == 1 {
 		return v.data, nil
 	}

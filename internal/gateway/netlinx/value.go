@@ -24,7 +24,7 @@ var errTooComplex = fmt.Errorf("it is nested more than %d deep, or has more than
 type kind uint8
 
 const (
-	// skipped is a placeholder for a value that is left out. Only the binary form has it.
+	// skipped is a placeholder for a value that is left out. In XML it is a <var> with no <data>.
 	skipped kind = iota
 	scalar
 	// packed is an array of scalars that is encoded as one block. A packed array of CHAR is a string.
@@ -63,6 +63,8 @@ type value struct {
 	scalarType scalarType
 	// data is a scalar, or the elements of a packed array, big-endian.
 	data []byte
+	// spelling is the text of an XML scalar that names no type, and so may be meant as a string.
+	spelling []byte
 	// items are a structure's fields, or an array's elements.
 	items []value
 }

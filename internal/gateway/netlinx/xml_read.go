@@ -17,6 +17,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+
+	"github.com/comm485/comm485/internal/text"
 )
 
 // xmlElement is a parsed element. Its name is in lower case, and each character reference in its text is one rune.
@@ -80,16 +82,16 @@ func checkTags(data []byte) error {
 }
 
 func (e *xmlElement) read(decoder *xml.Decoder, depth int, count *int) error {
-	var text strings.Builder
+	var content strings.Builder
 	for {
 		token, err := decoder.Token()
 		switch token := token.(type) {
 		case nil:
 			return err
 		case xml.CharData:
-			text.Write(token)
+			content.Write(token)
 		case xml.EndElement:
-			e.text = text.String()
+			e.text = content.String()
 			return nil
 		case xml.StartElement:
 			child := &xmlElement{name: strings.ToLower(token.Name.Local)}
@@ -149,11 +151,13 @@ func (e *xmlElement) value() (v value, err error) {
 	case i < 0 && typeName != "" && v.kind == scalar:
 		err = fmt.Errorf("%.30q is not a type", typeName)
 	case v.kind == scalar:
-		v, err = parseScalar(v.scalarType, e.childText("data"))
+		v, err = e.scalar(v.scalarType)
 	case v.kind == array && e.child("string").name != "":
 		v = chars(e.child("string").bytes())
 	case v.kind == array && e.child("encoded").name != "":
 		v, err = e.child("encoded").packed(v.scalarType)
+	case v.kind == array && e.child("data").name != "":
+		v, err = e.characterData(v.scalarType)
 	default:
 		v.scalarType = scalarType{}
 		v.items, err = e.items()
@@ -168,12 +172,53 @@ func (e *xmlElement) value() (v value, err error) {
 	return v, nil
 }
 
+// scalar reads a <var>. One that names no type fits whichever field has its name, so it may also be a string.
+func (e *xmlElement) scalar(t scalarType) (value, error) {
+	if e.child("data").name == "" {
+		return value{kind: skipped}, e.allowOnly("data")
+	}
+	spelling := e.child("data").bytes()
+	v, err := parseScalar(t, strings.TrimSpace(text.FromLegacy(spelling)))
+	switch {
+	case t.name != "":
+		return v, err
+	case err != nil:
+		return chars(spelling), nil
+	}
+	v.spelling = spelling
+	return v, nil
+}
+
+// characterData reads an <array> that has its text in <data>, as the specification's examples of strings do.
+func (e *xmlElement) characterData(t scalarType) (value, error) {
+	if t.name != "" && t != char {
+		return value{}, fmt.Errorf("the <data> of an array of %s must be inside <encoded>", t.name)
+	}
+	return chars(e.child("data").bytes()), e.allowOnly("data")
+}
+
+// describingTags may stand in any value, beside its content.
+var describingTags = []string{"name", "index", "type", "curlength"}
+
+// allowOnly returns an error if a value has any content but one element of plain text, because the rest would be lost.
+func (e *xmlElement) allowOnly(content string) error {
+	for _, child := range e.children {
+		if child != e.child(content) && !slices.Contains(describingTags, child.name) {
+			return fmt.Errorf("<%.30s> does not belong in this <%s>", child.name, e.name)
+		}
+	}
+	if inner := e.child(content).children; inner != nil {
+		return fmt.Errorf("<%.30s> does not belong in <%s>: write < as &lt;", inner[0].name, content)
+	}
+	return nil
+}
+
 // items returns a structure's fields, or an array's elements in the order of their indexes.
 func (e *xmlElement) items() (items []value, err error) {
 	byIndex, index := map[int]*xmlElement{}, 0
 	for _, child := range e.children {
 		if xmlKinds[child.name] == skipped {
-			if !slices.Contains([]string{"name", "index", "type", "curlength"}, child.name) {
+			if !slices.Contains(describingTags, child.name) {
 				return nil, fmt.Errorf("line %d: <%.30s> does not belong in <%s>", child.line, child.name, e.name)
 			}
 			continue
@@ -232,8 +277,9 @@ func (e *xmlElement) packed(t scalarType) (value, error) {
 	if size >= 0 && t.width != 1<<size {
 		t = scalarTypes[size]
 	}
+	t = cmp.Or(t, char)
 	data, err := hex.DecodeString(withoutSpaces.Replace(e.childText("data")))
-	if err != nil || t.width == 0 || size < 0 && e.childText("size") != "" || len(data)%t.width != 0 || style != "BE" && style != "LE" {
+	if err != nil || size < 0 && e.childText("size") != "" || len(data)%t.width != 0 || style != "BE" && style != "LE" {
 		return value{}, errors.New("<encoded> needs a style of BE or LE, a size of 1, 2, 4 or 8, and whole elements in hexadecimal")
 	}
 	for element := range slices.Chunk(data, t.width) {

@@ -12,6 +12,10 @@ type element struct {
 	identifier, description string
 	// value is a parameter's value, and extraFields holds the other encoded fields of the contents.
 	value, extraFields ber
+	// hasPresence is true if the element says whether it is online, and isOffline is what it then says.
+	hasPresence, isOffline bool
+	// crosspoints holds a matrix's targets, sources and connections fields.
+	crosspoints func() ber
 	// children lists a node's children. child, if set, finds one child without building them all.
 	children func() []element
 	child    func(number int) (element, bool)
@@ -25,10 +29,25 @@ func node(number int, identifier, description string, children func() []element)
 	return element{kind: glowNode, number: number, identifier: identifier, description: description, children: children}
 }
 
+// online sets whether an element and everything below it is online. Each of them must say so itself: Lawo's consumer
+// takes the children offline with their node but does not bring them back with it, and it brings a node online as soon
+// as one of its children is.
 func (e element) online(on bool) element {
-	e.extraFields = field(nodeOnline, boolean(on))
+	e.hasPresence, e.isOffline = true, !on
+	if list := e.children; list != nil {
+		e.children = func() []element {
+			children := list()
+			for i, child := range children {
+				children[i] = child.online(on)
+			}
+			return children
+		}
+	}
 	return e
 }
+
+// onlineField has the tag of isOnline for each kind of element that has that field.
+var onlineField = map[tag]tag{glowNode: nodeOnline, glowParameter: parameterOnline}
 
 func parameter(number int, identifier string, valueType int, value ber, extraFields ...ber) element {
 	extraFields = append(extraFields, field(parameterType, integer(valueType)))
@@ -81,10 +100,31 @@ func (e element) contents(mask fieldMask) ber {
 	if mask == maskAll {
 		fields = append(fields, e.extraFields)
 	}
+	if number, exists := onlineField[e.kind]; mask == maskAll && e.hasPresence && exists {
+		fields = append(fields, field(number, boolean(!e.isOffline)))
+	}
 	if fields == nil {
 		return nil
 	}
 	return field(fieldContents, encode(tagSet, fields...))
+}
+
+// fields encodes the contents, and after them any children given. A matrix's counts are always followed by its
+// crosspoints: Lawo's consumer renumbers the signals from 0 when it reads a count, and forgets the connections.
+func (e element) fields(mask fieldMask, children ...ber) ber {
+	encoded := append(e.contents(mask), slices.Concat(children...)...)
+	if e.crosspoints != nil && mask == maskAll {
+		encoded = append(encoded, e.crosspoints()...)
+	}
+	return encoded
+}
+
+// fingerprint changes when the element must be sent again. A stream's value is left out, because the stream carries it.
+func (e element) fingerprint() string {
+	if e.stream != 0 {
+		e.value = nil
+	}
+	return string(e.contents(maskAll))
 }
 
 func (e element) find(at path) (found element, ok bool) {

@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/supervise"
 )
 
 const (
@@ -35,7 +36,10 @@ func Serve(ctx context.Context, alarms *register.Service, listener net.Listener,
 	p := &provider{Options: options, alarms: alarms, switchers: switchers{station: alarms.Station(), mu: make(chanMutex, 1)}, joined: make(chan struct{}, 1)}
 	var watching sync.WaitGroup
 	defer watching.Wait()
-	watching.Go(func() { p.watchSwitchers(ctx) })
+	watching.Go(func() {
+		defer supervise.Recover(ctx)
+		p.watchSwitchers(ctx)
+	})
 	gateway.Serve(ctx, "Ember+", listener, options, p.serve)
 }
 
@@ -69,12 +73,19 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 	defer conn.Close()
 	defer end()
 	s, requests, wake := newSession(p, conn), make(chan request), make(chan struct{})
-	workers.Go(func() { s.follower.Watch(ctx, wake) })
 	workers.Go(func() {
+		defer supervise.Recover(ctx)
+		s.follower.Watch(ctx, wake)
+	})
+	workers.Go(func() {
+		defer supervise.Recover(ctx)
 		defer end()
 		s.read(ctx, conn, requests)
 	})
-	workers.Go(func() { s.runWrites(ctx) })
+	workers.Go(func() {
+		defer supervise.Recover(ctx)
+		s.runWrites(ctx)
+	})
 
 	tick := time.NewTicker(streamInterval)
 	defer tick.Stop()
@@ -86,6 +97,8 @@ func (p *provider) serve(ctx context.Context, conn net.Conn) {
 			s.notifyDevices()
 		case r := <-requests:
 			s.handle(r)
+			s.isWatching.Store(len(s.watched)+len(s.streams) > 0)
+			access.Mark(conn, s.priority())
 		case finish := <-s.finished:
 			s.notifyDevices()
 			finish()
@@ -107,7 +120,7 @@ func (s *session) read(ctx context.Context, conn net.Conn, requests chan<- reque
 		if err != nil {
 			return
 		}
-		access.Mark(conn, access.Active)
+		access.Mark(conn, s.priority())
 		if command == keepAliveRequest {
 			s.write(keepAlive(keepAliveResponse))
 		}

@@ -206,6 +206,22 @@ func TestErrorRatesAreAStream(t *testing.T) {
 	})
 }
 
+func TestWatchingConsumerOutlivesLeakedConnections(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		c, dial := startProvider(t, site, gateway.Options{})
+		c.send(commandMessage(pump, getDirectory))
+		c.await()
+		time.Sleep(6 * time.Second) // Answering a keep-alive must not lower its priority.
+		for range 40 {
+			_, err := dial().Write(keepAlive(keepAliveResponse))
+			require.NoError(t, err)
+			time.Sleep(time.Millisecond)
+		}
+		site.Fire(0x1201)
+		c.await(pumpStatus, "A2 03 020103")
+	})
+}
+
 func TestSilentConsumerIsAskedAndThenDropped(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		_, dial := startProvider(t, site, gateway.Options{})

@@ -42,6 +42,7 @@ const (
 	fieldIdentifier, fieldDescription                                                tag = 0, 1
 	nodeOnline                                                                       tag = 3
 	parameterValue, parameterMinimum, parameterMaximum, parameterAccess              tag = 2, 3, 4, 5
+	parameterOnline                                                                  tag = 9
 	parameterFormat, parameterEnumeration, parameterType, parameterStream            tag = 6, 7, 13, 14
 	matrixType, matrixAddressing, matrixTargetCount, matrixSourceCount, matrixLabels tag = 2, 3, 4, 5, 10
 	functionArguments, functionResult                                                tag = 2, 3

@@ -10,7 +10,7 @@ import (
 
 const numberMatrix, numberLabels = 1, 2
 
-var matrixPath = videoPath.child(numberMatrix)
+var matrixPath, labelsPath = videoPath.child(numberMatrix), videoPath.child(numberLabels)
 
 // matrix is the video routing matrix. Its sources are cameras, and its targets are the displays and the VCR that
 // switcher outputs lead to. Each is numbered by its address, and the VCR is number 1.
@@ -26,8 +26,9 @@ func (v *view) videoNode() element {
 	routing := element{kind: glowMatrix, number: numberMatrix, identifier: "routing", description: "Video routing", extraFields: slices.Concat(
 		field(matrixType, integer(oneToN)), field(matrixAddressing, integer(nonLinear)),
 		field(matrixTargetCount, integer(len(m.targets))), field(matrixSourceCount, integer(len(m.sources))),
-		field(matrixLabels, collection(tagSequence, encode(glowLabel, field(0, videoPath.child(numberLabels).ber()), field(1, utf8String("Names"))))),
+		field(matrixLabels, collection(tagSequence, encode(glowLabel, field(0, labelsPath.ber()), field(1, utf8String("Names"))))),
 	)}
+	routing.crosspoints = func() ber { return append(m.signals(), m.connections(nil)...) }
 	label := func(address messages.Address) element {
 		return textParameter(int(address), identifierOf(address), cmp.Or(v.devices[address].Name, address.Describe()))
 	}

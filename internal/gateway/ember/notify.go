@@ -13,12 +13,16 @@ import (
 // maxStreamEntries keeps a stream message within one packet, because some consumers accept no more.
 const maxStreamEntries = 48
 
+// watches reports whether the consumer has asked for an element, or for the directory that lists it.
+func (s *session) watches(at path) bool {
+	return s.watched[at.key()] || s.watched[at[:len(at)-1].key()]
+}
+
 // appendUpdates appends each watched element, at or below a path, whose contents differ from those last sent.
 func (s *session) appendUpdates(updates []ber, at path, e element) []ber {
-	if key := at.key(); s.watched[key] || s.watched[at[:len(at)-1].key()] {
-		contents := e.contents(maskAll)
-		if before, known := s.lastSent[key]; !known || before != string(contents) && e.stream == 0 {
-			s.lastSent[key], updates = string(contents), append(updates, qualified(e.kind, at, contents))
+	if s.watches(at) {
+		if fingerprint := e.fingerprint(); fingerprint != s.lastSent[at.key()] {
+			s.lastSent[at.key()], updates = fingerprint, append(updates, qualified(e.kind, at, e.fields(maskAll)))
 		}
 	}
 	if e.children != nil {
@@ -46,11 +50,15 @@ func (s *session) notify(paths ...path) {
 // stays in the view as unknown.
 func (s *session) notifyDevices() {
 	transient, current := s.follower.Next()
+	for _, d := range current.Devices {
+		delete(s.removed, d.Address)
+	}
 	if current.Whole {
 		var gone []register.Device
 		for address, d := range s.devices {
 			if _, exists := gateway.IndexOf(current.Devices, address); !exists {
-				gone = append(gone, register.Device{Device: station.Device{Address: address, Name: d.Name}})
+				gone = append(gone, register.Device{Device: station.Device{Address: address, Name: d.Name, Ports: d.Ports}})
+				s.removed[address] = true
 			}
 		}
 		current.Devices = append(current.Devices, gone...)
@@ -60,6 +68,11 @@ func (s *session) notifyDevices() {
 		paths := []path{summaryPath}
 		for _, d := range step.Devices {
 			s.devices[d.Address], paths = d, append(paths, devicesPath.child(int(d.Address)))
+			for _, list := range flagLists {
+				if at := flagsPath.child(list.number).child(int(d.Address)); s.watches(at) {
+					paths = append(paths, at)
+				}
+			}
 		}
 		s.counts = step.Counts
 		s.notify(paths...)
@@ -71,11 +84,8 @@ func (s *session) notifyDevices() {
 func (s *session) notifyMatrix(dispositions map[devlist.VideoRoute]disposition) {
 	previous, isResponse := s.matrix, dispositions != nil
 	s.matrix = s.switchers.matrix()
-	var signals ber
-	if !slices.Equal(previous.targets, s.matrix.targets) || !slices.Equal(previous.sources, s.matrix.sources) {
-		signals = s.matrix.signals()
-	}
-	s.notify(videoPath)
+	signalsChanged := !slices.Equal(previous.targets, s.matrix.targets) || !slices.Equal(previous.sources, s.matrix.sources)
+	s.notify(labelsPath)
 	if !isResponse {
 		dispositions = map[devlist.VideoRoute]disposition{}
 	}
@@ -84,18 +94,18 @@ func (s *session) notifyMatrix(dispositions map[devlist.VideoRoute]disposition) 
 			dispositions[target] = modified
 		}
 	}
-	if isResponse || s.watched[matrixPath.key()] && (signals != nil || len(dispositions) > 0) {
+	if isResponse || s.watches(matrixPath) && (signalsChanged || len(dispositions) > 0) {
 		routing, _ := s.top().find(matrixPath)
-		s.send(rootMessage(qualified(glowMatrix, matrixPath, routing.contents(maskAll), signals, s.matrix.connections(dispositions))))
+		s.send(rootMessage(qualified(glowMatrix, matrixPath, routing.contents(maskAll), s.matrix.signals(), s.matrix.connections(dispositions))))
 	}
 }
 
-// notifyStreams sends the values of the subscribed streams. It sends nothing while the hub is lost, because the values
-// are then out of date.
+// notifyStreams sends the values of the subscribed streams. It sends nothing for a hub that is dead or lost, because
+// the values are then out of date.
 func (s *session) notifyStreams() {
 	var entries []ber
 	for _, key := range slices.Sorted(maps.Keys(s.streams)) {
-		if e, exists := s.top().find(s.streams[key]); exists && s.online {
+		if e, exists := s.top().find(s.streams[key]); exists && !e.isOffline {
 			entries = append(entries, numbered(glowStreamEntry, e.stream, field(1, e.value)))
 		}
 	}

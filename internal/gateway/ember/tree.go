@@ -19,6 +19,7 @@ import (
 const (
 	numberRoot                                                   = 1
 	numberSummary, numberDevices, numberVideo, numberAcknowledge = 1, 2, 3, 4
+	numberReset, numberFlags                                     = 5, 6
 )
 
 var (
@@ -31,8 +32,9 @@ var (
 type view struct {
 	*provider
 	online bool
-	// devices also keeps the devices that have gone, as unknown, because Glow cannot remove an element.
+	// devices also keeps the devices that have been removed, as unknown, because Glow cannot remove an element.
 	devices map[messages.Address]register.Device
+	removed map[messages.Address]bool
 	counts  station.Counts
 	matrix  matrix
 }
@@ -40,23 +42,42 @@ type view struct {
 // top returns the unnamed element above the root node, from which every path starts.
 func (v *view) top() element {
 	root := node(numberRoot, "comm485", "Comm485 network", func() []element {
-		devices := node(numberDevices, "devices", "Devices", func() (children []element) {
-			for _, address := range slices.Sorted(maps.Keys(v.devices)) {
-				children = append(children, v.deviceNode(v.devices[address]))
-			}
-			return children
-		})
-		devices.child = func(number int) (element, bool) {
-			d, ok := v.devices[messages.Address(number)]
-			return v.deviceNode(d), ok && number <= math.MaxUint16
-		}
 		return []element{
-			node(numberSummary, "summary", "Summary", v.summary), devices, v.videoNode(),
+			node(numberSummary, "summary", "Summary", v.summary),
+			v.nodeOfDevices(numberDevices, "devices", "Devices", v.deviceNode),
+			v.videoNode(),
 			function(numberAcknowledge, "acknowledge", `Acknowledge a device, by address or name, or "all"`, "device",
 				func(ctx context.Context, device string) error { return gateway.Acknowledge(ctx, v.alarms, device) }),
+			function(numberReset, "reset", "Reset the alarm of a device, by address or name", "device", v.reset),
+			node(numberFlags, "flags", "Flags of every device, dead or alive", v.flagNodes),
 		}
 	})
 	return element{children: func() []element { return []element{root} }}
+}
+
+// nodeOfDevices returns a node with one child for each device, numbered by its address.
+func (v *view) nodeOfDevices(number int, identifier, description string, childOf func(register.Device) element) element {
+	e := node(number, identifier, description, func() (children []element) {
+		for _, address := range slices.Sorted(maps.Keys(v.devices)) {
+			children = append(children, childOf(v.devices[address]))
+		}
+		return children
+	})
+	e.child = func(number int) (element, bool) {
+		d, ok := v.devices[messages.Address(number)]
+		return childOf(d), ok && number <= math.MaxUint16
+	}
+	return e
+}
+
+// reset does what a device's own reset function does. A function has no isOnline field, so Lawo's consumer never shows
+// that one again once its device has been offline.
+func (v *view) reset(ctx context.Context, device string) error {
+	d, err := v.alarms.Find(device)
+	if err != nil {
+		return err
+	}
+	return v.alarms.ResetAlarm(ctx, d.Address)
 }
 
 func (v *view) summary() []element {
@@ -87,16 +108,12 @@ var (
 )
 
 func (v *view) deviceChildren(d register.Device) []element {
-	inhibited := flagParameter(3, "inhibited", d.Status.Has(messages.Inhibited))
-	if v.Writable {
-		inhibited.set = func(ctx context.Context, on bool) error { return v.alarms.Inhibit(ctx, d.Address, on) }
-	}
 	children := []element{
 		parameter(1, "status", typeEnum, integer(gateway.StatusIndex(d.Device)), statusEnumeration),
 		textParameter(2, "name", d.Name),
-		inhibited,
-		flagParameter(4, "alarm", d.Alarm),
-		flagParameter(5, "fault", d.IsFault()),
+		v.inhibitedFlag(d),
+		v.alarmFlag(d),
+		v.faultFlag(d),
 		textParameter(6, "state", string(d.State())),
 		textParameter(7, "warning", api.DeviceOf(d.Device).Warning),
 		function(8, "acknowledge", "Acknowledge", "", func(ctx context.Context, _ string) error {
@@ -108,10 +125,10 @@ func (v *view) deviceChildren(d register.Device) []element {
 	case messages.ClassCamera, messages.ClassMotion:
 		children = append(children, function(9, "reset", "Reset the alarm", "", func(ctx context.Context, _ string) error { return v.alarms.ResetAlarm(ctx, d.Address) }))
 	case messages.ClassHub:
-		children = append(children, node(10, "ports", "Error rates", func() []element { return portRates(d.Device) }).online(d.Known))
+		children = append(children, node(10, "ports", "Error rates", func() []element { return portRates(d.Device) }))
 	}
 	return append(children,
-		flagParameter(11, "unacknowledged", d.Unacknowledged),
+		v.unacknowledgedFlag(d),
 		parameter(12, "condition", typeEnum, integer(gateway.ConditionIndex(d.Condition)), conditionEnumeration))
 }
 

@@ -107,16 +107,10 @@ func (f *frontend) keepGateway(t tcpGateway, warning messages.Warning, serve fun
 // keepPVA adds the pvAccess server, which also needs a UDP socket for searches.
 func (f *frontend) keepPVA(t tcpGateway, options pva.Options) {
 	f.keepListening(supervise.Part{Name: t.Protocol, Warning: messages.WarnPVA, Run: func(ctx context.Context, working func(string)) error {
-		listener, err := listen(ctx, t.Table, t.address)
-		if err != nil {
-			return err
-		}
-		defer listener.Close()
-		datagrams, err := net.ListenPacket("udp", listener.Addr().String())
+		listener, datagrams, err := pva.Listen(ctx, t.address)
 		if err != nil {
 			return explainListen(err, t.Table, t.address)
 		}
-		defer datagrams.Close()
 		working(t.announcement(listener))
 		pva.Serve(ctx, f.alarms, listener, datagrams, t.options, options)
 		return nil

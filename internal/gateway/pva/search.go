@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/supervise"
 )
 
 const transport = "tcp"
@@ -64,23 +65,24 @@ func (s *server) serveSearchPort(ctx context.Context, port *searchPort) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	defer port.Close()
-	workers.Go(func() { s.sendBeacons(ctx, port) })
 	workers.Go(func() {
-		for received := range searchesOn(port) {
-			port.passOn(received) // The allow-list is hubd's own, and must not keep a client from the IOCs.
-			s.answerDirect(port, received)
-		}
+		defer supervise.Recover(ctx)
+		s.sendBeacons(ctx, port)
 	})
-	workers.Go(func() {
-		for received := range searchesOn(port.broadcasts) {
-			s.answerDirect(port, received)
-		}
+	listen := func(conn net.PacketConn, handle func(*searchPort, udpSearch)) {
+		workers.Go(func() {
+			defer supervise.Recover(ctx)
+			for received := range searchesOn(conn) {
+				handle(port, received)
+			}
+		})
+	}
+	listen(port, func(port *searchPort, received udpSearch) {
+		port.passOn(received) // The allow-list is hubd's own, and must not keep a client from the IOCs.
+		s.answerDirect(port, received)
 	})
-	workers.Go(func() {
-		for received := range searchesOn(port.fromGroup) {
-			s.answerPassedOn(port, received)
-		}
-	})
+	listen(port.broadcasts, s.answerDirect)
+	listen(port.fromGroup, s.answerPassedOn)
 	<-ctx.Done()
 }
 

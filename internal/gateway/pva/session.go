@@ -16,6 +16,7 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
+	"github.com/comm485/comm485/internal/supervise"
 )
 
 const (
@@ -53,9 +54,13 @@ func (s *server) serve(ctx context.Context, conn net.Conn) {
 	defer conn.Close()
 	defer end()
 	client, messages, wake := newSession(s, conn), make(chan message), make(chan struct{})
-	workers.Go(func() { client.follower.Watch(ctx, wake) })
+	workers.Go(func() {
+		defer supervise.Recover(ctx)
+		client.follower.Watch(ctx, wake)
+	})
 	_ = conn.SetReadDeadline(time.Now().Add(validationTimeout))
 	workers.Go(func() {
+		defer supervise.Recover(ctx)
 		defer end()
 		input := reassembler{input: bufio.NewReader(conn)}
 		for m, err := input.next(); err == nil; m, err = input.next() {

@@ -194,7 +194,7 @@ func startMQTT(t *testing.T, site *livesite.Site, options gateway.Options) clien
 	require.NoError(t, err)
 	publisher := &mqtt.Publisher{
 		Options: mqtt.Options{Broker: address, Site: "north", Writable: options.Writable},
-		Alarms:  site.Alarms, Journal: site.Journal, Memory: bus.Records{}, Log: discard,
+		Alarms:  site.Alarms, Journal: site.Journal, Memory: bus.Records{},
 		Dial: func(context.Context, string, string) (net.Conn, error) {
 			// The two pipes buffer each direction as TCP does, since the broker holds a mutex while it writes.
 			publisherEnd, left := net.Pipe()
@@ -205,7 +205,8 @@ func startMQTT(t *testing.T, site *livesite.Site, options gateway.Options) clien
 			return publisherEnd, nil
 		},
 	}
-	site.Go(publisher.Start())
+	publisher.Load()
+	site.Go(func(ctx context.Context) { _ = publisher.Publish(ctx, func(string) {}) })
 	look := func() display {
 		var status struct {
 			Counts struct{ Alarms, Unacknowledged int }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"os"
 
@@ -12,6 +11,8 @@ import (
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/store"
+	"github.com/comm485/comm485/internal/supervise"
+	"github.com/comm485/comm485/messages"
 )
 
 // loadMQTT checks the [mqtt] table and reads the files that it names.
@@ -44,15 +45,12 @@ func (f *frontend) openMQTT(options mqtt.Options) {
 	if options.Password != "" && options.Broker.Scheme == "mqtt" && !access.IsLoopback(options.Broker.Host) {
 		f.log.Warn("without mqtts://, the MQTT password crosses the network in the clear")
 	}
-	publisher := &mqtt.Publisher{Options: options, Alarms: f.alarms, Journal: f.journal, Memory: bus.Records{}, Log: f.log}
-	closeMemory := func() {}
+	publisher := &mqtt.Publisher{Options: options, Alarms: f.alarms, Journal: f.journal, Memory: bus.Records{}}
 	if f.stateDir != "" {
 		memory := store.OpenNamed(f.stateDir, "mqtt-"+gateway.Hex(f.station.Address())+".db")
-		publisher.Memory, closeMemory = memory, memory.Close
+		publisher.Memory = memory
+		f.onStop(memory.Close)
 	}
-	publish := publisher.Start()
-	f.add(func(ctx context.Context) {
-		defer closeMemory()
-		publish(ctx)
-	})
+	publisher.Load()
+	f.keep(supervise.Part{Name: "MQTT", Warning: messages.WarnMQTT, Run: publisher.Publish})
 }

@@ -8,7 +8,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/url"
 	"strconv"
@@ -23,15 +22,15 @@ import (
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/text"
 )
 
 const (
-	keepAlive                    = 10 * time.Second
-	brokerTimeout                = 10 * time.Second
-	minRetryDelay, maxRetryDelay = 250 * time.Millisecond, 5 * time.Second
-	maxSite                      = 64
-	atLeastOnce                  = 1
+	keepAlive     = 10 * time.Second
+	brokerTimeout = 10 * time.Second
+	maxSite       = 64
+	atLeastOnce   = 1
 )
 
 // Options say where to publish.
@@ -90,7 +89,6 @@ type Publisher struct {
 	Journal *journal.Journal
 	// Memory stores how much of the journal has been published. It must be as durable as the journal.
 	Memory bus.Memory
-	Log    *slog.Logger
 	// Dial, if set, takes the place of a TCP or TLS connection to the broker.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
@@ -101,35 +99,17 @@ func (p *Publisher) topic(levels ...string) string {
 	return strings.Join(append([]string{"comm485", p.Site}, levels...), "/")
 }
 
-// Start loads the cursor, and returns the function that publishes until its context is done. That function keeps
-// retrying while the broker is unreachable.
-func (p *Publisher) Start() func(context.Context) {
-	p.cursor.load(p.Memory, p.Journal.Saved())
-	return p.run
-}
+// Load reads how much of the journal has been published. Call it once, before the journal gets new entries.
+func (p *Publisher) Load() { p.cursor.load(p.Memory, p.Journal.Saved()) }
 
-func (p *Publisher) run(ctx context.Context) {
-	lastLogged := ""
-	logOnce := func(level slog.Level, message string) {
-		if message != lastLogged {
-			lastLogged = message
-			p.Log.Log(ctx, level, "MQTT: "+message)
-		}
+// Publish connects to the broker, calls working, and publishes until ctx is done or the connection fails. The next call
+// goes on from the same place in the journal.
+func (p *Publisher) Publish(ctx context.Context, working func(announcement string)) error {
+	err := p.connect(ctx, func() { working("MQTT: publishing to " + p.Broker.Host + " under " + p.topic()) })
+	if ctx.Err() != nil {
+		return nil
 	}
-	for retry := minRetryDelay; ctx.Err() == nil; retry = min(2*retry, maxRetryDelay) {
-		started := time.Now()
-		err := p.connect(ctx, func() { logOnce(slog.LevelInfo, "publishing to "+p.Broker.Host+" under "+p.topic()) })
-		if ctx.Err() == nil {
-			logOnce(slog.LevelWarn, fmt.Sprintf("no connection to %s, so events wait in the journal: %v", p.Broker.Host, cause(err)))
-		}
-		if time.Since(started) > maxRetryDelay {
-			retry = minRetryDelay
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(retry):
-		}
-	}
+	return fmt.Errorf("no connection to %s, so events wait in the journal: %w", p.Broker.Host, cause(err))
 }
 
 // cause removes the addresses from a network error. The local port differs at each attempt, so the same failure would
@@ -165,7 +145,10 @@ func (p *Publisher) connect(ctx context.Context, connected func()) error {
 	var commands sync.WaitGroup
 	defer commands.Wait()
 	defer end(nil)
-	commands.Go(s.runCommands)
+	commands.Go(func() {
+		defer supervise.Recover(ctx)
+		s.runCommands()
+	})
 	if err := s.subscribe(); err != nil {
 		return err
 	}

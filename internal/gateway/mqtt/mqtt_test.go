@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	mochi "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/hooks/auth"
@@ -55,10 +56,15 @@ func startPublisher(t *testing.T, site *livesite.Site, url string, options Optio
 	options.Broker, err = ParseBroker(url)
 	require.NoError(t, err)
 	options.Site, options.Username, options.Password, log = "north", "hubd", cmp.Or(options.Password, "secret"), &testkit.Log{}
-	publish := (&Publisher{Options: options, Alarms: site.Alarms, Journal: site.Journal, Memory: memory, Log: slog.New(slog.NewTextHandler(log, nil))}).Start()
+	publisher := &Publisher{Options: options, Alarms: site.Alarms, Journal: site.Journal, Memory: memory}
+	publisher.Load()
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { publish(ctx) })
+	running.Go(func() {
+		for ; ctx.Err() == nil; time.Sleep(100 * time.Millisecond) {
+			fmt.Fprintln(log, publisher.Publish(ctx, func(announcement string) { fmt.Fprintln(log, announcement) }))
+		}
+	})
 	stop = func() { cancel(); running.Wait() }
 	t.Cleanup(stop)
 	return log, stop

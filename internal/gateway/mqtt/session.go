@@ -19,6 +19,12 @@ import (
 
 const (
 	heartbeatInterval = 30 * time.Second
+	// A broker that loses power together with hubd never publishes the last will, and comes back with what it had
+	// retained. So whatever can look healthy says until when it holds. The status is renewed at each heartbeat. The
+	// devices are many, so they are renewed only after deviceRenewal.
+	statusValidity = 3 * heartbeatInterval
+	deviceRenewal  = 5 * time.Minute
+	deviceValidity = 3 * deviceRenewal
 	// shutdownGrace is how long hubd may take to send its last messages when it stops.
 	shutdownGrace = time.Second
 	// maxInFlight limits the messages that await the broker's acknowledgement.
@@ -34,7 +40,19 @@ type summary struct {
 	Online    bool        `json:"online"`
 	Counts    *api.Counts `json:"counts,omitempty"`
 	Time      time.Time   `json:"time,omitzero"`
+	// ValidUntil is when the status, and with it every retained topic of the site, must no longer be believed.
+	ValidUntil time.Time `json:"valid_until,omitzero"`
 }
+
+// device is the payload of a device's topic.
+type device struct {
+	api.Device
+	// ValidUntil protects a subscriber that does not read the status.
+	ValidUntil time.Time `json:"valid_until"`
+}
+
+// now returns the wall clock's time as payloads give it.
+func now() time.Time { return time.Now().UTC().Truncate(time.Second) }
 
 // devicesLevel and recordsLevel are the topic levels under which devices and open records are retained.
 const devicesLevel, recordsLevel = "devices", "alarms"
@@ -52,6 +70,8 @@ type session struct {
 	// devices and records hold what the broker retains, and lastSummary the last summary that was sent.
 	devices, records retainedMessages
 	lastSummary      string
+	// renewed is when every device was last published.
+	renewed time.Time
 	// retained carries the topics for which the broker already had a message when the connection began.
 	retained chan string
 	commands chan string
@@ -134,6 +154,9 @@ func (s *session) sendChanges() error {
 	if err := s.sendEntries(); err != nil {
 		return err
 	}
+	if isDue(s.renewed, now()) {
+		s.renewed, s.version = now(), 0
+	}
 	since := s.version
 	changes := s.Alarms.Changes(since)
 	s.version = changes.Version
@@ -147,12 +170,19 @@ func (s *session) sendChanges() error {
 	}
 	status := summary{Connected: true, Online: changes.Online, Counts: new(api.Counts(changes.Counts))}
 	if message := string(api.JSON(status)); message != s.lastSummary {
-		s.lastSummary, status.Time = message, time.Now().UTC().Truncate(time.Second)
+		s.lastSummary, status.Time = message, now()
+		status.ValidUntil = status.Time.Add(statusValidity)
 		if err := s.send(s.topic("status"), true, api.JSON(status)); err != nil {
 			return err
 		}
 	}
 	return s.flush()
+}
+
+// isDue reports whether the devices must be renewed. They must also be when the clock has stepped back, or they would
+// hold for too long.
+func isDue(renewed, now time.Time) bool {
+	return now.Before(renewed) || now.Sub(renewed) >= deviceRenewal
 }
 
 func (s *session) sendEntries() error {
@@ -176,9 +206,9 @@ func (s *session) sendEntries() error {
 func (s *session) sendDevices(changes register.Snapshot) error {
 	payloads := retainedMessages{}
 	for _, d := range changes.Devices {
-		device := api.DeviceWithRecords(d)
-		device.Rate, device.Ports = api.Rate{}, nil // Error rates change too often to publish.
-		payloads[s.topic(devicesLevel, gateway.Hex(d.Address))] = string(api.JSON(device))
+		payload := device{api.DeviceWithRecords(d), s.renewed.Add(deviceValidity)}
+		payload.Rate, payload.Ports = api.Rate{}, nil // Error rates change too often to publish.
+		payloads[s.topic(devicesLevel, gateway.Hex(d.Address))] = string(api.JSON(payload))
 	}
 	return s.sendRetained(s.devices, payloads, changes.Whole)
 }

@@ -61,6 +61,7 @@ func ReadEncoded(r io.Reader, encoding string) (sheet *Sheet, err error) {
 		return nil, fmt.Errorf("as CSV the list takes %d KiB, and the limit is %d MiB", size>>10, MaxSize>>20)
 	}
 	sheet.Notes = append(sheet.Notes, sharedInputs(sheet.Devices)...)
+	sheet.Notes = append(sheet.Notes, twinMimics(sheet.Devices)...)
 	list := devlist.New(0, sheet.Devices...)
 	_, _, err = list.Fit()
 	return sheet, errors.Join(err, list.CheckVideo())

@@ -113,3 +113,12 @@ func TestASharedSwitcherInputGetsANote(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []string{"camera $1201 and camera $1203 are both on 0x5001 input 3, which can show only one of them"}, read.Notes)
 }
+
+func TestMimicsThatLookAlikeGetANote(t *testing.T) {
+	read, err := sheet.Read(strings.NewReader("address,mimic\n1201,Top deck\n1202,top deck\n1203,top deck\n1204,Top\u00a0deck\n1205,Top deck 2\n1206,"))
+	require.NoError(t, err)
+	assert.Equal(t, []string{
+		`the mimic "top deck" of camera $1202 is not the mimic "Top deck", and so has a plan of its own`,
+		`the mimic "Top\u00a0deck" of camera $1204 is not the mimic "Top deck", and so has a plan of its own`,
+	}, read.Notes)
+}

@@ -81,7 +81,8 @@ type worksheets struct {
 func (w *worksheets) read(name string, headerOnly bool) (*Sheet, error) {
 	var list *table
 	var err error
-	merged := mergedRanges(w.book.merges[w.book.partOf[w.book.relationOf[name]]])
+	part := w.book.partOf[w.book.relationOf[name]]
+	merged := mergedRanges(w.book.merges[part])
 	for row, cells := range w.rows(name) {
 		switch {
 		case list != nil && isHeader(cells) && len(list.sheet.Devices) == 0 && len(list.order) == 1:
@@ -106,6 +107,7 @@ func (w *worksheets) read(name string, headerOnly bool) (*Sheet, error) {
 	} else if list == nil {
 		return nil, errNoHeader
 	}
+	list.sheet.Notes = append(list.sheet.Notes, w.book.formulas[part].notes()...)
 	return list.sheet, nil
 }
 

@@ -38,6 +38,8 @@ type workbook struct {
 	// merged ranges in each file.
 	relationOf, partOf map[string]string
 	merges             map[string][]string
+	// formulas has those of each file that have no saved result.
+	formulas map[string]*unsavedFormulas
 }
 
 func isWorksheet(name string) bool { return path.Dir(name) == "xl/worksheets" }
@@ -59,7 +61,7 @@ func unpack(raw []byte) (*workbook, error) {
 	if err != nil {
 		return nil, fmt.Errorf("it is no whole .xlsx file (%w): save it again, or save a spreadsheet as CSV", err)
 	}
-	book := &workbook{relationOf: map[string]string{}, partOf: map[string]string{}, merges: map[string][]string{}}
+	book := &workbook{relationOf: map[string]string{}, partOf: map[string]string{}, merges: map[string][]string{}, formulas: map[string]*unsavedFormulas{}}
 	var reduced bytes.Buffer
 	writer, room := zip.NewWriter(&reduced), uint64(maxUnpacked)
 	for _, file := range archive.File {
@@ -93,7 +95,8 @@ func (b *workbook) scanPart(file *zip.File, name string) error {
 		return err
 	}
 	defer part.Close()
-	decoder := xml.NewDecoder(&attributeLimit{Reader: part})
+	decoder, formulas := xml.NewDecoder(&attributeLimit{Reader: part}), &unsavedFormulas{}
+	b.formulas[path.Base(name)] = formulas
 	for depth := 0; ; {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
@@ -101,6 +104,7 @@ func (b *workbook) scanPart(file *zip.File, name string) error {
 		} else if err != nil {
 			return err
 		}
+		formulas.scan(token)
 		switch element := token.(type) {
 		case xml.StartElement:
 			depth++
@@ -117,14 +121,6 @@ func (b *workbook) scanPart(file *zip.File, name string) error {
 // note counts an element, and keeps what is needed to find a sheet's merged cells. The library can give those only by
 // building the whole grid.
 func (b *workbook) note(part string, element xml.StartElement) {
-	attribute := func(name string) string {
-		for _, a := range element.Attr {
-			if a.Name.Local == name {
-				return a.Value
-			}
-		}
-		return ""
-	}
 	b.elements++
 	// The library also holds a worksheet's formatted text, for as long as it reads that cell.
 	if !isWorksheet(part) || element.Name.Local == "r" {
@@ -132,12 +128,21 @@ func (b *workbook) note(part string, element xml.StartElement) {
 	}
 	switch {
 	case element.Name.Local == "sheet" && part == "xl/workbook.xml":
-		b.relationOf[attribute("name")] = attribute("id")
+		b.relationOf[attribute(element, "name")] = attribute(element, "id")
 	case element.Name.Local == "Relationship" && part == "xl/_rels/workbook.xml.rels":
-		b.partOf[attribute("Id")] = strings.ToLower(path.Base(attribute("Target")))
+		b.partOf[attribute(element, "Id")] = strings.ToLower(path.Base(attribute(element, "Target")))
 	case element.Name.Local == "mergeCell":
-		b.merges[path.Base(part)] = append(b.merges[path.Base(part)], attribute("ref"))
+		b.merges[path.Base(part)] = append(b.merges[path.Base(part)], attribute(element, "ref"))
 	}
+}
+
+func attribute(element xml.StartElement, name string) string {
+	for _, a := range element.Attr {
+		if a.Name.Local == name {
+			return a.Value
+		}
+	}
+	return ""
 }
 
 // attributeLimit fails before the XML decoder has gathered too many attributes for one element.

@@ -58,6 +58,20 @@ func TestAWorkbookIsReadAsItIsShown(t *testing.T) {
 	assert.Equal(t, []devlist.Device{{Address: 0x1201, Name: "Café east", Relay: relay, Zone: "Deck 2", Inhibited: true}, {Address: 0x1E02, Relay: relay}}, read.Devices)
 }
 
+func TestAFormulaWithNoSavedResultGetsANote(t *testing.T) {
+	for cell, want := range map[string]string{
+		`<c r="C4"><f>A1</f><v></v></c>`:                     `the formula in cell "C4" has no saved result`,
+		`<c r="B4"><f>A1</f></c><c r="C4"><f>A1</f><v/></c>`: `2 formulas, from cell "B4" on, have no saved result`,
+		`<c r="B4" t="str"><f>IF(1,"","")</f><v></v></c>`:    "",
+		`<c r="B4"><f>1+1</f><v>2</v></c><c r="C4"><v/></c>`: "",
+	} {
+		read, err := sheet.Read(strings.NewReader(workbook(underHeader(`<row r="4"><c r="A4"><v>1201</v></c>`+cell+`</row>`), "")))
+		require.NoError(t, err)
+		note, _, _ := strings.Cut(strings.Join(read.Notes, ""), ", and ")
+		assert.Equal(t, want, note, cell)
+	}
+}
+
 func TestMistakesInAWorkbookAreGivenTheirCell(t *testing.T) {
 	for cell, want := range map[string]string{
 		`<c r="A9"><v>100</v></c>`:        `sheet "List": row 9, column A (address): "100" is a number`,

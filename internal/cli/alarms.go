@@ -143,15 +143,17 @@ func describeRecord(record api.Alarm) string {
 	if record.Count > 1 {
 		parts = append(parts, plural(record.Count, "time"))
 	}
+	return strings.Join(append(parts, describeAcknowledgement(record)), ", ")
+}
+
+func describeAcknowledgement(record api.Alarm) string {
 	switch {
 	case !record.Acknowledged:
-		parts = append(parts, "unacknowledged")
+		return "unacknowledged"
 	case record.Note == "":
-		parts = append(parts, "acknowledged ("+record.AcknowledgedBy+")")
-	default:
-		parts = append(parts, "acknowledged ("+record.AcknowledgedBy+"): "+record.Note)
+		return "acknowledged (" + record.AcknowledgedBy + ")"
 	}
-	return strings.Join(parts, ", ")
+	return "acknowledged (" + record.AcknowledgedBy + "): " + record.Note
 }
 
 func nameRecord(record api.Alarm) string {

@@ -64,7 +64,12 @@ func describeCause(members []api.Alarm) string {
 		add(string(condition), func(record api.Alarm) bool { return record.Condition == condition })
 	}
 	add("unacknowledged", func(record api.Alarm) bool { return !record.Acknowledged })
-	add("acknowledged", func(record api.Alarm) bool { return record.Acknowledged })
+	// One acknowledgement mostly takes them all, and the row then says whose it was.
+	first, word := members[0], "acknowledged"
+	if !slices.ContainsFunc(members, func(r api.Alarm) bool { return r.AcknowledgedBy != first.AcknowledgedBy || r.Note != first.Note }) {
+		word = describeAcknowledgement(first)
+	}
+	add(word, func(record api.Alarm) bool { return record.Acknowledged })
 	return strings.Join(parts, ", ")
 }
 

@@ -37,6 +37,7 @@ func TestADeadHubIsOneRowAndTheAlarmBehindItKeepsItsPicture(t *testing.T) {
 	match := rows.FindStringSubmatch(run("alarms").stdout)
 	require.NotNil(t, match, run("alarms").stdout)
 	assert.Equal(t, 3, strings.Count(run("alarms", match[1]).stdout, "failure, standing"))
-	assert.Equal(t, "acknowledged 3 failures caused by hub $6002\n", run("alarms", "ack", "6002").stdout)
-	assert.Regexp(t, `alarm, lost, unacknowledged\n.*3 devices, standing, acknowledged\n$`, run("alarms").stdout)
+	assert.Equal(t, "acknowledged 3 failures caused by hub $6002\n", run("alarms", "ack", "6002", "--note", "power cut").stdout)
+	assert.Regexp(t, `alarm, lost, unacknowledged\n.*3 devices, standing, acknowledged \(command.*\): power cut\n$`, run("alarms").stdout)
+	assert.Equal(t, "$1203 had nothing to acknowledge\n$5001 had nothing to acknowledge\n", run("ack", "1203,5001").stdout)
 }

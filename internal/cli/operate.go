@@ -49,12 +49,24 @@ func newAckCommand() *cobra.Command {
 		if all {
 			args, path = []string{""}, func(string) string { return "/ack" }
 		}
-		return forEach(s, args, func(device string) (api.Acknowledged, error) {
+		devices := s.expand(args, anyDevice)
+		return forEach(s, devices, func(device string) (acknowledged, error) {
 			done, err := call[api.Acknowledged](s, http.MethodPost, path(device)+query, nil)
 			s.warnIfNotStored(done.NotStored)
-			return done, err
-		}, describeAcknowledged)
+			return acknowledged{done, device}, err
+		}, func(done acknowledged) string {
+			if len(devices) > 1 && len(done.Acknowledged.Acknowledged) == 0 {
+				return done.device + " had nothing to acknowledge"
+			}
+			return describeAcknowledged(done.Acknowledged)
+		})
 	})
+}
+
+// acknowledged is the answer for one device, which does not name the device if it had nothing to acknowledge.
+type acknowledged struct {
+	api.Acknowledged
+	device string
 }
 
 func describeAcknowledged(done api.Acknowledged) string {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
@@ -48,7 +49,7 @@ type Item struct {
 // it has only what the station itself keeps.
 func (s *Service) Abnormal() (items []Item, online bool) {
 	site, wall := newSite(s.station), s.now().Wall
-	inhibits := s.inhibitsByAddress()
+	inhibits, failed := s.inhibitsByAddress(), s.failureTimes()
 	if report, exists := s.WalkTest(); exists && report.Phase != rules.Over {
 		items = append(items, walkTestItem(report))
 	}
@@ -71,7 +72,7 @@ func (s *Service) Abnormal() (items []Item, online bool) {
 			items = append(items, Item{Kind: HeavyMask, Device: d, Text: text.Percent(d.MaskShare) + " of its view is masked"})
 		}
 		if absence := absenceOf(d); absence != "" {
-			items = append(items, Item{Kind: Missing, Device: d, Text: absence, Since: d.Since})
+			items = append(items, Item{Kind: Missing, Device: d, Text: absence, Since: cmp.Or(failed[d.Address], d.Since)})
 		}
 	}
 	rank := func(item Item) int {
@@ -84,6 +85,18 @@ func (s *Service) Abnormal() (items []Item, online bool) {
 		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.Device.Address, b.Device.Address))
 	})
 	return items, site.Online
+}
+
+// failureTimes says when each device that has an open failure last failed. The time of its status cannot, since an
+// acknowledgement or a restart renews that.
+func (s *Service) failureTimes() map[messages.Address]time.Time {
+	times := map[messages.Address]time.Time{}
+	for _, record := range s.alarms.Records() {
+		if record.Kind == alarm.Failure {
+			times[record.Address] = cmp.Or(record.Repeated, record.Raised)
+		}
+	}
+	return times
 }
 
 func (s *Service) forces() (forces []rules.Force) {

@@ -50,6 +50,22 @@ func TestAllThatIsAbnormalIsListedAndCounted(t *testing.T) {
 	})
 }
 
+func TestADeviceIsMissingSinceItFailedAndNotSinceThatWasAcknowledged(t *testing.T) {
+	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
+		r.Do(sim.PowerOff, 0x1203)
+		r.Shows(0x1203, station.StateFailure)
+		failed := time.Now()
+		time.Sleep(5 * time.Second)
+		r.expect(200, "POST /api/v1/devices/1203/ack", "")
+		r.Shows(0x1203, station.StateInactive)
+
+		var abnormal api.Abnormal
+		require.NoError(t, json.Unmarshal([]byte(r.expect(200, "GET /api/v1/abnormal", "")), &abnormal))
+		require.Len(t, abnormal.Items, 1)
+		assert.WithinDuration(t, failed, abnormal.Items[0].Since, time.Second)
+	})
+}
+
 func TestInhibitingACardOrAHubSaysWhatItDoesNotStop(t *testing.T) {
 	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		assert.Contains(t, r.expect(200, "POST /api/v1/devices/7001/inhibit", ""), `"notes":["an inhibit does not stop a card's relays: 1 detector can still trip them"]`)

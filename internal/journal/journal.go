@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/store"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -94,16 +95,15 @@ func (j *Journal) Run(ctx context.Context, events *station.Subscription) {
 	go func() {
 		defer close(saved)
 		if j.disk != nil {
-			j.saveLoop(drained)
+			defer j.disk.Close()
+			supervise.Loop(ctx, func(context.Context) { j.saveLoop(drained) })
 		}
 	}()
-	for {
-		event, err := events.Next(ctx)
-		if err != nil {
-			break
+	supervise.Loop(ctx, func(ctx context.Context) {
+		for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
+			j.Add(event)
 		}
-		j.Add(event)
-	}
+	})
 	close(drained)
 	select {
 	case <-saved:

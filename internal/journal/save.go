@@ -46,7 +46,6 @@ func (b *budget) spend() {
 // saveLoop writes entries to the disk until stop is closed. Urgent entries have their own budget, so that flapping
 // warnings do not delay the record of an alarm.
 func (j *Journal) saveLoop(stop <-chan struct{}) {
-	defer j.disk.Close()
 	urgent, other := &budget{interval: urgentInterval}, &budget{interval: routineInterval}
 	for {
 		added := j.Added()

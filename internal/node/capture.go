@@ -10,6 +10,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/analyse"
 	"github.com/comm485/comm485/internal/supervise"
+	"github.com/comm485/comm485/internal/unit"
 	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
 )
@@ -19,7 +20,7 @@ func Sniff(ctx context.Context, o Options, take func(analyse.Piece)) error {
 	capture := newCapture(o)
 	if capture != nil {
 		if err := capture.Open(); err != nil {
-			return explainCapture(err)
+			return explainCapture(err, o.Config.Capture)
 		}
 	}
 	g := newGroup(ctx)
@@ -68,12 +69,12 @@ func (p *parts) keepCapture(o Options, driver *link.Driver) {
 			return err
 		}
 		if err := capture.Open(); err != nil {
-			return explainCapture(err)
+			return explainCapture(err, o.Config.Capture)
 		}
 		working("")
 		recorder.Run(ctx, capture, nil, func(err error) {
 			if errors.Is(err, analyse.ErrCaptureStopped) && ctx.Err() == nil {
-				supervise.Fail(ctx, explainCapture(err))
+				supervise.Fail(ctx, explainCapture(err, o.Config.Capture))
 			} else {
 				o.Log.Warn(err.Error())
 			}
@@ -84,15 +85,18 @@ func (p *parts) keepCapture(o Options, driver *link.Driver) {
 }
 
 // explainCapture adds to a capture file's failure how to mend it.
-func explainCapture(err error) error {
+func explainCapture(err error, path string) error {
 	if file, ok := errors.AsType[*fs.PathError](err); ok {
 		err = fmt.Errorf("cannot write %s (%w)", file.Path, file.Err)
 	}
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
+	isMissing, isDenied := errors.Is(err, fs.ErrNotExist), errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)
+	switch forbidden := unit.CheckCapture(path); {
+	case (isMissing || isDenied) && forbidden != nil && unit.IsRunning():
+		return fmt.Errorf("%w: %w", err, forbidden)
+	case isMissing:
 		return fmt.Errorf("%w: make or mount its folder", err)
-	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS):
-		return fmt.Errorf("%w: choose a folder that hubd may write, which for a service is its state folder or one in ReadWritePaths=", err)
+	case isDenied:
+		return fmt.Errorf("%w: choose a folder that hubd may write", err)
 	}
 	return err
 }

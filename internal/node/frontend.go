@@ -90,6 +90,7 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.keepWorker("maintenance", f.upkeep.Run)
 	f.lists.Guard = f.upkeep.RefuseDuringWalkTest
 	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: o.Version, Log: f.log}
+	f.server.Parts = f.supervisor
 	f.addAccounts()
 	return f, nil
 }

@@ -20,6 +20,9 @@ type panicError struct{ value, stack string }
 
 func (p panicError) Error() string { return "an internal error, which is a bug in hubd: " + p.value }
 
+// PanicError returns the failure for a value that has just been recovered. It has the stack, for the log.
+func PanicError(value any) error { return panicError{fmt.Sprint(value), string(debug.Stack())} }
+
 // Recover, deferred in a goroutine that a part has started, turns a panic into an outage of that part, and cancels the
 // attempt that ctx belongs to. If ctx belongs to none, as in a test, the panic goes on.
 func Recover(ctx context.Context) {
@@ -28,7 +31,7 @@ func Recover(ctx context.Context) {
 		return
 	}
 	if value := recover(); value != nil {
-		s.end(panicError{fmt.Sprint(value), string(debug.Stack())})
+		s.end(PanicError(value))
 	}
 }
 

@@ -20,6 +20,7 @@ var (
 	onlineMetric   = metricDesc("online", "1 while the master hub answers.")
 	journalMetric  = metricDesc("journal_failing", "1 while the journal cannot be written.")
 	registerMetric = metricDesc("register_failing", "1 while the alarm register cannot be written.")
+	outageMetric   = metricDesc("out_of_service", "1 while a server, a gateway or another part above the bus does not work.", "part")
 	recordsMetric  = metricDesc("open_records", "Open records of the alarm register.", "kind", "condition", "acknowledged")
 	countMetrics   = [...]*prometheus.Desc{
 		metricDesc("devices", "Devices that are listed or were found."),
@@ -59,6 +60,9 @@ func (s *Server) collect(metrics chan<- prometheus.Metric) {
 	put(onlineMetric, boolValue[snapshot.Online])
 	put(journalMetric, boolValue[s.Journal.Failing()])
 	put(registerMetric, boolValue[s.Alarms.Problem() != nil])
+	for _, part := range s.Parts.States() {
+		put(outageMetric, boolValue[part.Failure != nil], part.Name)
+	}
 	for group, count := range countRecords(snapshot.Records) {
 		put(recordsMetric, float64(count), string(group.kind), string(group.condition), strconv.FormatBool(group.acknowledged))
 	}

@@ -21,6 +21,11 @@ func (s *Server) status(r *request) (api.Status, error) {
 	if err := s.Alarms.Problem(); err != nil {
 		status.RegisterFailing, status.RegisterFailure = true, err.Error()
 	}
+	for _, part := range s.Parts.States() {
+		if part.Failure != nil {
+			status.Outages = append(status.Outages, api.Outage{Name: part.Name, Cause: part.Failure.Error(), Since: part.Since})
+		}
+	}
 	return status, nil
 }
 

@@ -22,6 +22,7 @@ import (
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/stills"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -57,11 +58,14 @@ type Server struct {
 	Version  string
 	// Accounts are the people who may log in. If it is nil, Handler makes an empty book, which is never stored.
 	Accounts *account.Book
+	// Parts, if set, knows which servers and gateways are out of service.
+	Parts *supervise.Supervisor
 	// Log, if set, reports callers that are turned away.
 	Log *slog.Logger
 	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.
 	Simulate func(ctx context.Context, verb string, device messages.Address) error
 
+	handler      http.Handler
 	limits       *limits
 	failureNotes failureNotes
 	// transfers maps the name that a caller gave to a running transfer to its api.Progress.
@@ -90,10 +94,14 @@ func (s *Server) Handler() http.Handler {
 	return s.guard(mux)
 }
 
-// Serve serves on a listener until ctx is done. It uses TLS unless tlsConfig is nil.
+// Serve serves on a listener until ctx is done. It uses TLS unless tlsConfig is nil. It may be called again once it has
+// returned.
 func (s *Server) Serve(ctx context.Context, listener net.Listener, tlsConfig *tls.Config) error {
+	if s.handler == nil {
+		s.handler = reportPanics(s.Handler())
+	}
 	server := &http.Server{
-		Handler: s.Handler(), ReadHeaderTimeout: headerTimeout, IdleTimeout: time.Minute, MaxHeaderBytes: maxHeader,
+		Handler: s.handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: time.Minute, MaxHeaderBytes: maxHeader,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
 			return context.WithValue(ctx, connKey{}, conn)
@@ -109,4 +117,21 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener, tlsConfig *tl
 		return err
 	}
 	return nil
+}
+
+// reportPanics makes a handler's panic an outage. The server would drop the connection, and tell nobody.
+func reportPanics(handler http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer func() {
+			if value := recover(); value != nil {
+				if err, _ := value.(error); !errors.Is(err, http.ErrAbortHandler) {
+					ctx, cancel := supervise.Isolate(r.Context())
+					defer cancel()
+					supervise.Fail(ctx, supervise.PanicError(value))
+				}
+				panic(http.ErrAbortHandler)
+			}
+		}()
+		handler.ServeHTTP(w, r)
+	})
 }

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -32,6 +33,21 @@ func takePort(t *testing.T) (holder net.Listener, address string) {
 	return holder, holder.Addr().String()
 }
 
+// listenAsSystemd returns a socket for NOTIFY_SOCKET, and a log with a line for each notification.
+func listenAsSystemd(t *testing.T) (path string, heard *testkit.Log) {
+	path, heard = filepath.Join(filepath.Dir(binary), "outages"), &testkit.Log{} // the path must be short
+	socket, err := net.ListenPacket("unixgram", path)
+	require.NoError(t, err)
+	t.Cleanup(func() { _, _ = socket.Close(), os.Remove(path) })
+	go func() {
+		buffer := make([]byte, 4096)
+		for n, _, err := socket.ReadFrom(buffer); err == nil; n, _, err = socket.ReadFrom(buffer) {
+			fmt.Fprintf(heard, "%s\n", buffer[:n])
+		}
+	}()
+	return path, heard
+}
+
 func TestBusRunsWhileAllAboveItIsOutOfService(t *testing.T) {
 	t.Parallel()
 	hubToCamera, cameraPort := testkit.Cable(t)
@@ -50,7 +66,9 @@ func TestBusRunsWhileAllAboveItIsOutOfService(t *testing.T) {
 
 	hub := serve(t, "run", hubToCamera, hubToStation, "--capture", capture,
 		"--modbus", modbusAt, "--ember", emberAt, "--pva", pvaAt, "--mqtt", brokerAt, "--site", "north")
-	station := server{start(t, "station", stationPort, "--http", httpAt), httpAt}
+	notifySocket, systemd := listenAsSystemd(t)
+	station := server{startProgram(t, "env", "NOTIFY_SOCKET="+notifySocket, binary, "station", stationPort, "--http", httpAt), httpAt}
+	systemd.Await(t, "STATUS=the console is out of service: cannot listen on "+httpAt)
 	hub.shows("is NORMAL", "status", "1201")
 	camera.typeLine("fire")
 	hub.shows("is ALARM-NOTACK", "status", "1201")
@@ -81,6 +99,8 @@ func TestBusRunsWhileAllAboveItIsOutOfService(t *testing.T) {
 	defer broker.Close()
 
 	station.shows("is ALARM-NOTACK", "status", "1201")
+	systemd.Await(t, "STATUS=\n")
+	assert.Contains(t, systemd.String(), "READY=1")
 	hub.shows(" 0 warnings", "status")
 	assert.NotContains(t, hub.command("status"), "Out of service")
 	for _, address := range []string{modbusAt, emberAt, pvaAt} {

@@ -27,7 +27,7 @@ func (s *serialPort) prepare(u uart, claim gpio.Claimer) (io.ReadWriteCloser, er
 		_ = u.Close()
 		return nil, err
 	} else if hardware != nil {
-		conn, err = s.direction.wrap(u, s.timing, *hardware)
+		conn, err = s.wrap(u, *hardware)
 		if err != nil {
 			return nil, fmt.Errorf("%w; a port with no such line needs the direction auto", err)
 		}
@@ -50,13 +50,28 @@ func (s *serialPort) readBack(u uart) error {
 	}
 	if want := s.timing.BaudRate(); max(int(got.Ospeed)-want, want-int(got.Ospeed)) > want/50 {
 		return fmt.Errorf("it cannot do %d baud, and chose %d", want, got.Ospeed)
-	} else if got.Cflag&(unix.CSIZE|unix.PARENB) != unix.CS8 {
-		return errors.New("it cannot do 8 data bits with no parity")
 	}
-	if got.Cflag&unix.CSTOPB == 0 {
+	switch hasEightBits, parity := got.Cflag&unix.CSIZE == unix.CS8, parityOf(got); {
+	case hasEightBits && parity == s.format.Parity:
+	case s.format.Parity == NoParity:
+		return errors.New("it cannot do 8 data bits with no parity")
+	default:
+		return fmt.Errorf("it cannot do %v", s.format)
+	}
+	if got.Cflag&unix.CSTOPB == 0 && !s.format.OneStopBit {
 		s.notes = append(s.notes, Finding{checkStopBits, "it sends one stop bit, not two", "use another UART: on a Raspberry Pi, put dtoverlay=disable-bt in config.txt"})
 	}
 	return nil
+}
+
+func parityOf(settings unix.Termios) Parity {
+	switch {
+	case settings.Cflag&unix.PARENB == 0:
+		return NoParity
+	case settings.Cflag&unix.PARODD == 0:
+		return EvenParity
+	}
+	return OddParity
 }
 
 // setUpDirection sets up the direction mode. It returns the means to switch the RS485 driver, or nil if the adapter

@@ -14,15 +14,23 @@ type serialPort struct {
 	path      string
 	timing    bus.Timing
 	direction Direction
+	format    Format
+	// wholeFrames says that each write is one frame, of a protocol other than Comm485.
+	wholeFrames bool
 	// notes are the problems that were found when the port was last opened.
 	notes []Finding
 	// opened is the device between acquire and connect.
 	opened io.ReadWriteCloser
 }
 
-// mode returns the port's settings, which are always 8N2 (§2.1).
+// mode returns the port's settings.
 func (s *serialPort) mode() *serial.Mode {
-	return &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: serial.NoParity, StopBits: serial.TwoStopBits}
+	parities := [...]serial.Parity{NoParity: serial.NoParity, EvenParity: serial.EvenParity, OddParity: serial.OddParity}
+	mode := &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: parities[s.format.Parity], StopBits: serial.TwoStopBits}
+	if s.format.OneStopBit {
+		mode.StopBits = serial.OneStopBit
+	}
+	return mode
 }
 
 func (s *serialPort) acquire() (err error) {

@@ -49,9 +49,12 @@ func (s *serialPort) configure(fd int) error {
 	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		return explainBusy(s.path)
 	}
+	if isPty(fd) {
+		s.format.Parity = NoParity // A pty has no parity bit, and does not keep the setting.
+	}
 	port, err := serial.Open(s.path, s.mode())
 	if err != nil {
-		return fmt.Errorf("cannot set %d baud, 8N2: %w", s.timing.BaudRate(), err)
+		return fmt.Errorf("cannot set %d baud, %v: %w", s.timing.BaudRate(), s.format, err)
 	}
 	_ = port.Close() // The settings persist while our own descriptor is open.
 	if !isPty(fd) {

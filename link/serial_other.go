@@ -19,7 +19,7 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 	case Automatic:
 		return port, nil
 	case RTS:
-		return s.direction.wrap(port, s.timing, directionControl{set: func(on bool) error { return port.SetRTS(on != s.direction.ActiveLow) }, drain: port.Drain})
+		return s.wrap(port, directionControl{set: func(on bool) error { return port.SetRTS(on != s.direction.ActiveLow) }, drain: port.Drain})
 	}
 	_ = port.Close()
 	return nil, errors.New("kernel and GPIO direction control need Linux")

@@ -29,6 +29,8 @@ type switched struct {
 	directionControl
 	direction Direction
 	timing    bus.Timing
+	// wholeFrames says that each write ends a frame.
+	wholeFrames bool
 
 	// writing is held while waiting for bytes to leave. It is separate from mu, so that Close need not wait for them.
 	writing   sync.Mutex
@@ -43,14 +45,14 @@ type switched struct {
 
 // wrap returns conn with direction control. It turns the driver off at once, since opening a port asserts RTS. On an
 // error it closes conn.
-func (d Direction) wrap(conn io.ReadWriteCloser, timing bus.Timing, hardware directionControl) (io.ReadWriteCloser, error) {
-	s := &switched{ReadWriteCloser: conn, directionControl: hardware, direction: d, timing: timing, on: true}
-	s.giveUp = time.AfterFunc(time.Hour, s.abandon)
-	if _, err := s.turn(false); err != nil {
-		_ = s.Close()
+func (s *serialPort) wrap(conn io.ReadWriteCloser, hardware directionControl) (io.ReadWriteCloser, error) {
+	c := &switched{ReadWriteCloser: conn, directionControl: hardware, direction: s.direction, timing: s.timing, wholeFrames: s.wholeFrames, on: true}
+	c.giveUp = time.AfterFunc(time.Hour, c.abandon)
+	if _, err := c.turn(false); err != nil {
+		_ = c.Close()
 		return nil, err
 	}
-	return s, nil
+	return c, nil
 }
 
 // turn switches the RS485 driver, and reports whether its state changed.
@@ -87,7 +89,7 @@ func (s *switched) Write(data []byte) (n int, err error) {
 		return n, err
 	}
 	s.sentUntil = s.sentUntil.Add(time.Duration(n) * s.timing.ByteTime())
-	for rest := data[:n]; len(rest) > 0; {
+	for rest := data[:n]; len(rest) > 0 && !s.wholeFrames; {
 		taken, _ := s.decoder.Feed(0, rest)
 		rest = rest[taken:]
 	}

@@ -156,6 +156,7 @@ func (h *Hub) Lookahead(number int) int { return h.ports.Port(number).Lookahead(
 // Reconnected implements [bus.LineWatcher]. The hub looks at once for what is on the port.
 func (h *Hub) Reconnected(now bus.Time, number int) {
 	h.now = now
+	h.parent.Reconnected(now, h.ports.Port(number))
 	h.children.Reconnected(now, h.ports.Port(number))
 	h.settle()
 }

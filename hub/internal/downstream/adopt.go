@@ -27,6 +27,7 @@ func (c *Children) adopt(now bus.Time, p *port.Port, address messages.Address, f
 	if d == nil {
 		return
 	}
+	c.doubtPaths(d)
 	movedFrom := slices.DeleteFunc(d.DirectPaths(), (*port.Child).Alive)
 	child := c.devices.AddDirect(d, p)
 	if address.Class() == messages.ClassHub {
@@ -36,8 +37,19 @@ func (c *Children) adopt(now bus.Time, p *port.Port, address messages.Address, f
 	for _, old := range movedFrom {
 		c.devices.DropDirect(d, old)
 	}
+	c.followMove(now, child, movedFrom)
+	c.scanIfFirst(now, child)
 	if display := p.SharedDisplay(); display != nil {
 		c.effects.Emit(effect.Fault{Kind: effect.MisplacedDisplay, Port: p.Number(), Device: display.Address()})
+	}
+}
+
+// scanIfFirst follows the first device on an empty port by a full scan. The cable may have been cut during the last one, and
+// other devices on it then still count themselves as discovered. A display has no neighbours, and a hub might restart.
+func (c *Children) scanIfFirst(now bus.Time, child *port.Child) {
+	p, isHub := child.Port(), child.Address().Class() == messages.ClassHub
+	if len(p.Children()) == 1 && c.self.Active() && !p.InFullScan() && !child.IsDisplay() && !isHub {
+		p.StartFullScan(now)
 	}
 }
 

@@ -28,11 +28,16 @@ type Children struct {
 
 	// searchFrom is the place in the device table at which the search for failed devices goes on.
 	searchFrom int
+	// sweeps has an element for each port, which is nil unless the port may have another's cable.
+	sweeps []*sweep
 }
 
 // New returns the handler of a hub's downstream ports.
 func New(own *self.State, ports *port.Group, devices *topology.Table, slaveHubs *cascade.SlaveHubs, timers *timer.Queue, effects *effect.Queue) *Children {
-	return &Children{self: own, ports: ports, devices: devices, slaveHubs: slaveHubs, timers: timers, effects: effects}
+	return &Children{
+		self: own, ports: ports, devices: devices, slaveHubs: slaveHubs, timers: timers, effects: effects,
+		sweeps: make([]*sweep, len(ports.All())),
+	}
 }
 
 // HandleFrame learns from any frame of a child, whoever it is for (§2.2).
@@ -89,6 +94,7 @@ func (c *Children) hear(now bus.Time, child *port.Child, flags frame.Flags) {
 		return
 	}
 	child.Hear(now, flags)
+	c.endSweepIfUnmoved(child)
 	if hub := c.slaveHubs.Find(child.Address()); hub != nil {
 		hub.HandleFlags(now, flags)
 	}
@@ -125,7 +131,7 @@ func (c *Children) EndPoll(now bus.Time, p *port.Port, request messages.Message,
 	if hub := c.slaveHubs.Find(child.Address()); hub != nil {
 		hub.HandleAnswer(now, child, request, reply)
 	}
-	if child.CountPoll(reply.Message != nil) {
+	if child.CountPoll(now, reply.Message != nil) {
 		c.fail(now, child)
 	}
 }
@@ -150,6 +156,9 @@ func (c *Children) fail(now bus.Time, child *port.Child) {
 	c.devices.DirectPathLost(now, d, child)
 	if child.Unverified() {
 		c.devices.SuspectPhantom(now, d)
+	}
+	for _, p := range c.ports.All() {
+		c.continueSweep(now, p)
 	}
 }
 
@@ -179,7 +188,7 @@ func (c *Children) Disconnect(p *port.Port, address messages.Address) bool {
 	return true
 }
 
-// Reconnected looks at once for what is on a port whose adapter has come back.
+// Reconnected looks at once for what is on a port whose adapter has come back, perhaps under another's name.
 func (c *Children) Reconnected(now bus.Time, p *port.Port) {
 	if !c.self.MayTransmit() || p.IsUpstream() {
 		return
@@ -195,4 +204,5 @@ func (c *Children) Reconnected(now bus.Time, p *port.Port) {
 			child.PollNow(now)
 		}
 	}
+	c.startSweep(now, p, nil)
 }

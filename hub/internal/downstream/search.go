@@ -47,14 +47,14 @@ func (c *Children) Probe(now bus.Time, p *port.Port, address messages.Address, p
 
 // EndProbe adopts the device if it has answered its probe.
 func (c *Children) EndProbe(now bus.Time, outcome effect.Finished) {
-	if outcome.Err != nil {
-		return
-	}
 	p := c.ports.Port(outcome.Port)
-	c.adopt(now, p, outcome.To, outcome.Reply.Flags)
-	if child := p.Child(outcome.To); child != nil {
-		c.verify(child)
+	if outcome.Err == nil {
+		c.adopt(now, p, outcome.To, outcome.Reply.Flags)
+		if child := p.Child(outcome.To); child != nil {
+			c.verify(child)
+		}
 	}
+	c.continueSweep(now, p)
 }
 
 // StartSearching begins a search that goes round the failed devices for ever.

@@ -2,6 +2,7 @@ package port
 
 import (
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
@@ -26,6 +27,8 @@ type Child struct {
 	grace      Grace
 	pollDue    bus.Time
 	heard      bus.Time
+	// roundTrip is how long its last answered poll took.
+	roundTrip time.Duration
 	// alertDue is when a display has an alert waiting.
 	alertDue bus.Time
 	port     *Port
@@ -48,6 +51,9 @@ func (c *Child) IsDisplay() bool { return c.address.Class() == messages.ClassDis
 
 // Confirmed reports whether the child has been heard on this port since the hub's last reset.
 func (c *Child) Confirmed() bool { return c.confirmed }
+
+// Unconfirm makes Confirmed false until the child is next heard.
+func (c *Child) Unconfirm() { c.confirmed = false }
 
 // Misses returns how many polls in a row the child has missed.
 func (c *Child) Misses() int { return c.misses }

@@ -18,6 +18,12 @@ const (
 	firstFailedPoll = time.Second
 	failedInterval  = 5 * time.Second
 
+	// retryShift is about as long as one poll and its reply, so a retry that is moved so far has other neighbours.
+	retryShift = 20 * time.Millisecond
+	// The other ports hold their polls for this long while a child has its last chance to answer.
+	shortestHold = 15 * time.Millisecond
+	longestHold  = 50 * time.Millisecond
+
 	// busyRound is how much routed traffic may pass during one round of polls.
 	// On a full multidrop, that keeps the delay of an alarm under three seconds.
 	busyRound = 2080 * time.Millisecond

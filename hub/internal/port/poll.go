@@ -15,6 +15,8 @@ type children struct {
 	nextLiving, nextFailed turn
 	// failedAfter spreads out the polls of failed children, each of which costs the line a timeout.
 	failedAfter bus.Time
+	// heldUntil holds back every poll while a child of another port has its last chance to answer.
+	heldUntil bus.Time
 
 	// polled is the child whose poll is open, and pollBegan is when that was sent.
 	polled    *Child
@@ -116,8 +118,10 @@ func (p *Port) NextPolled(now bus.Time) *Child {
 	if c.Alive() {
 		c.PollAt(now + p.group.self.Intervals().Poll)
 	} else {
-		t.failedAfter = now + failedInterval/time.Duration(t.failed)
-		c.PollAt(now + failedInterval)
+		// The jitter keeps these polls out of step with those of the other ports.
+		interval := failedInterval - p.group.self.Jitter(retryShift)
+		t.failedAfter = now + interval/time.Duration(t.failed)
+		c.PollAt(now + interval)
 	}
 	return c
 }
@@ -128,6 +132,9 @@ func (p *Port) SendPoll(now bus.Time, request messages.Message) {
 	if c.Alive() && c.misses == MissesToFail-1 {
 		// A reply that is always a little late would collide with the next poll, and both devices would fail.
 		wait *= 2
+	}
+	if c.Alive() && c.misses >= MissesToFail-1 {
+		c.holdOtherPorts(now)
 	}
 	packet := p.group.self.Packet(c.address, request)
 	if request == messages.InitRequest {
@@ -148,14 +155,17 @@ func (p *Port) EndPoll() *Child {
 
 // CountPoll counts a miss if the child has not been heard since its poll was
 // sent. It reports whether that was the miss at which the child fails.
-func (c *Child) CountPoll(answered bool) (fails bool) {
+func (c *Child) CountPoll(now bus.Time, answered bool) (fails bool) {
 	began := c.port.children.pollBegan
 	if answered {
-		c.grace = Grace{}
+		c.grace, c.roundTrip = Grace{}, now-began
 	}
 	if c.heard > began || c.heard == began && answered {
 		return false
 	}
 	c.misses++
+	if c.Alive() {
+		c.planRetry(now, began)
+	}
 	return c.misses >= MissesToFail && c.Alive() && !c.grace.Covers(began)
 }

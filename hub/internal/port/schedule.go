@@ -95,7 +95,7 @@ func (p *Port) workDue() bus.Time {
 
 // nextRoutine returns the routine work that has been due the longest.
 func (p *Port) nextRoutine() (Work, bus.Time) {
-	next, due := Poll, p.children.due()
+	next, due := Poll, max(p.children.due(), p.children.heldUntil)
 	if at := p.scanDue(); at < due {
 		next, due = Scan, at
 	}

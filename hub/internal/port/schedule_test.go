@@ -116,13 +116,16 @@ func TestChildFailsAtItsThirdMissAndIsThenPolledSlowly(t *testing.T) {
 		p.SendPoll(sent, messages.StatusRequest)
 		h.TimeOut(0)
 		sentAt, waited = append(sentAt, sent.Milliseconds()), append(waited, (h.Now-sent).Milliseconds())
-		require.Equal(t, miss == 3, p.EndPoll().CountPoll(false))
+		require.Equal(t, miss == 3, p.EndPoll().CountPoll(h.Now, false))
 		if miss == 3 {
 			child.Fail(h.Now)
 		}
 	}
 	assert.Equal(t, []int64{53, 53, 103, 53, 53}, waited, "the poll takes 3 ms, and the last chance has twice the 50 ms of §2.4")
-	assert.Equal(t, []int64{0, 100, 200, 1303, 6303}, sentAt)
+	assert.InDelta(t, 70, sentAt[1]-sentAt[0], 10, "the first retry is 20 to 40 ms early")
+	assert.InDelta(t, 163, sentAt[2]-sentAt[1], 11, "the second is counted from the timeout, and up to 20 ms later")
+	assert.InDelta(t, 1103, sentAt[3]-sentAt[2], 1)
+	assert.InDelta(t, 4990, sentAt[4]-sentAt[3], 11)
 	assert.Equal(t, []messages.ChildStats{{Device: 0x1201, Rate: messages.ErrorRate{Sent: 5, Errors: 5}}}, h.Ports.ErrorStats().Children)
 }
 

@@ -69,10 +69,13 @@ func (l *Link) HandleOwnAddress(now bus.Time, p *port.Port, packet messages.Pack
 // HandleContention takes a frame for which IsMasterFrame is true, from a port
 // that is not upstream. It reports whether the sender is to be answered.
 func (l *Link) HandleContention(now bus.Time, p *port.Port, packet messages.Packet) (answer bool) {
+	other := packet.From
+	if other == l.self.Parent() && l.children.MayHaveOtherCable(p) && l.hasUnprovenUplink() {
+		l.children.Vacate(now, p) // the adapter has come back with the trunk, so its children are not there
+	}
 	if l.mayHaveLeaked(now, p, packet) {
 		return false
 	}
-	other := packet.From
 	l.uplinks[p.Number()].notePoller(now, other)
 	switch {
 	case !l.self.MayTransmit():

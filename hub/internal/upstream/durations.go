@@ -11,6 +11,9 @@ const (
 	// uplinkForgotten is how long an upstream port may be silent before it is free for devices.
 	uplinkForgotten = time.Minute
 	watchInterval   = time.Second
+	// returnedUplinkForgotten is that time for a port whose adapter has just returned, perhaps with another's cable. It
+	// outlasts the 5 s between a parent's polls of a failed path.
+	returnedUplinkForgotten = 5500 * time.Millisecond
 	// remindInterval is how often another maker's parent is offered each standing alarm and failure again.
 	remindInterval = 5 * time.Second
 	// grantMargin ends a grant a little before the parent stops waiting.

@@ -60,7 +60,11 @@ type uplink struct {
 	initialised bool
 	// inChargeUntil is how long the parent's last poll with the active flag shows that it has not restarted.
 	inChargeUntil bus.Time
+	// returned is when the port's adapter came back. It is zero once the parent has been heard there since.
+	returned bus.Time
 }
+
+func (u *uplink) isUnproven() bool { return u.returned != 0 }
 
 func (u *uplink) heardLately(now bus.Time) bool { return now < u.heard+orphanAfter }
 
@@ -109,6 +113,7 @@ func (l *Link) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet, f
 	if packet.From != l.self.Parent() || !IsMasterFrame(packet) {
 		return
 	}
+	l.uplinks[p.Number()].returned = 0
 	if packet.Message == messages.ControllerReset {
 		l.parent.resetHeard = true
 	}
@@ -221,8 +226,27 @@ func (l *Link) Watch(now bus.Time) {
 			l.effects.Emit(effect.Fault{Kind: effect.ParentLost, Port: i, Device: l.self.Parent()})
 		case !silent && now >= l.uplinks[i].heard+uplinkForgotten:
 			l.release(now, p)
+		case l.hasLostCable(now, &l.uplinks[i]):
+			l.release(now, p)
+			l.children.Reconnected(now, p)
 		}
 	}
+}
+
+// Reconnected notes that a port's adapter has come back.
+func (l *Link) Reconnected(now bus.Time, p *port.Port) {
+	if p.IsUpstream() {
+		l.uplinks[p.Number()].returned = now
+	}
+}
+
+func (l *Link) hasUnprovenUplink() bool {
+	return slices.ContainsFunc(l.uplinks, func(u uplink) bool { return u.isUnproven() })
+}
+
+// hasLostCable reports an uplink since whose return the parent has been heard, but only on another port.
+func (l *Link) hasLostCable(now bus.Time, u *uplink) bool {
+	return u.isUnproven() && l.parent.heard > u.returned && now >= u.returned+returnedUplinkForgotten
 }
 
 // QueueUnasked keeps a frame for the parent until the next gap in its polling.

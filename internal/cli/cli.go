@@ -117,7 +117,7 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 		{"Maintain", []*cobra.Command{newAbnormalCommand(), newInhibitCommand(), newWalkTestCommand()}},
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
-			newPlansCommand(), newForgetCommand(), newBackupCommand(), newRestoreCommand(),
+			newPlansCommand(), newForgetCommand(), newBackupCommand(), newRestoreCommand(), newModbusCommand(),
 		}},
 		{"People", []*cobra.Command{newLoginCommand(), newLogoutCommand(), newAccountCommand()}},
 		{"Find faults", []*cobra.Command{

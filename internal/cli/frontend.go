@@ -28,6 +28,7 @@ func (f *frontendFlags) add(cmd *cobra.Command) {
 		flags.StringVar(&s.Listen.Value, s.Table, "", "serve "+s.Protocol+" on this `address`; a bare port is on loopback")
 		flags.Var(listFlag(&s.Allow, "addresses"), s.Table+"-allow", "let only these IP addresses or ranges use "+s.Protocol)
 	}
+	flags.StringVar(&f.gateways.Modbus.RTU.Path.Value, "modbus-rtu", "", "be a Modbus RTU slave on this serial `port`: unit 1 at 19200 8E1, unless the file says otherwise")
 	flags.StringVar(&f.gateways.MQTT.URL.Value, "mqtt", "", "publish to the broker at this `URL`, such as mqtts://host:8883")
 	flags.StringVar(&f.gateways.MQTT.Site.Value, "site", "", "the site's `name` in MQTT topics (default the machine's)")
 }
@@ -47,6 +48,7 @@ func (f *frontendFlags) apply(file *config.File) {
 			s.Allow = given[i].Allow
 		}
 	}
+	override(&file.Modbus.RTU.Path, f.gateways.Modbus.RTU.Path)
 	override(&file.MQTT.URL, f.gateways.MQTT.URL)
 	override(&file.MQTT.Site, f.gateways.MQTT.Site)
 }

@@ -118,7 +118,7 @@ func (f *File) Hub(ports []bus.Timing) hub.Config {
 
 // AsksToServe reports whether the user named an address for HTTP or for any gateway.
 func (f *File) AsksToServe() bool {
-	return slices.ContainsFunc([]tomlfile.Text{f.HTTP.Listen, f.Modbus.Listen, f.Ember.Listen, f.PVA.Listen, f.MQTT.URL}, IsOn)
+	return slices.ContainsFunc([]tomlfile.Text{f.HTTP.Listen, f.Modbus.Listen, f.Modbus.RTU.Path, f.Ember.Listen, f.PVA.Listen, f.MQTT.URL}, IsOn)
 }
 
 // PutFirst moves the ports with these paths to the front of f.Ports, in this order. A path that the file does not have

@@ -11,7 +11,7 @@ import (
 
 // Gateways are the tables of the gateways. Each is off until it has somewhere to listen or publish.
 type Gateways struct {
-	Modbus WritableServer `toml:"modbus"`
+	Modbus Modbus         `toml:"modbus"`
 	Ember  WritableServer `toml:"ember"`
 	PVA    PVA            `toml:"pva"`
 	MQTT   MQTT           `toml:"mqtt"`
@@ -23,7 +23,7 @@ type Server struct {
 	Allow  []Network     `toml:"allow"`
 }
 
-// WritableServer is the [modbus] or the [ember] table.
+// WritableServer is the [ember] table, and part of [modbus].
 type WritableServer struct {
 	Server
 	AllowWrites bool `toml:"allow_writes"`

@@ -102,7 +102,7 @@ func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 	if err != nil {
 		return nil, err
 	}
-	gateways, err := loadGateways(o.Config.Gateways)
+	gateways, err := loadGateways(o.Config)
 	if err != nil {
 		return nil, err
 	}

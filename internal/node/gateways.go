@@ -8,7 +8,6 @@ import (
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/ember"
-	"github.com/comm485/comm485/internal/gateway/modbus"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/gateway/pva"
 	"github.com/comm485/comm485/internal/register"
@@ -22,11 +21,13 @@ type gatewaySettings struct {
 	// addresses maps the table name of each server that is on to where it listens.
 	addresses map[string]string
 	// mqtt has a nil Broker if MQTT is off.
-	mqtt mqtt.Options
-	pva  pva.Options
+	mqtt   mqtt.Options
+	pva    pva.Options
+	modbus modbusSettings
 }
 
-func loadGateways(g config.Gateways) (s gatewaySettings, err error) {
+func loadGateways(file *config.File) (s gatewaySettings, err error) {
+	g := file.Gateways
 	s = gatewaySettings{Gateways: g, addresses: map[string]string{}}
 	for _, server := range g.Servers() {
 		if !config.IsOn(server.Listen) {
@@ -36,6 +37,10 @@ func loadGateways(g config.Gateways) (s gatewaySettings, err error) {
 		if err != nil {
 			return s, SettingError{err}
 		}
+	}
+	s.modbus, err = loadModbus(file)
+	if err != nil {
+		return s, SettingError{err}
 	}
 	s.pva, err = pva.NewOptions(g.PVA.Prefix, g.PVA.Beacons)
 	if err != nil {
@@ -52,6 +57,7 @@ func loadGateways(g config.Gateways) (s gatewaySettings, err error) {
 
 // openGateways adds a part for each gateway that is on.
 func (f *frontend) openGateways(s gatewaySettings) {
+	modbusServer := f.openModbus(s.modbus)
 	for _, server := range s.Servers() {
 		address, on := s.addresses[server.Table]
 		if !on {
@@ -61,7 +67,9 @@ func (f *frontend) openGateways(s gatewaySettings) {
 		switch server.Table {
 		case "modbus":
 			t.options.Writable = s.Modbus.AllowWrites
-			f.keepGateway(t, messages.WarnModbus, modbus.Serve)
+			f.keepGateway(t, messages.WarnModbus, func(ctx context.Context, _ *register.Service, listener net.Listener, options gateway.Options) {
+				modbusServer.Serve(ctx, listener, options)
+			})
 		case "ember":
 			t.options.Writable = s.Ember.AllowWrites
 			f.keepGateway(t, messages.WarnEmber, ember.Serve)
@@ -83,11 +91,14 @@ type tcpGateway struct {
 
 // announcement says where the gateway listens.
 func (t tcpGateway) announcement(listener net.Listener) string {
-	rights := "read-only"
-	if t.options.Writable {
-		rights = "with writes allowed"
+	return fmt.Sprintf("%s is at %v, %s", t.Protocol, listener.Addr(), rights(t.options.Writable))
+}
+
+func rights(writable bool) string {
+	if writable {
+		return "with writes allowed"
 	}
-	return fmt.Sprintf("%s is at %v, %s", t.Protocol, listener.Addr(), rights)
+	return "read-only"
 }
 
 // keepGateway adds a gateway that needs one TCP socket.

@@ -34,7 +34,7 @@ func settingErrorf(format string, args ...any) error {
 // Check reads the files that the HTTP and gateway settings name, and returns the first mistake. It opens no socket.
 func Check(file *config.File) error {
 	_, httpErr := loadHTTP(file.HTTP)
-	_, gatewayErr := loadGateways(file.Gateways)
+	_, gatewayErr := loadGateways(file)
 	return cmp.Or(gatewayErr, httpErr, checkAddresses(file))
 }
 

@@ -57,8 +57,8 @@ func newFramer(unit byte, baud int) *framer {
 	return &framer{unit: unit, character: characterBits * time.Second / time.Duration(baud)}
 }
 
-// pause is the silence that comes before a reply.
-func (f *framer) pause() time.Duration { return max(f.character*7/2, shortestPause) }
+// pause is the silence that comes before a reply. It is 3.5 characters even if they have parity and two stop bits.
+func (f *framer) pause() time.Duration { return max(4*f.character, shortestPause) }
 
 // gap is the silence after which no more of a frame can be on its way.
 func (f *framer) gap() time.Duration { return inputDelay + fifoSize*f.character }

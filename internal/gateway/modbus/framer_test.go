@@ -70,7 +70,7 @@ var (
 )
 
 func TestReplyHasItsCRCAndFollowsThePause(t *testing.T) {
-	for baud, pause := range map[int]time.Duration{1200: 32083 * time.Microsecond, 19200: 2005 * time.Microsecond, 115200: 1750 * time.Microsecond} {
+	for baud, pause := range map[int]time.Duration{1200: 36666 * time.Microsecond, 19200: 2291 * time.Microsecond, 115200: 1750 * time.Microsecond} {
 		f := newFramer(0x11, baud)
 		f.receive(time.Second, testkit.Hex("11 03 006B 0003 7687"))
 		assert.Nil(t, f.tick(time.Second+pause-time.Microsecond))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/station"
 )
 
@@ -32,8 +33,12 @@ func (s *Server) ServeRTU(ctx context.Context, port io.ReadWriteCloser, settings
 	serving, stop := context.WithCancelCause(station.WithOrigin(ctx, "Modbus at "+settings.Port))
 	defer stop(nil)
 	line := &rtuLine{framer: newFramer(settings.Unit, settings.Baud), started: time.Now(), reads: make(chan timedRead, maxWaitingReads)}
-	workers.Go(func() { stop(line.read(serving, port)) })
 	workers.Go(func() {
+		defer supervise.Recover(ctx)
+		stop(line.read(serving, port))
+	})
+	workers.Go(func() {
+		defer supervise.Recover(ctx)
 		<-serving.Done()
 		_ = port.Close()
 	})

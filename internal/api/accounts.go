@@ -20,7 +20,7 @@ type Credentials struct {
 type Login struct {
 	Token string `json:"token,omitempty"`
 	Name  string `json:"name"`
-	Role  string `json:"role"`
+	Role  string `json:"role" enum:"Role"`
 	Wall  bool   `json:"wall"`
 	// NotStored is true if the disk failed, so that a restart may undo the change.
 	NotStored bool `json:"not_stored,omitempty"`
@@ -29,7 +29,7 @@ type Login struct {
 // Account is a person who may log in. Logins counts WallDisplays too.
 type Account struct {
 	Name         string `json:"name"`
-	Role         string `json:"role"`
+	Role         string `json:"role" enum:"Role"`
 	Logins       int    `json:"logins"`
 	WallDisplays int    `json:"wall_displays"`
 	// NotStored is as in [Login].
@@ -39,13 +39,13 @@ type Account struct {
 // NewAccount is the body of a request that makes an account.
 type NewAccount struct {
 	Name     string `json:"name"`
-	Role     string `json:"role"`
+	Role     string `json:"role" enum:"Role"`
 	Password string `json:"password"`
 }
 
 // AccountChange is the body of a request that changes an account. An empty field changes nothing.
 type AccountChange struct {
-	Role     string `json:"role,omitempty"`
+	Role     string `json:"role,omitempty" enum:"Role"`
 	Password string `json:"password,omitempty"`
 }
 

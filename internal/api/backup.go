@@ -24,7 +24,7 @@ type Restored struct {
 // RestoredItem is the device list, a plan, the accounts or a device.
 type RestoredItem struct {
 	// Part is list, plans, accounts or devices.
-	Part    string           `json:"part"`
+	Part    string           `json:"part" enum:"BackupPart"`
 	Address messages.Address `json:"address,omitzero"`
 	Name    string           `json:"name"`
 	Changes []string         `json:"changes,omitempty"`

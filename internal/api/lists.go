@@ -20,7 +20,7 @@ type Imported struct {
 // ChangeGroup is the changes of one kind between two device lists.
 type ChangeGroup struct {
 	// Kind is vote-lost, vote-moved, vote-gained, inhibited, uninhibited, added, removed, or the name of a column.
-	Kind string `json:"kind"`
+	Kind string `json:"kind" enum:"ChangeKind"`
 	// Title has the form "3 devices lose their vote".
 	Title string `json:"title"`
 	// Serious marks a kind that can take protection away.

@@ -59,7 +59,7 @@ type Plan struct {
 	// Devices are those that the device list puts on the mimic.
 	Devices []messages.Address `json:"devices"`
 	// Media is the image's type, and Digest its SHA-256. Both are absent until an image is uploaded.
-	Media   string   `json:"media,omitempty"`
+	Media   string   `json:"media,omitempty" enum:"PlanMedia"`
 	Digest  string   `json:"digest,omitempty"`
 	Markers []Marker `json:"markers"`
 	// Removed, in the answer to an upload, names what an SVG lost to become inert.

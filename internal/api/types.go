@@ -27,7 +27,7 @@ type Error struct {
 // Device is the state of one device. While the hub is lost, Status is "UNKNOWN" and StatusWord is null.
 type Device struct {
 	Address        messages.Address `json:"address"`
-	Class          string           `json:"class"`
+	Class          string           `json:"class" enum:"DeviceClass"`
 	Name           string           `json:"name"`
 	Zone           string           `json:"zone,omitempty"`
 	Guidance       string           `json:"guidance,omitempty"`
@@ -105,7 +105,7 @@ type Status struct {
 	Station messages.Address `json:"station"`
 	Version string           `json:"version"`
 	// Role is the caller's: viewer, operator or engineer.
-	Role string `json:"role"`
+	Role string `json:"role" enum:"Role"`
 	// User is the caller's account, if it has logged in, and Wall is true if it did so as a wall display.
 	User string `json:"user,omitempty"`
 	Wall bool   `json:"wall,omitempty"`

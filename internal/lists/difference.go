@@ -71,6 +71,14 @@ var rules = []rule{
 	fieldRule("subnet", func(d devlist.Device) string { return fmt.Sprintf("0x%04X", d.Subnet) }),
 }
 
+// Kinds returns every kind of change.
+func Kinds() (kinds []string) {
+	for _, r := range rules {
+		kinds = append(kinds, r.kind)
+	}
+	return kinds
+}
+
 // differ returns the difference of pairs that are in order of address. Within a group, devices in alarm come first.
 func differ(pairs []pair, inAlarm func(messages.Address) bool) Difference {
 	difference := Difference{}

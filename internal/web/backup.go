@@ -21,7 +21,7 @@ const mediaZIP = "application/zip"
 func (s *Server) backupRoutes() []route {
 	restore := rawRoute("POST /restore", "Restore a backup. The status is 200 once it has begun: see failed in the answer", s.restore).
 		withUpload(backup.MaxSize, mediaZIP).withListChange().
-		withQuery("only", "only these parts, with commas between: "+strings.Join(backup.Parts, ", ")).
+		withWords("only", "only these parts", backupParts.name).
 		withQuery("device", "only the settings and masks of these: "+selectionMeaning+"; repeat it for more").
 		withQuery("from", "give them those of this device of the backup")
 	restore.out = reflect.TypeFor[api.Restored]()
@@ -92,7 +92,7 @@ func (s *Server) restoreOptions(r *request, b *backup.Backup) (o backup.Options,
 			return o, badRequest("%s needs a value", name)
 		}
 	}
-	dryRun, err := r.choice("dry_run", "false", "true")
+	dryRun, err := r.choice("dry_run")
 	o = backup.Options{DryRun: dryRun == "true", Expect: query.Get("expect")}
 	for _, parts := range query["only"] {
 		o.Parts = append(o.Parts, strings.Split(parts, ",")...)

@@ -17,8 +17,8 @@ import (
 // getList exports the master device list. With found=true it adds the devices that answer but are not listed, so that
 // an engineer can start a list from what is on the lines.
 func (s *Server) getList(r *request) error {
-	format, formatErr := r.choice("format", "json", "csv", string(netlinx.Binary), string(netlinx.XML))
-	found, foundErr := r.choice("found", "false", "true")
+	format, formatErr := r.choice("format")
+	found, foundErr := r.choice("found")
 	if err := errors.Join(formatErr, foundErr); err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func changeList(r *request, change func(context.Context, lists.Options) (lists.O
 	if r.URL.Query().Has("dry_run") && r.URL.Query().Get("dry_run") == "" {
 		return api.Imported{}, badRequest("dry_run needs a value: it takes false, true")
 	}
-	dryRun, err := r.choice("dry_run", "false", "true")
+	dryRun, err := r.choice("dry_run")
 	if err != nil {
 		return api.Imported{}, err
 	}
@@ -85,5 +85,5 @@ func changeList(r *request, change func(context.Context, lists.Options) (lists.O
 
 // withListChange adds the parameters of changeList to a route.
 func (r route) withListChange() route {
-	return r.withQuery("dry_run", "true only works out the difference").withQuery("expect", "refuse unless the difference has this digest, from a dry run")
+	return r.withFlag("dry_run", "true only works out the difference", false).withQuery("expect", "refuse unless the difference has this digest, from a dry run")
 }

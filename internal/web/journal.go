@@ -26,13 +26,13 @@ var kinds = []station.Kind{
 
 func (s *Server) journalRoutes() []route {
 	filtered := func(r route) route {
-		return r.withQuery("format", "json or csv").withQuery("device", "only these: "+selectionMeaning).
+		return r.withFormat("csv").withQuery("device", "only these: "+selectionMeaning).
 			withQuery("since", "only from then on: "+journal.TimeForms).withQuery("until", "only before then; a day is included").withoutBusLimit()
 	}
 	entries := filtered(rawRoute("GET /journal", "Journal entries, oldest first; the newest unless after is given", s.getJournal, mediaCSV)).
 		withQuery("after", "only entries after this number").withQuery("before", "only entries before this number").
 		withQuery("limit", "up to 10000; default 100, and for CSV all").
-		withQuery("kind", "only these kinds, with commas between").withQuery("search", "only those with this text")
+		withWords("kind", "only these kinds", entryKinds.name).withQuery("search", "only those with this text")
 	entries.out = reflect.TypeFor[[]journal.Entry]()
 	alarms := filtered(rawRoute("GET /report", "The most frequent and the longest-standing alarms", s.getReport, mediaCSV)).
 		withQuery("top", "rows in each list, up to 10000; default 10")
@@ -41,7 +41,7 @@ func (s *Server) journalRoutes() []route {
 }
 
 func (s *Server) getJournal(r *request) error {
-	format, formatErr := r.choice("format", "json", "csv")
+	format, formatErr := r.choice("format")
 	after, afterErr := r.number("after", 0, math.MaxUint64)
 	before, beforeErr := r.number("before", 0, math.MaxUint64)
 	limit, limitErr := r.number("limit", 100, maxEntries)

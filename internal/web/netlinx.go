@@ -27,7 +27,7 @@ func writeNetLinx(r *request, format netlinx.Format, devices []devlist.Device, s
 }
 
 func (s *Server) getAlarms(r *request) error {
-	format, err := r.choice("format", "json", string(netlinx.Binary), string(netlinx.XML))
+	format, err := r.choice("format")
 	if err != nil {
 		return err
 	}
@@ -40,7 +40,7 @@ func (s *Server) getAlarms(r *request) error {
 }
 
 func (s *Server) getDevices(r *request) error {
-	format, err := r.choice("format", "json", string(netlinx.Binary), string(netlinx.XML))
+	format, err := r.choice("format")
 	if err != nil {
 		return err
 	}

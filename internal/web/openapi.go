@@ -1,9 +1,11 @@
 package web
 
 import (
+	"cmp"
 	"encoding/json"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,6 +28,7 @@ type (
 		Security map[string]map[string]string `json:"securitySchemes"`
 	}
 	operation struct {
+		ID         string          `json:"operationId"`
 		Summary    string          `json:"summary"`
 		Role       string          `json:"x-role"`
 		Parameters []parameter     `json:"parameters,omitempty"`
@@ -38,6 +41,8 @@ type (
 		Required    bool    `json:"required"`
 		Description string  `json:"description,omitempty"`
 		Schema      *schema `json:"schema"`
+		// Explode is false for a list with commas between its items.
+		Explode *bool `json:"explode,omitempty"`
 	}
 	body struct {
 		Description string                        `json:"description"`
@@ -47,6 +52,8 @@ type (
 		Ref        string             `json:"$ref,omitempty"`
 		Type       string             `json:"type,omitempty"`
 		Format     string             `json:"format,omitempty"`
+		Enum       []string           `json:"enum,omitempty"`
+		Default    string             `json:"default,omitempty"`
 		Example    string             `json:"example,omitempty"`
 		Nullable   bool               `json:"nullable,omitempty"`
 		Items      *schema            `json:"items,omitempty"`
@@ -64,6 +71,9 @@ func describe(routes []route, version string) document {
 		OpenAPI: "3.0.3", Info: map[string]string{"title": "hubd", "version": version}, Components: c,
 		Security: []map[string][]string{{"token": {}}, {}}, Paths: map[string]map[string]operation{},
 	}
+	for _, e := range enums {
+		c.Schemas[e.name] = &schema{Type: "string", Enum: e.words}
+	}
 	// No route returns these as JSON, but the event stream carries them.
 	c.schemaOf(reflect.TypeFor[api.AlarmUpdate]())
 	c.schemaOf(reflect.TypeFor[api.Update]())
@@ -71,19 +81,9 @@ func describe(routes []route, version string) document {
 	// A route gives this in place of its own answer when its device is a range or a zone.
 	c.schemaOf(reflect.TypeFor[api.Results]())
 	for _, r := range routes {
-		op := operation{Summary: r.summary, Role: r.role.String(), Responses: map[string]body{
+		op := operation{ID: r.operationID(), Summary: r.summary, Role: r.role.String(), Parameters: r.describeParameters(), Responses: map[string]body{
 			"200": c.bodyOf("Done", r.out, r.outMedia), "default": c.bodyOf("Why it failed", reflect.TypeFor[api.Error](), nil),
 		}}
-		for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
-			meaning := map[string]string{"device": "an address such as 1201, or a name", "id": "the id of a record", "mimic": "a mimic of the device list"}[match[1]]
-			if match[1] == "device" && r.takesMany() {
-				meaning = selectionMeaning + "; for any but one device, the answer is Results"
-			}
-			op.Parameters = append(op.Parameters, parameter{match[1], "path", true, meaning, &schema{Type: "string"}})
-		}
-		for _, q := range r.query {
-			op.Parameters = append(op.Parameters, parameter{q[0], "query", false, q[1], &schema{Type: "string"}})
-		}
 		if r.in != nil || r.inMedia != nil {
 			op.Body = new(c.bodyOf("", r.in, r.inMedia))
 		}
@@ -94,6 +94,45 @@ func describe(routes []route, version string) document {
 	}
 	return doc
 }
+
+// operationID names a route for generated clients: POST /devices/{device}/reset-alarm is postDeviceResetAlarm. It is made
+// from the method and the path alone, so it lasts as long as they do.
+func (r route) operationID() string {
+	id := strings.ToLower(r.method)
+	for word := range strings.FieldsFuncSeq(strings.TrimPrefix(r.path, "/api/v1"), func(c rune) bool { return c == '/' || c == '-' }) {
+		if pathParameter.MatchString(word) {
+			id = strings.TrimSuffix(id, "s") // The parameter picks one of a collection.
+		} else {
+			id += strings.ToUpper(word[:1]) + word[1:]
+		}
+	}
+	return id
+}
+
+func (r route) describeParameters() (parameters []parameter) {
+	text := &schema{Type: "string"}
+	for _, match := range pathParameter.FindAllStringSubmatch(r.path, -1) {
+		p := parameter{Name: match[1], In: "path", Required: true, Schema: text}
+		p.Description = map[string]string{"device": "an address such as 1201, or a name", "id": "the id of a record", "mimic": "a mimic of the device list"}[p.Name]
+		switch {
+		case p.Name == "device" && r.takesMany():
+			p.Description = selectionMeaning + "; for any but one device, the answer is Results"
+		case p.Name == "verb":
+			p.Schema = reference(verbs.name)
+		}
+		parameters = append(parameters, p)
+	}
+	for _, q := range r.query {
+		p := parameter{Name: q.name, In: "query", Description: q.meaning, Schema: cmp.Or(q.schema, text)}
+		if p.Schema.Items != nil {
+			p.Explode = new(false)
+		}
+		parameters = append(parameters, p)
+	}
+	return parameters
+}
+
+func reference(name string) *schema { return &schema{Ref: "#/components/schemas/" + name} }
 
 func (c components) bodyOf(description string, asJSON reflect.Type, media []string) body {
 	b := body{description, map[string]map[string]*schema{}}
@@ -129,13 +168,19 @@ func (c components) schemaOf(t reflect.Type) *schema {
 		for field := range t.Fields() {
 			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 			s.Properties[name] = c.schemaOf(field.Type)
+			if enumName, isTagged := field.Tag.Lookup("enum"); isTagged {
+				s.Properties[name] = reference(enumName)
+			}
 		}
 		if t.Name() == "" {
 			return s
 		}
 		c.Schemas[t.Name()] = s
-		return &schema{Ref: "#/components/schemas/" + t.Name()}
+		return reference(t.Name())
 	case kind == reflect.String:
+		if i := slices.IndexFunc(enums, func(e enum) bool { return e.goType == t }); i >= 0 {
+			return reference(enums[i].name)
+		}
 		return &schema{Type: "string"}
 	case kind == reflect.Bool:
 		return &schema{Type: "boolean"}

@@ -16,13 +16,14 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+var planMedia = []string{plans.MediaPNG, plans.MediaJPEG, plans.MediaSVG}
+
 func (s *Server) planRoutes() []route {
-	media := []string{plans.MediaPNG, plans.MediaJPEG, plans.MediaSVG}
 	return []route{
 		jsonRoute("GET /plans", "The mimics of the device list, with their site plans", func(*request) ([]api.Plan, error) { return s.plans(), nil }).withoutBusLimit(),
 		jsonRoute("GET /plans/{mimic}", "One mimic", s.plan).withoutBusLimit(),
-		rawRoute("GET /plans/{mimic}/image", "A plan's image", s.planImage, media...).withoutBusLimit(),
-		jsonRoute("PUT /plans/{mimic}/image", "Give a mimic an image; its markers stay", s.setPlanImage).withUpload(plans.MaxImage, media...).withoutBusLimit(),
+		rawRoute("GET /plans/{mimic}/image", "A plan's image", s.planImage, planMedia...).withoutBusLimit(),
+		jsonRoute("PUT /plans/{mimic}/image", "Give a mimic an image; its markers stay", s.setPlanImage).withUpload(plans.MaxImage, planMedia...).withoutBusLimit(),
 		jsonRoute("DELETE /plans/{mimic}", "Remove a plan's image and markers", s.removePlan).withoutBusLimit(),
 		jsonBodyRoute("PUT /plans/{mimic}/markers/{device}", "Place a device's marker", s.placeMarker).withoutBusLimit(),
 		jsonRoute("DELETE /plans/{mimic}/markers/{device}", "Take a device's marker off a plan", s.removeMarker).withoutBusLimit(),

@@ -14,7 +14,7 @@ import (
 const defaultReportRows = 10
 
 func (s *Server) getReport(r *request) error {
-	format, formatErr := r.choice("format", "json", "csv")
+	format, formatErr := r.choice("format")
 	top, topErr := r.number("top", defaultReportRows, maxEntries)
 	period, periodErr := r.period()
 	wanted, deviceErr := s.deviceFilter(r)

@@ -10,8 +10,6 @@ import (
 	"io"
 	"net/http"
 	"reflect"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -29,8 +27,7 @@ const maxJSON = 1 << 20
 // route is one operation of the API: its handler, and what the OpenAPI document says about it.
 type route struct {
 	method, path, summary string
-	// query lists the name and the description of each query parameter.
-	query [][2]string
+	query                 []queryParameter
 	// in and out are the Go types of the JSON request and response bodies, or nil. inMedia and outMedia list any other
 	// media types that those bodies may have.
 	in, out           reflect.Type
@@ -46,8 +43,9 @@ type route struct {
 // request is an HTTP request whose caller has been authorised and whose body has been read.
 type request struct {
 	*http.Request
-	w   http.ResponseWriter
-	ctx context.Context
+	route route
+	w     http.ResponseWriter
+	ctx   context.Context
 	// cancel ends the request when it has to give way to an operator's.
 	cancel context.CancelCauseFunc
 	caller
@@ -111,11 +109,6 @@ func jsonBodyRoute[In, Out any](pattern, summary string, handle func(*request, I
 	return r
 }
 
-func (r route) withQuery(name, meaning string) route {
-	r.query = append(slices.Clip(r.query), [2]string{name, meaning})
-	return r
-}
-
 func (r route) forRole(role account.Role) route {
 	r.role = role
 	return r
@@ -135,7 +128,7 @@ func (r route) withUpload(limit int64, media ...string) route {
 
 func (s *Server) serve(route route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, httpRequest *http.Request) {
-		r := &request{Request: httpRequest, w: w, caller: s.identify(httpRequest)}
+		r := &request{Request: httpRequest, route: route, w: w, caller: s.identify(httpRequest)}
 		if err := s.dispatch(route, r); err != nil {
 			writeError(w, statusOf(err), err.Error())
 		}
@@ -153,7 +146,7 @@ func (s *Server) dispatch(route route, r *request) (err error) {
 		return tooLarge(route.maxBody)
 	}
 	for name := range r.URL.Query() {
-		if !slices.ContainsFunc(route.query, func(q [2]string) bool { return q[0] == name }) && route.role != account.Anonymous {
+		if _, exists := route.parameter(name); !exists && route.role != account.Anonymous {
 			return badRequest("this route has no parameter %.40q", name)
 		}
 	}
@@ -247,26 +240,4 @@ func write(w http.ResponseWriter, status int, media string, body []byte) {
 	w.Header().Set("Content-Type", media)
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // A write fails only if the caller has gone, and then nobody can be told.
-}
-
-// number reads a query parameter that is a whole number up to maximum. It returns fallback if the parameter is absent.
-func (r *request) number(name string, fallback, maximum uint64) (uint64, error) {
-	given := r.URL.Query().Get(name)
-	n, err := strconv.ParseUint(given, 10, 64)
-	if given == "" {
-		return fallback, nil
-	}
-	if err != nil || n > maximum {
-		return 0, badRequest("%s cannot be %.20q: it takes 0 to %d", name, given, maximum)
-	}
-	return n, nil
-}
-
-// choice reads a query parameter that must be one of choices. The first choice is the default.
-func (r *request) choice(name string, choices ...string) (string, error) {
-	given := cmp.Or(r.URL.Query().Get(name), choices[0])
-	if !slices.Contains(choices, given) {
-		return "", badRequest("%s cannot be %.20q: it takes %s", name, given, strings.Join(choices, ", "))
-	}
-	return given, nil
 }

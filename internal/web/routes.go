@@ -7,6 +7,7 @@ import (
 
 	"github.com/comm485/comm485/internal/account"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/gateway/netlinx"
 	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/messages"
@@ -29,20 +30,20 @@ func (s *Server) routes() []route {
 	const sizeMeaning = "bytes in each reply, up to 1024"
 	const noteMeaning = "one line of up to 500 characters, for the records and the journal"
 	list := rawRoute("GET /devlist", "The master device list", s.getList, mediaCSV, mediaBinary, mediaXML).
-		withQuery("format", "json, csv, netlinx-binary or netlinx-xml").withQuery("found", "true adds the devices that were found and are not listed")
+		withFormat("csv", string(netlinx.Binary), string(netlinx.XML)).withFlag("found", "true adds the devices that were found and are not listed", false)
 	list.out = reflect.TypeFor[[]api.Listed]()
-	devices := rawRoute("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).withQuery("format", "json, netlinx-binary or netlinx-xml").
+	devices := rawRoute("GET /devices", "Every device", s.getDevices, mediaBinary, mediaXML).withFormat(string(netlinx.Binary), string(netlinx.XML)).
 		withQuery("select", "only these: "+selectionMeaning+"; repeat it for more").withoutBusLimit()
 	devices.out = reflect.TypeFor[[]api.Device]()
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
-		withQuery("format", "json, netlinx-binary or netlinx-xml").withoutBusLimit()
+		withFormat(string(netlinx.Binary), string(netlinx.XML)).withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
 	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.backupRoutes(), s.upkeepRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
 		rawRoute("GET /events", "Server-sent events: devices, alarms, causes, pictures, plans, entry and heartbeat", s.stream, "text/event-stream").
-			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withQuery("devices", "false leaves out the devices and the alarms").withoutBusLimit(),
+			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withFlag("devices", "false leaves out the devices and the alarms", true).withoutBusLimit(),
 
 		alarms,
 		jsonBodyRoute("POST /alarms/ack", "Acknowledge the records in the body", s.acknowledgeRecords).withoutBusLimit().forOperators(),
@@ -64,7 +65,7 @@ func (s *Server) routes() []route {
 		jsonRoute("POST /devices/{device}/ping-test", "Have a device's hub test its line", s.pingTest).withQuery("size", sizeMeaning).withQuery("count", "pings, up to 128"),
 		jsonRoute("GET /devices/{device}/stats", "A hub's error rates", s.stats),
 
-		rawRoute("GET /devices/{device}/picture", "Grab a picture", s.picture, mediaJPEG, mediaPNG).withQuery("kind", "jpeg, or raw or thresholded, which come as PNG"),
+		rawRoute("GET /devices/{device}/picture", "Grab a picture", s.picture, mediaJPEG, mediaPNG).withChoice("kind", "raw and thresholded come as PNG", "jpeg", "raw", "thresholded"),
 		rawRoute("GET /devices/{device}/mask", "A camera's mask, in which white is ignored", s.mask, mediaPNG),
 		s.action("PUT /devices/{device}/mask", "Set a mask, which is scaled to 352x288", s.setMask).withUpload(picture.MaxMaskBytes, mediaPNG, mediaJPEG),
 		jsonRoute("POST /mask-preview", "What mask an image would be; it stores nothing", s.previewMask).withUpload(picture.MaxMaskBytes, mediaPNG, mediaJPEG).withoutBusLimit(),

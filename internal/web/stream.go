@@ -26,7 +26,7 @@ const (
 func (s *Server) stream(r *request) error {
 	lastEventID, resumeErr := strconv.ParseUint(r.Header.Get("Last-Event-ID"), 10, 64)
 	after, afterErr := r.number("after", s.Journal.Last(), math.MaxUint64)
-	devices, devicesErr := r.choice("devices", "true", "false")
+	devices, devicesErr := r.choice("devices")
 	if err := errors.Join(afterErr, devicesErr); err != nil {
 		return err
 	}

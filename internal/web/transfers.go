@@ -23,7 +23,7 @@ func (r *request) writePNG(img image.Image, err error) error {
 }
 
 func (s *Server) picture(r *request) error {
-	kind, err := r.choice("kind", "jpeg", "raw", "thresholded")
+	kind, err := r.choice("kind")
 	switch {
 	case err != nil:
 		return err

@@ -30,10 +30,10 @@ func (s *Server) upkeepRoutes() []route {
 		jsonRoute("POST /devices/{device}/inhibit", "Inhibit a device, or change the terms of its inhibit", s.inhibit).
 			withQuery("reason", "one line of up to 500 characters").withQuery("owner", "who answers for it").
 			withQuery("until", "when it becomes overdue: "+upkeep.EndForms+"; never takes the end away").
-			withQuery("lift", "true lifts it at its end, unless the device is in alarm or silent").
-			withQuery("voters", "true also inhibits the detectors that vote on this card, or are behind this hub").withoutBusLimit().forOperators(),
+			withFlag("lift", "true lifts it at its end, unless the device is in alarm or silent", false).
+			withFlag("voters", "true also inhibits the detectors that vote on this card, or are behind this hub", false).withoutBusLimit().forOperators(),
 		jsonRoute("DELETE /devices/{device}/inhibit", "Lift an inhibit", s.lift).
-			withQuery("voters", "true also lifts the inhibits that were set with this card's or hub's").withoutBusLimit().forOperators(),
+			withFlag("voters", "true also lifts the inhibits that were set with this card's or hub's", false).withoutBusLimit().forOperators(),
 		jsonRoute("GET /devices/{device}/voters", "The detectors that an inhibit of this card or hub does not stop", s.voters).withoutBusLimit(),
 		jsonRoute("GET /walk-test", "The walk test that is on, or the report of the last one", s.walkTest).withoutBusLimit(),
 		jsonBodyRoute("POST /walk-test", "Start a walk test; light no lamp until its phase is running", s.startWalkTest).forOperators(),
@@ -44,12 +44,6 @@ func (s *Server) upkeepRoutes() []route {
 
 func (s *Server) abnormal(*request) (api.Abnormal, error) {
 	return api.AbnormalOf(s.Upkeep.Abnormal()), nil
-}
-
-// flag reads a query parameter that is true or false.
-func (r *request) flag(name string) (bool, error) {
-	given, err := r.choice(name, "false", "true")
-	return given == "true", err
 }
 
 func (r *request) terms() (terms rules.Terms, err error) {

@@ -58,6 +58,7 @@ func (r fixture) expect(status int, line, body string, headers ...string) string
 	response := httptest.NewRecorder()
 	r.handler.ServeHTTP(response, newRequest(r.t.Context(), line, strings.NewReader(body), headers...))
 	assert.Equal(r.t, status, response.Code, "%s %v: %s", line, headers, response.Body)
+	r.checkAgainstDescription(line, response)
 	return response.Body.String()
 }
 

@@ -33,22 +33,28 @@ type Direction struct {
 	// Before and After are how long the driver is on before and after a frame, up to 20 ms. For Kernel they must be
 	// whole milliseconds.
 	Before, After time.Duration
-	// Chip, such as "gpiochip0", and Offset name the line for GPIO.
+	// Chip and Offset name the line for GPIO. Chip is a name such as "gpiochip0", a label or a path. If it is empty, the
+	// line is on the board's pin header.
 	Chip   string
 	Offset int
+	// LineName, if set, names the line in place of Offset.
+	LineName string
 }
 
-// UnmarshalText reads "auto", "kernel", "rts", "gpio:17" or "gpio:gpiochip1:17", with ":low" after it for ActiveLow.
+// UnmarshalText reads "auto", "kernel", "rts", or "gpio:" and a line such as "17", "gpiochip1:17" or "RS485_DE", with ":low"
+// after it for ActiveLow.
 func (d *Direction) UnmarshalText(text []byte) error {
-	mode, low := strings.CutSuffix(strings.ToLower(strings.TrimSpace(string(text))), ":low")
+	typed := strings.TrimSpace(string(text))
+	mode, low := strings.CutSuffix(strings.ToLower(typed), ":low")
 	read := Direction{ActiveLow: low, Before: d.Before, After: d.After}
-	switch line, isGPIO := strings.CutPrefix(mode, "gpio:"); {
-	case isGPIO:
+	switch {
+	case strings.HasPrefix(mode, "gpio:"):
+		_, line, _ := strings.Cut(typed, ":") // A path keeps its case.
 		var pin gpio.Pin
 		if err := pin.UnmarshalText([]byte(line)); err != nil {
 			return err
 		}
-		read.Mode, read.Chip, read.Offset = GPIO, pin.Chip, pin.Offset
+		read.Mode, read.Chip, read.Offset, read.LineName = GPIO, pin.Chip, pin.Offset, pin.Name
 	case mode == "kernel":
 		read.Mode = Kernel
 	case mode == "rts":

@@ -37,12 +37,14 @@ const (
 )
 
 // Examine checks a serial line that no driver is using, which takes about three seconds. To test for echo it sends one
-// frame, which no device answers, but only if the line is quiet and mayTransmit then returns true.
+// frame, which no device answers, but only if the line is quiet and mayTransmit then returns true. It makes the line
+// passive.
 func (l *Line) Examine(ctx context.Context, mayTransmit func() bool) ([]Finding, error) {
 	s, ok := l.transport.(*serialPort)
 	if !ok {
 		return nil, errors.New("only a serial port can be examined")
 	}
+	l.SetPassive()
 	findings := s.examineSystem()
 	if slices.ContainsFunc(findings, func(f Finding) bool { return f.Check == checkConsole && f.Mend != "" }) {
 		return findings, nil // Opening the port would change the console's settings.

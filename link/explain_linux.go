@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"os/user"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/comm485/comm485/internal/unit"
 )
 
 var errNotSerial = errors.New("it is not a serial port")
@@ -20,31 +23,28 @@ func explainOpen(path string, err error) error {
 	case errors.Is(err, fs.ErrNotExist):
 		return errors.New("no such port: check its name, and that the adapter is plugged in")
 	case errors.Is(err, fs.ErrPermission):
-		return explainDenied(path)
+		return unit.ExplainDenied(path, "dialout")
 	case errors.Is(err, syscall.EBUSY):
 		return explainBusy(path)
 	}
 	return cause(err)
 }
 
-// explainDenied says how to get access to a port, from its group and mode.
-func explainDenied(path string) error {
-	const groupReadWrite = 0o060
-	group := "dialout"
-	if info, err := os.Stat(path); err == nil {
-		if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-			owner := strconv.Itoa(int(stat.Gid))
-			if named, err := user.LookupGroupId(owner); err == nil {
-				owner = named.Name
-			}
-			if stat.Gid == 0 || info.Mode()&groupReadWrite != groupReadWrite {
-				return fmt.Errorf("permission denied: the port has mode %#o and group %s; give it to a group such as %s with mode 0660, and join that group",
-					info.Mode().Perm(), owner, group)
-			}
-			group = owner
+// isLocked reports whether any process holds a lock on a device. It does not open the device, since that would assert
+// RTS on the holder's line.
+func isLocked(path string) bool {
+	var stat unix.Stat_t
+	if unix.Stat(path, &stat) != nil {
+		return false
+	}
+	locks, _ := os.ReadFile(filepath.Join(systemRoot, "proc/locks"))
+	file := fmt.Sprintf(" %02x:%02x:%d ", unix.Major(stat.Dev), unix.Minor(stat.Dev), stat.Ino)
+	for lock := range strings.Lines(string(locks)) {
+		if strings.Contains(lock, " FLOCK ") && strings.Contains(lock, file) {
+			return true
 		}
 	}
-	return fmt.Errorf("permission denied: join the group %s (sudo usermod -aG %s $USER), then log in again", group, group)
+	return false
 }
 
 func explainBusy(path string) error {

@@ -3,6 +3,7 @@ package link
 import (
 	"errors"
 	"io"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -16,6 +17,7 @@ type uart interface {
 	rs485() (rs485Settings, error)
 	setRS485(rs485Settings) error
 	setRTS(asserted bool) error
+	isEmpty() (bool, error)
 	drain() error
 	askLowLatency() error
 }
@@ -81,8 +83,29 @@ func (t tty) drain() error {
 	return t.control(func(fd int) error { return unix.IoctlSetInt(fd, unix.TCSBRK, 1) })
 }
 
-// drainFully repeats drain if a signal interrupts it.
-func drainFully(u uart) error {
+// isEmpty reports whether the last bit has left the UART. It fails on a device driver that does not give the line status.
+func (t tty) isEmpty() (bool, error) {
+	status, err := ioctlGet[uint32](t, unix.TIOCSERGETLSR)
+	return status&unix.TIOCSER_TEMT != 0, err
+}
+
+// The line status is asked for at this interval, until the UART is so far behind that a tick no longer matters.
+const (
+	statusInterval = 100 * time.Microsecond
+	statusPatience = 50 * time.Millisecond
+)
+
+// awaitEmpty waits until the UART has sent every byte. It prefers the line status to drain, which sleeps for a kernel
+// tick of up to 10 ms if it finds the UART busy, while the turnaround is 5 ms.
+func awaitEmpty(u uart) error {
+	for began := time.Now(); time.Since(began) < statusPatience; time.Sleep(statusInterval) {
+		empty, err := u.isEmpty()
+		if err != nil {
+			break
+		} else if empty {
+			return nil
+		}
+	}
 	for {
 		if err := u.drain(); !errors.Is(err, unix.EINTR) {
 			return err

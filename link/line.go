@@ -88,6 +88,16 @@ func NewCustomLine(name string, timing bus.Timing, open func(context.Context) (i
 	return &Line{name: name, timing: timing, transport: opener(open)}
 }
 
+// SetPassive prepares a line for listening to other people's traffic. Opening a port asserts RTS, which jams a line whose
+// driver it switches. So a passive line with no direction control drops RTS at once, and is not reopened for its silence.
+// Call SetPassive before the line is opened.
+func (l *Line) SetPassive() {
+	l.staysOpenWhenSilent = true
+	if s, ok := l.transport.(*serialPort); ok {
+		s.passive = true
+	}
+}
+
 // String returns the line's name.
 func (l *Line) String() string { return l.name }
 

@@ -77,14 +77,18 @@ func parityOf(settings unix.Termios) Parity {
 // setUpDirection sets up the direction mode. It returns the means to switch the RS485 driver, or nil if the adapter
 // or the kernel does that.
 func (s *serialPort) setUpDirection(u uart, claim gpio.Claimer) (*directionControl, error) {
-	d, drain := s.direction, func() error { return drainFully(u) }
+	d, drain := s.direction, func() error { return awaitEmpty(u) }
 	switch d.Mode {
+	case Automatic:
+		if s.passive {
+			_ = u.setRTS(false) // A port with no RTS has no driver on it.
+		}
 	case Kernel:
 		return nil, enableKernelMode(u, d)
 	case RTS:
 		return &directionControl{set: func(on bool) error { return u.setRTS(on != d.ActiveLow) }, drain: drain}, takeOverRTS(u, d)
 	case GPIO:
-		pin := gpio.Pin{Chip: d.Chip, Offset: d.Offset, ActiveLow: d.ActiveLow}
+		pin := gpio.Pin{Chip: d.Chip, Offset: d.Offset, Name: d.LineName, ActiveLow: d.ActiveLow}
 		line, err := claim(pin, true)
 		if err != nil {
 			return nil, fmt.Errorf("GPIO line %v: %w", pin, err)

@@ -29,6 +29,8 @@ type fakeUART struct {
 	// amend changes a mode as the kernel might. fails holds the error that each call is to return next.
 	amend func(*rs485Settings)
 	fails map[string]error
+	// emptyAt is when the UART will have sent everything. It is zero if the device driver gives no line status.
+	emptyAt time.Time
 }
 
 func newUART() *fakeUART {
@@ -53,6 +55,13 @@ func (u *fakeUART) drain() error                    { return u.did("drain") }
 func (u *fakeUART) askLowLatency() error            { return u.did("low latency") }
 func (u *fakeUART) Value() (int, error)             { return 0, nil }
 func (u *fakeUART) SetValue(v int) error            { return u.did(fmt.Sprint("gpio ", v)) }
+
+func (u *fakeUART) isEmpty() (bool, error) {
+	if u.emptyAt.IsZero() {
+		return false, unix.ENOTTY
+	}
+	return !time.Now().Before(u.emptyAt), nil
+}
 
 func (u *fakeUART) setRS485(s rs485Settings) error {
 	u.mode = s
@@ -122,6 +131,61 @@ func TestDriverIsReleasedOnEveryWayOut(t *testing.T) {
 	}
 }
 
+func TestLineStatusEndsAFrameWithNoSleepOfATick(t *testing.T) {
+	for busyFor, want := range map[time.Duration][]string{
+		time.Millisecond:        {"2.3 rts false"}, // An adapter that reports too early still gets the frame's time.
+		2950 * time.Microsecond: {"3.0 rts false"},
+		time.Hour:               {"52.3 drain", "52.3 rts false"},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			u := newUART()
+			u.emptyAt = time.Now().Add(busyFor)
+			conn, _, err := u.open(Direction{Mode: RTS})
+			require.NoError(t, err)
+			defer conn.Close()
+			_, err = conn.Write(poll)
+			require.NoError(t, err)
+			assert.Equal(t, append([]string{"0.0 rts true", "0.0 write 12"}, want...), u.calls()[2:])
+		})
+	}
+}
+
+func TestPassiveLineTurnsTheDriverOffFirst(t *testing.T) {
+	for direction, want := range map[Direction]string{{}: "rts false", {Mode: RTS}: "rts false", {Mode: RTS, ActiveLow: true}: "rts true"} {
+		synctest.Test(t, func(t *testing.T) {
+			line, err := NewLine("/dev/ttyTEST0", Options{Direction: direction})
+			require.NoError(t, err)
+			line.SetPassive()
+			u := newUART()
+			conn, err := line.transport.(*serialPort).prepare(u, nil)
+			require.NoError(t, err)
+			defer conn.Close()
+			assert.Equal(t, []string{"0.0 " + want, "0.0 low latency"}, u.calls())
+		})
+	}
+	u := newUART()
+	_, _, err := u.open(Direction{})
+	require.NoError(t, err)
+	assert.NotContains(t, u.log.String(), "rts", "an automatic converter may draw its power from RTS")
+}
+
+func TestPortInUseIsRefusedWithoutBeingOpened(t *testing.T) {
+	_, path := testkit.Pty(t)
+	holder, err := (&serialPort{path: path}).open()
+	require.NoError(t, err)
+	defer holder.Close()
+	watch, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
+	require.NoError(t, err)
+	defer unix.Close(watch)
+	_, err = unix.InotifyAddWatch(watch, path, unix.IN_OPEN)
+	require.NoError(t, err)
+
+	_, err = (&serialPort{path: path}).open()
+	require.ErrorContains(t, err, "in use")
+	_, err = unix.Read(watch, make([]byte, 256))
+	assert.ErrorIs(t, err, unix.EAGAIN, "opening would assert the holder's RTS")
+}
+
 func TestPolarityAndDelaysReachThePort(t *testing.T) {
 	u := newUART()
 	_, _, err := u.open(Direction{Mode: Kernel, After: 3 * time.Millisecond})
@@ -150,7 +214,7 @@ func TestPortThatCannotDoWhatIsAskedSaysSo(t *testing.T) {
 		"chose 0 ms before":    {kernel, func(u *fakeUART) { u.amend = func(s *rs485Settings) { s.before = 0 } }},
 		"cannot be switched":   {Direction{Mode: RTS}, func(u *fakeUART) { u.fails["rts false"] = unix.ENOTTY }},
 		"cannot be turned off": {Direction{Mode: RTS}, func(u *fakeUART) { u.mode.flags, u.amend = 1, func(s *rs485Settings) { s.flags = 1 } }},
-		"GPIO line :0: ":       {Direction{Mode: GPIO}, func(u *fakeUART) { u.fails["claim :0 false"] = unix.EBUSY }},
+		"GPIO line DE: ":       {Direction{Mode: GPIO, LineName: "DE"}, func(u *fakeUART) { u.fails["claim DE false"] = unix.EBUSY }},
 		"and chose 9600":       {Direction{}, func(u *fakeUART) { u.settings.Ospeed = 9600 }},
 	} {
 		u := newUART()

@@ -17,6 +17,8 @@ type serialPort struct {
 	format    Format
 	// wholeFrames says that each write is one frame, of a protocol other than Comm485.
 	wholeFrames bool
+	// passive drops RTS on a port with no direction control. See [Line.SetPassive].
+	passive bool
 	// notes are the problems that were found when the port was last opened.
 	notes []Finding
 	// opened is the device between acquire and connect.

@@ -23,6 +23,8 @@ type tty struct{ *os.File }
 func (s *serialPort) open() (io.ReadWriteCloser, error) {
 	if info, err := os.Stat(s.path); err == nil && info.Mode()&os.ModeCharDevice == 0 {
 		return nil, errNotSerial
+	} else if isLocked(s.path) {
+		return nil, explainBusy(s.path)
 	}
 	file, err := os.OpenFile(s.path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err != nil {

@@ -17,6 +17,9 @@ func (s *serialPort) open() (io.ReadWriteCloser, error) {
 	_ = port.ResetInputBuffer()
 	switch s.direction.Mode {
 	case Automatic:
+		if s.passive {
+			_ = port.SetRTS(false)
+		}
 		return port, nil
 	case RTS:
 		return s.wrap(port, directionControl{set: func(on bool) error { return port.SetRTS(on != s.direction.ActiveLow) }, drain: port.Drain})

@@ -111,14 +111,15 @@ func TestPulseComesFromTheLoop(t *testing.T) {
 func TestDirectionsAsTyped(t *testing.T) {
 	for typed, want := range map[string]link.Direction{
 		"auto": {}, " Kernel": {Mode: link.Kernel}, "RTS:low": {Mode: link.RTS, ActiveLow: true}, //nolint:gocritic // the space is as typed
-		"gpio:17":              {Mode: link.GPIO, Chip: "gpiochip0", Offset: 17},
-		"gpio:gpiochip4:5:low": {Mode: link.GPIO, Chip: "gpiochip4", Offset: 5, ActiveLow: true},
+		"gpio:17":                       {Mode: link.GPIO, Offset: 17},
+		"GPIO:/dev/Header:RS485_DE:LOW": {Mode: link.GPIO, Chip: "/dev/Header", LineName: "RS485_DE", ActiveLow: true},
+		"gpio:gpiochip4:5:low":          {Mode: link.GPIO, Chip: "gpiochip4", Offset: 5, ActiveLow: true},
 	} {
 		var got link.Direction
 		require.NoError(t, got.UnmarshalText([]byte(typed)))
 		assert.Equal(t, want, got)
 	}
-	for _, typed := range []string{"", "gpio", "gpio:x", "auto:low", "dtr"} {
+	for _, typed := range []string{"", "gpio", "gpio:", "gpio:low", "gpio:-1", "auto:low", "dtr"} {
 		require.Error(t, new(link.Direction).UnmarshalText([]byte(typed)), typed)
 	}
 	for want, direction := range map[string]link.Direction{

@@ -82,7 +82,7 @@ func (f *emulateFlags) newCommand() *cobra.Command {
 		flags.StringVar(&f.picture, "picture", "", "read this JPEG or PNG `file` at each grab")
 		flags.StringVar(&f.command, "picture-command", "", "run this shell `command` at each grab, for a JPEG or PNG on its stdout")
 		flags.BoolVar(&f.options.Detect, "detect", false, "raise the alarm for bright pixels outside the mask")
-		flags.Var(listFlag(&f.options.AlarmPins, "pins"), "alarm-gpio", "a GPIO input for each camera's alarm, such as 17 or gpiochip1:17:low")
+		flags.Var(listFlag(&f.options.AlarmPins, "pins"), "alarm-gpio", "a GPIO input for each camera's alarm, such as 17, gpiochip1:17:low or a line's name")
 		cmd.MarkFlagsMutuallyExclusive("picture", "picture-command")
 	}
 	return cmd

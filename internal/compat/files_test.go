@@ -60,7 +60,7 @@ func TestConfigurationKeepsItsMeaning(t *testing.T) {
 		assert.True(t, f.Modbus.AllowWrites && f.Ember.AllowWrites && f.MQTT.AllowWrites, "allow_writes")
 		assert.Equal(t, new(19200), serial.Baud)
 		require.NotNil(t, serial.Direction)
-		assert.Equal(t, link.Direction{Mode: link.GPIO, Chip: "gpiochip0", Offset: 17, ActiveLow: true}, serial.Direction.Direction)
+		assert.Equal(t, link.Direction{Mode: link.GPIO, Offset: 17, ActiveLow: true}, serial.Direction.Direction)
 	})
 }
 

@@ -66,5 +66,5 @@ func TestExampleIsValidWithEveryCommentTakenOut(t *testing.T) {
 	require.NoError(t, err)
 	file, err := config.Read(bytes.NewReader(regexp.MustCompile(`(?m)^#(\S)`).ReplaceAll(example, []byte("$1"))))
 	require.NoError(t, err)
-	assert.Equal(t, link.Direction{Mode: link.GPIO, Chip: "gpiochip0", Offset: 17}, file.Ports[1].Direction.Direction)
+	assert.Equal(t, link.Direction{Mode: link.GPIO, Offset: 17}, file.Ports[1].Direction.Direction)
 }

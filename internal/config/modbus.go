@@ -98,7 +98,8 @@ func (r ModbusRTU) CheckApart(ports []Port) error {
 		if isSameDevice(port.Path, r.Path.Value) {
 			return fmt.Errorf("modbus.rtu: %s is already port %d of the bus: Modbus needs a port of its own", r.Path.Value, i)
 		}
-		if ours, theirs := r.Direction, port.Direction; ours.Mode == link.GPIO && theirs != nil && theirs.Chip == ours.Chip && theirs.Offset == ours.Offset {
+		if ours, theirs := r.Direction, port.Direction; ours.Mode == link.GPIO && theirs != nil && theirs.Mode == link.GPIO &&
+			theirs.Chip == ours.Chip && theirs.Offset == ours.Offset && theirs.LineName == ours.LineName {
 			return fmt.Errorf("modbus.rtu: its GPIO line already switches port %d of the bus", i)
 		}
 	}

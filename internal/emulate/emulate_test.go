@@ -106,14 +106,3 @@ func TestPictureCommandSaysWhyItFailed(t *testing.T) {
 	_, err = emulate.Command("echo hello")(t.Context())
 	assert.ErrorContains(t, err, "neither a JPEG nor a PNG")
 }
-
-func TestPinsAsText(t *testing.T) {
-	for text, want := range map[string]gpio.Pin{
-		"17": {Chip: "gpiochip0", Offset: 17}, "GPIO5:low": {Chip: "gpiochip0", Offset: 5, ActiveLow: true}, "gpiochip4:2": {Chip: "gpiochip4", Offset: 2},
-	} {
-		var pin gpio.Pin
-		require.NoError(t, pin.UnmarshalText([]byte(text)))
-		assert.Equal(t, want, pin)
-	}
-	assert.ErrorContains(t, new(gpio.Pin).UnmarshalText([]byte("17:high")), "not a GPIO line")
-}

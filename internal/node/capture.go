@@ -29,6 +29,9 @@ func Sniff(ctx context.Context, o Options, take func(analyse.Piece)) error {
 	g.start(func(ctx context.Context) {
 		recorder.Run(ctx, capture, take, func(err error) { o.Log.Warn(err.Error()) })
 	})
+	for _, line := range o.Lines {
+		line.SetPassive()
+	}
 	driver := link.NewDriver(silentNode{}, logEvents(o.Log), o.Lines...)
 	driver.Tap(recorder.Tap)
 	return g.run(o.Log, driver.Run)

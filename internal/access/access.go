@@ -36,6 +36,11 @@ func IsLoopback(hostPort string) bool {
 
 // Allows reports whether a caller is on an allow-list. An empty list allows anyone.
 func Allows(allow []netip.Prefix, caller net.Addr) bool {
+	return len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(hostOf(caller)) })
+}
+
+// hostOf returns a caller's IP address, or the zero address if it has none.
+func hostOf(caller net.Addr) netip.Addr {
 	from, _ := netip.ParseAddrPort(caller.String())
-	return len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(from.Addr().Unmap().WithZone("")) })
+	return from.Addr().Unmap().WithZone("")
 }

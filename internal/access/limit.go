@@ -58,7 +58,7 @@ func (l *limitListener) Accept() (net.Conn, error) {
 			_ = conn.Close()
 			continue
 		}
-		admitted := &limitedConn{Conn: conn, listener: l, usedAt: time.Now()}
+		admitted := &limitedConn{Conn: conn, listener: l, host: hostOf(conn.RemoteAddr()), usedAt: time.Now()}
 		if evicted, unused := l.admit(admitted); evicted != nil {
 			l.limits.Log.Warn(fmt.Sprintf("all %d connections are in use: closed that of %v, last used %v ago, to admit %v",
 				l.limits.Connections, evicted.RemoteAddr(), unused.Round(time.Second), conn.RemoteAddr()))
@@ -81,25 +81,27 @@ func (l *limitListener) admit(conn *limitedConn) (evicted *limitedConn, unused t
 	return evicted, unused
 }
 
-// leastNeeded returns the connection that was used longest ago, among those of the lowest priority. Idle connections
-// are spared while they have less than an eighth of the places, or each new caller would displace the previous one
-// before that could send its first request.
+// leastNeeded returns the connection to close. It has the lowest priority, and comes from the host that has the most
+// connections of that priority, which is the one that leaks them. Of those it was used longest ago.
 func (l *limitListener) leastNeeded() *limitedConn {
-	var oldest [Privileged + 1]*limitedConn
-	idle := 0
-	for _, conn := range slices.Backward(l.conns) {
-		oldest[conn.priority] = conn
-		if conn.priority == Idle {
-			idle++
-		}
+	var ranks [Privileged + 1][]*limitedConn
+	for _, conn := range l.conns {
+		ranks[conn.priority] = append(ranks[conn.priority], conn)
 	}
-	switch {
-	case idle >= max(l.limits.Connections/8, 1):
-		return oldest[Idle]
-	case oldest[Active] != nil:
-		return oldest[Active]
+	// Idle connections are spared while they have less than an eighth of the places, or each new caller would displace
+	// the previous one before that could send its first request.
+	candidates := ranks[Privileged]
+	if len(ranks[Idle]) >= max(l.limits.Connections/8, 1) {
+		candidates = ranks[Idle]
+	} else if len(ranks[Active]) > 0 {
+		candidates = ranks[Active]
 	}
-	return oldest[Privileged]
+	held := map[netip.Addr]int{}
+	for _, conn := range candidates {
+		held[conn.host]++
+	}
+	// Of equal ones, MaxFunc returns the first.
+	return slices.MaxFunc(candidates, func(a, b *limitedConn) int { return held[a.host] - held[b.host] })
 }
 
 // remove reports whether the connection was still open. The caller holds mu.
@@ -114,6 +116,7 @@ func (l *limitListener) remove(conn *limitedConn) bool {
 type limitedConn struct {
 	net.Conn
 	listener *limitListener
+	host     netip.Addr
 	// The listener's mutex guards priority and usedAt.
 	priority Priority
 	usedAt   time.Time

@@ -69,6 +69,34 @@ func TestLongestUnusedOfTheLowestPriorityGivesWay(t *testing.T) {
 	assert.Equal(t, []int{2, 3, 16, 17}, s.closed(), "a flood of them takes only an eighth of the places")
 }
 
+// fromHost is a listener whose callers come from the host that it names.
+type fromHost struct {
+	net.Listener
+	host string
+}
+
+func (l *fromHost) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return remoteConn{conn, &net.TCPAddr{IP: net.ParseIP(l.host)}}, err
+}
+
+type remoteConn struct {
+	net.Conn
+	remote net.Addr
+}
+
+func (c remoteConn) RemoteAddr() net.Addr { return c.remote }
+
+func TestHostThatLeaksGivesWayBeforeAQuietOne(t *testing.T) {
+	s := newServer(t)
+	callers := &fromHost{s.pipes, "192.0.2.1"}
+	s.listener = access.Limit(callers, access.Limits{Connections: 16})
+	s.connect(2, access.Active)
+	callers.host = "192.0.2.2"
+	s.connect(17, access.Active)
+	assert.Equal(t, []int{2, 3, 4}, s.closed())
+}
+
 func TestClosingFreesAPlace(t *testing.T) {
 	s := newServer(t)
 	s.connect(16, access.Privileged)

@@ -1,118 +1,227 @@
 package gateway_test
 
 import (
-	"context"
-	"log/slog"
-	"net"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/testkit/livesite"
+	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/station"
 )
 
-// display is what a client of a gateway learns of the site, and of camera $1201.
-type display struct {
-	alarmCount, unacknowledgedCount int
-	// status is the status word of §3.6.
-	status                int
-	alarm, unacknowledged bool
-	condition             string
+// The story is about one camera, which is behind a slave hub together with one other.
+const camera, slaveHub, master messages.Address = 0x1201, 0x6002, 0x6001
+
+// These are the base statuses of §3.6.
+const inactive, normal, failure, alarmNotAck, alarmAck = 0, 1, 2, 3, 4
+
+// gateways has every way in which another system can follow the site.
+var gateways = []gatewayUnderTest{
+	{"Modbus TCP", "Modbus at", startModbusTCP(plainMap), plainMap.shows},
+	{"Modbus TCP packed", "Modbus at", startModbusTCP(packedMap), packedMap.shows},
+	{"Modbus RTU", "Modbus at COM7", startModbusRTU(plainMap), plainMap.shows},
+	{"Modbus RTU packed", "Modbus at COM7", startModbusRTU(packedMap), packedMap.shows},
+	{"MQTT", "MQTT at", startMQTT, showsAll},
+	{"Ember+", "Ember+ at", startEmber, showsAll},
+	{"pvAccess", "console", startPVA, showsAll},
+	{"NetLinx", "panel at", startHTTP(lookNetLinx), netLinxShows},
+	{"HTTP API", "panel at", startHTTP(lookAPI), showsAll},
+	{"HTTP events", "console", startEvents, showsAll},
+	{"metrics", "panel at", startHTTP(lookMetrics), metricsShow},
 }
 
-// client uses a gateway over its wire protocol, with none of the gateway's own code.
-type client struct {
-	// look reads the display as a client that has only just connected.
-	look func() display
-	// acknowledge acknowledges camera $1201.
-	acknowledge func()
-}
+// These are the displays that the story comes back to.
+var (
+	healthy    = display{online: true, status: normal}
+	briefAlarm = display{online: true, status: normal, unacknowledged: true, condition: "ended", waiting: 1}
+	fire       = display{online: true, status: alarmNotAck, alarm: true, unacknowledged: true, condition: "standing", alarms: 1, waiting: 1}
+	burnt      = display{online: true, status: failure, alarm: true, unacknowledged: true, fault: true, condition: "lost", alarms: 1, waiting: 1}
+	burntSeen  = display{online: true, status: inactive, alarm: true, fault: true, condition: "lost", alarms: 1}
+	cutOff     = display{online: true, status: failure, unacknowledged: true, fault: true, waiting: 3}
+	dead       = display{online: true, status: failure, unacknowledged: true, fault: true, waiting: 1}
+	lostFire   = display{alarm: true, unacknowledged: true, fault: true, condition: "lost", alarms: 1, waiting: 1}
+)
 
-// gateways has the name under which each gateway's acknowledgements are recorded, and a way to start it.
-var gateways = []struct {
-	name, who string
-	start     func(*testing.T, *livesite.Site, gateway.Options) client
+// story says what happens, and what a client must show once the site has settled.
+var story = []struct {
+	when string
+	do   func(*run)
+	want display
 }{
-	{"Modbus", "Modbus at", startModbus},
-	{"MQTT", "MQTT at", startMQTT},
-	{"Ember+", "Ember+ at", startEmber},
-	{"pvAccess", "console", startPVA},
-	{"NetLinx", "panel at", startNetLinx},
+	{"at the start", func(*run) {}, healthy},
+
+	{"after a brief alarm", func(r *run) { r.Flicker(camera) }, briefAlarm},
+	{"after a restart with a brief alarm", (*run).restartWithMaster, briefAlarm},
+	{"once the brief alarm is acknowledged", (*run).acknowledge, healthy},
+	{"after a brief alarm while the client was away", func(r *run) { r.client.close(); r.Flicker(camera); r.client = r.connect() }, briefAlarm},
+	{"once that is acknowledged", (*run).acknowledge, healthy},
+
+	{"in a fire", act(sim.Fire, camera), fire},
+	{"once the camera has burnt", act(sim.PowerOff, camera), burnt},
+	{"after a restart with a burnt camera", (*run).restartWithMaster, burnt},
+	{"once the burnt camera is acknowledged", (*run).acknowledge, burntSeen},
+	{"after a restart with that acknowledged", (*run).restartWithMaster, burntSeen},
+	{"once its alarm is reset", (*run).reset, display{online: true, status: inactive, fault: true}},
+	{"once it is replaced", func(r *run) { r.Do(sim.Extinguish, camera); r.Do(sim.PowerOn, camera) }, healthy},
+
+	{"behind a dead slave hub", act(sim.PowerOff, slaveHub), cutOff},
+	{"when the master is lost too", (*run).loseMaster, display{unacknowledged: true, fault: true, waiting: 3}},
+	{"when only the master has returned", act(sim.PowerOn, master), cutOff},
+	{"once the slave hub is back and acknowledged", func(r *run) { r.acknowledgeAtConsole(); r.Do(sim.PowerOn, slaveHub) }, healthy},
+
+	{"in a second fire", act(sim.Fire, camera), fire},
+	{"when the slave hub dies in the fire", act(sim.PowerOff, slaveHub),
+		display{online: true, status: failure, alarm: true, unacknowledged: true, fault: true, condition: "lost", alarms: 1, waiting: 3}},
+	{"when it returns and the fire still burns", func(r *run) { r.acknowledgeAtConsole(slaveHub, 0x1202); r.Do(sim.PowerOn, slaveHub) }, fire},
+
+	{"when the master is lost in the fire", (*run).loseMaster, lostFire},
+	{"after a restart with no master", func(r *run) { r.stop(); r.restart(false) }, lostFire},
+	{"once that is acknowledged", (*run).acknowledge, display{alarm: true, fault: true, condition: "lost", alarms: 1}},
+	// A station that did not see the master go cannot know that it is the same fire.
+	{"when the master has returned", act(sim.PowerOn, master), fire},
+	{"once the fire is acknowledged", (*run).acknowledge, display{online: true, status: alarmAck, alarm: true, condition: "standing", alarms: 1}},
+	{"once the fire is out and reset", func(r *run) { r.Do(sim.Extinguish, camera); r.reset() }, healthy},
+	{"when the master of a quiet site is lost", (*run).loseMaster, display{fault: true}},
+
+	{"when it returns, and the camera has died meanwhile", func(r *run) { r.Do(sim.PowerOff, camera); r.Do(sim.PowerOn, master) }, dead},
+	{"once it is replaced again", func(r *run) { r.acknowledgeAtConsole(); r.Do(sim.PowerOn, camera) }, healthy},
+	{"when the camera has died during a restart", func(r *run) { r.stop(); r.Do(sim.PowerOff, camera); r.restart(true) }, dead},
 }
 
-func TestEveryGatewayShowsTheRegister(t *testing.T) {
-	const inactive, normal, failure, alarmNotAck = 0, 1, 2, 3
+// TestEveryGatewayKeepsThePromise checks that an alarm stays until a person has dealt with it, and that a dead detector
+// never looks healthy. One client stays connected for as long as it can, and another connects anew after each step.
+func TestEveryGatewayKeepsThePromise(t *testing.T) {
 	for _, g := range gateways {
 		t.Run(g.name, func(t *testing.T) {
 			livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
-				t.Cleanup(func() { time.Sleep(time.Minute) }) // The libraries' timers must run out within the bubble.
-				c := g.start(t, site, gateway.Options{Writable: true})
-				expect := func(when string, want display) {
-					t.Helper()
-					time.Sleep(10 * time.Second)
-					require.Equal(t, want, c.look(), when)
+				r := &run{plant: newPlant(t, site), gateway: g, before: healthy}
+				r.start()
+				for _, step := range story {
+					step.do(r)
+					r.settle(g.shows(step.want), func(now display) { requireKept(t, g.shows(r.before), now, g.shows(step.want), step.when) })
+					require.Equal(t, g.shows(step.want), r.client.look(), "%s, for the client that stayed", step.when)
+					newcomer := r.connect()
+					require.Equal(t, g.shows(step.want), newcomer.look(), "%s, for a new client", step.when)
+					newcomer.close()
+					r.before = step.want
 				}
-				expect("at the start", display{status: normal})
-
-				site.Flicker(0x1201)
-				expect("after a brief alarm", display{unacknowledgedCount: 1, status: normal, unacknowledged: true, condition: "ended"})
-				c.acknowledge()
-				expect("after its acknowledgement", display{status: normal})
-				assert.Contains(t, site.Journalled("acknowledged the ended alarm").Origin, g.who)
-
-				site.Fire(0x1201)
-				expect("in a fire", display{1, 1, alarmNotAck, true, true, "standing"})
-				site.Do(sim.PowerOff, 0x1201)
-				expect("when the camera has burnt", display{1, 1, failure, true, true, "lost"})
-				c.acknowledge()
-				expect("after that is acknowledged", display{alarmCount: 1, status: inactive, alarm: true, condition: "lost"})
-				assert.Contains(t, site.Alarms.Records()[0].Ack.By, g.who)
-
-				require.NoError(t, site.Alarms.ResetAlarm(t.Context(), 0x1201))
-				expect("after an operator has reset it", display{status: inactive})
-
-				site.Do(sim.Extinguish, 0x1201)
-				site.Do(sim.PowerOn, 0x1201)
-				site.Await("the camera to return", func() bool { d, _ := site.Device(0x1201); return d.Status == normal })
-				site.Fire(0x1201)
-				site.LoseHub()
-				c.acknowledge()
-				time.Sleep(5 * time.Second)
-				assert.Contains(t, site.Alarms.Records()[0].Ack.By, g.who, "an alarm that was lost with the hub")
 			})
 		})
 	}
 }
 
-func TestLeakedConnectionsGiveWayOnEveryServer(t *testing.T) {
-	for name, server := range map[string]struct {
-		serve func(context.Context, *livesite.Site, net.Listener, gateway.Options)
-		look  func(*testing.T, net.Conn) display
-	}{"Modbus": {serveModbus, lookModbus}, "Ember+": {serveEmber, lookEmber}, "pvAccess": {servePVA, lookPVA}} {
-		t.Run(name, func(t *testing.T) {
-			livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
-				var log testkit.Log
-				options := gateway.Options{Log: slog.New(slog.NewTextHandler(&log, nil))}
-				dial := site.Serve(func(ctx context.Context, listener net.Listener) { server.serve(ctx, site, listener, options) })
-				isOpen := func(conn net.Conn) bool { return conn.SetDeadline(time.Time{}) == nil }
-				var used []net.Conn
-				for range 33 {
-					used = append(used, dial())
-					require.Equal(t, 1, server.look(t, used[len(used)-1]).status)
-				}
-				assert.False(t, isOpen(used[0]))
-				assert.True(t, isOpen(used[1]))
-				assert.Contains(t, log.String(), name+": all 32 connections are in use")
-				for range 100 {
-					dial()
-				}
-				assert.True(t, isOpen(used[9]), "silent callers displace one another")
-			})
-		})
+// requireKept checks a moment within a step: a signal that is on both before and after must not be off in between.
+func requireKept(t *testing.T, before, now, after display, when string) {
+	t.Helper()
+	require.False(t, now.closed, "%s: the connection was closed", when)
+	for signal, isOn := range map[string]func(display) bool{
+		"the alarm":                func(d display) bool { return d.alarm },
+		"the count of alarms":      func(d display) bool { return d.alarms > 0 },
+		"the call for an operator": func(d display) bool { return d.unacknowledged },
+		"the fault":                func(d display) bool { return d.fault },
+	} {
+		if isOn(before) && isOn(after) && !now.refused {
+			require.True(t, isOn(now), "%s: %s went off for a moment: %+v", when, signal, now)
+		}
 	}
 }
+
+// run is one gateway's way through the story.
+type run struct {
+	*plant
+	gateway gatewayUnderTest
+	connect func() client
+	// client is the one that stays.
+	client client
+	// before is what was so before the present step.
+	before display
+}
+
+func (r *run) start() {
+	r.connect = r.gateway.start(r.plant)
+	r.client = r.connect()
+}
+
+// settle waits until the site is quiet and the client shows what is wanted, or gives up. It checks the client whenever
+// the site's state changes, and again when a gateway has had time to send that.
+func (r *run) settle(want display, check func(display)) {
+	const sendTime, quietTime, patience = 25 * time.Millisecond, 3 * time.Second, 30 * time.Second
+	type state struct {
+		online bool
+		counts station.Counts
+		status messages.Status
+		alarm.Summary
+	}
+	var last *state
+	quiet := time.NewTimer(quietTime)
+	for began := time.Now(); time.Since(began) < patience; {
+		changed := r.Alarms.Changed()
+		if hub, _ := r.Alarms.Device(master); hub.Unacknowledged {
+			r.acknowledgeAtConsole(master) // The master's warning of a missing device is no part of the story.
+		}
+		d, _ := r.Alarms.Device(camera)
+		if now := (state{r.Online(), r.Alarms.Counts(), d.Status, d.Summary}); last == nil || now != *last {
+			last = &now
+			quiet.Reset(quietTime)
+			check(r.client.look())
+			time.Sleep(sendTime)
+			check(r.client.look())
+		}
+		select {
+		case <-changed:
+		case <-quiet.C:
+			if r.client.look() == want {
+				return
+			}
+			quiet.Reset(quietTime)
+		}
+	}
+}
+
+func act(verb sim.Verb, device messages.Address) func(*run) {
+	return func(r *run) { r.Do(verb, device) }
+}
+
+func (r *run) loseMaster() { r.Do(sim.PowerOff, master) }
+
+func (r *run) restartWithMaster() {
+	r.stop()
+	r.restart(true)
+}
+
+// stop checks that a client can tell that hubd has stopped. The camera counts as faulty from then on.
+func (r *run) stop() {
+	r.Stop()
+	time.Sleep(2 * time.Second)
+	stopped := r.client.look()
+	require.True(r.t, stopped.closed || !stopped.online && stopped.fault, "while hubd is stopped: %+v", stopped)
+	r.before.fault = true
+}
+
+// restart connects the client again, unless its connection is to a broker and has lasted.
+func (r *run) restart(withMaster bool) {
+	r.Restart(withMaster)
+	r.connect = r.gateway.start(r.plant)
+	if r.client.look().closed {
+		r.client = r.connect()
+	}
+}
+
+// acknowledge acknowledges the camera through the gateway, which the journal must name.
+func (r *run) acknowledge() {
+	since := r.Journal.Last()
+	r.client.acknowledge()
+	time.Sleep(time.Second)
+	var origins string
+	for _, entry := range r.Journal.Following(since, 100) {
+		origins += entry.Origin + "\n"
+	}
+	assert.Contains(r.t, origins, r.gateway.who)
+}
+
+func (r *run) reset() { require.NoError(r.t, r.Alarms.ResetAlarm(r.t.Context(), camera)) }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/lists"
@@ -46,6 +47,14 @@ type Site struct {
 	Lists   *lists.Service
 	Live    *sim.Live
 	t       testing.TB
+	// disk has the alarm register, and outlasts a restart.
+	disk bus.Records
+	// port is the master's port that the station is on. It is nil until the first Stop.
+	port *sim.Port
+	// ctx is done when hubd stops, and running counts the goroutines that then end.
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
 }
 
 // Start runs a site until the test ends, and waits for the station to be ready.
@@ -53,28 +62,71 @@ func Start(t testing.TB, site string) *Site {
 	t.Helper()
 	plan, err := sim.ReadSite(strings.NewReader(site))
 	require.NoError(t, err)
-	st, err := station.New(station.Config{})
-	require.NoError(t, err)
-	log := slog.New(slog.DiscardHandler)
-	s := &Site{Station: st, Journal: journal.Open("", st.Address(), log), Alarms: register.Open("", st, log), Live: plan.BuildLive(1, st), t: t}
-	s.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), s.Alarms, log)
-	events := st.Subscribe()
-	s.Lists = lists.Open("", st, log)
-	s.Lists.Guard = s.Upkeep.RefuseDuringWalkTest
-	s.Go(s.Lists.Run)
-	s.Go(s.Live.Run)
-	s.Go(s.Alarms.Run)
-	s.Go(s.Upkeep.Run)
-	s.Go(func(ctx context.Context) { s.Journal.Run(ctx, events) })
-	s.Await("the station to be ready", st.Ready)
+	s := &Site{t: t, disk: bus.Records{}}
+	s.open()
+	s.Live = plan.BuildLive(1, s.Station)
+	var simulating sync.WaitGroup
+	simulating.Go(func() { s.Live.Run(t.Context()) })
+	t.Cleanup(simulating.Wait)
+	s.run()
+	s.Await("the station to be ready", s.Ready)
 	return s
 }
 
-// Go runs work on a goroutine until the test ends.
+// open makes the station and its services.
+func (s *Site) open() {
+	st, err := station.New(station.Config{})
+	require.NoError(s.t, err)
+	log := slog.New(slog.DiscardHandler)
+	s.Station, s.Journal, s.Alarms = st, journal.Open("", st.Address(), log), register.New(s.disk, st, log)
+	s.Upkeep = upkeep.New(upkeep.OpenMemory("", st.Address()), s.Alarms, log)
+	s.Lists = lists.Open("", st, log)
+	s.Lists.Guard = s.Upkeep.RefuseDuringWalkTest
+	s.ctx, s.cancel = context.WithCancel(s.t.Context())
+	events := st.Subscribe()
+	s.Go(func(ctx context.Context) { s.Journal.Run(ctx, events) })
+}
+
+// run starts the services that use the station, once that is on the network.
+func (s *Site) run() {
+	s.Go(s.Lists.Run)
+	s.Go(s.Alarms.Run)
+	s.Go(s.Upkeep.Run)
+}
+
+// Go runs work on a goroutine until the test ends, or until Stop.
 func (s *Site) Go(work func(context.Context)) {
-	var running sync.WaitGroup
-	running.Go(func() { work(s.t.Context()) })
-	s.t.Cleanup(running.Wait)
+	ctx := s.ctx
+	s.running.Go(func() { work(ctx) })
+	s.t.Cleanup(s.running.Wait)
+}
+
+// Stop stops the station and all that Go has started. The other devices stay on.
+func (s *Site) Stop() {
+	s.t.Helper()
+	s.cancel()
+	s.running.Wait()
+	self, _ := s.Device(s.Address())
+	require.NoError(s.t, s.Live.Do(func(n *sim.Network) {
+		if s.port == nil {
+			s.port = n.Node(messages.MasterHub).Port(self.Port)
+		}
+		s.port.Unplug()
+	}))
+}
+
+// Restart follows Stop with a new station, which has the old one's alarm register. If withMaster is true, the master
+// starts afresh too, as under "hubd run". Restart waits for neither.
+func (s *Site) Restart(withMaster bool) {
+	s.t.Helper()
+	s.open()
+	if withMaster {
+		s.Alarms.StartsWithMaster()
+		s.Do(sim.PowerOff, messages.MasterHub)
+		s.Do(sim.PowerOn, messages.MasterHub)
+	}
+	s.Live.AddStation(s.Station, s.port)
+	s.run()
 }
 
 // Do applies a simulator's action to a device.

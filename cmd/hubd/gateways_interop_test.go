@@ -105,10 +105,39 @@ func tapS101(t *testing.T, provider string, dump io.Writer) (port string) {
 	return portOf(listener.Addr().String())
 }
 
-func TestInteropEmberConsumerAndTshark(t *testing.T) {
-	folder := t.TempDir()
+func installEmberConsumers(t *testing.T) (folder string) {
+	folder = t.TempDir()
 	require.NoError(t, os.CopyFS(folder, os.DirFS("testdata/ember")))
-	outputIn(t, folder, "npm", "install", "--no-audit", "--no-fund", "--ignore-scripts")
+	outputIn(t, folder, "npm", "install", "--no-audit", "--no-fund", "--ignore-scripts", "--prefer-offline")
+	return folder
+}
+
+func TestInteropNodeEmberplusReadsTheTreeAsTheDocsSay(t *testing.T) {
+	folder := installEmberConsumers(t)
+	page, pageErr := os.ReadFile("../../docs/gateways.md")
+	script, scriptErr := os.ReadFile("testdata/ember/node-emberplus.js")
+	require.NoError(t, errors.Join(pageErr, scriptErr))
+	_, expand, _ := strings.Cut(string(page), "```js\n")
+	expand, _, _ = strings.Cut(expand, "```")
+	program := filepath.Join(folder, "documented.js")
+	require.NoError(t, os.WriteFile(program, append([]byte(expand), script...), 0o600))
+
+	address := testkit.FreeAddress(t)
+	s := serve(t, "sim", "-c", tempFile(t, "hubd.toml", allowWrites), "--ember", address)
+	s.shows("is NORMAL", "status", "1201")
+	s.shows("is NORMAL", "status", "1202")
+	consumer := startProgram(t, "node", program, portOf(address))
+	consumer.await("expanded 11 children of a camera")
+	s.simulate("fire", "1201")
+	consumer.await("acknowledged")
+	s.shows("ALARM-ACK", "status", "1201")
+	s.simulate("power-off", "1202")
+	consumer.await("done")
+	assert.NotContains(t, consumer.String(), "WARNING")
+}
+
+func TestInteropEmberConsumerAndTshark(t *testing.T) {
+	folder := installEmberConsumers(t)
 	address, dump := testkit.FreeAddress(t), &testkit.Log{}
 	s := serve(t, "sim", "../../examples/sites/platform.toml", "-c", tempFile(t, "hubd.toml", allowWrites), "--ember", address)
 	s.shows("is NORMAL", "status", "12D2")

@@ -108,6 +108,7 @@ func TestBusRunsWhileAllAboveItIsOutOfService(t *testing.T) {
 		require.NoError(t, err)
 		require.NoError(t, client.Close())
 	}
+	assert.Equal(t, 1, strings.Count(station.String(), "the console is out of service: cannot listen"))
 	hub.stop(syscall.SIGTERM)
 	for name, cause := range outages {
 		assert.Equal(t, 1, strings.Count(hub.String(), "WARN  "+name+" is out of service: "+cause), name)

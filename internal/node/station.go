@@ -51,10 +51,12 @@ func RunStation(ctx context.Context, o Options) error {
 	})
 }
 
+// logStation logs the events that nothing else does. The display logs its going online and offline, and the supervisor
+// logs the outages.
 func logStation(ctx context.Context, events *station.Subscription, log *slog.Logger) {
 	levels := map[station.Kind]slog.Level{station.Alarm: slog.LevelError, station.Failure: slog.LevelWarn, station.Warning: slog.LevelWarn}
 	for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
-		if event.Kind != station.Online && event.Kind != station.Offline {
+		if event.Kind != station.Online && event.Kind != station.Offline && event.Origin != reportOrigin {
 			log.Log(ctx, levels[event.Kind], event.String())
 		}
 	}

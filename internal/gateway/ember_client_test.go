@@ -51,13 +51,13 @@ func openEmber(p *plant, conn net.Conn) client {
 	})
 	look := func() display {
 		value := func(path string) int {
-			key := string(testkit.Hex(path))
+			key := testkit.Hex(path)
 			values, _ := m.read()
-			if values[key] == nil {
+			if values[string(key)] == nil {
 				sendGlow(conn, qualifiedParameter, path, getDirectory)
 				values, _ = m.read()
 			}
-			return int(append(values[key], 0)[0])
+			return int(append(values[string(key)], 0)[0])
 		}
 		if _, closed := m.read(); closed {
 			return display{closed: true}

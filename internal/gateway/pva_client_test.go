@@ -71,9 +71,9 @@ func openPVA(p *plant, conn net.Conn) client {
 	// latest returns the value of a channel, and its severity. A channel that does not exist is invalid.
 	latest := func(number byte, name string) (value, severity int) {
 		name = "comm485:" + name
-		id, key := []byte{number, 0, 0, 0}, string([]byte{monitor, number})
+		id, key := []byte{number, 0, 0, 0}, []byte{monitor, number}
 		values, _ := m.read()
-		if values[key] == nil {
+		if values[string(key)] == nil {
 			channel := ask(createChannel, []byte{1, 0}, id, []byte{byte(len(name))}, []byte(name))[string([]byte{createChannel, number})]
 			if channel == nil {
 				return 0, invalid
@@ -82,7 +82,7 @@ func openPVA(p *plant, conn net.Conn) client {
 			values = ask(monitor, channel, id, testkit.Hex("44"))
 		}
 		// In a device's channel, the severity follows the descriptor.
-		update := values[key]
+		update := values[string(key)]
 		if at := bytes.Index(update, []byte("camera $1201")); at > 0 {
 			severity = int(update[at+int(update[at-1])])
 		}

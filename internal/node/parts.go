@@ -39,8 +39,6 @@ func (p *parts) keepWorker(name string, work func(context.Context)) {
 	p.keep(supervise.Part{Name: name, Warning: messages.WarnInternal, Run: supervise.Worker(work)})
 }
 
-func (p *parts) add(work func(context.Context)) { p.keepWorker("MQTT", work) }
-
 // onStop adds a function to call once every part has ended for good.
 func (p *parts) onStop(closer func()) { p.closers = append(p.closers, closer) }
 

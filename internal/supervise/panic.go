@@ -23,8 +23,8 @@ func (p panicError) Error() string { return "an internal error, which is a bug i
 // PanicError returns the failure for a value that has just been recovered. It has the stack, for the log.
 func PanicError(value any) error { return panicError{fmt.Sprint(value), string(debug.Stack())} }
 
-// Recover, deferred in a goroutine that a part has started, turns a panic into an outage of that part, and cancels the
-// attempt that ctx belongs to. If ctx belongs to none, as in a test, the panic goes on.
+// Recover is to be deferred in each goroutine that a part starts. It turns a panic into an outage of that part, and
+// cancels the attempt that ctx belongs to. If ctx belongs to none, as in a test, the panic goes on.
 func Recover(ctx context.Context) {
 	s, supervised := ctx.Value(scopeKey{}).(scope)
 	if !supervised {

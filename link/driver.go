@@ -82,7 +82,7 @@ func (d *Driver) callTap(port int, sent bool, data []byte) {
 }
 
 // Run starts the node and drives it until ctx is done. It fails only if none of its real lines can be opened at the
-// start. Otherwise it keeps retrying those that cannot. Call it once.
+// start, and none is a socket that may be had later. Otherwise it keeps retrying those that cannot. Call it once.
 func (d *Driver) Run(ctx context.Context) error {
 	if err := d.acquire(); err != nil {
 		d.stopped = true
@@ -111,12 +111,12 @@ func (d *Driver) Run(ctx context.Context) error {
 	return nil
 }
 
-// acquire opens each line's device or socket. It fails only if some failed and no real line opened.
+// acquire opens each line's device or socket. It fails only if some failed and no real line opened or is worth waiting for.
 func (d *Driver) acquire() error {
 	var failures []string
 	usable := false
 	for _, p := range d.ports {
-		if err := p.line.transport.acquire(); err == nil {
+		if err := p.line.transport.acquire(); err == nil || errors.Is(err, errCannotListen) {
 			usable = usable || !p.line.inMemory
 		} else {
 			failures = append(failures, fmt.Sprintf("port %d (%v): %v", p.number, p.line, err))

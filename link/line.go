@@ -20,11 +20,18 @@ const defaultNetworkLatency = 50 * time.Millisecond
 type transport interface {
 	// acquire opens the local device or socket, and does not block. It does nothing if that is already open.
 	acquire() error
-	// connect waits for the other end. It is called after acquire, for each connection. It passes to refuse the reason
-	// for each peer that it turns away.
-	connect(ctx context.Context, refuse func(reason error)) (io.ReadWriteCloser, error)
+	// connect waits for the other end. It is called after acquire, for each connection.
+	connect(ctx context.Context, owner owner) (io.ReadWriteCloser, error)
 	// release closes what acquire opened.
 	release()
+}
+
+// owner is what a transport that takes calls needs of its port.
+type owner interface {
+	// refused takes the reason for which a caller was turned away.
+	refused(reason error)
+	// giveWay ends the present connection if that carries no frames, and reports whether it did.
+	giveWay() bool
 }
 
 // Options are the settings of a line. The zero value suits MEL equipment.
@@ -42,18 +49,21 @@ type Line struct {
 	name      string
 	timing    bus.Timing
 	transport transport
+	network   bool
 	// inMemory is set for a Pipe, which cannot be missing, and whose connections are not reported.
 	inMemory bool
-	// staysOpenWhenSilent is set if there is no adapter that could have stopped receiving.
+	// staysOpenWhenSilent is set for a Pipe, which cannot stop receiving, and for a passive line.
 	staysOpenWhenSilent bool
 }
 
 // NewLine returns a line without opening it. The name is a device path, tcp://host:port to connect to a serial server
-// or another hubd, or listen://host:port to accept a connection. The network forms have no authentication.
+// or another hubd, rfc2217://host:port to connect to a serial server and set its port, or listen://host:port to accept
+// a connection. The network forms have no authentication.
 func NewLine(name string, options Options) (*Line, error) {
 	line := &Line{name: name, timing: options.Timing}
 	scheme, address, isNetwork := strings.Cut(name, "://")
 	if isNetwork {
+		line.network = true
 		line.timing.Latency = cmp.Or(line.timing.Latency, defaultNetworkLatency)
 	}
 	var err error
@@ -67,13 +77,12 @@ func NewLine(name string, options Options) (*Line, error) {
 		line.transport, err = &serialPort{path: name, timing: line.timing, direction: options.Direction}, options.Direction.check()
 	case options.Direction != Direction{}:
 		err = errors.New("only a serial port has direction control")
-	case scheme == "tcp":
-		line.transport, err = &dialer{address: address}, checkHostPort(address, true)
+	case scheme == "tcp" || scheme == "rfc2217":
+		line.transport, err = &dialer{address: address, rfc2217: scheme == "rfc2217", baud: line.timing.BaudRate()}, checkHostPort(address, true)
 	case scheme == "listen":
 		line.transport, err = &listener{address: address, allow: options.Allow}, checkHostPort(address, false)
-		line.staysOpenWhenSilent = true
 	default:
-		err = errors.New("a port is a device path, tcp://host:port or listen://host:port")
+		err = errors.New("a port is a device path, tcp://host:port, rfc2217://host:port or listen://host:port")
 	}
 	err = cmp.Or(err, line.timing.Check())
 	if err != nil {
@@ -93,9 +102,29 @@ func NewCustomLine(name string, timing bus.Timing, open func(context.Context) (i
 // Call SetPassive before the line is opened.
 func (l *Line) SetPassive() {
 	l.staysOpenWhenSilent = true
-	if s, ok := l.transport.(*serialPort); ok {
-		s.passive = true
+	switch t := l.transport.(type) {
+	case *serialPort:
+		t.passive = true
+	case *dialer:
+		t.passive = true
 	}
+}
+
+// findings returns the problems that were found when the line was last opened.
+func (l *Line) findings() []Finding {
+	switch t := l.transport.(type) {
+	case *serialPort:
+		return t.notes
+	case *dialer:
+		return t.notes
+	}
+	return nil
+}
+
+// newHearing returns the judge of one connection's input.
+func (l *Line) newHearing() *hearing {
+	d, calls := l.transport.(*dialer)
+	return &hearing{mayBeTelnet: l.network && (!calls || !d.rfc2217)}
 }
 
 // String returns the line's name.
@@ -109,7 +138,7 @@ type opener func(context.Context) (io.ReadWriteCloser, error)
 
 func (opener) acquire() error { return nil }
 
-func (o opener) connect(ctx context.Context, _ func(error)) (io.ReadWriteCloser, error) {
+func (o opener) connect(ctx context.Context, _ owner) (io.ReadWriteCloser, error) {
 	return o(ctx)
 }
 

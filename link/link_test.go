@@ -81,6 +81,7 @@ func TestBadNamesAreRefused(t *testing.T) {
 		"":                  "empty",
 		"udp://host:1":      "a port is a device path",
 		"tcp://host":        "host:port",
+		"rfc2217://host":    "host:port",
 		"tcp://:4850":       "host:port",
 		"listen://:0":       "1 to 65535",
 		"tcp://host:100000": "1 to 65535",

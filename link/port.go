@@ -16,7 +16,7 @@ const (
 	// stableAfter is how long a connection must last to count as stable. A line that keeps breaking sooner is not
 	// reported as up until one does.
 	stableAfter = 5 * time.Second
-	// refusalRepeat is the least time between reports of refused callers.
+	// refusalRepeat is the least time between reports of refused callers, and of calls that a server turns away.
 	refusalRepeat = time.Minute
 
 	// maxNotes bounds the different problems that one line reports.
@@ -40,6 +40,7 @@ type port struct {
 	// The driver's lock guards these fields.
 	session *session
 	down    error           // the error last reported, or nil
+	downAt  time.Time       // when down was reported
 	up      bool            // the line was last reported as up
 	notes   map[string]bool // the problems already reported
 	silence silence
@@ -87,19 +88,28 @@ func (p *port) connect(ctx context.Context) (io.ReadWriteCloser, error) {
 	if err := p.line.transport.acquire(); err != nil {
 		return nil, err
 	}
-	return p.line.transport.connect(ctx, p.refused)
+	return p.line.transport.connect(ctx, p)
 }
 
-// report emits LineChanged if the line's state has changed: err is nil for up. The same error is not reported twice,
-// nor a hang-up of a line that is already down.
+// report emits LineChanged if the line's state has changed: err is nil for up.
 func (p *port) report(err error) {
-	if p.line.inMemory {
-		return
-	}
-	if err == nil && !p.up || err != nil && (p.down == nil || err.Error() != p.down.Error() && !isHangUp(err)) {
-		p.down, p.up = err, err == nil
+	if !p.line.inMemory && p.isNews(err) {
+		p.down, p.downAt, p.up = err, time.Now(), err == nil
 		p.driver.events.push(LineChanged{Port: p.number, Line: p.line.name, Err: err})
 	}
+}
+
+// isNews is false for the state that was last reported, and for a hang-up of a line that is already down.
+func (p *port) isNews(err error) bool {
+	switch {
+	case err == nil:
+		return !p.up
+	case p.down == nil:
+		return true
+	case errors.Is(err, errTurnedAway) && errors.Is(p.down, errTurnedAway) && time.Since(p.downAt) < refusalRepeat:
+		return false // The server's words may differ at each call.
+	}
+	return err.Error() != p.down.Error() && !isHangUp(err)
 }
 
 // note emits LineNote for a problem, unless it has done so before.
@@ -110,7 +120,7 @@ func (p *port) note(text string) {
 	}
 }
 
-func isHangUp(err error) bool { return errors.Is(err, errClosed) }
+func (p *port) noteFinding(f Finding) { p.note(f.Found + "; " + f.Mend) }
 
 func (p *port) refused(reason error) {
 	if time.Since(p.lastRefusal) >= refusalRepeat {
@@ -133,10 +143,8 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 		if !flapping {
 			announce(now)
 		}
-		if device, ok := p.line.transport.(*serialPort); ok {
-			for _, finding := range device.notes {
-				p.note(finding.Found + "; " + finding.Mend)
-			}
+		for _, finding := range p.line.findings() {
+			p.noteFinding(finding)
 		}
 		watcher, watching := p.driver.node.(bus.LineWatcher)
 		if p.silence.opened(now) && watching {
@@ -146,39 +154,43 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 	if flapping {
 		defer time.AfterFunc(stableAfter, func() { p.driver.withNode(announce) }).Stop()
 	}
+	began, heard := time.Now(), p.line.newHearing()
 	var workers sync.WaitGroup
 	workers.Go(func() { end(s.write(ctx)) })
-	workers.Go(func() { end(p.read(conn)) })
+	workers.Go(func() { end(p.read(conn, heard)) })
 	end(p.watchSilence(ctx))
 	p.driver.withNode(func(bus.Time) { p.session = nil })
 	_ = conn.Close() // Closing ends both workers.
 	workers.Wait()
-	return context.Cause(ctx)
+	return p.line.explainEnd(context.Cause(ctx), heard, time.Since(began))
 }
 
 // framingCounter is a connection whose UART counts bad bytes.
 type framingCounter interface{ framingErrors() (int, error) }
 
 // read passes the connection's input to the node until the connection fails.
-func (p *port) read(conn io.Reader) error {
+func (p *port) read(conn io.Reader, heard *hearing) error {
 	buffer := make([]byte, readSize)
 	newFramingErrors := countFramingErrors(conn)
 	watcher, watching := p.driver.node.(bus.LineWatcher)
 	for {
 		n, err := conn.Read(buffer)
 		if n > 0 {
-			bad := newFramingErrors()
+			bad, hasFrame := newFramingErrors(), heard.take(buffer[:n])
 			p.driver.withNode(func(now bus.Time) {
 				if bad > 0 && watching {
 					watcher.FramingErrors(p.number, bad)
 				}
-				p.silence.heard(now)
+				p.silence.received(now, n, hasFrame)
+				if heard.isTelnet() {
+					p.noteFinding(p.line.telnetFinding())
+				}
 				p.driver.callTap(p.number, false, buffer[:n])
 				p.driver.node.Receive(now, p.number, buffer[:n])
 			})
 		}
 		if err != nil {
-			return errClosed
+			return hangUp{cause: err}
 		}
 	}
 }
@@ -250,7 +262,7 @@ func (s *session) write(ctx context.Context) error {
 			if errors.Is(err, errSwitching) {
 				return err
 			} else if err != nil {
-				return errClosed
+				return hangUp{cause: err}
 			}
 			rest = rest[n:]
 		}

@@ -41,14 +41,13 @@ func (s *serialPort) prepare(u uart, claim gpio.Claimer) (io.ReadWriteCloser, er
 	return conn, nil
 }
 
-// readBack checks the port's actual settings, since a device driver may silently substitute others. The baud rate may
-// be off by 2%.
+// readBack checks the port's actual settings, since a device driver may silently substitute others.
 func (s *serialPort) readBack(u uart) error {
 	got, err := u.termios()
 	if err != nil {
 		return fmt.Errorf("its settings cannot be read back: %w", err)
 	}
-	if want := s.timing.BaudRate(); max(int(got.Ospeed)-want, want-int(got.Ospeed)) > want/50 {
+	if want := s.timing.BaudRate(); !isNearBaud(got.Ospeed, want) {
 		return fmt.Errorf("it cannot do %d baud, and chose %d", want, got.Ospeed)
 	}
 	switch hasEightBits, parity := got.Cflag&unix.CSIZE == unix.CS8, parityOf(got); {

@@ -35,6 +35,12 @@ func (s *serialPort) mode() *serial.Mode {
 	return mode
 }
 
+// isNearBaud reports whether a port's actual baud rate is within 2% of the one that is wanted.
+func isNearBaud(got uint32, want int) bool {
+	off := int64(got) - int64(want)
+	return max(off, -off) <= int64(want/50)
+}
+
 func (s *serialPort) acquire() (err error) {
 	if s.opened == nil {
 		s.opened, err = s.open()
@@ -42,7 +48,7 @@ func (s *serialPort) acquire() (err error) {
 	return err
 }
 
-func (s *serialPort) connect(context.Context, func(error)) (io.ReadWriteCloser, error) {
+func (s *serialPort) connect(context.Context, owner) (io.ReadWriteCloser, error) {
 	conn := s.opened
 	s.opened = nil
 	return conn, nil

@@ -17,6 +17,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/link"
 )
 
@@ -26,6 +27,8 @@ type wire struct {
 	ends  [2]net.Conn
 	deaf  [2]atomic.Bool
 	opens [2]atomic.Int32
+	// instead is what a deaf adapter delivers in place of each piece of input.
+	instead []byte
 }
 
 func (w *wire) line(end int) *link.Line {
@@ -52,14 +55,23 @@ func (w *wire) carry(from net.Conn, to int) {
 		w.mu.Unlock()
 		if other != nil && !w.deaf[to].Load() {
 			_, _ = other.Write(buffer[:n])
+		} else if other != nil {
+			_, _ = other.Write(w.instead)
 		}
 	}
 }
 
 func TestDeafAdapterIsReopenedAtEitherEnd(t *testing.T) {
-	for end := range 2 {
+	for _, c := range []struct {
+		end           int
+		instead, want string
+	}{
+		{0, "", "it has fallen silent"}, {1, "", "it has fallen silent"},
+		{0, "fe", "is reopened"}, {1, "fe", "is reopened"},
+		{0, "02 05 01 12 01 60 01 00 10 03 b9 00", "bytes come, but no frame"},
+	} {
 		synctest.Test(t, func(t *testing.T) {
-			var w wire
+			w, end := wire{instead: testkit.Hex(c.instead)}, c.end
 			master, err := hub.New(hub.Config{Ports: make([]bus.Timing, 1)})
 			require.NoError(t, err)
 			camera, err := devices.NewCamera(devices.Config{Address: 0x1201})
@@ -72,7 +84,7 @@ func TestDeafAdapterIsReopenedAtEitherEnd(t *testing.T) {
 
 			w.deaf[end].Store(true)
 			log.Await(t, "camera $1201 is FAILURE")
-			log.Await(t, "it has fallen silent")
+			log.Await(t, c.want)
 			log.Await(t, "camera $1201 answers again")
 			assert.EqualValues(t, 2, w.opens[end].Load())
 		})

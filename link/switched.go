@@ -89,9 +89,8 @@ func (s *switched) Write(data []byte) (n int, err error) {
 		return n, err
 	}
 	s.sentUntil = s.sentUntil.Add(time.Duration(n) * s.timing.ByteTime())
-	for rest := data[:n]; len(rest) > 0 && !s.wholeFrames; {
-		taken, _ := s.decoder.Feed(0, rest)
-		rest = rest[taken:]
+	if !s.wholeFrames {
+		feed(&s.decoder, data[:n])
 	}
 	if _, midFrame := s.decoder.Receiving(); midFrame || n < len(data) {
 		s.giveUp.Reset(time.Until(s.sentUntil) + s.timing.Gap())

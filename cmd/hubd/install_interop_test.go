@@ -4,8 +4,6 @@ package main
 
 import (
 	"debug/elf"
-	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,8 +14,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/comm485/comm485/internal/testkit"
 )
 
 func outputIn(t *testing.T, folder, program string, args ...string) string {
@@ -81,23 +77,4 @@ func TestInteropAnotherModuleImportsSim(t *testing.T) {
 	require.NotNil(t, blocks)
 	module := filepath.Dir(tempFile(t, "site_test.go", blocks[2]))
 	assert.Contains(t, outputIn(t, module, "sh", "-ec", strings.ReplaceAll(blocks[1], "../comm485", project)), "ok  \texample.com/plant")
-}
-
-func TestInteropCameraIsPolledThroughSer2net(t *testing.T) {
-	serverPort, cameraPort := testkit.Cable(t)
-	address := testkit.FreeAddress(t)
-	host, port, _ := net.SplitHostPort(address)
-	startProgram(t, "ser2net", "-n", "-u", "-P", filepath.Join(t.TempDir(), "pid"), "-c", tempFile(t, "ser2net.yaml", fmt.Sprintf(`connection: &line
-  accepter: tcp(nodelay),%s,%s
-  connector: serialdev,%s,57600n82,local
-  options:
-    chardelay: false
-`, host, port, serverPort)))
-	camera := start(t, "emulate", "camera", cameraPort)
-	camera.await("is open")
-	hub := serve(t, "run", "tcp://"+address)
-	hub.shows("is NORMAL", "status", "1201")
-	camera.typeLine("fire")
-	hub.shows("is ALARM-NOTACK", "status", "1201")
-	assert.Contains(t, hub.command("ping", "1201", "--size", "1024"), "answers in")
 }

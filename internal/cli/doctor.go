@@ -8,11 +8,14 @@ import (
 
 func newDoctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "doctor [flags] PORT", Short: "Check a serial port, and say how to mend it", Args: arguments(1, 1),
+		Use: "doctor [flags] PORT", Short: "Check a serial port or server, and say how to mend it", Args: arguments(1, 1),
 		Long: `Check a port's permissions, other users, login console, stop bits, latency and
 echo. It asks before it transmits, and never does on a line that is in use.
-It fails if something needs mending.`,
-		Example: "  hubd doctor /dev/ttyUSB0\n  hubd doctor --direction gpio:17 --yes /dev/serial0",
+It fails if something needs mending.
+
+Of a serial server it checks the connection, the mode and the settings. Stop
+the hub first: a server may hang up on it to take the new call.`,
+		Example: "  hubd doctor /dev/ttyUSB0\n  hubd doctor --direction gpio:17 --yes /dev/serial0\n  hubd doctor rfc2217://server.example:4850",
 	}
 	var flags lineFlags
 	flags.add(cmd)

@@ -25,8 +25,9 @@ The address $6001 makes it the master hub. With any other it is a slave hub,
 which is silent until its parent speaks. The master also serves the console
 and the HTTP API, which the other commands use.
 
-A PORT is a device path, tcp://host:port or listen://host:port. Ports are
-numbered from 0. The two network kinds have no authentication.`,
+A PORT is a device path, tcp://host:port, rfc2217://host:port or
+listen://host:port. Ports are numbered from 0. The network kinds have no
+authentication.`,
 		Example: `  hubd run /dev/ttyUSB0 /dev/ttyUSB1
   hubd run --address 6002 --allow 10.0.0.5 listen://:4850 /dev/ttyUSB0
   hubd run -c hubd.toml`,

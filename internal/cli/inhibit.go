@@ -13,6 +13,7 @@ import (
 
 	"github.com/comm485/comm485/internal/api"
 	"github.com/comm485/comm485/internal/upkeep"
+	"github.com/comm485/comm485/messages"
 )
 
 // note prints a remark that is no part of the result.
@@ -86,35 +87,72 @@ func (f inhibitFlags) query() (query url.Values, err error) {
 			query.Set(name, value)
 		}
 	}
-	for name, isSet := range map[string]bool{"lift": f.lift, "voters": f.voters} {
-		if isSet {
-			query.Set(name, "true")
-		}
+	if f.lift {
+		query.Set("lift", "true")
 	}
 	return query, err
 }
 
 // run inhibits one device or lifts its inhibit. If that leaves voters as they were, it says so, and offers to see to them.
 func (f inhibitFlags) run(s *session, device string, query url.Values) (api.Device, error) {
-	method, offer := http.MethodPost, "Inhibit them too?"
-	if f.off {
-		method, offer = http.MethodDelete, "Lift them too?"
+	if f.voters {
+		return f.runWithVoters(s, device, query)
 	}
-	path := api.DevicePath(device, "/inhibit?"+query.Encode())
-	done, err := call[api.Device](s, method, path, nil)
-	for _, note := range done.Notes {
-		s.note(done.Label() + ": " + note)
-	}
-	if err != nil || len(done.Notes) == 0 || f.voters {
+	done, err := f.send(s, device, query.Encode())
+	if err != nil || len(done.Notes) == 0 {
 		return done, err
 	}
-	voters, err := get[api.Voters](s, api.DevicePath(device, "/voters"))
+	offer := "Inhibit them too?"
+	if f.off {
+		offer = "Lift them too?"
+	}
+	voters, err := f.votersToChange(s, device)
 	switch {
-	case err != nil, f.off && len(voters.Inhibited) == 0, !f.off && len(voters.Voters) == 0:
+	case err != nil, len(voters) == 0:
 	case !s.hasPerson():
 		s.note("--voters takes them too")
 	case confirm(s.cmd, offer):
-		return call[api.Device](s, method, path+"&voters=true", nil)
+		return f.runWithVoters(s, device, query)
+	}
+	return done, err
+}
+
+// runWithVoters also acts on the voters of a card or a hub. It counts them, since the answer has only the device itself.
+func (f inhibitFlags) runWithVoters(s *session, device string, query url.Values) (api.Device, error) {
+	voters, err := f.votersToChange(s, device)
+	if err != nil {
+		return api.Device{}, err
+	}
+	done, err := f.send(s, device, query.Encode()+"&voters=true")
+	if err != nil || len(voters) == 0 {
+		return done, err
+	}
+	action := "also inhibited"
+	if f.off {
+		action = "also lifted the inhibit of"
+	}
+	s.note(fmt.Sprintf("%s: %s %s", done.Label(), action, plural(len(voters), "detector")))
+	return done, nil
+}
+
+// votersToChange returns the detectors whose inhibit --voters would set or lift.
+func (f inhibitFlags) votersToChange(s *session, device string) ([]messages.Address, error) {
+	voters, err := get[api.Voters](s, api.DevicePath(device, "/voters"))
+	if f.off {
+		return voters.Inhibited, err
+	}
+	return voters.Voters, err
+}
+
+// send makes one request, and prints the notes of its answer.
+func (f inhibitFlags) send(s *session, device, query string) (api.Device, error) {
+	method := http.MethodPost
+	if f.off {
+		method = http.MethodDelete
+	}
+	done, err := call[api.Device](s, method, api.DevicePath(device, "/inhibit?"+query), nil)
+	for _, note := range done.Notes {
+		s.note(done.Label() + ": " + note)
 	}
 	return done, err
 }

@@ -23,6 +23,8 @@ func TestTheCommandsOfMaintenance(t *testing.T) {
 	card := run("inhibit 7001")
 	assert.Zero(t, card.code)
 	assert.Equal(t, "note: relay card $7001: an inhibit does not stop a card's relays: 1 detector can still trip them\nnote: --voters takes them too\n", card.stderr)
+	assert.Equal(t, "note: relay card $7001: also inhibited 1 detector\n", run("inhibit 7001 --voters").stderr)
+	assert.Equal(t, "note: relay card $7001: also lifted the inhibit of 1 detector\n", run("inhibit 7001 --voters --off").stderr)
 	run("inhibit 7001 --voters --reason wiring --owner Ann --until 2h --lift")
 	assert.Regexp(t, `inhibit +camera \$1201 "Pump" +[-\d :]+ inhibited; lifts by itself at [-\d :]+; wiring; owner: Ann\n`, run("abnormal").stdout)
 	run("relay 7001 3 on")

@@ -37,6 +37,9 @@ type Client struct {
 // Unreachable is the error when no hubd answers, or when its stream stops.
 type Unreachable struct{ error }
 
+// Unwrap returns the cause.
+func (u Unreachable) Unwrap() error { return u.error }
+
 // DevicePath returns the URL path of a device, given by address or name, followed by rest. Dots are escaped, so that a
 // name such as ".." is not taken as a path segment.
 func DevicePath(device, rest string) string {

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -72,7 +73,10 @@ func remote(cmd *cobra.Command, run func(s *session, args []string) error) *cobr
 		defer leave()
 		defer s.client.HTTP.CloseIdleConnections()
 		err = run(s, args)
-		if errors.As(err, &api.Unreachable{}) && f.server == "" {
+		switch {
+		case errors.As(err, &x509.UnknownAuthorityError{}):
+			err = fmt.Errorf("%w; give --ca-file, with its certificate or that of its CA", err)
+		case errors.As(err, &api.Unreachable{}) && f.server == "":
 			err = fmt.Errorf("%w; start one, or give --http or --port", err)
 		}
 		return cmp.Or(err, s.flush()) // flush even after an error, to show the results that came before it

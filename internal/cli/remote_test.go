@@ -87,7 +87,7 @@ func TestTokensOverTLS(t *testing.T) {
 	})
 	assert.Contains(t, hubd(t, "ack", "--all", "--http", url, "--ca-file", cert, "--token-file", reader).stderr, "may only read")
 	assert.Contains(t, hubd(t, "status", "--http", url, "--ca-file", cert).stderr, "needs a token")
-	assert.Contains(t, hubd(t, "status", "--http", url, "--token-file", reader).stderr, "certificate")
+	assert.Contains(t, hubd(t, "status", "--http", url, "--token-file", reader).stderr, "unknown authority; give --ca-file")
 	assert.Contains(t, hubd(t, "check", write(t, "c.toml", "http.listen = ':8485'")).stderr, "needs a token")
 }
 

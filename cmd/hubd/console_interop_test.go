@@ -14,6 +14,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/testkit"
 )
 
 func TestInteropConsoleFromFireToMask(t *testing.T) {
@@ -61,6 +63,30 @@ func TestInteropConsoleFromFireToMask(t *testing.T) {
 		b.await(`[...document.querySelectorAll(".settings input")].some(e => e.value === "$` + page + `")`)
 		b.shoot(page)
 	}
+}
+
+func TestInteropConsoleOfAStationInFrontOfAnotherHub(t *testing.T) {
+	hubToCamera, cameraPort := testkit.Cable(t)
+	hubToStation, stationPort := testkit.Cable(t)
+	camera := start(t, "emulate", "camera", cameraPort)
+	camera.await("is open")
+	hub := serve(t, "run", hubToCamera, hubToStation)
+	station := serve(t, "station", stationPort)
+	station.shows("is NORMAL", "status", "1201")
+	station.command("devlist", "import", tempFile(t, "list.csv", "address,name,zone,guidance,mimic\n1201,Pump,Process,Close ESV-204,Deck"))
+	station.command("plans", "set", "Deck", "../../internal/plans/demo.svg")
+	station.command("plans", "place", "Deck", "Pump", "0.25", "0.75")
+	b := browse(t, station)
+	b.click("Plans")
+	camera.typeLine("fire")
+	b.sees("#attention-list .calling", "Close ESV-204")
+	b.sees(".marker.alarm", "Pump")
+	b.await(`document.querySelector("#attention-list .still img")?.naturalWidth === 352`)
+	b.shoot("station")
+	b.clickIn("#attention-list .calling", "Acknowledge")
+	hub.shows("is ALARM-ACK", "status", "1201")
+	hub.stop(syscall.SIGTERM)
+	b.sees("#attention-title", "Every status is unknown, with 1 lost alarm")
 }
 
 // twoCameras has a listed camera, and one that is only found.

@@ -47,7 +47,7 @@ func (b browser) audit(name string) {
 	for _, size := range []struct {
 		name          string
 		width, height int64
-	}{{"wall", 1920, 1080}, {"phone", 390, 800}} {
+	}{{"wall", 1920, 1080}, {"phone", 390, 844}} {
 		b.resize(size.width, size.height)
 		assert.Empty(b.t, evaluate[[]string](b, axeFindings), "%s on a %s", name, size.name)
 		assert.Empty(b.t, evaluate[[]string](b, offScreen), "%s on a %s", name, size.name)
@@ -125,6 +125,9 @@ func TestInteropEveryPageIsAccessibleOnAWallAndOnAPhone(t *testing.T) {
 	b.auditEveryPage("fire", map[string]string{
 		"#/alarms": "Tank 2", "#/abnormal": "Forced relay", "#/report": "2 alarms from 2 devices", "#/device/1203": "Grabbed at",
 	})
+	b.inView("#page h2", "Status") // It comes before the card's many settings.
+	assert.True(t, b.has(`[...document.querySelectorAll("#attention .guidance")].every((e) => e.scrollHeight <= e.clientHeight)`),
+		"a phone shows a line of guidance whole")
 	b.resize(1920, 1080)
 	b.click("Acknowledge these 2 alarms")
 	b.audit("question")

@@ -68,6 +68,8 @@ func TestInteropConsoleListsWhatIsAbnormal(t *testing.T) {
 	b.answer("")
 	b.sees("#page tr", "Until")
 	b.horn("")
+	s.command("inhibit", "Tank", "--until", "never")
+	b.sees("#page tr", "No end")
 	b.click("Release")
 	b.answer("")
 	b.await(`!document.getElementById("page").innerText.includes("Forced relay")`)

@@ -30,8 +30,8 @@ addNotices(() => {
 
 const timeOf = (text) => formatTimestamp(new Date(text));
 
-function endOf({ until, overdue, lifts }) {
-  if (!until) return '';
+function endOf({ kind, until, overdue, lifts }) {
+  if (!until) return kind === 'inhibit' ? 'No end' : '';
   if (overdue) return el('span.failure', el('span.state', `Overdue since ${timeOf(until)}`));
   return `${lifts ? 'Lifts by itself at' : 'Until'} ${timeOf(until)}`;
 }

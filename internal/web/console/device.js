@@ -58,9 +58,10 @@ function build(page, address, signal) {
   const status = el('section', el('div.heading', el('h2', 'Status'), !isStation && button('', 'Read again', loadInfo)), facts, info);
   const simulated = live.server.simulated && !isStation && simulation(device, path);
   const heading = el('section.heading', el('h2.bar', title, el('span.address', address), state), el('span.bar.operate', Object.values(actions)));
-  const columns = picture ? [[picture.node, simulated], [status, settings.node]] : settings ? [[settings.node, simulated], [status]] : [[status, simulated]];
+  // The status comes before the settings, of which a relay card has many screens on a phone.
+  const columns = picture ? [[picture.node, simulated], [status, settings.node]] : settings ? [[status, simulated], [settings.node]] : [[status, simulated]];
   const scene = sceneSection();
-  page.node.replaceChildren(heading, scene.node, el('div.columns', columns.map((sections) => el('div', sections))), journal.node);
+  page.node.replaceChildren(heading, scene.node, el(settings && !picture ? 'div.columns.status-first' : 'div.columns', columns.map((sections) => el('div', sections))), journal.node);
 
   let detailsRequested = isStation;
   page.onentry = journal.onentry;

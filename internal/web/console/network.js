@@ -60,7 +60,7 @@ function networkPage(search) {
     const below = total('below', children.length);
     const alarms = total('alarms', children.filter((d) => d.alarm).length);
     const faults = total('faults', children.filter((d) => d.fault).length);
-    const ports = (device.ports ?? []).flatMap((rate, port) => (rate.errors ? [`port ${port} ${percent(rate)}`] : []));
+    const ports = (device.ports ?? []).flatMap((rate, port) => (rate.errors ? [`${percent(rate)} on port ${port}`] : []));
     const errors = ports.length ? 'errors: ' + ports.slice(0, 4).join(', ') + (ports.length > 4 ? ', …' : '') : '';
     refresh(node.summary, [device.state, device.name, below, alarms, faults, errors].join(), () => [
       el('a', { href: linkTo(device.address) }, device.name || (device.address === MASTER ? 'Master hub' : 'Hub')),

@@ -30,8 +30,9 @@ function reportPage() {
   let latestRequest = 0, isLoaded = false;
 
   function show({ alarms, devices, since, until, incomplete, frequent, longest }) {
-    summary.textContent = `${alarms ? `${count(alarms, 'alarm')} from ${count(devices, 'device')}` : 'No alarm was raised'} between ${timeOf(since)} and ${timeOf(until)}.` +
-      (incomplete ? ' Some entries of that time are no longer kept, so there may have been more.' : '');
+    summary.replaceChildren(alarms ? `${count(alarms, 'alarm')} from ${count(devices, 'device')}` : 'No alarm was raised',
+      ' between ', el('time', timeOf(since)), ' and ', el('time', timeOf(until)), '.',
+      incomplete ? ' Some entries of that time are no longer kept, so there may have been more.' : '');
     lists.replaceChildren(el('div',
       listOf('Most frequent', ['Device', 'How often', 'Stood', 'Last'], frequent.map((row) => [deviceOf(row), count(row.alarms, 'alarm'), lengthOf(row.seconds) + ' in all', el('time', timeOf(row.last))])),
       listOf('Longest standing', ['Device', 'Stood', 'Raised'], longest.map((row) => [deviceOf(row), lengthOf(row.seconds) + ENDINGS[row.ending], el('time', timeOf(row.raised))]))));

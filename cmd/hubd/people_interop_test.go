@@ -37,8 +37,8 @@ func serveStaffed(t *testing.T, names ...string) *staffed {
 	return s
 }
 
-func (s *staffed) withToken(args ...string) string {
-	return s.command(append(args, "--token-file", s.tokenFile)...)
+func (s *staffed) withToken(args ...string) {
+	s.command(append(args, "--token-file", s.tokenFile)...)
 }
 
 func TestInteropConsoleForAViewerOnAWall(t *testing.T) {

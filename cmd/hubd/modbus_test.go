@@ -14,7 +14,20 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/link"
 )
+
+// awaitEchoTest waits until unit 1 answers function 8.
+func awaitEchoTest(t *testing.T, plc *os.File) {
+	t.Helper()
+	testkit.Await(t, "the echo test to work", func() bool {
+		request, reply := testkit.Hex("01 08 0000 A537 DA8D"), make([]byte, 8)
+		_, _ = plc.Write(request)
+		require.NoError(t, plc.SetReadDeadline(time.Now().Add(200*time.Millisecond)))
+		_, err := io.ReadFull(plc, reply)
+		return err == nil && string(reply) == string(request)
+	})
+}
 
 func TestModbusRTUAdapterComesAndGoes(t *testing.T) {
 	t.Parallel()
@@ -25,13 +38,7 @@ func TestModbusRTUAdapterComesAndGoes(t *testing.T) {
 	for range 2 {
 		plc, path := testkit.Pty(t)
 		require.NoError(t, os.Symlink(path, adapter))
-		testkit.Await(t, "the echo test to work", func() bool {
-			request, reply := testkit.Hex("01 08 0000 A537 DA8D"), make([]byte, 8)
-			_, _ = plc.Write(request)
-			require.NoError(t, plc.SetReadDeadline(time.Now().Add(200*time.Millisecond)))
-			_, err := io.ReadFull(plc, reply)
-			return err == nil && string(reply) == string(request)
-		})
+		awaitEchoTest(t, plc)
 		s.await("Modbus RTU is on " + adapter + " as unit 1, at 19200 8E1, read-only")
 		require.NoError(t, os.Remove(adapter))
 		require.NoError(t, plc.Close())
@@ -49,6 +56,23 @@ func TestModbusRTUOnABusPortIsRefused(t *testing.T) {
 		assert.Contains(t, string(out), port+" is already port 0 of the bus")
 		assert.Equal(t, 2, cmd.ProcessState.ExitCode())
 	}
+}
+
+// The bus's name for its adapter comes to mean the device that the slave has open.
+func TestModbusRTUGivesItsPortUpToTheBus(t *testing.T) {
+	t.Parallel()
+	_, before := testkit.Pty(t)
+	plc, after := testkit.Pty(t)
+	byID := filepath.Join(t.TempDir(), "by-id")
+	require.NoError(t, os.Symlink(before, byID))
+	s := serve(t, "run", byID, "--modbus-rtu", after)
+	awaitEchoTest(t, plc)
+	require.NoError(t, os.Remove(byID))
+	require.NoError(t, os.Symlink(after, byID))
+	s.shows(after+" is already port 0 of the bus", "status")
+	port, err := link.Serial{Path: after, Baud: 57600}.Open()
+	require.NoError(t, err, "the slave still holds the port")
+	require.NoError(t, port.Close())
 }
 
 func TestModbusMapIsExported(t *testing.T) {

@@ -58,8 +58,11 @@ func exportModbusMap(s *session, path, settings string) error {
 	} else if settings == "" {
 		notes = []string{"this is the plain map; if hubd serves the packed one, give its configuration with -c"}
 	}
+	if s.cmd.Flags().Changed("port") {
+		notes = append(notes, "zones are kept by a running hubd, so on --port no device has one")
+	}
 	for _, note := range notes {
-		fmt.Fprintln(s.cmd.ErrOrStderr(), "note: "+oneLine(note))
+		s.noteOnStderr(note)
 	}
 	points := modbus.Points(layout, devices)
 	if path == "" && s.asJSON {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -59,7 +60,8 @@ func (m Modbus) Layout() (*modbus.Layout, error) {
 	return nil, fmt.Errorf("modbus.map: %.30q is not a map: use plain or packed", m.Map)
 }
 
-// Slave returns the port and the unit number, with the defaults filled in.
+// Slave returns the port and the unit number, with the defaults filled in. It checks them even if the slave is off,
+// since a flag may turn it on.
 func (r ModbusRTU) Slave() (port link.Serial, unit byte, err error) {
 	parity, usualStopBits := valueOr(r.Parity, Parity{link.EvenParity}).Parity, 1
 	if parity == link.NoParity {
@@ -67,7 +69,7 @@ func (r ModbusRTU) Slave() (port link.Serial, unit byte, err error) {
 	}
 	number, stopBits := valueOr(r.Unit, defaultRTUUnit), valueOr(r.StopBits, usualStopBits)
 	port = link.Serial{
-		Path: r.Path.Value, Baud: valueOr(r.Baud, defaultRTUBaud),
+		Path: cmp.Or(r.Path.Value, "off"), Baud: valueOr(r.Baud, defaultRTUBaud),
 		Format: link.Format{Parity: parity, OneStopBit: stopBits == 1}, Direction: r.Direction.Direction,
 	}
 	port.Direction.Before, port.Direction.After = r.DelayBefore.Duration, r.DelayAfter.Duration

@@ -51,6 +51,7 @@ func TestModbusMistakesNameTheCause(t *testing.T) {
 		rtu + "delay_after = '1ms'":                             "name another direction",
 		rtu + "[[port]]\npath = './x'":                          "x is already port 0 of the bus",
 		"modbus.rtu.path = 'tcp://host:502'":                    "name a serial port",
+		"modbus.rtu.unit = 300":                                 "the unit cannot be 300",
 		"modbus.map = 'dense'":                                  `"dense" is not a map: use plain or packed`,
 		"modbus.zones = {A = 1}":                                `need map = "packed"`,
 		"[modbus]\nmap = 'packed'\nzones = {A = 0}":             `modbus.zones: "A" has the number 0`,

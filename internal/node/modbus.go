@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 	"fmt"
+	"sync"
+	"time"
 
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway/modbus"
@@ -10,6 +12,9 @@ import (
 	"github.com/comm485/comm485/link"
 	"github.com/comm485/comm485/messages"
 )
+
+// apartInterval is how often the RTU slave looks whether its port has become one of the bus.
+const apartInterval = 500 * time.Millisecond
 
 // modbusSettings are the map and the RTU slave, checked.
 type modbusSettings struct {
@@ -24,14 +29,14 @@ type modbusSettings struct {
 func loadModbus(file *config.File) (s modbusSettings, err error) {
 	table := file.Modbus
 	s.layout, err = table.Layout()
-	if err != nil || !config.IsOn(table.RTU.Path) {
-		return s, err
-	}
-	s.port, s.rtu.Unit, err = table.RTU.Slave()
 	if err != nil {
 		return s, err
 	}
-	s.rtu.Port, s.rtu.Baud, s.rtu.Writable = s.port.Path, s.port.Baud, table.AllowWrites
+	port, unit, err := table.RTU.Slave()
+	if err != nil || !config.IsOn(table.RTU.Path) {
+		return s, err
+	}
+	s.port, s.rtu = port, modbus.RTU{Port: port.Path, Unit: unit, Baud: port.Baud, Writable: table.AllowWrites}
 	s.checkApart = func() error { return table.RTU.CheckApart(file.Ports) }
 	return s, s.checkApart()
 }
@@ -39,23 +44,49 @@ func loadModbus(file *config.File) (s modbusSettings, err error) {
 // openModbus adds the RTU slave if it is on, and returns the server that it shares with Modbus TCP.
 func (f *frontend) openModbus(s modbusSettings) *modbus.Server {
 	server := modbus.New(f.alarms, modbus.Settings{Packed: s.layout, Version: f.server.Version, Log: f.log})
-	if s.port.Path == "" {
-		return server
+	if s.port.Path != "" {
+		f.keep(supervise.Part{Name: "Modbus RTU", Warning: messages.WarnModbusRTU, Run: func(ctx context.Context, working func(string)) error {
+			return s.runSlave(ctx, server, working)
+		}})
 	}
-	f.keep(supervise.Part{Name: "Modbus RTU", Warning: messages.WarnModbusRTU, Run: func(ctx context.Context, working func(string)) error {
-		// Two names can come to mean one adapter when it is plugged in, and the slave must not take it from the bus.
+	return server
+}
+
+// runSlave opens the port, and serves it until ctx is done, the port fails, or the bus needs it.
+func (s modbusSettings) runSlave(ctx context.Context, server *modbus.Server, working func(string)) error {
+	if err := s.checkApart(); err != nil {
+		return err
+	}
+	port, err := s.port.Open()
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.port.Path, err)
+	}
+	working(fmt.Sprintf("Modbus RTU is on %s as unit %d, at %d %v, %s", s.port.Path, s.rtu.Unit, s.port.Baud, s.port.Format, rights(s.rtu.Writable)))
+	var watcher sync.WaitGroup
+	defer watcher.Wait()
+	serving, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	watcher.Go(func() {
+		defer supervise.Recover(ctx)
+		stop(s.awaitClash(serving))
+	})
+	if err := server.ServeRTU(serving, port, s.rtu); err != nil {
+		return fmt.Errorf("%s was lost, as when an adapter is unplugged: %w", s.port.Path, err)
+	}
+	return context.Cause(serving)
+}
+
+// awaitClash returns an error once the slave's port is also one of the bus, or nil when ctx is done. An adapter that is
+// plugged in gets its names one after another, so the slave can have opened it before the bus's name for it exists.
+func (s modbusSettings) awaitClash(ctx context.Context) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(apartInterval):
+		}
 		if err := s.checkApart(); err != nil {
 			return err
 		}
-		port, err := s.port.Open()
-		if err != nil {
-			return fmt.Errorf("%s: %w", s.port.Path, err)
-		}
-		working(fmt.Sprintf("Modbus RTU is on %s as unit %d, at %d %v, %s", s.port.Path, s.rtu.Unit, s.port.Baud, s.port.Format, rights(s.rtu.Writable)))
-		if err := server.ServeRTU(ctx, port, s.rtu); err != nil {
-			return fmt.Errorf("%s was lost, as when an adapter is unplugged: %w", s.port.Path, err)
-		}
-		return nil
-	}})
-	return server
+	}
 }

@@ -107,7 +107,7 @@ func (p *Publisher) Load() { p.cursor.load(p.Memory, p.Journal.Saved()) }
 func (p *Publisher) Publish(ctx context.Context, working func(announcement string)) error {
 	err := p.connect(ctx, func() { working("MQTT: publishing to " + p.Broker.Host + " under " + p.topic()) })
 	if ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // The connection ended because hubd is stopping.
 	}
 	return fmt.Errorf("no connection to %s, so events wait in the journal: %w", p.Broker.Host, cause(err))
 }

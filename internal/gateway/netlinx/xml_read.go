@@ -183,7 +183,7 @@ func (e *xmlElement) scalar(t scalarType) (value, error) {
 	case t.name != "":
 		return v, err
 	case err != nil:
-		return chars(spelling), nil
+		return chars(spelling), nil //nolint:nilerr // Text that is no number is a string.
 	}
 	v.spelling = spelling
 	return v, nil

@@ -89,9 +89,9 @@ func TestLawoKeepsADeadHubOfflineWhenTheMasterReturns(t *testing.T) {
 
 		site.Do(sim.PowerOn, 0x6002)
 		c.settle()
-		c.settle()
 		_, err := site.Acknowledge(t.Context(), 0x6002)
 		require.NoError(t, err)
+		site.Shows(0x6002, station.StateNormal)
 		c.settle()
 		assert.NotNil(t, c.find("devices/hub_6002/ports/port_1"))
 		assert.NotZero(t, c.streamed[stream])

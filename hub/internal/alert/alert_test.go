@@ -157,6 +157,7 @@ func TestDisplayThatMayHaveRestartedGetsASnapshotWithAlarmsFirst(t *testing.T) {
 	}
 	f.attach(0)
 	assert.Equal(t, snapshot, f.deliver(0))
+	f.displays.HandleFrame(f.Now, f.Port(0), parttest.Packet(0x3001, 0x6001, messages.CamInfoRequest))
 	for packet, want := range map[messages.Packet]messages.DisplayAlert{
 		parttest.Packet(0x3001, 0x4001, messages.StatusRequest):                 snapshot,
 		parttest.Packet(0x3001, 0x6001, messages.HubDevListRequest{}):           snapshot,
@@ -167,6 +168,26 @@ func TestDisplayThatMayHaveRestartedGetsASnapshotWithAlarmsFirst(t *testing.T) {
 		f.displays.HandleFrame(f.Now, f.Port(0), packet)
 		assert.Equal(t, want, f.deliver(0), packet)
 	}
+}
+
+func TestDisplayThatOnlyPollsIsToldOnceWhatIsHealthy(t *testing.T) {
+	f := newFixture(t)
+	f.observe(camera, parttest.Healthy)
+	f.attach(0)
+	poll := parttest.Packet(0x3001, 0x6001, messages.StatusRequest)
+	f.displays.HandleFrame(f.Now, f.Port(0), poll)
+	assert.Equal(t, messages.DisplayAlert{{Device: 0x6001, Status: messages.Normal}, {Device: camera, Status: messages.Normal}}, f.deliver(0))
+	f.displays.HandleFrame(f.Now, f.Port(0), poll)
+	assert.Nil(t, f.deliver(0))
+}
+
+func TestAlertFromBeforeDiscoveryIsNotTheLastWordOnAHealthyDevice(t *testing.T) {
+	f := newFixture(t)
+	f.attach(0)
+	f.tell(messages.DisplayAlert{{Device: camera, Status: messages.Inactive}})
+	f.observe(camera, parttest.Healthy)
+	f.displays.SendSnapshots(f.Now)
+	assert.Equal(t, messages.DisplayAlert{{Device: camera, Status: messages.Inactive}, {Device: camera, Status: messages.Normal}}, f.deliver(0))
 }
 
 func TestFailedDisplayKeepsItsOutboxAndADetachedOneDoesNot(t *testing.T) {

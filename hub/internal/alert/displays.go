@@ -98,7 +98,22 @@ func (d *Displays) Announce(now bus.Time, message messages.Message) {
 // SendSnapshots tells every display each status other than NORMAL.
 func (d *Displays) SendSnapshots(now bus.Time) {
 	for _, o := range d.outboxes {
+		d.correctWaiting(now, o)
 		d.sendSnapshot(now, o)
+	}
+}
+
+// correctWaiting ends each device's waiting alerts with its present status. A healthy device that discovery finds gets
+// no alert, so one that was queued before that, for an inhibit, would be the display's last word on it.
+func (d *Displays) correctWaiting(now bus.Time, o *outbox) {
+	last := map[messages.Address]messages.Status{}
+	for _, entry := range o.entries {
+		last[entry.Device] = entry.Status
+	}
+	for _, entry := range o.entries {
+		if present, _ := d.statuses.Status(entry.Device); present == messages.Normal && last[entry.Device] != present {
+			d.push(now, o, messages.DeviceStatus{Device: entry.Device, Status: present})
+		}
 	}
 }
 
@@ -131,6 +146,21 @@ func (d *Displays) HandleFrame(now bus.Time, p *port.Port, packet messages.Packe
 	request, readsList := packet.Message.(messages.HubDevListRequest)
 	if (packet.To == messages.DisplayServer || toHub && readsList) && request.Start == 0 {
 		d.sendSnapshot(now, o)
+	}
+	if toHub && d.self.Active() && !o.knowsHealthy {
+		d.tellHealthy(now, o, packet.Message)
+	}
+}
+
+// tellHealthy follows the first words of a display to a master that has started. hubd's own asks for CAM_INFO, and then
+// rebuilds its picture from the list. Another maker's only polls, and if it has missed the restart, it would go on showing
+// an alarm or an inhibit that has ended.
+func (d *Displays) tellHealthy(now bus.Time, o *outbox, heard messages.Message) {
+	o.knowsHealthy = heard == messages.CamInfoRequest || heard == messages.StatusRequest
+	if heard == messages.StatusRequest {
+		for _, entry := range d.statuses.Healthy() {
+			d.push(now, o, entry)
+		}
 	}
 }
 

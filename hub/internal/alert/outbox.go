@@ -26,6 +26,9 @@ type outbox struct {
 	// newest is the last status of each device among the entries that have not been sent.
 	newest map[messages.Address]messages.Status
 
+	// knowsHealthy is set once the display can have no old status of a healthy device.
+	knowsHealthy bool
+
 	// batch is how many entries have been sent and await their ACK, and sends is how often.
 	batch, sends int
 	sendAt       bus.Time

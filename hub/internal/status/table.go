@@ -116,3 +116,13 @@ func (t *Table) Abnormal() []messages.DeviceStatus {
 	}
 	return append(alarms, others...)
 }
+
+// Healthy returns every status that is NORMAL.
+func (t *Table) Healthy() (statuses []messages.DeviceStatus) {
+	for _, r := range t.records {
+		if r.status == messages.Normal {
+			statuses = append(statuses, messages.DeviceStatus{Device: r.entry.Device, Status: r.status})
+		}
+	}
+	return statuses
+}

@@ -93,6 +93,9 @@ func (h *Hub) handleChildFrame(p *port.Port, packet messages.Packet) {
 	if awaited {
 		h.endTransaction(p, packet)
 	} else if packet.To == h.Address() {
+		if packet.Message == messages.StatusReply {
+			h.slaveHubs.TakeLateStatus(h.now, p, packet)
+		}
 		h.children.HandleUnasked(h.now, p, packet)
 	}
 }

@@ -38,8 +38,9 @@ type verifier struct {
 	members map[messages.Address]*member
 	// waiting has a queue for each doubt. A device is in one at most.
 	waiting [disputed + 1][]messages.Address
-	// asked is the device whose answer is awaited, or zero.
-	asked messages.Address
+	// asked is the device whose answer is awaited, or zero. answered is set if that has come by another way.
+	asked    messages.Address
+	answered bool
 	// owesActive is set while CONTROLLER_ACTIVE is to be sent, without which the hub need not route (§2.2).
 	owesActive bool
 	// recheckAt is when the devices are next asked whose state the slave hub has not reported.
@@ -61,9 +62,16 @@ func (v *verifier) suspect(address messages.Address, why doubt) {
 	if m.doubt >= why {
 		return
 	}
-	v.waiting[m.doubt] = slices.DeleteFunc(v.waiting[m.doubt], func(other messages.Address) bool { return other == address })
+	v.acquit(address)
 	m.doubt = why
 	v.waiting[why] = append(v.waiting[why], address)
+}
+
+// acquit takes a device out of its queue.
+func (v *verifier) acquit(address messages.Address) {
+	m := v.member(address)
+	v.waiting[m.doubt] = slices.DeleteFunc(v.waiting[m.doubt], func(other messages.Address) bool { return other == address })
+	m.doubt = noDoubt
 }
 
 // allowGrace follows a request that was routed to a device. The grace begins afresh unless the device is thought to be silent.

@@ -3,6 +3,7 @@ package cascade
 import (
 	"errors"
 	"maps"
+	"slices"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
@@ -39,10 +40,8 @@ func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages
 		h.takeListed(now, entry, held, known)
 		return
 	}
-	if known {
-		h.verifier.member(entry.Device).told = entry.Flags
-	}
-	if known && h.isDoubtful(now, entry, held) {
+	h.verifier.member(entry.Device).told = entry.Flags
+	if h.isDoubtful(now, entry, held) {
 		h.verifier.suspect(entry.Device, disputed)
 		return
 	}
@@ -64,7 +63,10 @@ func (h *SlaveHub) takeListed(now bus.Time, entry, held messages.ListEntry, know
 		m.listed, m.told = entry, entry.Flags
 	}
 	switch {
-	case !known && !isNew: // An operator has dismissed the device.
+	case !known && !isNew: // The device was dropped while it counted as dead. Only its own answer brings it back.
+		return
+	case !known && h.isDoubtful(now, entry, held):
+		h.verifier.suspect(entry.Device, disputed)
 		return
 	case !known, raises && !h.isDoubtful(now, entry, held):
 		held = entry
@@ -102,6 +104,11 @@ func (h *SlaveHub) suspectUnreported(now bus.Time) {
 			v.suspect(entry.Device, why)
 		}
 	}
+	for _, address := range slices.Sorted(maps.Keys(v.members)) {
+		if _, known := h.devices.ListedBy(h.device, address); !known && v.members[address].told.Has(frame.Ready) {
+			v.suspect(address, mayHaveReturned)
+		}
+	}
 }
 
 // verifyList follows the end of a whole list, which had the devices in listed.
@@ -137,7 +144,7 @@ func (h *SlaveHub) askNext(now bus.Time) {
 	if v.asked != 0 {
 		return
 	}
-	v.asked = v.next()
+	v.asked, v.answered = v.next(), false
 	if v.asked != 0 {
 		request := effect.Request{To: v.asked, Via: h.device.Address(), Message: messages.StatusRequest, Attempts: 1, Purpose: effect.Verify}
 		h.effects.Emit(effect.Send{Request: request, Port: hop.Port().Number()})
@@ -153,7 +160,9 @@ func (s *SlaveHubs) TakeStatus(now bus.Time, outcome effect.Finished) {
 	h.verifier.asked = 0
 	held, known := s.devices.ListedBy(h.device, outcome.To)
 	switch {
+	case h.verifier.answered:
 	case !known:
+		h.takeReturn(now, outcome.To, outcome.Reply.Flags)
 	case outcome.Err != nil && !errors.Is(outcome.Err, bus.ErrNoReply) && !errors.Is(outcome.Err, bus.ErrRefused):
 		h.verifier.suspect(outcome.To, mayHaveChanged)
 		return // the port is busy or halted, so the next poll tries again
@@ -163,16 +172,50 @@ func (s *SlaveHubs) TakeStatus(now bus.Time, outcome effect.Finished) {
 	h.askNext(now)
 }
 
+// TakeLateStatus takes a STATUS that has come after its timeout, or on a hub's other line. The request may have waited in
+// a hub further down, and to go on asking would only lengthen that queue.
+func (s *SlaveHubs) TakeLateStatus(now bus.Time, p *port.Port, reply messages.Packet) {
+	for _, child := range p.Children() {
+		h := s.Find(child.Address())
+		if h == nil {
+			continue
+		}
+		v, m := &h.verifier, h.verifier.members[reply.From]
+		held, known := s.devices.ListedBy(h.device, reply.From)
+		switch {
+		case m == nil || !isAnswer(reply.From, reply.Flags):
+		case !known:
+			h.takeReturn(now, reply.From, reply.Flags)
+		case m.misses > 0 || v.asked == reply.From:
+			v.answered = v.answered || v.asked == reply.From
+			v.acquit(reply.From)
+			h.takeOwnFlags(now, held, reply.Flags)
+		}
+	}
+}
+
+// takeReturn takes the flags of a device that the slave hub lists, and that this hub has dropped.
+func (h *SlaveHub) takeReturn(now bus.Time, device messages.Address, flags frame.Flags) {
+	if isAnswer(device, flags) {
+		h.TakeEntry(now, messages.ListEntry{Device: device, Parent: h.verifier.member(device).listed.Parent, Flags: flags | frame.Ready}, false)
+	}
+}
+
+// isAnswer reports flags that show a device to be at work. A hub that is not active watches nothing.
+func isAnswer(device messages.Address, flags frame.Flags) bool {
+	return flags&news != 0 && (device.Class() != messages.ClassHub || flags.Has(frame.Active))
+}
+
 // takeOwnFlags takes the flags of a device's own reply, which are zero if none came.
 func (h *SlaveHub) takeOwnFlags(now bus.Time, held messages.ListEntry, flags frame.Flags) {
 	v, entry := &h.verifier, held
-	m, isIdleHub := v.member(held.Device), held.Device.Class() == messages.ClassHub && !flags.Has(frame.Active)
+	m := v.member(held.Device)
 	m.misses++
 	switch alive := held.Flags.Has(frame.Ready); {
-	case flags&news != 0 && !isIdleHub:
+	case isAnswer(held.Device, flags):
 		entry.Flags = flags | frame.Ready
 	case alive && (m.misses < triesIfAlive || m.grace.Covers(now)):
-		v.owesActive = true // the last may have been lost
+		v.owesActive = v.owesActive || m.misses == triesIfAlive/2 // the last may have been lost
 		v.suspect(held.Device, mayHaveChanged)
 		return
 	case !alive && m.misses < triesIfFailed:

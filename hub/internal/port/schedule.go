@@ -43,8 +43,10 @@ type scheduler struct {
 	pollCredits int
 	// creditRemainder is the fraction of a credit that is left over, with busyRound for a whole one.
 	creditRemainder time.Duration
-	// urgentSince is when the latest urgent work began.
-	urgentSince bus.Time
+	// turnSince is when the latest turn began.
+	turnSince bus.Time
+	// repaidAt is until when urgent work earns only its share of credit, to make up for a padded list.
+	repaidAt bus.Time
 	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
 	nextPageBy bus.Time
 	// pingDue is when a ping test wants its next ping.
@@ -131,10 +133,10 @@ func (p *Port) TakeTurn(now bus.Time) Work {
 	case p.scanner.full && !requestsWait:
 		return Scan
 	case !p.scanner.full && !p.owesAnnouncement() && due <= now && (s.pollCredits > 0 || !framesWait && !requestsWait):
-		s.pollCredits = max(s.pollCredits-1, 0)
+		s.pollCredits, s.turnSince = max(s.pollCredits-1, 0), now
 		return routine
 	}
-	s.urgentSince = now
+	s.turnSince = now
 	if requestsWait {
 		return Request
 	}
@@ -150,8 +152,20 @@ func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 		s.nextPageBy = now + p.timing.Scale(nextPageWait)
 	}
 	round := p.timing.Scale(busyRound)
-	earned := max(s.creditRemainder+time.Duration(p.children.living)*(now-s.urgentSince), round)
+	earned := s.creditRemainder + time.Duration(p.children.living)*(now-s.turnSince)
+	if now >= s.repaidAt {
+		earned = max(earned, round)
+	}
 	// However long the work took, as in a stall of the process, one round of polls makes up for it.
 	s.pollCredits = min(int(earned/round), max(p.children.living, 1))
 	s.creditRemainder = earned % round
+}
+
+// chargePoll follows a poll. Another maker's hub may pad even an empty list to a whole page. With one such poll after each
+// routed frame, votes would expire in the queue, so urgent work gets as much time as the poll took.
+func (p *Port) chargePoll(now bus.Time, reply messages.Packet) {
+	changes, isList := reply.Message.(messages.HubChanges)
+	if took := now - p.scheduler.turnSince; isList && len(changes.Entries) == 0 && took > p.timing.Scale(paddedPoll) {
+		p.scheduler.repaidAt = now + took
+	}
 }

@@ -160,3 +160,22 @@ func TestKeptDeadlineIsCheckedAndFollowsThePhase(t *testing.T) {
 	h.Ports.Refresh()
 	assert.Equal(t, bus.Never, h.Ports.Deadline())
 }
+
+func TestPaddedListLeavesRoutedFramesAsMuchOfTheLine(t *testing.T) {
+	for took, want := range map[time.Duration]string{
+		10 * ms:  "[forward poll forward poll]",
+		210 * ms: "[forward forward forward poll]",
+	} {
+		h := parttest.New(t, 0x6001)
+		p := addCameras(h, 3)
+		require.Equal(t, port.Poll, h.Turn(0))
+		p.NextPolled(h.Now)
+		p.SendPoll(h.Now, messages.HubChangesRequest{})
+		for range 4 {
+			queueFrame(t, h, bus.Never)
+		}
+		h.Now += took
+		p.EndTransaction(h.Now, parttest.Packet(0x1201, 0x6001, messages.HubChanges{}))
+		assert.Equal(t, want, serve(h, 4, 70*ms))
+	}
+}

@@ -207,6 +207,9 @@ func (w *writing) askComplete(t *target, giveUp bus.Time) {
 			w.resend(t, w.lacking(received))
 		case errors.Is(err, bus.ErrNoReply) && w.job.client.now < giveUp:
 			w.askComplete(t, giveUp)
+		case errors.Is(err, bus.ErrNoReply) && w.Purpose>>8 == 1:
+			// The device's one ACK may have been lost, and it need not answer a repeat for a transfer that is over.
+			w.readBack(t, err)
 		case errors.Is(err, bus.ErrRefused):
 			w.explainRefusal(t, reply, err)
 		case err != nil:

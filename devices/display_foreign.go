@@ -157,6 +157,8 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 	shown, known := d.Status(entry.Device)
 	last, _ := d.Entry(entry.Device)
 	shownDead, listedDead := known && isAbsent(shown), !entry.Flags.Has(frame.Ready)
+	// A FAILURE stays until it is acknowledged, and the list may be as old as discovery, so neither shows present silence.
+	wasSilent := !last.Flags.Has(frame.Ready)
 	// Every device is polled when the display joins, and from time to time, in case the master gave up on an alert.
 	routine := !known || !d.checking || d.confirming
 	switch {
@@ -166,7 +168,7 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 		if shownDead {
 			entry.Flags = 0
 		}
-	case hubIsSilent, shownDead && listedDead && !routine:
+	case hubIsSilent, shownDead && listedDead && wasSilent && !routine:
 		entry.Flags = 0
 	case entry.Device.Class() == messages.ClassHub && (routine || shownDead):
 		return rollCallAttempts // Its silence counts for every device behind it.

@@ -224,7 +224,10 @@ func contradicts(listed, shown messages.Status) bool {
 	base := shown.Base()
 	switch listed.Base() {
 	case messages.AlarmNotAck:
-		return base != messages.AlarmNotAck && base != messages.AlarmAck && !shown.Has(messages.Inhibited)
+		if shown.Has(messages.Inhibited) {
+			return base == messages.Inactive
+		}
+		return base != messages.AlarmNotAck && base != messages.AlarmAck
 	case messages.Normal:
 		return base != messages.Normal && base != messages.Failure
 	default:

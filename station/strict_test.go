@@ -200,6 +200,27 @@ func TestAnAlertThatTheMasterGaveUpOnIsMadeGood(t *testing.T) {
 	}, listReadings...)
 }
 
+func TestAnInhibitedCameraThatReturnsInAlarmIsNoLongerShownAsAbsent(t *testing.T) {
+	onTheirSite(t, func(t *testing.T, s *theirSite) {
+		require.NoError(t, s.master.SetDeviceList(devlist.New(0, devlist.Device{Address: far, Inhibited: true})))
+		require.NoError(t, s.net.Do(sim.Action{Verb: sim.PowerOff, Device: messages.MasterHub}))
+		require.NoError(t, s.net.Do(sim.Action{Verb: sim.PowerOn, Device: messages.MasterHub}))
+		s.net.Run(8 * time.Second)
+		s.net.Node(far).PowerOff()
+		s.net.Run(2 * time.Second)
+		s.join()
+		d, _ := s.Device(far)
+		require.Equal(t, messages.Inactive|messages.Inhibited, d.Status)
+		s.do(func() {
+			s.net.Node(far).PowerOn()
+			s.cameras[far].SetFlame(true)
+		})
+		time.Sleep(35 * time.Second)
+		d, _ = s.Device(far)
+		assert.Equal(t, messages.Normal|messages.Inhibited, d.Status)
+	}, listReadings...)
+}
+
 func TestALargeSiteIsJoinedAndNotDisturbed(t *testing.T) {
 	onTheirSite(t, func(t *testing.T, s *theirSite) {
 		const first, count = 0x1301, 200
@@ -384,5 +405,5 @@ func TestALostAckOfATransferIsNotARefusal(t *testing.T) {
 			})
 		})
 		require.NoError(t, s.SetMask(t.Context(), near, cornerMask()))
-	}, strict.Options{ForgetsTransfer: true})
+	}, strict.Options{ForgetsTransfer: true}, strict.Options{ForgetsTransfer: true, IgnoresUnknown: true})
 }

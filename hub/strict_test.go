@@ -2,6 +2,7 @@ package hub_test
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"image"
@@ -492,7 +493,7 @@ func TestMixedSiteUnderEachReading(t *testing.T) {
 	for _, option := range slices.DeleteFunc(strict.OptionNames(), skipped.MatchString) {
 		value := "true"
 		if new(strict.Options).Set(option, value) != nil {
-			value = map[bool]string{true: "8ms", false: "5s"}[option == "turnaround"]
+			value = cmp.Or(map[string]string{"turnaround": "8ms", "poll-interval": "250ms"}[option], "5s")
 		}
 		for _, master := range []string{"", "6001, "} {
 			t.Run(master+option, func(t *testing.T) {

@@ -63,6 +63,10 @@ var plantedBugs = []plantedBug{
 	{"a restart empties the register", "register", "internal/alarm/register.go", "e := &entry{Record: record, unseen: true}", "if BUG { continue }; RIGHT"},
 	{"an alarm is not journalled", "journal", "internal/journal/journal.go", "\tj.last++", "if BUG && e.Kind == station.Alarm { return };RIGHT"},
 
+	// Among strict devices.
+	{"another maker's list is believed", "status", "hub/internal/cascade/verify.go", "if h.IsOwn() || !entry.Device.IsDevice() {", "if BUG || h.IsOwn() || !entry.Device.IsDevice() {"},
+	{"a display trusts another maker's master", "status", "devices/display_foreign.go", "attempts := d.pollsFor(entry, a.silent[entry.Parent])", "RIGHT; if BUG && d.checking { attempts = 0 }"},
+
 	// Transfers and queues.
 	{"a write needs no confirmation", "transfer", "transfer/write.go", "w.resend(t, w.lacking(received))", "if BUG { w.finish(t, nil) } else { RIGHT }"},
 	{"timers pile up", "queue", "hub/internal/upstream/link.go", "silent := now", "for i := 0; BUG && i < 5; i++ { l.timers.Set(timer.Timer{At: bus.Never}) }; RIGHT"},

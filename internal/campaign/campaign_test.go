@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 var (
@@ -14,12 +16,14 @@ var (
 	firstSeed = flag.Uint64("seed", 0, "the first seed")
 	failures  = flag.Uint64("failures", 20, "stop after so many seeds have failed")
 	only      = flag.String("check", "", "let only the check with this name fail")
+	sites     = flag.String("sites", "all", `"mixed" runs only the odd seeds of the range, and "plain" only the even ones`)
 	story     = flag.Bool("story", false, "print what the scenario does, and every event")
 	frames    = flag.Bool("frames", false, "print every frame too")
 )
 
 func TestCampaign(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(400)) // A run holds a few megabytes, and makes much garbage.
+	require.Contains(t, []string{"all", "mixed", "plain"}, *sites)
 	var mu sync.Mutex
 	var total tally
 	var next, failed atomic.Uint64
@@ -32,6 +36,9 @@ func TestCampaign(t *testing.T) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < count && failed.Load() < *failures; i = next.Add(1) - 1 {
 				seed := *firstSeed + i
+				if *sites == "mixed" && !isMixed(seed) || *sites == "plain" && isMixed(seed) {
+					continue
+				}
 				r := play(seed)
 				if failure := r.model.Failure(); failure != "" {
 					failed.Add(1)

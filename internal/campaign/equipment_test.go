@@ -28,7 +28,11 @@ type camera interface {
 // card shows the model a relay card's contacts. It reports each switching by itself.
 type card interface{ look() }
 
-func (r *run) addHub(address messages.Address, ports int) *member {
+// addHub adds the master if parent is nil.
+func (r *run) addHub(address messages.Address, ports int, parent *member, plan shape) *member {
+	if parent == nil && r.isStrict(5) || parent != nil && !parent.takesRefusals() && r.isStrict(2) {
+		return r.addStrictHub(address, ports, r.drawHubReading(parent, len(plan.slaves) > 0))
+	}
 	m := r.newMember(address)
 	r.hubs = append(r.hubs, m)
 	return r.add(m, address, ports, func() bus.Node {
@@ -56,6 +60,9 @@ func (r *run) addCamera(address messages.Address, flareMonitor bool) *member {
 
 // addDisplay adds a station with its register and its journal, or a bare display.
 func (r *run) addDisplay(isStation bool) *member {
+	if !isStation && r.master.reading == nil && r.isStrict(2) {
+		return r.addStrictDisplay()
+	}
 	address := r.freeAddress(messages.ClassDisplay)
 	m := r.newMember(address)
 	truth := r.model.AddDisplay(m.truth)
@@ -87,7 +94,13 @@ func (r *run) addCard() *member {
 	if isOwn {
 		own := newOwnCard(r.deviceConfig(m, address, 1), relays)
 		m.card = own
+		if r.master.reading != nil {
+			m.card = newVotedCard(own)
+		}
 		return r.add(m, address, 1, func() bus.Node { return own.RelayCard })
+	}
+	if r.mix != nil {
+		return r.addStrictCard(m, address, relays)
 	}
 	standIn := newStandInCard(r, address, relays)
 	m.card = standIn

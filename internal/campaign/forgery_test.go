@@ -116,6 +116,14 @@ func (t *tap) checkForgery(l *line, f frame.Frame) {
 		}
 		logs = append(logs, log)
 	}
+	if t.run.mix != nil {
+		for i, log := range logs {
+			logs[i] = respelt(log)
+			if bytes.Contains(logs[i], wire) {
+				return
+			}
+		}
+	}
 	received, _ := messages.Parse(f)
 	sent := decodeWhole(nearestFrame(logs, wire))
 	t.run.note("%v has received the forged %v, in place of %v", t.address, received, sent)
@@ -143,4 +151,17 @@ func nearestFrame(logs [][]byte, forged []byte) (nearest []byte) {
 		}
 	}
 	return nearest
+}
+
+// respelt returns the frames of a log as package frame would encode them. A strict device may escape them otherwise.
+func respelt(log []byte) (wire []byte) {
+	var decoder frame.Decoder
+	for len(log) > 0 {
+		n, event := decoder.Feed(0, log)
+		log = log[n:]
+		if event == frame.Complete {
+			wire = must(frame.Append(wire, decoder.Frame()))
+		}
+	}
+	return wire
 }

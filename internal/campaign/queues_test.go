@@ -21,6 +21,9 @@ const otherBound = 256
 // checkQueues walks all that each state machine holds, so that a new queue cannot escape the check.
 func (r *run) checkQueues() {
 	for _, m := range r.members {
+		if m.reading != nil {
+			continue
+		}
 		w := walker{run: r, member: m, seen: map[visit]bool{}}
 		w.walk("", reflect.ValueOf(m.tap.machine))
 		if s, ok := m.screen.(*stationScreen); ok {

@@ -23,7 +23,9 @@ type run struct {
 	model  *model.Model
 	bounds model.Bounds
 	random *rand.Rand
-	tally  tally
+	// mix is nil unless the site has strict devices.
+	mix   *mix
+	tally tally
 	// digest sums up the time and length of every transmission, to show that a seed replays.
 	digest uint64
 
@@ -51,12 +53,20 @@ func (t *tally) add(other tally) {
 	t.transfersFailed += other.transfersFailed
 }
 
-func play(seed uint64) (r *run) {
-	r = &run{Network: sim.New(seed), random: rand.New(rand.NewPCG(seed, 7))}
+func newRun(seed uint64) *run {
+	r := &run{Network: sim.New(seed), random: rand.New(rand.NewPCG(seed, 7))}
+	if isMixed(seed) {
+		r.mix = &mix{random: rand.New(rand.NewPCG(seed, 14))}
+	}
 	r.pollInterval = time.Millisecond * pick(r.random, []time.Duration{100, 100, 250, 250, 500, 500, 500, 500, 1000, 1000})
 	r.bounds = model.BoundsFor(r.pollInterval)
 	r.model = model.New(r.Now, r.bounds)
 	r.model.Only = model.Check(*only)
+	return r
+}
+
+func play(seed uint64) (r *run) {
+	r = newRun(seed)
 	defer func() {
 		if reason := recover(); reason != nil {
 			r.model.Fail(model.PanicCheck, "%v\n%s", reason, debug.Stack())

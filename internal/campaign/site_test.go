@@ -6,6 +6,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/campaign/model"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -31,6 +32,9 @@ type member struct {
 	disk    *disk
 	// uplinks lead to hubs above it. ports has the line on each port that is in use.
 	uplinks, ports []*line
+
+	// reading is nil unless the member is strict.
+	reading *strict.Options
 
 	// A member has at most one of these.
 	camera camera
@@ -58,8 +62,15 @@ type line struct {
 }
 
 func (r *run) build() {
+	r.buildSite()
+	if !r.oneIn(5) {
+		r.installList()
+	}
+}
+
+func (r *run) buildSite() {
 	top, displays := drawShape(r.random, r.random.IntN(mostLevels)), 1+r.random.IntN(3)
-	r.master = r.addHub(messages.MasterHub, displays+top.ports())
+	r.master = r.addHub(messages.MasterHub, displays+top.ports(), nil, top)
 	displayLines := make([]*line, displays)
 	for i := range displayLines {
 		displayLines[i] = r.addLine(r.master)
@@ -69,14 +80,17 @@ func (r *run) build() {
 	for range 1 + r.random.IntN(4)/3 {
 		r.addCard().plug(pick(r.random, r.deviceLines))
 	}
+	if r.isStrict(2) {
+		r.addStrictSwitcher().plug(pick(r.mix.random, r.deviceLines))
+	}
 	for i, l := range displayLines {
 		r.addDisplay(i == 0).plug(l)
 	}
+	if r.mix != nil {
+		r.model.Mix(r.pollInterval)
+	}
 	for _, m := range r.members {
 		r.note("%v hangs from %v", m.Name(), m.uplinks)
-	}
-	if !r.oneIn(5) {
-		r.installList()
 	}
 }
 
@@ -87,11 +101,19 @@ func (r *run) grow(parent *member, plan shape) {
 		last = r.addLine(parent)
 		r.deviceLines = append(r.deviceLines, last)
 		for range pick(r.random, []int{1, 1, 1, 2, 2, 3, 6}) {
-			r.addCamera(r.freeAddress(messages.ClassCamera), r.oneIn(8)).plug(last)
+			add := r.addCamera
+			if r.isStrict(2) {
+				add = r.addStrictCamera
+			}
+			add(r.freeAddress(messages.ClassCamera), r.oneIn(8)).plug(last)
 		}
 	}
 	for _, below := range plan.slaves {
-		slave := r.addHub(r.freeAddress(messages.ClassHub), below.ports()+2)
+		slave := r.addHub(r.freeAddress(messages.ClassHub), below.ports()+2, parent, below)
+		// Until it gets INIT_REQUEST on its second line, the slave takes that for a downstream one, and finds what is on it.
+		if slave.reading != nil && parent.reading != nil || below.shared && (slave.reading != nil || parent.reading != nil) {
+			below.redundant = false
+		}
 		if below.shared {
 			slave.plug(last)
 		}
@@ -106,10 +128,10 @@ func (r *run) grow(parent *member, plan shape) {
 func (r *run) addSecondPaths() {
 	for _, m := range slices.Clone(r.cameras) {
 		switch other := pick(r.random, r.deviceLines); {
-		case r.wouldShareLine(m, other):
+		case r.wouldShareLine(m, other) || !m.allowsSecondPath(other):
 		case r.oneIn(6):
 			m.plug(other)
-		case r.oneIn(10):
+		case r.oneIn(10) && m.allowsTwin(other):
 			twin := r.addCamera(m.Name(), !r.oneIn(4))
 			twin.plug(other)
 			m.hasTwin, twin.hasTwin = true, true
@@ -141,7 +163,7 @@ func (r *run) add(m *member, address messages.Address, ports int, boot func() bu
 }
 
 func (r *run) addLine(owner *member) *line {
-	l := &line{Cable: r.Connect(owner.Port(len(owner.ports))), truth: owner.truth.AddLine(), owner: owner}
+	l := &line{Cable: r.Connect(owner.Port(len(owner.ports))), truth: owner.truth.AddLine(len(owner.ports)), owner: owner}
 	owner.attach(l)
 	r.lines = append(r.lines, l)
 	return l

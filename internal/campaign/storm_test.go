@@ -9,6 +9,9 @@ import (
 // longestCalm leaves time for every device to be polled again, and then for a forged frame to be put right.
 const longestCalm = 2 * model.ContactBound
 
+// searchTime is how long hubd's master has to find what a strict hub has missed, before an engineer steps in.
+const searchTime = 50 * time.Second
+
 // action begins something that ends within the time that is left of the storm, unless it is a plot.
 type action func(left time.Duration)
 
@@ -78,10 +81,14 @@ func (r *run) calm() {
 }
 
 func (r *run) settle() {
-	giveUp := r.Now() + longestCalm
+	giveUp, resetAt := r.Now()+longestCalm, r.Now()+searchTime
 	for !r.failed() {
 		r.Run(time.Second)
 		r.model.Advance()
+		if r.Now() > resetAt && r.model.NeedsReset() {
+			r.resetForStrictHubs()
+			resetAt = r.Now() + searchTime
+		}
 		check, reason := model.ContactCheck, r.model.Unsettled()
 		if r.removeDoubts() {
 			reason = "an operator's list or inhibit has not got through"

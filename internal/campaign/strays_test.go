@@ -12,6 +12,9 @@ import (
 // strayFrame has a camera follow its next STATUS with a frame that only a
 // display may send. The model is not told, since nothing may come of it.
 func (r *run) strayFrame(time.Duration) {
+	if r.master.reading != nil { // It would obey.
+		return
+	}
 	m, victim := pick(r.random, r.cameras), pick(r.random, r.cameras).Name()
 	stray := pick(r.random, []messages.Message{
 		messages.Disconnect,

@@ -59,10 +59,15 @@ func (r *run) readMask(d, m *member) {
 func (r *run) write(d, m *member) {
 	write, targets := transfer.Write{Purpose: messages.PurposeMask, Data: r.randomMask()}, map[messages.Address]*member{m.Name(): m}
 	write.To = []messages.Address{m.Name()}
-	stored := func(m *member) []byte { return m.disk.records["mask"] }
+	stored := (*member).storedMask
 	if other := pick(r.random, r.cameras); r.oneIn(2) && !other.writes.busy && !other.hasTwin {
 		write.To, write.Purpose, targets[other.Name()] = append(write.To, other.Name()), messages.PurposeFirmware, other
 		stored = func(m *member) []byte { return m.camera.Firmware() }
+	}
+	// Two strict devices that differ over the file CRC lose the data, and the display never reads the warning.
+	disagree := d.reading != nil && m.reading != nil && d.reading.EscapedFileCRC != m.reading.EscapedFileCRC
+	if disagree || write.Purpose == messages.PurposeMask && !m.takesMasks() {
+		return
 	}
 	for _, target := range targets {
 		target.writes.sent[string(write.Data)], target.writes.busy = true, true
@@ -91,6 +96,9 @@ func (r *run) randomMask() []byte {
 	mask := image.NewGray(image.Rect(0, 0, transfer.MaskWidth, transfer.MaskHeight))
 	for range 1 + r.random.IntN(2500) {
 		mask.Pix[r.random.IntN(len(mask.Pix))] = 0xFF
+	}
+	if r.mix != nil {
+		mask.Pix[mask.PixOffset(strictFlame.X, strictFlame.Y)] = 0
 	}
 	return must(transfer.EncodeMask(mask, messages.DOSTime(r.random.Uint32())))
 }

@@ -1,6 +1,7 @@
 package strict
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -116,7 +117,7 @@ func (h *Hub) pollRound(p *port, round int) {
 			due = append(due, e)
 		}
 	}
-	end := h.now + pollInterval
+	end := h.now + cmp.Or(h.options.PollInterval, pollInterval)
 	var next func()
 	next = func() {
 		if len(due) == 0 {

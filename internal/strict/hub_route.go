@@ -65,6 +65,9 @@ func (h *Hub) forward(from *port, to messages.Address, kind messages.Type) {
 		c := &outgoing{unsent: slices.Clone(from.receiver.wire), arriving: true}
 		if target != nil && !target.is(messages.ClassDisplay) && kind.Role() != messages.Reply {
 			c.wait, c.isReply = target.timeout(), func(reply messages.Packet) bool { return reply.From == to }
+			if kind.Role() != messages.Request {
+				c.wait = longestGap // as after a notice of the hub's own
+			}
 		}
 		p.queue, in.copies = append(p.queue, c), append(in.copies, c)
 	}

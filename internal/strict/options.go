@@ -72,6 +72,7 @@ type Options struct {
 	WatchdogTime   time.Duration `option:"watchdog-time"`    // zero is 5 s
 
 	// Hubs.
+	PollInterval      time.Duration `option:"poll-interval"`       // zero is 100 ms
 	DiscoveryTime     time.Duration `option:"discovery-time"`      // the least time that discovery takes
 	InitialFlags      bool          `option:"initial-flags"`       // HUB_DEVLIST has the flags that discovery found
 	ListsStatusWords  bool          `option:"lists-status-words"`  // bFlags is the status word of §3.6

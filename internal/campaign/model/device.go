@@ -67,6 +67,9 @@ type device struct {
 	mayBeAcknowledged chance
 	acknowledged      certainty
 
+	// wasInhibited is used under a strict master.
+	wasInhibited bool
+
 	voter voter
 }
 
@@ -123,6 +126,10 @@ func (d *device) advance() {
 	}
 	if d.settled {
 		d.horizon = m.now - m.bounds.News
+	}
+	if m.master.strict != nil {
+		d.advanceUnderStrictMaster(s, inhibit)
+		return
 	}
 	d.advanceFailure(s, inhibit)
 	d.advanceAlarm(s, inhibit)

@@ -98,7 +98,7 @@ func (v *view) checkOwed() {
 	m := v.display.model
 	switch {
 	case v.owed == nil:
-	case v.device.possibleAt[inhibited] >= v.owedAt || v.device.forged || v.forged:
+	case v.device.possibleAt[inhibited] >= v.owedAt || v.device.forged || v.forged || v.isLostToStrict():
 		v.owed = nil
 	case v.horizon > v.owedAt && v.device.settled && !v.owed.stranded:
 		m.Fail(AlarmCheck, "%v never showed the alarm of %v that a hub heard at %v", v.display.address, v.device.address, v.owedAt)
@@ -138,6 +138,10 @@ func (d *Display) Shows(address messages.Address, status messages.Status, known 
 			v.deliver()
 		}
 	}
+	if v.isBeyondMending() {
+		v.soundAt = m.now
+		return
+	}
 	v.checkDead()
 	v.checkStatus()
 	v.checkForgotten()
@@ -157,7 +161,7 @@ func (v *view) deliver() {
 func (v *view) checkForgotten() {
 	m, d := v.display.model, v.device
 	switch {
-	case v.forgetAt == 0:
+	case v.forgetAt == 0 || m.master.strict != nil:
 	case max(v.display.unsteadyAt, d.unsteadyAt) > v.forgetAt-m.bounds.News || m.isListed(d) != no || d.forged || m.master.Disk.faultAt >= v.forgetAt:
 		v.forgetAt = 0
 	case v.known && v.horizon > v.forgetAt:
@@ -167,13 +171,13 @@ func (v *view) checkForgotten() {
 
 func (v *view) checkDead() {
 	m := v.display.model
-	lives := !m.master.off && v.display.wired && slices.ContainsFunc(v.device.nodes, func(n *Node) bool { return n.wired })
+	lives := !m.master.off && v.display.wired && slices.ContainsFunc(v.device.nodes, func(n *Node) bool { return n.isWatchedOrHub() })
 	if lives || !v.known || v.status.Base() != messages.Normal || v.device.forged || v.forged && m.now < v.forgedAt+repairBound {
 		v.soundAt = m.now
 	}
 	wrongFor := m.now - v.soundAt
 	m.Tally.WorstDead = max(m.Tally.WorstDead, wrongFor)
-	if wrongFor > deadBound {
+	if wrongFor > v.deadBound() {
 		m.Fail(DeadCheck, "%v has shown the dead %v as NORMAL for %v", v.display.address, v.device.address, wrongFor)
 	}
 }
@@ -250,7 +254,7 @@ func (m *Model) CheckAgreement() {
 		var first *view
 		for _, d := range m.displays {
 			switch v := d.views[device]; {
-			case d.off || v.forged || !v.known:
+			case d.off || v.forged || !v.known || v.isBeyondMending() || m.master.strict != nil:
 			case first == nil:
 				first = v
 			case v.status != first.status:

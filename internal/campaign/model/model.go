@@ -53,8 +53,10 @@ type Model struct {
 	changedAt time.Duration
 
 	master *Node
-	// masterActive: the master has sent a frame with the active flag since it started.
+	// masterActive: the master has said that it is active, since it started.
 	masterActive bool
+	// hinderedAt is the last time of any fault or slow hub, which may hold up the master's discovery.
+	hinderedAt time.Duration
 	hubs         []*Node
 	others       []*Node
 	devices      []*device

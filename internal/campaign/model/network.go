@@ -40,11 +40,14 @@ type Node struct {
 	unsteadyAt time.Duration
 	// steadyAt is the last time at which it was steady.
 	steadyAt time.Duration
+
+	mixing
 }
 
 // Line is a cable, which a hub owns.
 type Line struct {
 	owner   *Node
+	port    int
 	links   []*link
 	cut     bool
 	spoilt  int
@@ -83,8 +86,8 @@ func (m *Model) AddNode(address messages.Address) *Node {
 	return n
 }
 
-// AddLine adds a line that the hub owns.
-func (n *Node) AddLine() *Line { return &Line{owner: n, faultAt: never} }
+// AddLine adds a line that the hub owns, on one of its ports.
+func (n *Node) AddLine(port int) *Line { return &Line{owner: n, port: port, faultAt: never} }
 
 // Plug puts the node on a line of a hub above it.
 func (n *Node) Plug(line *Line) {
@@ -173,6 +176,7 @@ func (n *Node) start() {
 			}
 		}
 	}
+	n.initialised = false
 	n.releaseLatch()
 	if n.display != nil {
 		n.display.start()
@@ -205,17 +209,22 @@ func (n *Node) advance() {
 		n.pathFaultAt = max(n.pathFaultAt, line.faultAt, hub.faultAt)
 		n.unsteadyAt = max(n.unsteadyAt, hub.unsteadyAt)
 		n.wired = n.wired || !n.off && !line.cut && hub.wired
-		n.polled = n.polled || !n.off && !line.cut && hub.polled && m.now <= l.heardAt+m.bounds.Silence
+		n.polled = n.polled || !n.off && !line.cut && hub.polled && m.now <= l.heardAt+n.silence()
 		n.waiting, n.stranded = n.waiting || hub.waiting, n.stranded || hub.stranded
 	}
 	n.faultAt = max(n.faultAt, n.pathFaultAt)
+	if n.isStrictHub() && n.wired && !n.strict.Hub.Active() {
+		m.hinderedAt = m.now
+	}
+	m.hinderedAt = max(m.hinderedAt, n.faultAt)
+	n.advanceMixing()
 	n.waiting = n.waiting || n.wired && !n.polled
 	n.stranded = n.stranded || n.address.Class() == messages.ClassHub && !n.off && !n.wired
 	n.unsteadyAt = max(n.unsteadyAt, n.faultAt)
 	if !n.wired && n.device != nil && m.now < n.device.graceUntil {
 		n.unsteadyAt = m.now
 	}
-	if isMaster && !m.masterActive && m.now < n.startedAt+startBound {
+	if isMaster && !m.masterActive && m.now < max(n.startedAt, m.hinderedAt)+startBound {
 		n.unsteadyAt = m.now
 	}
 	if n.waiting || n.display != nil && !n.wired {
@@ -231,7 +240,7 @@ func (n *Node) advance() {
 
 func (n *Node) checkContact() {
 	m := n.model
-	if m.master.off || n.polled || !n.wired {
+	if m.master.off || n.polled || !n.wired || n.unwatched {
 		return
 	}
 	waited := m.now - max(n.faultAt, m.master.startedAt)

@@ -44,6 +44,7 @@ func (d *Display) showsStranger(address messages.Address, status messages.Status
 	case !known || slices.ContainsFunc(m.displays, func(other *Display) bool { return other.address == address }):
 	case p == nil:
 		m.Fail(StatusCheck, "%v shows %v as %v, and no frame has named it", d.address, address, status)
+	case d.isStrictDisplay() || m.hasStrictHub() && base == messages.Failure: // Neither ever drops a device.
 	case base == messages.Inactive, base == messages.Failure && p.mayLinger:
 	case m.Unsettled() == "":
 		m.Fail(StatusCheck, "%v still shows %v as %v, which noise made up", d.address, address, status)

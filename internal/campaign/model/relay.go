@@ -27,6 +27,8 @@ type Relay struct {
 	// The last times at which enough voters may have been in alarm, at which fewer than enough surely were,
 	// and at which the relay could rightly be on and off.
 	enoughAt, unsureAt, onAt, offAt time.Duration
+	// staleAt is the last time at which it had enough voters only with its stale votes.
+	staleAt time.Duration
 	// dueAt is the last time at which the relay was surely ready to fire, and pulsedAt when it last fired.
 	dueAt, pulsedAt time.Duration
 	// pulses is how many more it may give for what has happened to its votes.
@@ -41,6 +43,8 @@ type Relay struct {
 	// forgedAt is when noise last changed a SET_RELAY for it.
 	forgedAt time.Duration
 	forgery  *messages.SetRelay
+	// rightAt is when it last agreed with the votes of a strict master.
+	rightAt time.Duration
 }
 
 // heldVote is a vote on a card.
@@ -59,7 +63,7 @@ type heldVote struct {
 func (m *Model) AddRelay(card *Node, number int, kind RelayKind) *Relay {
 	r := &Relay{
 		RelayKind: kind, card: card, number: number, held: map[messages.Address]*heldVote{},
-		enoughAt: never, onAt: never, pulsedAt: never, forgedAt: never,
+		enoughAt: never, staleAt: never, onAt: never, pulsedAt: never, forgedAt: never,
 	}
 	m.relays, card.relays = append(m.relays, r), append(card.relays, r)
 	return r
@@ -123,6 +127,9 @@ func (r *Relay) advance() {
 	}
 	if v.possible >= r.Threshold {
 		r.enoughAt, r.onAt = m.now, m.now
+	}
+	if len(r.held) > 0 && v.possible < r.Threshold && r.count(true).possible >= r.Threshold {
+		r.staleAt = m.now
 	}
 	// A card that counts off votes gets enough of them only when its last voter withdraws.
 	if r.CountsOffVotes && v.possible > 0 && r.onAt >= r.horizon {
@@ -255,7 +262,7 @@ func (r *Relay) Tripped() {
 	m.Advance()
 	switch {
 	case m.now <= r.enoughAt+flightBound:
-	case r.count(true).possible >= r.Threshold:
+	case m.now == r.staleAt, m.master.off && m.now <= r.staleAt+flightBound: // A vote can outlive its sender.
 		m.Tally.ExcusedTrips++
 	case r.Pulse && r.RepeatsPulse && r.CountsOffVotes && r.isBlind() && r.onAt == m.now:
 		// The card still has the relay as on, and the master cannot tell that its repeated vote will fire it.

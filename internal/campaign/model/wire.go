@@ -20,12 +20,14 @@ func (n *Node) Polled(line *Line) {
 func (n *Node) Received(line *Line, p messages.Packet) {
 	if line.owner == n {
 		n.receiveFromBelow(line, p)
+		line.receiveThroughStrict(p)
 	}
 	if _, isSettings := p.Message.(messages.CamThresh); isSettings && n == n.model.master && p.To == n.address {
 		n.model.handleSettings(p.From)
 	}
 	if p.To.Reaches(n.address) {
 		n.receiveOwn(p)
+		n.receiveMixed(p)
 	}
 }
 
@@ -53,6 +55,10 @@ func (n *Node) receiveOwn(p messages.Packet) {
 
 // reset is RESET_DEVICE. It counts as a restart, except that a hub loses no alarm by it.
 func (n *Node) reset() {
+	if n.isStrictHub() {
+		n.forget()
+		return
+	}
 	if n == n.model.master {
 		n.faultAt, n.startedAt, n.model.masterActive = n.model.now, n.model.now, false
 		n.model.allowPulses()
@@ -111,6 +117,9 @@ func (l *link) handleHub(p messages.Packet) {
 		return
 	}
 	l.heardAt = m.clock()
+	if l.node.strict != nil {
+		entries = l.trustedEntries(p.Message.Type(), entries)
+	}
 	if l.line.owner != m.master {
 		return
 	}
@@ -129,7 +138,7 @@ func (l *link) handleDevice(flags frame.Flags) {
 	}
 	if adopted && alarms && n.detector.unheard {
 		n.detector.unheard = false
-		if !l.alarmed && !n.hasAlarmingTwin() { // To the hubs, a second flame within one alarm is nothing new.
+		if !l.alarmed && !n.hasAlarmingTwin() && n.isHeldLongEnough() { // To the hubs, a second flame within one alarm is nothing new.
 			m.oweAlarm(n)
 		}
 	}
@@ -172,12 +181,13 @@ func (m *Model) handleCommand(display *Node, p messages.Packet) {
 	}
 }
 
-// MasterIsStarting reports whether the master has yet to send a frame with the active flag.
+// MasterIsStarting reports whether the master has yet to say that it is active.
 func (m *Model) MasterIsStarting() bool { return !m.masterActive }
 
 // MasterSent says that the master has put a frame on a line. The model needs each SET_RELAY, and every frame while the master is starting.
 func (m *Model) MasterSent(p messages.Packet) {
-	if !m.masterActive && p.Flags.Has(frame.Active) {
+	// The ACK of RESET_DEVICE still has the active flag.
+	if !m.masterActive && p.Flags.Has(frame.Active) && p.Message != (messages.Ack{Of: messages.TypeResetDevice}) {
 		m.change(func() { m.masterActive = true })
 	}
 	vote, isVote := p.Message.(messages.SetRelay)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -29,6 +30,7 @@ func TestLeakedConnectionsGiveWayOnEveryServer(t *testing.T) {
 				for i := range 33 {
 					used = append(used, server.open(p, dial()))
 					require.Equal(t, healthy, used[i].look())
+					synctest.Wait() // A server records a request only after it has answered.
 				}
 				assert.True(t, used[0].look().closed, "the longest idle")
 				assert.Equal(t, healthy, used[1].look())

@@ -140,11 +140,11 @@ func TestBriefAlarmWaitsForAClientThatConnectsForEachPoll(t *testing.T) {
 		for range 2 {
 			connect(t, site, options)("01 1201 0001", "01 01 01")
 			connect(t, site, options)("03 0064 0003", "03 06 1201 0003 0000")
-			connectPacked(t, site, nil, nil)("03 0468 0002", "03 04 0002 0002")
+			connectPacked(t, site, nil)("03 0468 0002", "03 04 0002 0002")
 		}
 		connect(t, site, options)("06 1201 0001", "06 1201 0001")
 		connect(t, site, options)("01 1201 0001", "01 01 00")
-		connectPacked(t, site, nil, nil)("03 0468 0002", "03 04 0000 0000")
+		connectPacked(t, site, nil)("03 0468 0002", "03 04 0000 0000")
 	})
 }
 

@@ -27,8 +27,8 @@ func newLayout(t *testing.T, addresses []messages.Address, zones map[string]int)
 	return layout
 }
 
-func connectPacked(t *testing.T, site *livesite.Site, addresses []messages.Address, zones map[string]int) (expect func(request, answer string)) {
-	return connectTo(t, site, Settings{Packed: newLayout(t, addresses, zones)}, gateway.Options{Writable: true})
+func connectPacked(t *testing.T, site *livesite.Site, zones map[string]int) (expect func(request, answer string)) {
+	return connectTo(t, site, Settings{Packed: newLayout(t, nil, zones)}, gateway.Options{Writable: true})
 }
 
 // setZones puts $1201 and $1202 in these zones.
@@ -42,7 +42,7 @@ const readCameras, readZones = "03 0468 0004", "03 0014 0004"
 func TestPackedMapShowsEachSignal(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		setZones(site, "Pumps", "tank  farm")
-		expect := connectPacked(t, site, nil, map[string]int{"Pumps": 1, "Tank farm": 2, "Gone": 3})
+		expect := connectPacked(t, site, map[string]int{"Pumps": 1, "Tank farm": 2, "Gone": 3})
 		expect("04 0000 000C", "04 18 0001 8000 0000 0000 0000 0000 0000 0008 0000 0000 0000 0000")
 		expect(readCameras, "03 08 0000 0000 FFF1 0000")
 		expect(readZones, "03 08 0000 0000 FFF8 0000")
@@ -71,7 +71,7 @@ func TestPackedMapShowsEachSignal(t *testing.T) {
 func TestPackedMapNeverReadsHealthyWithoutTheHub(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		setZones(site, "Pumps", "Tanks")
-		expect := connectPacked(t, site, nil, map[string]int{"Pumps": 1, "Tanks": 2})
+		expect := connectPacked(t, site, map[string]int{"Pumps": 1, "Tanks": 2})
 		time.Sleep(5 * time.Second)
 		expect("03 0000 0002", "03 04 0006 8000")
 		expect("03 0000 0001", "03 02 0006")
@@ -129,7 +129,7 @@ func TestPackedMapAcknowledges(t *testing.T) {
 		t.Run(request, func(t *testing.T) {
 			livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 				setZones(site, "Pumps", "Tanks")
-				expect := connectPacked(t, site, nil, map[string]int{"Pumps": 1, "Tanks": 2})
+				expect := connectPacked(t, site, map[string]int{"Pumps": 1, "Tanks": 2})
 				for camera := messages.Address(0x1201); camera <= 0x1203; camera++ {
 					site.Fire(camera)
 				}
@@ -142,7 +142,7 @@ func TestPackedMapAcknowledges(t *testing.T) {
 
 func TestPackedMapRefusesAWholeRequest(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
-		expect := connectPacked(t, site, nil, nil)
+		expect := connectPacked(t, site, nil)
 		site.Fire(0x1201)
 		for request, answer := range map[string]string{
 			"06 0000 0001": "86 02", "06 0011 0001": "86 02", "06 0468 0002": "86 02", "06 0115 0001": "86 02", "06 1001 0001": "86 02", "06 1201 0001": "86 02",

@@ -10,18 +10,12 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/gateway"
-	"github.com/comm485/comm485/internal/register"
 )
 
 const (
 	headerSize  = 7
 	idleTimeout = 2 * time.Minute
 )
-
-// Serve is [Server.Serve] with the default settings.
-func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, options gateway.Options) {
-	New(alarms, Settings{}).Serve(ctx, listener, options)
-}
 
 // Serve serves Modbus TCP clients until ctx is done.
 func (s *Server) Serve(ctx context.Context, listener net.Listener, options gateway.Options) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"slices"
 	"sync"
 	"time"
@@ -104,7 +105,9 @@ func (s *serialPort) examine() (io.ReadWriteCloser, []Finding) {
 // examine calls the server. It returns no connection if that fails.
 func (d *dialer) examine(ctx context.Context) (io.ReadWriteCloser, []Finding) {
 	conn, err := d.connect(ctx, nil)
-	if err != nil {
+	if _, unreached := errors.AsType[net.Error](err); unreached {
+		return nil, []Finding{{checkCall, "the server cannot be reached: " + err.Error(), "check its address and port, that it runs, and the network"}}
+	} else if err != nil {
 		return nil, []Finding{{checkCall, "the server cannot be used", err.Error()}}
 	}
 	findings := []Finding{{Check: checkCall, Found: "the server answers"}}

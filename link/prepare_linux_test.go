@@ -176,7 +176,7 @@ func TestPortInUseIsRefusedWithoutBeingOpened(t *testing.T) {
 	defer holder.Close()
 	watch, err := unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC)
 	require.NoError(t, err)
-	defer unix.Close(watch)
+	defer func() { _ = unix.Close(watch) }()
 	_, err = unix.InotifyAddWatch(watch, path, unix.IN_OPEN)
 	require.NoError(t, err)
 

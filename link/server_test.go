@@ -60,6 +60,13 @@ func TestTelnetServerOnARawLineIsNamed(t *testing.T) {
 	assert.Contains(t, log.Await(t, "the server is in telnet or RFC 2217 mode"), "rfc2217://"+address)
 }
 
+func TestServerThatIsNotThereIsAFinding(t *testing.T) {
+	findings, err := newLine(t, "rfc2217://"+testkit.FreeAddress(t), link.Options{}).Examine(t.Context(), nil)
+	require.NoError(t, err)
+	require.Len(t, findings, 1)
+	assert.Contains(t, findings[0].Found, "cannot be reached")
+}
+
 func TestListenerWaitsForItsAddress(t *testing.T) {
 	drive(t, &echoNode{}, newLine(t, "listen://192.0.2.1:4850", link.Options{})).Await(t, "will be retried: cannot listen")
 

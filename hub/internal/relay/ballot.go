@@ -76,8 +76,9 @@ func (b *ballot) linger() {
 }
 
 func (b *ballot) withdraw() {
-	if b.ons > 0 {
-		b.relay.chosen = false // the pulse lacks this vote, so its votes must be chosen again
+	// A pulse that has yet to get all its votes would lack this one, sent or not, so they must be chosen again.
+	if r := b.relay; b.ons > 0 || b.lastWasOn && r.first(func(other *ballot) bool { return other.ons > 0 }) != nil {
+		r.chosen = false
 	}
 	b.standing, b.fresh, b.briefAmong, b.spent, b.ons = false, false, 0, false, 0
 	b.rounds, b.inRound = withdrawalRounds, false

@@ -150,6 +150,18 @@ func TestBriefAlarmsThatWaitAddUpOnlyIfTheyStoodTogether(t *testing.T) {
 	assert.Contains(t, together.run(), "+1201 +1202")
 }
 
+func TestPulseGetsAnotherVoteIfOneIsWithdrawnHalfway(t *testing.T) {
+	b := newBench(t)
+	b.mode = messages.Pulse
+	b.run()
+	for _, voter := range []messages.Address{0x1201, 0x1202, 0x1203} {
+		b.votes.Follow(b.Now, voter, alarmed)
+	}
+	assert.Equal(t, "+1201", b.runUntil("+1201"))
+	b.votes.Follow(b.Now, 0x1201, relay.Voter{Flags: parttest.Alarmed, Inhibited: true})
+	assert.Regexp(t, `^-1201 \+1202 \+1203`, b.run())
+}
+
 func TestBriefVoteForAPulseIsWithdrawnOnceItsCompanionIs(t *testing.T) {
 	b := newBench(t)
 	b.mode = messages.Pulse

@@ -172,6 +172,23 @@ func TestALostChangeIsRecoveredWhateverTheListHolds(t *testing.T) {
 	})
 }
 
+func TestDeviceThatReturnsAndDiesBetweenAStrictHubsSlowPollsFails(t *testing.T) {
+	r := newRig(t, 1)
+	r.strictCamera(0x1201, r.below("s", strict.Options{InitialFlags: true, PollInterval: 2 * second}))
+	r.startSettled()
+	r.Node(0x1201).PowerOff()
+	left := loseNext(r.Node(0x6002).Port(0).Cable(), 1, hasChange) // so the hub's last word is its list's "ready"
+	r.await(0x1201, failure, 10*second)
+	require.True(t, r.RunUntil(10*second, func() bool { return *left == 0 }))
+	r.display.Acknowledge(0x1201)
+	r.Run(second)
+	r.Node(0x1201).PowerOn()
+	r.await(0x1201, normal, 3*second)
+	r.Run(6 * second)
+	r.Node(0x1201).PowerOff()
+	r.await(0x1201, failure, 4*second)
+}
+
 func TestAlarmSurvivesAListOfStatusWords(t *testing.T) {
 	r := newRig(t, 1)
 	camera := r.strictCamera(0x1201, r.below("s", strict.Options{ListsStatusWords: true}))

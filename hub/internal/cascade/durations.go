@@ -20,6 +20,9 @@ const (
 	auditSoon = 5 * time.Second
 	// recheckInterval is how often a device is asked for its STATUS while another maker's hub has a different state for it.
 	recheckInterval = 2 * time.Second
+	// slowPollBound is how long another maker's hub may take to notice that a failed device is back. Until it has, it would
+	// report no second failure.
+	slowPollBound = time.Minute
 	// auditRescans is how many rescan intervals lie between routine audits.
 	auditRescans = 2
 )

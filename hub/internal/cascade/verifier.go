@@ -27,7 +27,10 @@ type member struct {
 	// listed is its entry in the last whole list.
 	listed messages.ListEntry
 	// told is what the slave hub last reported, in a change or in a list entry that had changed.
-	told   frame.Flags
+	told frame.Flags
+	// unreportedUntil is how long told is not believed, after the device has returned without a word from the slave hub.
+	unreportedUntil bus.Time
+
 	doubt  doubt
 	misses int
 	grace  port.Grace

@@ -40,7 +40,8 @@ func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages
 		h.takeListed(now, entry, held, known)
 		return
 	}
-	h.verifier.member(entry.Device).told = entry.Flags
+	m := h.verifier.member(entry.Device)
+	m.told, m.unreportedUntil = entry.Flags, 0
 	if h.isDoubtful(now, entry, held) {
 		h.verifier.suspect(entry.Device, disputed)
 		return
@@ -96,7 +97,7 @@ func (h *SlaveHub) suspectUnreported(now bus.Time) {
 	v := &h.verifier
 	v.recheckAt = now + recheckInterval
 	for entry := range h.devices.Members(h.device) {
-		if m := v.members[entry.Device]; m != nil && entry.Flags&news != m.told&news {
+		if m := v.members[entry.Device]; m != nil && (entry.Flags&news != m.told&news || now < m.unreportedUntil) {
 			why := mayHaveReturned
 			if entry.Flags.Has(frame.Ready) {
 				why = mayHaveChanged
@@ -197,7 +198,9 @@ func (s *SlaveHubs) TakeLateStatus(now bus.Time, p *port.Port, reply messages.Pa
 // takeReturn takes the flags of a device that the slave hub lists, and that this hub has dropped.
 func (h *SlaveHub) takeReturn(now bus.Time, device messages.Address, flags frame.Flags) {
 	if isAnswer(device, flags) {
-		h.TakeEntry(now, messages.ListEntry{Device: device, Parent: h.verifier.member(device).listed.Parent, Flags: flags | frame.Ready}, false)
+		m := h.verifier.member(device)
+		m.unreportedUntil = now + slowPollBound
+		h.TakeEntry(now, messages.ListEntry{Device: device, Parent: m.listed.Parent, Flags: flags | frame.Ready}, false)
 	}
 }
 
@@ -214,6 +217,9 @@ func (h *SlaveHub) takeOwnFlags(now bus.Time, held messages.ListEntry, flags fra
 	switch alive := held.Flags.Has(frame.Ready); {
 	case isAnswer(held.Device, flags):
 		entry.Flags = flags | frame.Ready
+		if !alive {
+			m.unreportedUntil = now + slowPollBound
+		}
 	case alive && (m.misses < triesIfAlive || m.grace.Covers(now)):
 		v.owesActive = v.owesActive || m.misses == triesIfAlive/2 // the last may have been lost
 		v.suspect(held.Device, mayHaveChanged)

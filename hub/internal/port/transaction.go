@@ -130,7 +130,8 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 	}
 	if t.work == Forward || t.work == Request {
 		p.creditPolls(now, reply)
-	} else if t.work == Poll {
+	}
+	if t.work == Poll {
 		p.chargePoll(now, reply)
 	}
 	if _, isPage := t.request.Message.(messages.Data); isPage {

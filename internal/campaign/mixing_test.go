@@ -58,7 +58,8 @@ func (r *run) drawReading() (options strict.Options) {
 func (r *run) drawHubReading(parent *member, hasSlaves bool) strict.Options {
 	options := r.drawReading()
 	options.RestartsHubs = r.mix.random.IntN(2) == 0
-	options.PadsLists = options.PadsLists && !options.EscapesControls // Each reply would then take 0.4 s.
+	// With escapes each reply would take 0.4 s, and a strict parent would leave little of the line to routed frames.
+	options.PadsLists = options.PadsLists && !options.EscapesControls && (parent == nil || parent.reading == nil)
 	options.ListsStatusWords = options.ListsStatusWords && !hasSlaves && (parent == nil || parent.reading == nil)
 	// A strict master sends CONTROLLER_ACTIVE once, so a hub that restarts later would never route again.
 	options.WaitsForActive = options.WaitsForActive && (parent == nil || parent.reading == nil || r.master.reading == nil)

@@ -79,9 +79,11 @@ func (h *Hub) find(address messages.Address) {
 	if h.byAddress[address] != nil || !address.IsDevice() {
 		return
 	}
+	request := h.packet(address, messages.StatusRequest)
+	request.Flags &^= frame.Active // If a slave hub routed it (§2.2), that hub's device would pass for this one's.
 	for _, p := range h.ports {
 		if !slices.Contains(h.upstream, p) && len(p.queue) < maxQueued {
-			p.ask(address, messages.StatusRequest, shortTimeout, func(reply messages.Packet) {
+			p.send(request, shortTimeout, func(reply messages.Packet) {
 				if reply.Message != nil {
 					h.add(entry{address: address, parent: h.address, port: p, heard: reply.Flags})
 				}

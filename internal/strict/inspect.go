@@ -16,12 +16,6 @@ func (h *Hub) Polls(port int, device messages.Address) bool {
 	return e != nil && (e.port == h.ports[port] || e.spare == h.ports[port])
 }
 
-// IsParentOf reports whether the hub polls a device itself. FIND_DEVICE can make it do so through a slave hub.
-func (h *Hub) IsParentOf(device messages.Address) bool {
-	e := h.byAddress[device]
-	return e != nil && e.via == nil
-}
-
 // HasStarted reports whether the hub has done with starting a slave hub, so that it would send no INIT_REQUEST if that restarted.
 func (h *Hub) HasStarted(slave messages.Address) bool {
 	e := h.byAddress[slave]

@@ -155,10 +155,14 @@ func (p *port) write(wire []byte) {
 
 // ask sends a message once, and then keeps the line quiet until its reply has come or the wait is over.
 func (p *port) ask(to messages.Address, message messages.Message, wait time.Duration, done func(reply messages.Packet)) {
-	request := p.device.packet(to, message)
+	p.send(p.device.packet(to, message), wait, done)
+}
+
+// send is like ask, for a request that has its flags already.
+func (p *port) send(request messages.Packet, wait time.Duration, done func(reply messages.Packet)) {
 	isReply := func(reply messages.Packet) bool {
 		_, hasOtherLayout := reply.Message.(messages.Opaque)
-		return reply.Answers(request) || hasOtherLayout && reply.From == to && reply.To == request.From
+		return reply.Answers(request) || hasOtherLayout && reply.From == request.To && reply.To == request.From
 	}
 	p.queue = append(p.queue, &outgoing{unsent: p.device.options.encode(request), wait: wait, isReply: isReply, done: done})
 }

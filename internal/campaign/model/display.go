@@ -110,8 +110,14 @@ func (v *view) forge() { v.forged, v.skipAlert, v.forgedAt = true, true, v.displ
 // handleAlert ends the excuse for a forged alert when a sound one follows it.
 func (d *Display) handleAlert(alert messages.DisplayAlert) {
 	for _, entry := range alert {
-		if v := d.views[d.model.byAddress[entry.Device]]; v != nil && !v.skipAlert {
-			v.forged = false
+		v := d.views[d.model.byAddress[entry.Device]]
+		if v == nil {
+			continue
+		}
+		v.forged = v.forged && v.skipAlert
+		// A strict master holds a failure even through an alarm, and passes on the status that came with an inhibit.
+		if l := lookOf(entry.Status); d.model.master.strict != nil && (l == failure || l == inactive) {
+			d.model.change(func() { v.device.note(l, true) })
 		}
 	}
 	for _, v := range d.views {
@@ -218,7 +224,7 @@ func (v *view) checkStatus() {
 		if mended && !v.status.IsAlarm() && !v.allows(unknown, inactive, normal, failure, flare) {
 			m.Fail(StatusCheck, "%v still hides the alarm of %v, long after a forged alert", d.address, v.device.address)
 		}
-	case v.mayGoByFlags():
+	case v.mayGoByFlags(), v.mayShowOwnAcknowledgement():
 	case v.status.Has(messages.Inhibited):
 		v.require(lookOf(v.status))
 		v.require(inhibited)
@@ -233,6 +239,16 @@ func (v *view) checkStatus() {
 func (v *view) mayGoByFlags() bool {
 	cause, fromFlags := flagLooks[lookOf(v.status)]
 	return fromFlags && v.display.unsteadyAt >= v.horizon && !v.status.Has(messages.Inhibited) && v.allows(cause)
+}
+
+// mayShowOwnAcknowledgement reports a station that has had no answer from the master to say whose it is. It then expects
+// no alert for its operator's acknowledgement, and shows that itself.
+func (v *view) mayShowOwnAcknowledgement() bool {
+	r := v.display.register
+	if r == nil || lookOf(v.status) != alarmAcknowledged || v.display.unsteadyAt < v.horizon || !v.allows(alarming) {
+		return false
+	}
+	return slices.ContainsFunc(r.records, func(k *record) bool { return k.Address == v.device.address && k.Kind == "alarm" && k.Acknowledged })
 }
 
 var flagLooks = map[look]look{normal: quiet, alarmUnacknowledged: alarming, flare: flaring, failure: silent, inactive: silent}

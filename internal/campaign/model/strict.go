@@ -28,7 +28,6 @@ const (
 type StrictHub interface {
 	Active() bool
 	Polls(port int, device messages.Address) bool
-	IsParentOf(device messages.Address) bool
 	HasStarted(slave messages.Address) bool
 	Holds(device messages.Address) frame.Flags
 	Status(device messages.Address) (messages.Status, bool)
@@ -308,8 +307,7 @@ func (v *view) deadBound() time.Duration {
 
 // isWatchedOrHub reports whether NORMAL is true of the node. A detector that no hub polls is as good as dead.
 func (n *Node) isWatchedOrHub() bool {
-	isPolledBy := func(hub *Node) bool { return !hub.unwatched && hub.strict.Hub.IsParentOf(n.address) }
-	return n.wired && (!n.unwatched || n.address.Class() == messages.ClassHub || slices.ContainsFunc(n.strictAbove, isPolledBy))
+	return n.wired && (!n.unwatched || n.address.Class() == messages.ClassHub)
 }
 
 func (m *Model) hasStrictHub() bool { return slices.ContainsFunc(m.hubs, (*Node).isStrictHub) }

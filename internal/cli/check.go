@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,7 @@ import (
 	"github.com/comm485/comm485/internal/node"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/internal/text"
+	"github.com/comm485/comm485/internal/unit"
 	"github.com/comm485/comm485/sim"
 )
 
@@ -23,20 +25,26 @@ type checkResult struct {
 	File  string   `json:"file"`
 	Is    string   `json:"is"`
 	Notes []string `json:"notes,omitempty"`
+	// forService is true if a configuration is meant for the packaged unit.
+	forService bool
 }
 
 func newCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "check FILE", Short: "Check a configuration, a site or a device list", Args: arguments(0, 1),
-		Long: "Check a file as hubd would on reading it. No port or socket is opened.", Example: "  hubd check /etc/hubd/hubd.toml\n  hubd check devices.csv",
+		Long: `Check a file as hubd would on reading it. No port or socket is opened.
+For a configuration in /etc/hubd, it also notes what the service may not do.`,
+		Example: "  sudo hubd check /etc/hubd/hubd.toml\n  hubd check devices.csv",
 	}
 	flag := cmd.Flags().StringP("config", "c", "", "another way to name the `file`")
+	service := cmd.Flags().Bool("service", false, "check a configuration for the service, wherever the file is")
 	encoding := encodingFlag(cmd)
 	return local(cmd, func(out output, args []string) error {
 		c := checkResult{File: cmp.Or(strings.Join(args, ""), *flag)}
 		if c.File == "" {
 			return usagef("name a file")
 		}
+		c.forService = *service || isServiceFile(c.File)
 		data, err := readInput(cmd, c.File, sheet.MaxSize)
 		if err != nil {
 			return err
@@ -89,6 +97,9 @@ func (c *checkResult) checkConfig(data []byte) error {
 		} else if port.IsOpenToAll() {
 			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
 		}
+	}
+	if c.forService {
+		c.Notes = slices.Concat(c.Notes, adoptServiceEnvironment(unit.EnvironmentFile), serviceNotes(c.File, file))
 	}
 	if err := node.Check(file); err != nil {
 		return errors.New(err.Error()) // drop the error's type: a mistake in a file is not a usage error

@@ -130,6 +130,6 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 			root.AddCommand(command)
 		}
 	}
-	root.AddCommand(newVersionCommand())
+	root.AddCommand(newVersionCommand(), newLendSecretsCommand())
 	return root
 }

@@ -112,10 +112,11 @@ func (f *emulateFlags) run(cmd *cobra.Command, args []string) error {
 		return usageError{err}
 	}
 	ignoreTerminalSignals()
+	warnOfLostState(cmd, file.StateDir)
 	log := newLogger(cmd.ErrOrStderr())
 	ctx, stop := context.WithCancel(cmd.Context())
 	defer stop()
-	if _, err := os.Stat(f.picture); f.picture != "" && err != nil {
+	if err := tryPicture(f.picture); f.picture != "" && err != nil {
 		log.Warn("grabs will fail until there is a picture: " + err.Error())
 	}
 	if err := emulate.Run(ctx, o, readCommands(ctx, cmd.InOrStdin()), log); err != nil {

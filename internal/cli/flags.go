@@ -103,5 +103,6 @@ func (f *lineFlags) load(paths []string) (*config.File, []*link.Line, error) {
 }
 
 func nodeOptions(cmd *cobra.Command, file *config.File, lines []*link.Line) node.Options {
+	warnOfLostState(cmd, file.StateDir)
 	return node.Options{Config: file, Lines: lines, Log: newLogger(cmd.ErrOrStderr()), Version: version()}
 }

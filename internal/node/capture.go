@@ -74,6 +74,9 @@ func (p *parts) keepCapture(o Options, driver *link.Driver) {
 		if err := capture.Open(); err != nil {
 			return explainCapture(err, o.Config.Capture)
 		}
+		if err := unit.CheckKept(o.Config.Capture); err != nil && unit.IsRunning() {
+			o.Log.Warn(fmt.Sprintf("capture (%s): %v", o.Config.Capture, err))
+		}
 		working("")
 		recorder.Run(ctx, capture, nil, func(err error) {
 			if errors.Is(err, analyse.ErrCaptureStopped) && ctx.Err() == nil {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"reflect"
 	"regexp"
 	"strings"
@@ -15,13 +14,14 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/comm485/comm485/internal/text"
+	"github.com/comm485/comm485/internal/unit"
 )
 
 const maxSize = 1 << 20
 
 // Load opens a file and passes it to read. Any error starts with the file's path.
 func Load[T any](path string, read func(io.Reader) (T, error)) (value T, err error) {
-	file, err := os.Open(path)
+	file, err := unit.Open(path)
 	if err == nil {
 		defer file.Close()
 		value, err = read(file)

@@ -72,13 +72,21 @@ func CheckCapture(path string) error {
 	case isIn(path, writable...):
 		return nil
 	case isIn(path, hidden...):
-		return errors.New("the service cannot see home folders, and its /tmp is emptied when it stops: put the file in " + logsFolder)
+		return CheckKept(path)
 	case isIn(folder, "/etc", "/usr") || strings.Count(folder, "/") < 2 || filepath.Dir(folder) == "/var": // other programs use the folder too
 		return errors.New("the service may not write there: put the file in " + logsFolder)
 	default:
 		return fmt.Errorf("the service may not write there: put the file in %s, or else run sudo install -d -g dialout -m 770 %s, then %s",
 			logsFolder, folder, addToUnit(cmp.Or(name(), "hubd"), "ReadWritePaths="+folder))
 	}
+}
+
+// CheckKept returns an error if nobody would find a capture at a path, even though the service could write it.
+func CheckKept(path string) error {
+	if isIn(path, hidden...) {
+		return errors.New("the service cannot see home folders, and its /tmp is emptied when it stops: put the file in " + logsFolder)
+	}
+	return nil
 }
 
 // CheckStateFolder says why the service could not keep its state in a folder, and how to mend that.

@@ -453,6 +453,29 @@ func TestStrictSlaveHubOnTwoUplinksComesUp(t *testing.T) {
 	}
 }
 
+func TestStrictSlaveHubOnTwoUplinksRoutesRepliesToTheOneInUse(t *testing.T) {
+	for _, restarts := range []bool{false, true} {
+		r := newRig(t, 1)
+		slave := r.strictHub(0x6002, strict.Options{DiscoveryTime: 3 * second}, r.master.Port(1))
+		r.join(r.master.Port(2), slave.Port(2))
+		addStrict(r, strict.NewCamera, 0x1201, strict.Options{Turnaround: 20 * ms}, slave.Port(1))
+		if restarts {
+			r.Run(2 * second)
+			powerCycle(slave)
+		}
+		r.await(0x1201, normal, 3*time.Minute)
+		r.Run(10 * second)
+		frames := r.recordFrames()
+		for range 50 {
+			r.mustAsk(0x1201, messages.CamInfoRequest)
+			r.Run(7 * ms)
+		}
+		upTheFirst, upTheSecond := framesOf(frames, slave.Port(0), messages.TypeCamInfo), framesOf(frames, slave.Port(2), messages.TypeCamInfo)
+		assert.LessOrEqual(t, min(len(upTheFirst), len(upTheSecond)), 1)
+		assert.Empty(t, eventsOf[hub.Fault](r, 0x6001), restarts)
+	}
+}
+
 func TestAlarmBitOfASwitcherOrCardCastsNoVoteAndGoesToNoVCR(t *testing.T) {
 	r := newRig(t, 1)
 	switcher := addStrict(r, strict.NewSwitcher, 0x5001, strict.Options{}, r.master.Port(1))

@@ -20,6 +20,9 @@ const (
 	auditSoon = 5 * time.Second
 	// recheckInterval is how often a device is asked for its STATUS while another maker's hub has a different state for it.
 	recheckInterval = 2 * time.Second
+	// standbyPoll is how often another maker's hub is polled on a path that does not carry its lists. Each such poll may make
+	// that path its current upstream port (§2.3.3), which then gets the reply to a request that went down the other.
+	standbyPoll = 5 * time.Second
 	// slowPollBound is how long another maker's hub may take to notice that a failed device is back. Until it has, it would
 	// report no second failure.
 	slowPollBound = time.Minute

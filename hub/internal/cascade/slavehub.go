@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -135,6 +136,9 @@ func (h *SlaveHub) Poll(now bus.Time, path *port.Child) messages.Message {
 			h.device.SetListPath(path)
 			return h.follower.Request()
 		}
+		if !h.IsOwn() && path.Misses() == 0 {
+			path.PollAt(now + standbyPoll + h.self.Jitter(standbyPoll/4))
+		}
 	}
 	return messages.StatusRequest
 }
@@ -158,11 +162,7 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 	switch m := reply.Message.(type) {
 	case messages.Ack:
 		if m.Of == messages.TypeInitRequest {
-			h.paths[path.Port().Number()] = pathInit{accepted, now}
-			h.starts++
-			if h.maker != otherMaker {
-				h.askMaker(path.Port().Number())
-			}
+			h.handleStart(now, path)
 		}
 	case messages.Nak:
 		if m.Of == messages.TypeInitRequest || m.Of != messages.TypeStatusRequest && h.progress != Starting {
@@ -176,12 +176,36 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 	}
 	if !gotList && request != messages.StatusRequest && request != messages.InitRequest {
 		h.follower.Lost()
+		h.tryOtherPaths(now, path)
 	}
 	if now > h.trustedUntil {
 		h.failMembers(now)
 	}
 	h.devices.SetStalled(h.device, h.progress == Starting && now > h.upBy && h.hasUsablePath())
 	h.askNext(now)
+}
+
+// handleStart follows the ACK of INIT_REQUEST. If a repeat was needed, the hub may have restarted. Another maker's then takes
+// its other lines to this hub for downstream ones, until it gets INIT_REQUEST on each (§4.2.39).
+func (h *SlaveHub) handleStart(now bus.Time, path *port.Child) {
+	if !h.IsOwn() && h.initOn(path).answer == accepted {
+		maps.DeleteFunc(h.paths, func(_ int, init pathInit) bool { return init.answer == accepted })
+	}
+	h.paths[path.Port().Number()] = pathInit{accepted, now}
+	h.starts++
+	if h.maker != otherMaker {
+		h.askMaker(path.Port().Number())
+	}
+}
+
+// tryOtherPaths follows a missed list. Another maker's hub is seldom polled on its other paths, and the lists must be able
+// to move at once.
+func (h *SlaveHub) tryOtherPaths(now bus.Time, missed *port.Child) {
+	for _, path := range h.device.DirectPaths() {
+		if path != missed && path.Alive() && !h.IsOwn() {
+			path.PollAt(now)
+		}
+	}
 }
 
 // handleRefusal is for a hub that has another parent. It is still polled, and asked again in case that parent dies.

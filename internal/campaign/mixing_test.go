@@ -47,8 +47,8 @@ func (r *run) drawReading() (options strict.Options) {
 			field.SetInt(int64(pick(random, timeReadings[name]) * time.Millisecond))
 		}
 	}
-	if options.AcksNotices { // A hub leaves the line free for 20 ms after a message that has no reply.
-		options.Turnaround = min(options.Turnaround, 18*time.Millisecond)
+	if options.AcksNotices { // A hub leaves the line free for 20 ms after a message that has no reply, whatever the hops.
+		options.Turnaround = min(options.Turnaround, 10*time.Millisecond)
 	}
 	options.PollInterval = r.pollInterval
 	return options

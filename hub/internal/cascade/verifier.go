@@ -14,7 +14,7 @@ type doubt uint8
 
 const (
 	noDoubt doubt = iota
-	// mayHaveReturned is a failed device that the list shows as answering.
+	// mayHaveReturned is a failed device that the list shows as answering, or one that has only just returned.
 	mayHaveReturned
 	// mayHaveChanged is a device whose change the reading may have wiped.
 	mayHaveChanged

@@ -97,12 +97,12 @@ func (h *SlaveHub) suspectUnreported(now bus.Time) {
 	v := &h.verifier
 	v.recheckAt = now + recheckInterval
 	for entry := range h.devices.Members(h.device) {
-		if m := v.members[entry.Device]; m != nil && (entry.Flags&news != m.told&news || now < m.unreportedUntil) {
-			why := mayHaveReturned
-			if entry.Flags.Has(frame.Ready) {
-				why = mayHaveChanged
-			}
-			v.suspect(entry.Device, why)
+		switch m := v.members[entry.Device]; {
+		case m == nil:
+		case entry.Flags&news != m.told&news && entry.Flags.Has(frame.Ready):
+			v.suspect(entry.Device, mayHaveChanged)
+		case entry.Flags&news != m.told&news, now < m.unreportedUntil:
+			v.suspect(entry.Device, mayHaveReturned) // so those that are back keep no other waiting
 		}
 	}
 	for _, address := range slices.Sorted(maps.Keys(v.members)) {

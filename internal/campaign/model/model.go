@@ -57,12 +57,12 @@ type Model struct {
 	masterActive bool
 	// hinderedAt is the last time of any fault or slow hub, which may hold up the master's discovery.
 	hinderedAt time.Duration
-	hubs         []*Node
-	others       []*Node
-	devices      []*device
-	byAddress    map[messages.Address]*device
-	displays     []*Display
-	relays       []*Relay
+	hubs       []*Node
+	others     []*Node
+	devices    []*device
+	byAddress  map[messages.Address]*device
+	displays   []*Display
+	relays     []*Relay
 	// plans are the device lists of which the master has one. There are several from the start of an import until one is confirmed.
 	plans []*plan
 	// phantoms are the devices that noise has made up.

@@ -139,7 +139,7 @@ func (l *link) hasMissedReset() bool {
 	if n.strict == nil || n.device == nil || hub.strict != nil || l.heardAt > discoveredAt || n.off {
 		return false
 	}
-	isExpected := m.master.strict == nil && (n.device.remembered.holds || m.isListed(n.device) == yes)
+	isExpected := m.master.strict == nil && len(n.device.nodes) == 1 && (n.device.remembered.holds || m.isListed(n.device) == yes)
 	return !isExpected && l.line.faultAt >= discoveredAt
 }
 

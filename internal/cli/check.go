@@ -98,6 +98,11 @@ func (c *checkResult) checkConfig(data []byte) error {
 			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) has no allow-list", i, port.Path))
 		}
 	}
+	if rtu := file.Modbus.RTU.Path; config.IsOn(rtu) {
+		if _, err := os.Stat(rtu.Value); err != nil {
+			c.Notes = append(c.Notes, fmt.Sprintf("modbus.rtu.path (%s) is not there now", rtu.Value))
+		}
+	}
 	if c.forService {
 		c.Notes = slices.Concat(c.Notes, adoptServiceEnvironment(unit.EnvironmentFile), serviceNotes(c.File, file))
 	}

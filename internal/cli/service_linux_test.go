@@ -22,3 +22,13 @@ func TestCheckNotesWhatTheServiceMayNotDo(t *testing.T) {
 		assert.Contains(t, run.stdout, "note: "+note)
 	}
 }
+
+func TestCheckJudgesServersAsRunDoes(t *testing.T) {
+	const rtu = "[modbus.rtu]\npath = '/dev/unplugged'"
+	assert.Contains(t, hubd(t, "check", write(t, "hubd.toml", rtu)).stdout, "note: modbus.rtu.path (/dev/unplugged) is not there now")
+	for _, server := range []string{rtu, "[ember]\nlisten = 9000", "[http]\nlisten = 8485"} {
+		run := hubd(t, "check", write(t, "hubd.toml", "address = '6002'\n"+server))
+		assert.Equal(t, 1, run.code)
+		assert.Contains(t, run.stderr, "$6002 is a slave")
+	}
+}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/service"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/link"
@@ -31,8 +32,8 @@ func RunHub(ctx context.Context, o Options) error {
 			o.Log.Warn(port.Path + " has no authentication, and lets anyone connect: give it --allow")
 		}
 	}
-	if settings.Address != messages.MasterHub && o.Config.AsksToServe() {
-		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", settings.Address)
+	if err := checkSlave(o.Config); err != nil {
+		return err
 	}
 	g := newGroup(ctx)
 	defer g.stop()
@@ -48,6 +49,15 @@ func RunHub(ctx context.Context, o Options) error {
 		return err
 	}
 	return g.run(o.Log, func(ctx context.Context) error { return service.Run(ctx, driver) })
+}
+
+// checkSlave refuses a slave hub that is asked to serve.
+func checkSlave(file *config.File) error {
+	address := cmp.Or(file.Hub(nil).Address, messages.MasterHub)
+	if address != messages.MasterHub && file.AsksToServe() {
+		return settingErrorf("only the master hub serves HTTP and gateways, and %v is a slave", address)
+	}
+	return nil
 }
 
 // startSlave starts what is above the bus of a slave hub, which is at most a capture, and returns the hub's driver.

@@ -35,7 +35,7 @@ func settingErrorf(format string, args ...any) error {
 func Check(file *config.File) error {
 	_, httpErr := loadHTTP(file.HTTP)
 	_, gatewayErr := loadGateways(file)
-	return cmp.Or(gatewayErr, httpErr, checkAddresses(file))
+	return cmp.Or(checkSlave(file), gatewayErr, httpErr, checkAddresses(file))
 }
 
 func timingsOf(lines []*link.Line) []bus.Timing {

@@ -18,7 +18,9 @@ const (
 	modemControl, rts       = 4, 0x02
 )
 
-func (m machine) assertsRTS(uart string) bool { return m.guest.Register(m.T, uart, modemControl)&rts != 0 }
+func (m machine) assertsRTS(uart string) bool {
+	return m.guest.Register(m.T, uart, modemControl)&rts != 0
+}
 
 const board = "/sys/module/board/parameters/"
 
@@ -83,12 +85,12 @@ func testListening(m machine) {
 	const uart = guest.PlainUART
 	awaitRTS := func(want bool, why string) { m.until(why, func() bool { return m.assertsRTS(uart) == want }) }
 
-	other := m.background("other", "sleep 1000 3<" + uart)
+	other := m.background("other", "sleep 1000 3<"+uart)
 	awaitRTS(true, "the kernel to assert RTS for another program")
 	m.run("kill " + other)
 	awaitRTS(false, "that program to end")
 
-	sniff := m.background("sniff", "hubd sniff " + uart)
+	sniff := m.background("sniff", "hubd sniff "+uart)
 	m.await("cat sniff.log", "is open")
 	assert.False(m, m.assertsRTS(uart), "hubd sniff")
 	m.run("kill " + sniff)
@@ -96,7 +98,7 @@ func testListening(m machine) {
 
 	// The doctor holds the port while it waits for an answer that never comes.
 	m.run("rm -f /run/answers; mkfifo /run/answers")
-	doctor := m.background("doctor", "hubd doctor " + uart + " <>/run/answers")
+	doctor := m.background("doctor", "hubd doctor "+uart+" <>/run/answers")
 	m.await("cat doctor.log", "the echo test transmits")
 	assert.False(m, m.assertsRTS(uart), "hubd doctor")
 	m.run("kill -KILL " + doctor)

@@ -103,9 +103,9 @@ func alarmOf(camera string) string { return "$" + camera + " is ALARM-NOTACK" }
 // journal prints what the service, and systemd about it, have logged in this part.
 const journal = "journalctl --quiet --no-pager --output cat --unit hubd --since @$(cat /run/part-began 2>/dev/null || echo 0)"
 
-func (m machine) awaitLog(texts ...string) string {
+func (m machine) awaitLog(texts ...string) {
 	m.Helper()
-	return m.await(journal, texts...)
+	m.await(journal, texts...)
 }
 
 func (m machine) write(path, text string) {
@@ -160,7 +160,9 @@ func (m machine) peer(port string, args ...string) *peer {
 	stdin, typed := io.Pipe()
 	p, ended := &peer{stdin: typed}, make(chan int)
 	ctx, stop := context.WithCancel(context.Background())
-	go func() { ended <- cli.Run(ctx, append(args, "-c", config, "--state-dir", folder), stdin, &p.log, &p.log) }()
+	go func() {
+		ended <- cli.Run(ctx, append(args, "-c", config, "--state-dir", folder), stdin, &p.log, &p.log)
+	}()
 	m.Cleanup(func() {
 		stop()
 		_ = typed.Close()

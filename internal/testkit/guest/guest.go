@@ -29,11 +29,14 @@ const (
 	// FTDI is a USB adapter, run by ftdi_sio.
 	FTDI = "/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_hubd-if00-port0"
 	// These are the UARTs of the board in testdata/board.c, each named for what switches its transceiver.
-	KernelUART, RTSUART, GPIOUART = "/dev/ttyS1", "/dev/ttyS2", "/dev/ttyS3"
+	KernelUART = "/dev/ttyS1"
+	RTSUART    = "/dev/ttyS2"
+	GPIOUART   = "/dev/ttyS3"
 	// PlainUART is a 16550 on a PCI card, of which the board knows nothing.
 	PlainUART = "/dev/ttyS4"
 	// These are two more of that card's UARTs, with a cable between them.
-	CabledUART, OtherCabledUART = "/dev/ttyS5", "/dev/ttyS6"
+	CabledUART      = "/dev/ttyS5"
+	OtherCabledUART = "/dev/ttyS6"
 )
 
 const ftdiDevice = "usb-serial,id=adapter,chardev=ftdi,serial=hubd,always-plugged=on"

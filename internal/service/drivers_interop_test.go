@@ -3,6 +3,7 @@
 package service_test
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -49,12 +50,10 @@ func (m machine) alarmThrough(settings string, ports ...wiring) {
 	m.configure(tables...)
 	m.run("for count in passed lost released cut; do echo 0,0,0 >" + board + "$count; done; systemctl start hubd")
 	m.awaitLog(alarms...)
+	m.until("each transceiver to go off after ten frames", func() bool { return slices.Min(m.counts("released")) >= 10 })
 
 	assert.Equal(m, []int{0, 0, 0}, m.counts("lost"), "bytes sent to a transceiver that was off")
 	assert.Equal(m, []int{0, 0, 0}, m.counts("cut"), "transceivers switched off before the last bit")
-	for _, released := range m.counts("released") {
-		assert.Greater(m, released, 3, "a transceiver goes off after each frame")
-	}
 }
 
 func testDirections(m machine) {

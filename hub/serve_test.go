@@ -48,8 +48,14 @@ func TestMasterAnswersByteForByte(t *testing.T) {
 				assert.Empty(t, display.Bytes)
 				return
 			}
-			require.Len(t, display.Heard, 1)
-			assert.Equal(t, testkit.Hex(c.reply), display.Heard[0].Body)
+			want := [][]byte{testkit.Hex(c.reply)}
+			if name == "STATUS" { // A display that only polls is another maker's, and is told what is NORMAL.
+				want = append(want, testkit.Hex(fromHub+"1100 0160 0100 0130 0100 0112 0100 0230 0100"))
+			}
+			require.Len(t, display.Heard, len(want))
+			for i, body := range want {
+				assert.Equal(t, body, display.Heard[i].Body)
+			}
 		})
 	}
 }

@@ -64,9 +64,7 @@ func (r *run) write(d, m *member) {
 		write.To, write.Purpose, targets[other.Name()] = append(write.To, other.Name()), messages.PurposeFirmware, other
 		stored = func(m *member) []byte { return m.camera.Firmware() }
 	}
-	// Two strict devices that differ over the file CRC lose the data, and the display never reads the warning.
-	disagree := d.reading != nil && m.reading != nil && d.reading.EscapedFileCRC != m.reading.EscapedFileCRC
-	if disagree || write.Purpose == messages.PurposeMask && !m.takesMasks() {
+	if write.Purpose == messages.PurposeMask && !m.takesMasks() {
 		return
 	}
 	for _, target := range targets {
@@ -85,7 +83,11 @@ func (r *run) write(d, m *member) {
 			if data := stored(m); data != nil && !m.writes.sent[string(data)] && !m.writes.forgedPage {
 				r.model.Fail(model.TransferCheck, "%v has stored bytes that nobody sent", m.Name())
 			}
-			r.judgeTransfer(m, result.Err, bytes.Equal(stored(m), write.Data))
+			arrived := bytes.Equal(stored(m), write.Data)
+			if d.reading != nil && !arrived { // A strict display never reads the warning that a wrong file CRC raises.
+				result.Err = transfer.ErrCorrupt
+			}
+			r.judgeTransfer(m, result.Err, arrived)
 		}
 	}
 	d.screen.terminal().Write(write)

@@ -116,8 +116,12 @@ func (d *Display) handleAlert(alert messages.DisplayAlert) {
 		}
 		v.forged = v.forged && v.skipAlert
 		// A strict master holds a failure even through an alarm, and passes on the status that came with an inhibit.
-		if l := lookOf(entry.Status); d.model.master.strict != nil && (l == failure || l == inactive) {
+		switch l := lookOf(entry.Status); {
+		case d.model.master.strict == nil:
+		case l == failure || l == inactive:
 			d.model.change(func() { v.device.note(l, true) })
+		case l == normal && d.model.clock() < v.device.commandAt+time.Second:
+			d.model.change(func() { v.device.possibleAt[normal], v.device.possibleAt[quiet] = d.model.now, d.model.now })
 		}
 	}
 	for _, v := range d.views {

@@ -132,15 +132,17 @@ func (l *link) isUnfound() bool {
 }
 
 // hasMissedReset reports a strict node that may still count itself as found, since its line had a fault when hubd's hub sent
-// CONTROLLER_RESET. It then ignores RU_THERE (§5.2), and only a master of hubd's that expects it asks for it by its address.
+// CONTROLLER_RESET, or an operator has had it forgotten. It then ignores RU_THERE (§5.2). A master of hubd's that expects it
+// asks for it by its address, but a strict hub need not pass that on.
 func (l *link) hasMissedReset() bool {
 	m, n, hub := l.node.model, l.node, l.line.owner
 	discoveredAt := max(hub.startedAt, hub.initialisedAt)
-	if n.strict == nil || n.device == nil || hub.strict != nil || l.heardAt > discoveredAt || n.off {
+	if n.strict == nil || n.device == nil || hub.strict != nil || n.off {
 		return false
 	}
-	isExpected := m.master.strict == nil && len(n.device.nodes) == 1 && (n.device.remembered.holds || m.isListed(n.device) == yes)
-	return !isExpected && l.line.faultAt >= discoveredAt
+	hasMissed := l.heardAt <= discoveredAt && l.line.faultAt >= discoveredAt || n.device.forgottenAt > l.heardAt
+	isExpected := n.strictAbove == nil && len(n.device.nodes) == 1 && (n.device.remembered.holds || m.isListed(n.device) == yes)
+	return hasMissed && !isExpected
 }
 
 // isAbandoned reports a slave hub that has restarted, and that its strict parent will not start again.

@@ -23,6 +23,8 @@ const (
 	connectInterval = 10 * time.Second
 	// identifyAttempts is large, so that noise does not make hubd's master pass for a foreign one.
 	identifyAttempts = 8
+	// reidentifyAttempts is for a master that was hubd's when it last answered. They outlast a stall or a jam.
+	reidentifyAttempts = 40
 	// rollCallPause follows each poll of a roll call, and leaves the line free for the master's alerts.
 	rollCallPause = 30 * time.Millisecond
 	// rollCallAttempts is how many polls a device that should be alive must miss. They outlast a slow write to flash.
@@ -53,13 +55,17 @@ func (d *Display) identifyHub() {
 		d.readList(0, nil)
 		return
 	}
-	d.Call(bus.Call{To: d.hub, Message: messages.CamInfoRequest, Attempts: identifyAttempts, Done: func(reply messages.Packet, err error) {
+	attempts := identifyAttempts
+	if d.identified && !d.foreign {
+		attempts = reidentifyAttempts
+	}
+	d.Call(bus.Call{To: d.hub, Message: messages.CamInfoRequest, Attempts: attempts, Done: func(reply messages.Packet, err error) {
 		if errors.Is(err, bus.ErrCanceled) {
 			d.reading = false
 			return
 		}
 		info, _ := reply.Message.(messages.CamInfo)
-		d.foreign = !strings.HasPrefix(info.DeviceType.String(), "hubd")
+		d.identified, d.foreign = true, !strings.HasPrefix(info.DeviceType.String(), "hubd")
 		if d.foreign && !d.checking {
 			// Its list may show the display as it was at discovery, so this is sent whatever the list says (§2.5).
 			d.Call(bus.Call{To: d.hub, Message: messages.Connect{Device: d.Address()}})

@@ -20,8 +20,8 @@ const listsToConfirm = 4
 // supplies the status of devices that no alert names.
 type mirror struct {
 	devices map[messages.Address]*mirrorEntry
-	// foreign is set if the master hub is not hubd's.
-	foreign bool
+	// foreign is set if the master hub is not hubd's, and identified once the display has asked it.
+	foreign, identified bool
 	// checking is set during a refresh, when the list changes a status only if it contradicts it.
 	checking bool
 	// confirming is set if the present reading counts towards listsToConfirm.

@@ -317,3 +317,14 @@ func TestPulseIsFiredAlthoughAVoteThatWasChosenForItEnds(t *testing.T) {
 	s.Run(10 * second)
 	assert.Equal(t, 1, card.Count(1, testkit.Pulsed))
 }
+
+func TestMasterThatNoiseKeepsFromNamingItselfStaysHubds(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.master.Port(1))
+	r.start()
+	left := loseNext(r.master.Port(0).Cable(), 20, ofType(messages.TypeCamInfo))
+	powerCycle(r.master.Node)
+	require.True(t, r.RunUntil(30*second, func() bool { return *left == 0 }))
+	assert.False(t, r.display.HubIsForeign())
+	r.await(0x1201, normal, 2*second)
+}

@@ -91,6 +91,14 @@ func (h *SlaveHub) suspectAll() {
 	}
 }
 
+// AskAfter has a failed device asked for its STATUS, if the slave hub lists it. The news of its return may have been wiped,
+// and the hub would then ignore FIND_DEVICE for a device that it already polls.
+func (h *SlaveHub) AskAfter(address messages.Address) {
+	if h.verifier.members[address] != nil {
+		h.verifier.suspect(address, mayHaveReturned)
+	}
+}
+
 // suspectUnreported keeps asking each device whose state differs from what the slave hub last reported. That hub may have
 // missed the change itself, and would then report neither its end nor its repetition.
 func (h *SlaveHub) suspectUnreported(now bus.Time) {

@@ -40,6 +40,18 @@ func TestLateStatusCountsAsTheDevicesAnswer(t *testing.T) {
 	}
 }
 
+func TestSearchAsksADeviceThatTheListTakesForFailed(t *testing.T) {
+	f := newListed(t)
+	f.endVerify(cameraStatus)
+	f.slave.TakePageEntry(f.Now, routing.AllDevices, entries(camera, 0).Entries[0], true)
+	require.False(t, f.Devices.IsAlive(camera))
+
+	f.slave.AskAfter(camera)
+	f.poll(readChanges, noChanges)
+	f.endVerify(cameraStatus)
+	assert.True(t, f.Devices.IsAlive(camera))
+}
+
 func TestDroppedDeviceReturnsOnlyByItsOwnAnswer(t *testing.T) {
 	for _, answersLate := range []bool{false, true} {
 		f := newListed(t)

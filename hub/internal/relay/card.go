@@ -115,10 +115,11 @@ func (v *Votes) SendNext(now bus.Time, address messages.Address) {
 func (c *card) nextStep(alive bool) (best step) {
 	for i := range c.relays {
 		r := &c.relays[(c.turn+i)%len(c.relays)]
-		for _, b := range r.ballots {
-			if !alive {
+		if !alive {
+			for _, b := range r.ballots {
 				b.endFreshness() // a brief alarm must not trip a relay long afterwards
 			}
+			r.chosen = false // an answer after the card's return would not show that a pulse's votes arrived
 		}
 		r.compare()
 		r.choosePulseVotes()

@@ -162,6 +162,19 @@ func TestPulseGetsAnotherVoteIfOneIsWithdrawnHalfway(t *testing.T) {
 	assert.Regexp(t, `^-1201 \+1202 \+1203`, b.run())
 }
 
+func TestPulseIsVotedAgainIfTheCardWasAwayBeforeItsCheck(t *testing.T) {
+	b := newBench(t)
+	b.mode = messages.Pulse
+	b.follow(0x1201, alarmed)
+	b.votes.Follow(b.Now, 0x1202, alarmed)
+	assert.Equal(t, "+1201 +1202", b.runUntil("+1202"))
+	b.away = true
+	assert.Empty(t, b.run())
+	b.away = false
+	b.votes.Restore(b.Now, 0x7001)
+	assert.Contains(t, b.run(), "+1201 +1202")
+}
+
 func TestBriefVoteForAPulseIsWithdrawnOnceItsCompanionIs(t *testing.T) {
 	b := newBench(t)
 	b.mode = messages.Pulse

@@ -3,7 +3,6 @@ package cli
 import (
 	"bytes"
 	"cmp"
-	"encoding/csv"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -90,9 +89,7 @@ func pointsCSV(points []modbus.Point) []byte {
 			number(p.Register), number(p.Bit), number(p.DiscreteInput), number(p.Coil), p.Write,
 		})
 	}
-	out := bytes.NewBufferString("\uFEFF") // Without a byte order mark, Excel reads the file in the local code page.
-	writer := csv.NewWriter(out)
-	writer.UseCRLF = true
-	_ = writer.WriteAll(rows) // A write to a buffer cannot fail.
+	var out bytes.Buffer
+	_ = sheet.NewCSVWriter(&out).WriteAll(rows) // A write to a buffer cannot fail.
 	return out.Bytes()
 }

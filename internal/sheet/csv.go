@@ -5,6 +5,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
+	"io"
 	"unicode/utf8"
 
 	"github.com/comm485/comm485/devlist"
@@ -98,4 +99,13 @@ func Write(devices []devlist.Device) []byte {
 		return append([]byte("\uFEFF"), out.Bytes()...)
 	}
 	return out.Bytes()
+}
+
+// NewCSVWriter begins a CSV file that Excel reads as UTF-8, which takes a byte order mark. If w fails, so does the
+// writer's Flush.
+func NewCSVWriter(w io.Writer) *csv.Writer {
+	_, _ = io.WriteString(w, "\uFEFF")
+	writer := csv.NewWriter(w)
+	writer.UseCRLF = true
+	return writer
 }

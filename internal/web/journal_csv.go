@@ -15,9 +15,7 @@ import (
 // startCSV starts a file that spreadsheets read rightly: it has a byte order mark, and CRLF after each line.
 func startCSV(r *request, name string, headings ...string) (download, *csv.Writer) {
 	d := startDownload(r, mediaCSV+"; charset=utf-8", name)
-	_, _ = d.Write([]byte("\uFEFF")) // If the caller has gone, the next write fails too.
-	w := csv.NewWriter(d)
-	w.UseCRLF = true
+	w := sheet.NewCSVWriter(d)
 	_ = w.Write(headings) // The writer keeps its first error.
 	return d, w
 }

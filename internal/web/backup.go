@@ -92,8 +92,8 @@ func (s *Server) restoreOptions(r *request, b *backup.Backup) (o backup.Options,
 			return o, badRequest("%s needs a value", name)
 		}
 	}
-	dryRun, err := r.choice("dry_run")
-	o = backup.Options{DryRun: dryRun == "true", Expect: query.Get("expect")}
+	dryRun, err := r.flag("dry_run")
+	o = backup.Options{DryRun: dryRun, Expect: query.Get("expect")}
 	for _, parts := range query["only"] {
 		o.Parts = append(o.Parts, strings.Split(parts, ",")...)
 	}

@@ -18,7 +18,7 @@ import (
 // an engineer can start a list from what is on the lines.
 func (s *Server) getList(r *request) error {
 	format, formatErr := r.choice("format")
-	found, foundErr := r.choice("found")
+	found, foundErr := r.flag("found")
 	if err := errors.Join(formatErr, foundErr); err != nil {
 		return err
 	}
@@ -31,7 +31,7 @@ func (s *Server) getList(r *request) error {
 		list.Devices[i] = listed.With(devlist.Details{Name: d.Name, Mimic: d.Mimic, Zone: d.Zone, Guidance: d.Guidance})
 	}
 	for _, d := range s.Station.Snapshot().Devices {
-		if found == "true" && d.Found && !d.Listed && d.Address != messages.MasterHub && d.Address != s.Station.Address() {
+		if found && d.Found && !d.Listed && d.Address != messages.MasterHub && d.Address != s.Station.Address() {
 			list.Devices = append(list.Devices, devlist.Device{Address: d.Address, Inhibited: d.Status.Has(messages.Inhibited)})
 		}
 	}
@@ -68,17 +68,17 @@ func changeList(r *request, change func(context.Context, lists.Options) (lists.O
 	if r.URL.Query().Has("dry_run") && r.URL.Query().Get("dry_run") == "" {
 		return api.Imported{}, badRequest("dry_run needs a value: it takes false, true")
 	}
-	dryRun, err := r.choice("dry_run")
+	dryRun, err := r.flag("dry_run")
 	if err != nil {
 		return api.Imported{}, err
 	}
-	outcome, err := change(r.ctx, lists.Options{DryRun: dryRun == "true", Expect: r.URL.Query().Get("expect")})
+	outcome, err := change(r.ctx, lists.Options{DryRun: dryRun, Expect: r.URL.Query().Get("expect")})
 	if errors.Is(err, lists.ErrChanged) || errors.Is(err, lists.ErrNothingToUndo) {
 		err = statusError{err, http.StatusConflict}
 	}
 	difference := outcome.Difference
 	return api.Imported{
-		Devices: outcome.Devices, Notes: outcome.Notes, Difference: difference, Digest: difference.Digest(), DryRun: dryRun == "true",
+		Devices: outcome.Devices, Notes: outcome.Notes, Difference: difference, Digest: difference.Digest(), DryRun: dryRun,
 		Inhibited: difference.Addresses(lists.Inhibited), Uninhibited: difference.Addresses(lists.Uninhibited),
 	}, err
 }

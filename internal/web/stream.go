@@ -26,7 +26,7 @@ const (
 func (s *Server) stream(r *request) error {
 	lastEventID, resumeErr := strconv.ParseUint(r.Header.Get("Last-Event-ID"), 10, 64)
 	after, afterErr := r.number("after", s.Journal.Last(), math.MaxUint64)
-	devices, devicesErr := r.choice("devices")
+	devices, devicesErr := r.flag("devices")
 	if err := errors.Join(afterErr, devicesErr); err != nil {
 		return err
 	}
@@ -39,7 +39,7 @@ func (s *Server) stream(r *request) error {
 	}
 	defer release()
 	r.w.Header().Set("Content-Type", "text/event-stream")
-	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices == "true"}
+	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices}
 	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)
 	defer heartbeat.Stop()
 	heartbeatDue := true

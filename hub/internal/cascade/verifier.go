@@ -65,13 +65,13 @@ func (v *verifier) suspect(address messages.Address, why doubt) {
 	if m.doubt >= why {
 		return
 	}
-	v.acquit(address)
+	v.dequeue(address)
 	m.doubt = why
 	v.waiting[why] = append(v.waiting[why], address)
 }
 
-// acquit takes a device out of its queue.
-func (v *verifier) acquit(address messages.Address) {
+// dequeue takes a device out of its queue.
+func (v *verifier) dequeue(address messages.Address) {
 	m := v.member(address)
 	v.waiting[m.doubt] = slices.DeleteFunc(v.waiting[m.doubt], func(other messages.Address) bool { return other == address })
 	m.doubt = noDoubt

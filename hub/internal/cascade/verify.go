@@ -91,9 +91,9 @@ func (h *SlaveHub) suspectAll() {
 	}
 }
 
-// AskAfter has a failed device asked for its STATUS, if the slave hub lists it. The news of its return may have been wiped,
+// AskFailed queues a STATUS_REQUEST to a failed device that the slave hub lists. The news of its return may have been wiped,
 // and the hub would then ignore FIND_DEVICE for a device that it already polls.
-func (h *SlaveHub) AskAfter(address messages.Address) {
+func (h *SlaveHub) AskFailed(address messages.Address) {
 	if h.verifier.members[address] != nil {
 		h.verifier.suspect(address, mayHaveReturned)
 	}
@@ -110,7 +110,7 @@ func (h *SlaveHub) suspectUnreported(now bus.Time) {
 		case entry.Flags&news != m.told&news && entry.Flags.Has(frame.Ready):
 			v.suspect(entry.Device, mayHaveChanged)
 		case entry.Flags&news != m.told&news, now < m.unreportedUntil:
-			v.suspect(entry.Device, mayHaveReturned) // so those that are back keep no other waiting
+			v.suspect(entry.Device, mayHaveReturned) // At a higher doubt, those that are back would starve the rest.
 		}
 	}
 	for _, address := range slices.Sorted(maps.Keys(v.members)) {
@@ -197,7 +197,7 @@ func (s *SlaveHubs) TakeLateStatus(now bus.Time, p *port.Port, reply messages.Pa
 			h.takeReturn(now, reply.From, reply.Flags)
 		case m.misses > 0 || v.asked == reply.From:
 			v.answered = v.answered || v.asked == reply.From
-			v.acquit(reply.From)
+			v.dequeue(reply.From)
 			h.takeOwnFlags(now, held, reply.Flags)
 		}
 	}

@@ -46,7 +46,7 @@ func TestSearchAsksADeviceThatTheListTakesForFailed(t *testing.T) {
 	f.slave.TakePageEntry(f.Now, routing.AllDevices, entries(camera, 0).Entries[0], true)
 	require.False(t, f.Devices.IsAlive(camera))
 
-	f.slave.AskAfter(camera)
+	f.slave.AskFailed(camera)
 	f.poll(readChanges, noChanges)
 	f.endVerify(cameraStatus)
 	assert.True(t, f.Devices.IsAlive(camera))

@@ -31,7 +31,7 @@ func (c *Children) Search(now bus.Time, address messages.Address) {
 				request := effect.Request{To: child.Address(), Message: find}
 				if !hub.IsOwn() {
 					request.Attempts, request.Purpose = 1, effect.Find
-					hub.AskAfter(address)
+					hub.AskFailed(address)
 				}
 				_ = p.Request(now, request) // a busy port is left to the next search
 			}

@@ -45,8 +45,8 @@ type scheduler struct {
 	creditRemainder time.Duration
 	// turnSince is when the latest turn began.
 	turnSince bus.Time
-	// repaidAt is until when urgent work earns only its share of credit, to make up for a padded list.
-	repaidAt bus.Time
+	// urgentFirstUntil follows a poll that got a padded list. Until then, a short urgent frame does not earn a whole poll.
+	urgentFirstUntil bus.Time
 	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
 	nextPageBy bus.Time
 	// pingDue is when a ping test wants its next ping.
@@ -153,7 +153,7 @@ func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 	}
 	round := p.timing.Scale(busyRound)
 	earned := s.creditRemainder + time.Duration(p.children.living)*(now-s.turnSince)
-	if now >= s.repaidAt {
+	if now >= s.urgentFirstUntil {
 		earned = max(earned, round)
 	}
 	// However long the work took, as in a stall of the process, one round of polls makes up for it.
@@ -166,6 +166,6 @@ func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 func (p *Port) chargePoll(now bus.Time, reply messages.Packet) {
 	changes, isList := reply.Message.(messages.HubChanges)
 	if took := now - p.scheduler.turnSince; isList && len(changes.Entries) == 0 && took > p.timing.Scale(paddedPoll) {
-		p.scheduler.repaidAt = now + took
+		p.scheduler.urgentFirstUntil = now + took
 	}
 }

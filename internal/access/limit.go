@@ -146,3 +146,13 @@ func Mark(conn net.Conn, priority Priority) {
 		Mark(c.NetConn(), priority)
 	}
 }
+
+// Exempt frees the place of a connection from [Limit], which is then never closed to make room. The server must bound such
+// connections itself.
+func Exempt(conn net.Conn) {
+	if c, ok := conn.(*limitedConn); ok {
+		c.listener.mu.Lock()
+		defer c.listener.mu.Unlock()
+		c.listener.remove(c)
+	}
+}

@@ -11,10 +11,6 @@ import (
 //
 // It reports [GrabFailed], [bus.Readdressed] and [bus.StorageFailed].
 type Camera struct {
-	slave
-	pictures
-	settings messages.CameraSettings
-
 	flame          bool
 	latched        bool
 	reported       bool // the latched alarm has been sent in reply to a poll
@@ -22,6 +18,10 @@ type Camera struct {
 	// flameOutAt is when the flame went out. SetFlame has no clock, so it is Never until the next Tick fills it in.
 	flameOutAt bus.Time
 	videoOn    bool
+
+	slave
+	pictures
+	settings messages.CameraSettings
 }
 
 // NewCamera returns a camera, whose address is from $1001 to $1FFF.

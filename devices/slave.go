@@ -54,23 +54,24 @@ type model interface {
 // slave implements what all devices have in common: discovery, status, ping, information, warnings, reset, and the
 // turnaround before each reply.
 type slave struct {
-	config    Config
-	address   messages.Address
-	model     model
-	random    *rand.Rand
-	out       bus.Output
-	ports     []slavePort
-	responder *discovery.Responder
-	warnings  bus.Warnings
+	// What each poll reads comes first, and by value, since a large simulation waits mostly for memory.
+	address messages.Address
 	// mute is set once the device has left the network. It then ignores every frame.
 	mute bool
 	// notReady clears the ready flag in the device's frames.
-	notReady bool
-
-	stored
-	cache *transfer.Cache
+	notReady  bool
+	model     model
+	ports     []slavePort
+	responder discovery.Responder
+	warnings  bus.Warnings
+	cache     transfer.Cache
 	// cachePort is the port of the last request. A reply that the cache gives later goes out there.
 	cachePort int
+	stored
+
+	config Config
+	random *rand.Rand
+	out    bus.Output
 }
 
 // slavePort is one port of a device, with the reply that is waiting to go out on it.
@@ -133,9 +134,9 @@ func (s *slave) reset(now bus.Time) {
 	if s.keeper.Failing() {
 		s.Warn(messages.WarnStorage)
 	}
-	s.cache = transfer.NewCache((*holder)(s))
+	s.cache = *transfer.NewCache((*holder)(s))
 	s.model.reset(now)
-	s.responder = discovery.NewResponder(s.address, s.config.Ports, s.random)
+	s.responder = *discovery.NewResponder(s.address, s.config.Ports, s.random)
 }
 
 // Receive implements [bus.Node].
@@ -163,7 +164,7 @@ func (s *slave) handleFrame(now bus.Time, port int, f frame.Frame) {
 		return
 	}
 	request, _ := messages.Parse(f) // A malformed body parses as Opaque, which gets a NAK.
-	answer, slot, ok := s.responder.Hear(now, port, s.config.Timing, request)
+	answer, slot, ok := s.responder.Hear(now, port, s.ports[port].line.Timing(), request)
 	own, handled := s.model.handle(now, request)
 	transferAnswer, isTransfer := s.cache.Hear(now, request)
 	s.cachePort = port
@@ -189,6 +190,8 @@ func (s *slave) handleFrame(now bus.Time, port int, f frame.Frame) {
 // answer returns the reply that any class of device gives to a request.
 func (s *slave) answer(request messages.Message) messages.Message {
 	switch request {
+	case messages.StatusRequest:
+		return messages.StatusReply
 	case messages.CamInfoRequest:
 		info := s.model.info()
 		info.Device, info.ROMVersion, info.ROMCRC = s.address, romVersion, s.firmwareCRC

@@ -13,13 +13,13 @@ import (
 // stored is the part of a device's state that survives a power cut, with the changes that are waiting to be written.
 type stored struct {
 	keeper *bus.Keeper
-	// thresh holds the settings in force, as CAMTHRESH carries them. It is zero in a display, which has no settings.
-	thresh messages.CamThresh
 	// unsaved holds the records that were changed locally. The next Tick writes them.
 	unsaved    bus.Records
 	configured bool // unsaved includes the settings
 	// offered holds settings that came from the network. They take effect only once they are stored.
 	offered messages.Settings
+	// thresh holds the settings in force, as CAMTHRESH carries them. It is zero in a display, which has no settings.
+	thresh messages.CamThresh
 
 	firmware    []byte
 	firmwareCRC uint16
@@ -119,7 +119,10 @@ func (s *slave) answerStored(request messages.Message) (answer messages.Message,
 			return m.Reply(model.object(m.Subtype())), true
 		}
 	}
-	return s.thresh, request == messages.CamThreshRequest
+	if request == messages.CamThreshRequest {
+		return s.thresh, true
+	}
+	return nil, false
 }
 
 func (s *slave) storedDeadline() bus.Time {

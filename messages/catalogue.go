@@ -66,7 +66,7 @@ var catalogue = [...]description{
 	TypeInitRequest:       {"INIT_REQUEST", Request, noAnswer, parseSignal},
 	TypeHubDevListRequest: {"HUB_DEVLIST_REQUEST", Request, TypeHubDevList, parseFixed[HubDevListRequest]},
 	TypeHubDevList:        {"HUB_DEVLIST", Reply, noAnswer, parseHubDevList},
-	TypeHubChangesRequest: {"HUB_CHANGES_REQUEST", Request, TypeHubChanges, parseFixed[HubChangesRequest]},
+	TypeHubChangesRequest: {"HUB_CHANGES_REQUEST", Request, TypeHubChanges, parseHubChangesRequest},
 	TypeHubChanges:        {"HUB_CHANGES", Reply, noAnswer, parseHubChanges},
 	TypeFindDevice:        {"FIND_DEVICE", Request, noAnswer, parseFixed[FindDevice]},
 	TypeErrorStatsRequest: {"ERRORSTATS_REQUEST", Request, TypeErrorStats, parseSignal},

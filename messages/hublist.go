@@ -1,6 +1,7 @@
 package messages
 
 import (
+	"encoding/binary"
 	"fmt"
 
 	"github.com/comm485/comm485/frame"
@@ -29,27 +30,32 @@ type ListPage struct {
 	Entries []ListEntry
 }
 
-// listPageHead is the part of a ListPage before its entries.
-type listPageHead struct{ Start, Total uint16 }
+// listPageHeadSize is the size of Start and Total. They and the request for changes are coded by hand, not by reflection,
+// because every poll of a slave hub has them.
+const listPageHeadSize = 4
 
 func (p ListPage) describe() string {
 	return fmt.Sprintf("start=%d total=%d %s", p.Start, p.Total, list(p.Entries))
 }
 
 func (p ListPage) appendTo(dst []byte) []byte {
-	return appendFixed(appendFixed(dst, listPageHead{p.Start, p.Total}), p.Entries)
+	dst = binary.LittleEndian.AppendUint16(binary.LittleEndian.AppendUint16(dst, p.Start), p.Total)
+	if len(p.Entries) == 0 {
+		return dst
+	}
+	return appendFixed(dst, p.Entries)
 }
 
 // parseListPage decodes a page of a list. It accepts a page that is padded to full size, and one that has fewer entries
 // than would fit.
 func parseListPage(body []byte) (ListPage, error) {
-	head, rest, err := parseHead[listPageHead](body)
-	if err != nil {
-		return ListPage{}, err
+	if len(body) < listPageHeadSize {
+		return ListPage{}, checkSize(body, listPageHeadSize)
 	}
-	entries, err := parseArray[ListEntry](rest, 0, ListPageSize)
-	remaining := max(int(head.Total)-int(head.Start), 0)
-	return ListPage{head.Start, head.Total, entries[:min(len(entries), remaining)]}, err
+	start, total := binary.LittleEndian.Uint16(body), binary.LittleEndian.Uint16(body[2:])
+	entries, err := parseArray[ListEntry](body[listPageHeadSize:], 0, ListPageSize)
+	remaining := max(int(total)-int(start), 0)
+	return ListPage{start, total, entries[:min(len(entries), remaining)]}, err
 }
 
 // HubDevListRequest asks a hub for the devices that it has found (§4.2.40).
@@ -92,7 +98,16 @@ func (HubChangesRequest) Type() Type { return TypeHubChangesRequest }
 // String is a readable form on one line.
 func (m HubChangesRequest) String() string { return line(m, "start=%d", m.Start) }
 
-func (m HubChangesRequest) appendBody(dst []byte) []byte { return appendFixed(dst, m) }
+func (m HubChangesRequest) appendBody(dst []byte) []byte {
+	return binary.LittleEndian.AppendUint16(dst, m.Start)
+}
+
+func parseHubChangesRequest(_ Type, body []byte) (Message, error) {
+	if err := checkSize(body, 2); err != nil {
+		return nil, err
+	}
+	return HubChangesRequest{Start: binary.LittleEndian.Uint16(body)}, nil
+}
 
 // HubChanges is a page of the devices whose flags have changed (§4.2.43).
 type HubChanges ListPage

@@ -25,9 +25,10 @@ func runFaultyMultidrop(seed uint64, spareBystanders bool) []string {
 	}
 	for _, node := range n.nodes {
 		if !spareBystanders {
-			node.device = nil
+			node.device, node.heeds = nil, 0
 		}
 	}
+	cable.index()
 	camera := n.Camera(0x1203)
 	for _, step := range []func(){
 		func() { camera.SetFlame(true) }, func() { cable.SetNoise(0.003) }, camera.PowerOff, camera.PowerOn, cable.Jam, cable.Mend, master.PowerOff, master.PowerOn,

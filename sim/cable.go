@@ -16,7 +16,7 @@ const maxChunk = 16
 // symbol is the timing and sender of one byte on a cable.
 type symbol struct {
 	end  bus.Time
-	from *Port
+	from portID
 	last bool // it is the last byte of its transmission
 }
 
@@ -24,24 +24,28 @@ type symbol struct {
 // all other ports share the first.
 type listener struct {
 	ports []*Port
-	eager bool
-	next  int // index of the first byte not yet given
-	until int // index after the next chunk
+	eager *Port // the only port of an eager listener, or nil
+	next  int   // index of the first byte not yet given
+	until int   // index after the next chunk
 }
 
 // Cable is one RS485 line.
 type Cable struct {
 	network   *Network
-	name      string
 	byteTime  time.Duration
-	listeners []*listener
-	item      *item
+	listeners []listener
+	item      item
 
 	// data and symbols are the bytes in transit and their timing, in order of time.
 	data    []byte
 	symbols []symbol
 
+	// heeds repeats that field of each node on the first listener, so that a frame's bystanders need not be visited.
+	heeds         []messages.Address
+	hasBystanders bool
+
 	faults
+	name string
 }
 
 // Collision is the event of two ports sending at once. It is normal during discovery.
@@ -58,7 +62,7 @@ func (Collision) Level() slog.Level { return slog.LevelDebug }
 
 // Connect joins ports with a new cable, which takes its name and baud rate from the first port.
 func (n *Network) Connect(first *Port, others ...*Port) *Cable {
-	c := &Cable{network: n, name: first.String(), byteTime: first.byteTime, listeners: []*listener{{}}}
+	c := &Cable{network: n, name: first.String(), byteTime: first.byteTime, listeners: make([]listener, 1, 2)}
 	c.item = n.agenda.newItem(rankCable, c.deliver)
 	c.Plug(first)
 	c.Plug(others...)
@@ -77,12 +81,13 @@ func (c *Cable) Plug(ports ...*Port) {
 		case p.byteTime != c.byteTime:
 			panic(fmt.Sprintf("sim: port %v does not have the baud rate of cable %v", p, c))
 		case p.node.eager != nil:
-			c.listeners = append(c.listeners, &listener{ports: []*Port{p}, eager: true, next: len(c.data)})
+			c.listeners = append(c.listeners, listener{ports: []*Port{p}, eager: p, next: len(c.data)})
 		default:
 			c.listeners[0].ports = append(c.listeners[0].ports, p)
 		}
 		p.cable = c
 	}
+	c.index()
 	c.plan()
 }
 
@@ -101,9 +106,17 @@ func (c *Cable) carry(from *Port, data []byte) {
 		return
 	}
 	overlap := c.collide(from, start, len(data))
-	for i := overlap; i < len(data); i++ {
-		c.data = append(c.data, c.addNoise(data[i]))
-		c.symbols = append(c.symbols, symbol{end: start + time.Duration(i+1)*c.byteTime, from: from, last: i == len(data)-1})
+	if overlap < len(data) {
+		first := len(c.data)
+		c.data = append(c.data, data[overlap:]...)
+		c.addNoise(c.data[first:])
+		symbols, next := c.symbols, symbol{end: start + time.Duration(overlap)*c.byteTime, from: from.id}
+		for range len(data) - overlap {
+			next.end += c.byteTime
+			symbols = append(symbols, next)
+		}
+		symbols[len(symbols)-1].last = true
+		c.symbols = symbols
 	}
 	c.plan()
 }
@@ -115,15 +128,15 @@ func (c *Cable) collide(from *Port, start bus.Time, length int) int {
 		return 0
 	}
 	end, busyUntil := start+time.Duration(length)*c.byteTime, c.symbols[len(c.symbols)-1].end
-	other := from
+	other := from.id
 	for i := len(c.symbols) - 1; i >= 0 && c.symbols[i].end > start; i-- {
 		other = c.symbols[i].from
 		if c.symbols[i].end-c.byteTime < end {
 			c.data[i] ^= byte(1 + c.network.random.Uint32N(255))
 		}
 	}
-	if from.node != nil && other.node != nil && other != from {
-		c.network.report(0, Collision{Cable: c, First: other, Second: from})
+	if from.id != 0 && other != 0 && other != from.id {
+		c.network.report(0, Collision{Cable: c, First: c.network.ports[other-1], Second: from})
 	}
 	return min(length, int((busyUntil-start+c.byteTime-1)/c.byteTime))
 }
@@ -138,8 +151,8 @@ func (c *Cable) withdraw(gone func(symbol) bool) {
 	if len(c.symbols) > 0 {
 		c.symbols[len(c.symbols)-1].last = true
 	}
-	for _, l := range c.listeners {
-		l.next = min(l.next, len(c.symbols))
+	for i := range c.listeners {
+		c.listeners[i].next = min(c.listeners[i].next, len(c.symbols))
 	}
 	c.plan()
 }
@@ -147,7 +160,8 @@ func (c *Cable) withdraw(gone func(symbol) bool) {
 // plan works out each listener's next chunk, and schedules deliver for when the earliest of them ends.
 func (c *Cable) plan() {
 	at := bus.Never
-	for _, l := range c.listeners {
+	for i := range c.listeners {
+		l := &c.listeners[i]
 		if len(l.ports) == 0 {
 			l.next = len(c.symbols)
 		}
@@ -156,7 +170,7 @@ func (c *Cable) plan() {
 			continue
 		}
 		size := maxChunk
-		if p := l.ports[0]; l.eager && !p.node.off && c.symbols[l.next].from != p {
+		if p := l.eager; p != nil && c.symbols[l.next].from != p.id && !c.symbols[l.next].last && !p.node.off {
 			size = min(max(p.node.eager.Lookahead(p.number), 1), maxChunk)
 		}
 		chunk := c.symbols[l.next:min(l.next+size, len(c.symbols))]
@@ -166,33 +180,39 @@ func (c *Cable) plan() {
 		}
 		l.until, at = l.next+last+1, min(at, chunk[last].end)
 	}
-	c.network.agenda.set(c.item, max(at, c.network.now))
+	c.network.agenda.set(&c.item, max(at, c.network.now))
 }
 
 // deliver gives each listener its chunk, if that has arrived in full.
 func (c *Cable) deliver() {
 	done := len(c.symbols)
-	for _, l := range c.listeners {
-		if from, to := l.next, l.until; from < to && c.symbols[to-1].end <= c.network.now {
+	for i := 0; i < len(c.listeners); i++ {
+		l := &c.listeners[i]
+		from, to := l.next, l.until
+		if from < to && c.symbols[to-1].end <= c.network.now {
 			l.next = to
-			var addressee messages.Address
-			if len(l.ports) > 2 {
-				addressee = c.network.soleAddressee(c.data[from:to])
-			}
-			for _, p := range l.ports {
-				if !p.node.ignores(addressee) {
-					p.receive(c.data[from:to], c.symbols[from:to])
-				}
+			if l.eager != nil {
+				l.eager.receive(c.data[from:to], c.symbols[from:to])
+			} else {
+				c.deliverShared(c.data[from:to], c.symbols[from:to])
 			}
 		}
 		done = min(done, l.next)
 	}
 	// Deleting delivered bytes means moving the rest, so it is put off until more than half have been delivered.
 	if done > len(c.symbols)/2 {
-		c.data, c.symbols = slices.Delete(c.data, 0, done), slices.Delete(c.symbols, 0, done)
-		for _, l := range c.listeners {
-			l.next -= done
+		c.data, c.symbols = dropFirst(c.data, done), dropFirst(c.symbols, done)
+		for i := range c.listeners {
+			c.listeners[i].next -= done
 		}
 	}
 	c.plan()
+}
+
+// dropFirst is [slices.Delete] at the start of a slice that holds no pointers, and so need not be cleared behind.
+func dropFirst[T byte | symbol](s []T, count int) []T {
+	if count == len(s) {
+		return s[:0]
+	}
+	return s[:copy(s, s[count:])]
 }

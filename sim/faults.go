@@ -66,9 +66,14 @@ func (c *Cable) Lose(pick func(messages.Packet) bool) { c.lose = pick }
 // Mend undoes Cut, Jam, SetNoise and Lose.
 func (c *Cable) Mend() { c.faults = faults{} }
 
-func (c *Cable) addNoise(b byte) byte {
-	if random := c.network.random; c.noise > 0 && uint64(random.Uint32()) < c.noise {
-		b ^= 1 << random.Uint32N(bitsPerByte)
+func (c *Cable) addNoise(data []byte) {
+	if c.noise == 0 {
+		return
 	}
-	return b
+	random := c.network.random
+	for i := range data {
+		if uint64(random.Uint32()) < c.noise {
+			data[i] ^= 1 << random.Uint32N(bitsPerByte)
+		}
+	}
 }

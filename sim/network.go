@@ -25,6 +25,7 @@ type Network struct {
 	random *rand.Rand
 	agenda agenda
 	nodes  []*Node
+	ports  []*Port // by id, from 1
 	byAddr map[messages.Address]*Node
 	// decoder is scratch space for soleAddressee.
 	decoder frame.Decoder
@@ -82,12 +83,12 @@ func (n *Network) After(delay time.Duration, f func()) {
 
 // later is like After, for the simulator's own use: it does not ask the nodes for their deadlines afterwards.
 func (n *Network) later(delay time.Duration, f func()) {
-	var once *item
+	var once item
 	once = n.agenda.newItem(rankScript, func() {
-		n.agenda.set(once, bus.Never)
+		n.agenda.set(&once, bus.Never)
 		f()
 	})
-	n.agenda.set(once, n.now+max(delay, 0))
+	n.agenda.set(&once, n.now+max(delay, 0))
 }
 
 // askDeadlines reschedules every node. The caller may have called their methods directly, which can change their

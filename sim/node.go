@@ -13,14 +13,16 @@ const maxSpins = 100_000
 
 // Node is a state machine in a network, with its power switch and its ports.
 type Node struct {
-	network  *Network
-	address  messages.Address
-	machine  bus.Node
-	eager    bus.Eager
+	network *Network
+	machine bus.Node
+	off     bool
+	address messages.Address
+	// heeds is the only destination whose frames the node needs, or zero if it needs all.
+	heeds    messages.Address
 	device   addressed // nil unless the network made the machine
-	ports    []*Port
-	item     *item
-	off      bool
+	item     item
+	ports    []Port
+	eager    bus.Eager
 	powerOns int // counts power-ons, so that work from before a power cut is dropped
 	workTime time.Duration
 
@@ -35,8 +37,10 @@ func (n *Network) Add(address messages.Address, machine bus.Node, ports ...bus.T
 	node := &Node{network: n, address: address, machine: machine, off: true}
 	node.eager, _ = machine.(bus.Eager)
 	node.item = n.agenda.newItem(rankNode, node.tick)
+	node.ports = make([]Port, len(ports))
 	for i, timing := range ports {
-		node.ports = append(node.ports, &Port{node: node, number: i, byteTime: timing.ByteTime()})
+		n.ports = append(n.ports, &node.ports[i])
+		node.ports[i] = Port{node: node, number: i, id: portID(len(n.ports)), byteTime: timing.ByteTime()}
 	}
 	n.nodes = append(n.nodes, node)
 	if n.byAddr[address] == nil {
@@ -54,7 +58,7 @@ func (n *Node) Port(number int) *Port {
 	if number < 0 || number >= len(n.ports) {
 		panic(fmt.Sprintf("sim: %s has no port %d", n.address.Describe(), number))
 	}
-	return n.ports[number]
+	return &n.ports[number]
 }
 
 // Powered reports whether the node is on.
@@ -63,8 +67,8 @@ func (n *Node) Powered() bool { return !n.off }
 // PowerOff stops the node at once, even in the middle of a frame.
 func (n *Node) PowerOff() {
 	n.off = true
-	for _, p := range n.ports {
-		p.stopSending()
+	for i := range n.ports {
+		n.ports[i].stopSending()
 	}
 	n.reschedule()
 }
@@ -87,7 +91,10 @@ func (n *Node) reschedule() {
 	if !n.off {
 		at = max(n.machine.Deadline(), n.network.now)
 	}
-	n.network.agenda.set(n.item, at)
+	n.network.agenda.set(&n.item, at)
+	if n.device != nil {
+		n.updateHeeds()
+	}
 }
 
 func (n *Node) tick() {

@@ -8,10 +8,15 @@ import (
 	"github.com/comm485/comm485/bus"
 )
 
+// portID stands for a port in each byte in transit, where a pointer would be work for the garbage collector. A jammer's is zero.
+type portID int32
+
 // Port is a node's RS485 transceiver. It receives nothing while it sends.
 type Port struct {
 	node     *Node // nil for a jammer
 	number   int
+	id       portID
+	place    int // its index among the ports of its cable's first listener, if it is one of those
 	byteTime time.Duration
 	cable    *Cable
 	// sendingFrom and sendingUntil are the times of the port's latest unbroken transmission.
@@ -33,10 +38,12 @@ func (p *Port) Unplug() {
 	}
 	p.stopSending()
 	isThis := func(other *Port) bool { return other == p }
-	for _, l := range c.listeners {
+	for i := range c.listeners {
+		l := &c.listeners[i]
 		l.ports = slices.DeleteFunc(l.ports, isThis)
 	}
-	c.listeners = slices.DeleteFunc(c.listeners, func(l *listener) bool { return l.eager && len(l.ports) == 0 })
+	c.listeners = slices.DeleteFunc(c.listeners, func(l listener) bool { return l.eager != nil && len(l.ports) == 0 })
+	c.index()
 	p.cable = nil
 }
 
@@ -49,7 +56,7 @@ func (p *Port) transmit(data []byte) {
 func (p *Port) stopSending() {
 	if c := p.cable; c != nil {
 		p.sendingUntil, p.tracer = min(p.sendingUntil, c.network.now), nil
-		c.withdraw(func(s symbol) bool { return s.from == p })
+		c.withdraw(func(s symbol) bool { return s.from == p.id })
 	}
 }
 
@@ -76,5 +83,5 @@ func (p *Port) receive(data []byte, symbols []symbol) {
 
 // misses reports whether the port cannot receive a byte, because it sent that byte or was sending at the time.
 func (p *Port) misses(s symbol) bool {
-	return s.from == p || s.end > p.sendingFrom && s.end-p.byteTime < p.sendingUntil
+	return s.from == p.id || s.end > p.sendingFrom && s.end-p.byteTime < p.sendingUntil
 }

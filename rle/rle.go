@@ -39,13 +39,7 @@ func Encode(img image.Image) ([]byte, error) {
 	if err := checkSize(bounds.Dx(), bounds.Dy()); err != nil {
 		return nil, err
 	}
-	grayAt := func(x, y int) color.Gray {
-		gray, _ := color.GrayModel.Convert(img.At(x, y)).(color.Gray)
-		return gray
-	}
-	if gray, ok := img.(*image.Gray); ok {
-		grayAt = gray.GrayAt
-	}
+	row := make([]byte, bounds.Dx())
 	data := make([]byte, headerSize)
 	var runs uint32
 	var skip, length int
@@ -55,8 +49,9 @@ func Encode(img image.Image) ([]byte, error) {
 		}
 	}
 	for y := bounds.Min.Y; y < bounds.Max.Y; y++ {
-		for x := bounds.Min.X; x < bounds.Max.X; x++ {
-			if grayAt(x, y).Y >= 0x80 {
+		readRow(row, img, y)
+		for _, brightness := range row {
+			if brightness >= 0x80 {
 				length++
 			} else {
 				endRun()
@@ -69,6 +64,19 @@ func Encode(img image.Image) ([]byte, error) {
 	binary.LittleEndian.PutUint16(data[2:], uint16(bounds.Dy()))
 	binary.LittleEndian.PutUint32(data[4:], runs)
 	return data, nil
+}
+
+// readRow fills row with the brightness of each pixel in a line of an image.
+func readRow(row []byte, img image.Image, y int) {
+	left := img.Bounds().Min.X
+	if gray, ok := img.(*image.Gray); ok {
+		copy(row, gray.Pix[gray.PixOffset(left, y):])
+		return
+	}
+	for i := range row {
+		gray, _ := color.GrayModel.Convert(img.At(left+i, y)).(color.Gray)
+		row[i] = gray.Y
+	}
 }
 
 // appendRun encodes skip black pixels followed by length white ones.

@@ -26,6 +26,8 @@ type stationScreen struct {
 	events   *station.Subscription
 	// unconfirmed are acknowledgements whose operator waits for the disk.
 	unconfirmed []unconfirmed
+	// open is scratch space for lookAtRecords.
+	open []model.Record
 
 	journal *journal.Journal
 	// folder is where the journal has its file. Most are kept in memory, since real files are slow.
@@ -121,11 +123,11 @@ func (s *stationScreen) look() {
 }
 
 func (s *stationScreen) lookAtRecords() {
-	var open []model.Record
+	s.open = s.open[:0]
 	for _, record := range s.Records() {
-		open = append(open, recordOf(record))
+		s.open = append(s.open, recordOf(record))
 	}
-	s.register.Has(open)
+	s.register.Has(s.open)
 }
 
 func (s *stationScreen) lookBack() {

@@ -114,7 +114,7 @@ func (t *tap) Transmit(port int, data []byte) {
 
 // observeMaster decodes only what the model needs, since most frames are polls.
 func (t *tap) observeMaster(data []byte) {
-	if t.run.model.MasterIsStarting() || bytes.IndexByte(data, byte(messages.TypeSetRelay)) >= 0 {
+	if len(data) > 1 && (t.run.model.MasterIsStarting() || bytes.IndexByte(data, byte(messages.TypeSetRelay)) >= 0) {
 		t.run.model.MasterSent(decodeWhole(data))
 	}
 }

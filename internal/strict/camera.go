@@ -42,7 +42,10 @@ func NewCamera(address messages.Address, options Options) *Camera {
 	c.device = newDevice(address, options, c, make([]bus.Timing, devicePorts))
 	if options.StartsMasked {
 		mask := picture(height, func(at image.Point) byte {
-			return map[bool]byte{true: 255}[at.In(maskedCorner) != options.MasksBlack]
+			if at.In(maskedCorner) != options.MasksBlack {
+				return 255
+			}
+			return 0
 		})
 		c.objects[messages.SubtypeMask] = append(options.verInfo(messages.SubtypeMask, 0), options.encodeRLE(mask)...)
 	}

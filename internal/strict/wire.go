@@ -17,11 +17,12 @@ const (
 
 const headerSize = 6
 
-func (o *Options) checksum(data []byte) uint16 {
+func (o *Options) checksum(data []byte) uint16 { return o.updateCRC(crc16.Init, data) }
+
+func (o *Options) updateCRC(crc uint16, data []byte) uint16 {
 	if !o.StandardCRC {
-		return crc16.Checksum(data)
+		return crc16.Update(crc, data)
 	}
-	crc := crc16.Init
 	for _, b := range data {
 		crc = crc16.UpdateByte(crc^uint16(b)<<8, 0)
 	}
@@ -42,7 +43,7 @@ func (o *Options) frameCRC(flags, body []byte) uint16 {
 	if o.FlagsOutsideCRC {
 		flags = flags[:1]
 	}
-	return withoutSTX(o.checksum(slices.Concat(flags, body)))
+	return withoutSTX(o.updateCRC(o.checksum(flags), body))
 }
 
 func (o *Options) fileCRC(data []byte) uint16 {
@@ -62,7 +63,8 @@ func (o *Options) reorder(body []byte) []byte {
 
 // encode returns a packet as it goes on the wire.
 func (o *Options) encode(packet messages.Packet) []byte {
-	wire, flags, body := []byte{stx}, []byte{byte(packet.Flags)}, o.reorder(packet.AppendBody(nil))
+	flags, body := []byte{byte(packet.Flags)}, o.reorder(packet.AppendBody(make([]byte, 0, 2*headerSize)))
+	wire := append(make([]byte, 0, 2*(headerSize+len(body))), stx)
 	if o.ExtraSTX {
 		wire = append(wire, stx)
 	}

@@ -19,6 +19,10 @@ const (
 	changeCopies = 2
 	// remindedInTurn is how many devices each call of Remind offers although nothing is wrong with them.
 	remindedInTurn = 32
+
+	// shortPage is how many entries of AllDevices a parent of hubd's gets at a time. Even with two escapes in each entry,
+	// such a page keeps an alarm waiting no longer than a discovery window does.
+	shortPage = 96
 )
 
 // List is one of the two lists that a hub serves.
@@ -58,6 +62,8 @@ type Feed struct {
 	// distrusts is set if a request for Changes confirms nothing. nextReminded is the place in order at which Remind goes on.
 	distrusts    bool
 	nextReminded int
+	// shortens is set if the parent is known to take pages that are not full.
+	shortens bool
 }
 
 // snapshot is a copy of a list, made at the request for its first page, so that all its pages agree.
@@ -69,9 +75,9 @@ type snapshot struct {
 	served int
 }
 
-func (s *snapshot) page(start uint16) messages.ListPage {
+func (s *snapshot) page(start uint16, size int) messages.ListPage {
 	from := min(int(start), len(s.entries))
-	to := min(from+messages.ListPageSize, len(s.entries))
+	to := min(from+size, len(s.entries))
 	if from <= s.served {
 		s.served = max(s.served, to)
 	}
@@ -127,9 +133,12 @@ func (f *Feed) Retell() {
 	}
 }
 
-// Distrust says whether the parent may be one that only repeats a request whose reply was lost (§2.4). Such a repeat looks
-// like a receipt, so each change is then sent several times, and Remind has work to do.
-func (f *Feed) Distrust(on bool) { f.distrusts = on }
+// Distrust is for a parent that may only repeat a request whose reply was lost (§2.4). Such a repeat looks like a
+// receipt, so each change is then sent several times, and Remind has work to do.
+func (f *Feed) Distrust() { f.distrusts, f.shortens = true, false }
+
+// Trust is for a parent of hubd's. It gets each change once, and AllDevices in short pages.
+func (f *Feed) Trust() { f.distrusts, f.shortens = false, true }
 
 // Remind offers a distrusted parent every standing alarm, failure and warning again, and a few other devices in turn.
 func (f *Feed) Remind() {
@@ -164,7 +173,10 @@ func (f *Feed) ForParent(list List, start uint16) messages.ListPage {
 			}
 		}
 	}
-	return f.parent.page(start)
+	if f.shortens && list == AllDevices {
+		return f.parent.page(start, shortPage)
+	}
+	return f.parent.page(start, messages.ListPageSize)
 }
 
 // endReading ends the parent's last reading. If the parent has received all of it, the states in it are confirmed.
@@ -190,7 +202,7 @@ func (f *Feed) endReading(received bool) {
 func (f *Feed) ForReader(reader messages.Address, list List, start uint16) messages.ListPage {
 	i := slices.IndexFunc(f.readers, func(s snapshot) bool { return s.reader == reader })
 	if i >= 0 && start != 0 && f.readers[i].list == list {
-		return f.readers[i].page(start)
+		return f.readers[i].page(start, messages.ListPageSize)
 	}
 	if i >= 0 || len(f.readers) == maxReaders {
 		f.readers = slices.Delete(f.readers, max(i, 0), max(i, 0)+1)
@@ -200,7 +212,7 @@ func (f *Feed) ForReader(reader messages.Address, list List, start uint16) messa
 		s.entries = append(s.entries, h.present)
 	}
 	f.readers = append(f.readers, s)
-	return s.page(start)
+	return s.page(start, messages.ListPageSize)
 }
 
 func (f *Feed) histories(list List) []*history {

@@ -120,3 +120,16 @@ func TestQueueLenCountsABrokenFrameUntilPeekDropsIt(t *testing.T) {
 	assert.Equal(t, 1, q.Len())
 	assert.Zero(t, q.Dropped())
 }
+
+func TestOnlyAParentOfHubdsGetsShortPages(t *testing.T) {
+	var feed routing.Feed
+	for i := range messages.Address(169) {
+		set(&feed, 0x1001+i, normal)
+	}
+	feed.Trust()
+	assert.Len(t, feed.ForParent(routing.AllDevices, 0).Entries, 96)
+	assert.Len(t, feed.ForParent(routing.Changes, 0).Entries, 169, "a part of the list confirms no change")
+	assert.Len(t, feed.ForReader(0x3001, routing.AllDevices, 0).Entries, 169)
+	feed.Distrust()
+	assert.Len(t, feed.ForParent(routing.AllDevices, 0).Entries, 169, "§4.2.41")
+}

@@ -34,8 +34,8 @@ func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, pa
 	if h.progress == Starting {
 		return
 	}
-	listed, more := h.follower.Take(list, page)
-	if end := int(page.Start) + len(page.Entries); end >= int(page.Total) || listed != nil {
+	listed, more := h.takePage(list, page)
+	if end := int(page.Start) + len(page.Entries); isLast(page) || listed != nil {
 		h.trust(now, 0)
 	} else if end > h.furthest {
 		h.trust(now, end)
@@ -48,13 +48,17 @@ func (h *SlaveHub) endPage(now bus.Time, path *port.Child, list routing.List, pa
 		h.devices.FailMembers(now, h.device, listed)
 		h.verifyList(path, listed)
 	}
-	if list == routing.Changes && page.Total == 0 && now >= h.auditAt {
-		h.planAudit(now)
-		h.follower, more = routing.Follower{}, true
-	}
-	if more {
+	if list == routing.Changes && page.Total == 0 && h.continueAudit(now, path) || more {
 		path.PollAt(now)
 	}
+}
+
+// takePage gives a page to the reading that asked for it. Its results are those of [routing.Follower.Take].
+func (h *SlaveHub) takePage(list routing.List, page messages.ListPage) (listed map[messages.Address]bool, more bool) {
+	if list == routing.AllDevices && h.audit.pageDue {
+		return h.takeAuditPage(page), true
+	}
+	return h.follower.Take(list, page)
 }
 
 // TakeEntry puts what the slave hub says of one device behind it into the table. isChange
@@ -84,18 +88,5 @@ func (h *SlaveHub) list(now bus.Time, d *topology.Device, entry messages.ListEnt
 	alarmed.Flags |= frame.Alarm
 	if entry != alarmed && (isChange || entry != before) || !d.Confirmed() {
 		h.scheduleAudit(now)
-	}
-}
-
-// scheduleAudit brings forward the next reading of the whole list. Noise can pass the frame CRC
-// (appendix A). A forged poll is put right by the next poll, but a forged change only by such an audit.
-func (h *SlaveHub) scheduleAudit(now bus.Time) { h.auditAt = min(h.auditAt, now+auditSoon) }
-
-// planAudit sets the time of the next routine audit.
-func (h *SlaveHub) planAudit(now bus.Time) {
-	h.auditAt = bus.Never
-	if intervals := h.self.Intervals(); intervals.Rescans() {
-		interval := auditRescans * intervals.SlowRescan()
-		h.auditAt = now + interval + h.self.Jitter(interval/4)
 	}
 }

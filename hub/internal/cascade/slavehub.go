@@ -64,6 +64,7 @@ type SlaveHub struct {
 	furthest     int
 	// auditAt is when the whole list is next read again.
 	auditAt bus.Time
+	audit   audit
 	// upBy is when a hub that is still starting counts as failed.
 	upBy bus.Time
 	// starts counts the INIT_REQUESTs that it has accepted since it was last active.
@@ -134,7 +135,7 @@ func (h *SlaveHub) Poll(now bus.Time, path *port.Child) messages.Message {
 	case running:
 		if h.shouldReadOn(path) {
 			h.device.SetListPath(path)
-			return h.follower.Request()
+			return h.listRequest()
 		}
 		if !h.IsOwn() && path.Misses() == 0 {
 			path.PollAt(now + standbyPoll + h.self.Jitter(standbyPoll/4))

@@ -44,6 +44,8 @@ const (
 	// Ports start their scans apart, so that two which are wired together hear each other.
 	portStagger = 2 * time.Millisecond
 	startJitter = 8 * time.Millisecond
+	// pollBeforeRescan is how long a rescan waits for a poll to follow. It is about the length of a discovery window.
+	pollBeforeRescan = 165 * time.Millisecond
 	// recheckWithin is how soon a port is scanned again when its first scan may have met a loop.
 	recheckWithin = time.Second
 	// suspectScansApart separates the rescans of ports that hear the hub's own

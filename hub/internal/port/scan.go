@@ -20,7 +20,7 @@ type scanner struct {
 	// suspect is set if the port heard the hub's own frames, or never fell silent. It may be part of a loop.
 	suspect          bool
 	stepAt, rescanAt bus.Time
-	// quietAt is when the transfer on the line counts as over. A rescan waits for that, by one interval at most.
+	// quietAt is when the transfer or audit on the line counts as over.
 	quietAt bus.Time
 	// before holds the decoder's counters from the start of the present step.
 	before frame.Counters
@@ -46,6 +46,12 @@ func (p *Port) InFullScan() bool { return p.scanner.full }
 func (p *Port) RescanNow(now bus.Time) {
 	p.touch()
 	p.scanner.rescanAt = now
+}
+
+// PutOffRescan follows a page of something long. A rescan waits until the pages have ended, by one interval at most.
+func (p *Port) PutOffRescan(now bus.Time) {
+	p.touch()
+	p.scanner.quietAt = now + p.timing.Scale(transferLull)
 }
 
 func (p *Port) abandonScanStep() {
@@ -89,6 +95,11 @@ func (p *Port) scanDue() bus.Time {
 	due := max(s.rescanAt, min(s.quietAt, s.rescanAt+own.Intervals().Rescan))
 	if s.suspect {
 		return max(due, p.group.suspectScanAt)
+	}
+	if due < bus.Never && p.children.living > 0 && p.children.pollBegan < due {
+		// The rescan lets one more poll go first. Its window then takes the place of the pause between two polls, and does
+		// not add to it.
+		return due + p.timing.Scale(pollBeforeRescan)
 	}
 	return due
 }

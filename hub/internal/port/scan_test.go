@@ -1,6 +1,7 @@
 package port_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -44,4 +45,25 @@ func TestRescanIsOnePassInEachIntervalUnlessTheHubIsOrphaned(t *testing.T) {
 	assert.Equal(t, 10*time.Second, h.Now-ended)
 	h.Self.Enter(self.Orphaned)
 	h.Expect(0, port.None)
+}
+
+func TestRescanFollowsAPollButDoesNotWaitLongForOne(t *testing.T) {
+	for pollAt, want := range map[time.Duration]string{
+		1100 * ms: "[poll scan] at 1.11s",
+		5000 * ms: "[scan] at 1.165s",
+	} {
+		h := parttest.NewRescanning(t, 0x6001, 10*time.Second)
+		p := addCameras(h, 1)
+		p.Child(0x1201).PollAt(pollAt)
+		p.RescanNow(time.Second)
+		works := []port.Work{h.Turn(0)}
+		if works[0] == port.Poll {
+			p.NextPolled(h.Now)
+			p.SendPoll(h.Now, messages.StatusRequest)
+			h.Now += 10 * ms
+			p.EndTransaction(h.Now, parttest.Packet(0x1201, 0x6001, messages.StatusReply))
+			works = append(works, h.Turn(0))
+		}
+		assert.Equal(t, want, fmt.Sprintf("%v at %v", works, h.Now))
+	}
 }

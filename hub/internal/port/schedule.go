@@ -148,7 +148,7 @@ func (p *Port) TakeTurn(now bus.Time) Work {
 func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 	s := &p.scheduler
 	if _, isPage := reply.Message.(messages.Data); isPage {
-		p.scanner.quietAt = now + p.timing.Scale(transferLull)
+		p.PutOffRescan(now)
 		s.nextPageBy = now + p.timing.Scale(nextPageWait)
 	}
 	round := p.timing.Scale(busyRound)

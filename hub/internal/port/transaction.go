@@ -135,7 +135,7 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 		p.chargePoll(now, reply)
 	}
 	if _, isPage := t.request.Message.(messages.Data); isPage {
-		p.scanner.quietAt = now + p.timing.Scale(transferLull)
+		p.PutOffRescan(now)
 	}
 	if t.work == Request {
 		p.endRequest(reply)

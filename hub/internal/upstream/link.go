@@ -108,7 +108,7 @@ func (l *Link) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet, f
 		}
 	}
 	if packet.From == l.self.Parent() && packet.To == l.self.Address() && self.IsOwnHub(packet.Message) {
-		l.feed.Distrust(false)
+		l.feed.Trust()
 	}
 	if packet.From != l.self.Parent() || !IsMasterFrame(packet) {
 		return
@@ -174,7 +174,7 @@ func (l *Link) isInChargeElsewhere(now bus.Time, p *port.Port) bool {
 // Adopt makes a hub the parent. The port of its INIT_REQUEST becomes upstream, and so does another on which it was lately heard.
 func (l *Link) Adopt(now bus.Time, p *port.Port, address messages.Address) {
 	l.parent = parent{heard: now}
-	l.feed.Distrust(true) // until the parent says that it is hubd's
+	l.feed.Distrust() // until the parent says that it is hubd's
 	l.self.SetParent(address)
 	l.uplinks[p.Number()].notePoller(now, address)
 	for i, other := range l.ports.All() {

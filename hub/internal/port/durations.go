@@ -27,8 +27,6 @@ const (
 	// busyRound is how much routed traffic may pass during one round of polls.
 	// On a full multidrop, that keeps the delay of an alarm under three seconds.
 	busyRound = 2080 * time.Millisecond
-	// paddedPoll is more than a poll takes that gets an empty list, unless the list is padded.
-	paddedPoll = 150 * time.Millisecond
 	// nextPageWait is how soon after a page the request for the next one comes down through another hub.
 	nextPageWait = 5 * bus.Turnaround
 	// transferLull is how long after its last page a transfer counts as over.

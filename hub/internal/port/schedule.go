@@ -45,7 +45,7 @@ type scheduler struct {
 	creditRemainder time.Duration
 	// turnSince is when the latest turn began.
 	turnSince bus.Time
-	// urgentFirstUntil follows a poll that got a padded list. Until then, a short urgent frame does not earn a whole poll.
+	// urgentFirstUntil is when urgent work has had as much time as the last poll. Until then, a short frame does not earn a whole poll.
 	urgentFirstUntil bus.Time
 	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
 	nextPageBy bus.Time
@@ -161,11 +161,9 @@ func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 	s.creditRemainder = earned % round
 }
 
-// chargePoll follows a poll. Another maker's hub may pad even an empty list to a whole page. With one such poll after each
-// routed frame, votes would expire in the queue, so urgent work gets as much time as the poll took.
-func (p *Port) chargePoll(now bus.Time, reply messages.Packet) {
-	changes, isList := reply.Message.(messages.HubChanges)
-	if took := now - p.scheduler.turnSince; isList && len(changes.Entries) == 0 && took > p.timing.Scale(paddedPoll) {
-		p.scheduler.urgentFirstUntil = now + took
-	}
+// chargePoll follows a poll, and gives urgent work as much time as the poll took. Another maker's hub may pad every list to
+// a whole page, and with one such poll after each routed frame, votes would expire in the queue.
+func (p *Port) chargePoll(now bus.Time) {
+	took := now - p.scheduler.turnSince
+	p.scheduler.urgentFirstUntil = now + took
 }

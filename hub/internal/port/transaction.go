@@ -132,7 +132,7 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 		p.creditPolls(now, reply)
 	}
 	if t.work == Poll {
-		p.chargePoll(now, reply)
+		p.chargePoll(now)
 	}
 	if _, isPage := t.request.Message.(messages.Data); isPage {
 		p.PutOffRescan(now)

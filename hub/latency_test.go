@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
 )
@@ -227,4 +228,23 @@ func TestEveryCameraAlarmingAtOnceIsShownAtTheWiresPace(t *testing.T) {
 	t.Logf("the last alarm is shown after %v, which is %.3f times the wire's minimum of %v", worst, float64(worst)/float64(least), least)
 	assert.GreaterOrEqual(t, worst, least, "nothing can beat the minimum")
 	assert.LessOrEqual(t, worst, least*11/10)
+}
+
+func TestRoutedRequestGetsThroughWhileAStrictHubsDevicesAreAsked(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, 1)
+	slave := r.strictHub(0x6002, strict.Options{}, r.master.Port(1))
+	for i := range 93 {
+		r.strictCamera(0x1201+messages.Address(i), slave.Port(1+i/31))
+	}
+	r.start()
+	r.Run(10 * second)
+	// A reading of the hub's list has each of its devices asked for STATUS, which takes three seconds.
+	r.mustAsk(0x6002, messages.HubDevListRequest{})
+	r.Run(500 * ms)
+	frames, began := r.recordFrames(), r.Now()
+	r.mustAsk(0x1201, messages.CamInfoRequest)
+	assert.Less(t, r.Now()-began, 250*ms, "§2.4")
+	r.Run(second)
+	assert.Greater(t, len(framesOf(frames, r.master.Port(1), messages.TypeStatusRequest)), 10, "the asking must still go on")
 }

@@ -177,7 +177,7 @@ func (p *Port) writeOutgoing(now bus.Time, distances Distances) {
 	p.become(Idle)
 	packet, whole := transit.Packet()
 	if !whole {
-		p.scheduler.pollCredits = 1 // or a stream of broken frames could starve the polls
+		p.scheduler.pollCredits, p.scheduler.requestLead = 1, 0 // or a stream of broken frames could starve all other work
 		return
 	}
 	p.noteSent(packet.Header())

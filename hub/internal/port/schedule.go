@@ -1,9 +1,11 @@
 package port
 
 import (
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -47,6 +49,8 @@ type scheduler struct {
 	turnSince bus.Time
 	// urgentFirstUntil is when urgent work has had as much time as the last poll. Until then, a short frame does not earn a whole poll.
 	urgentFirstUntil bus.Time
+	// requestLead is how much longer the hub's own requests have lately had the line than routed frames. It may be negative.
+	requestLead time.Duration
 	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
 	nextPageBy bus.Time
 	// pingDue is when a ping test wants its next ping.
@@ -137,10 +141,33 @@ func (p *Port) TakeTurn(now bus.Time) Work {
 		return routine
 	}
 	s.turnSince = now
-	if requestsWait {
-		return Request
+	if !requestsWait || framesWait && !p.scanner.full && s.requestLead > 0 && p.onlyVerifies() {
+		return Forward
 	}
-	return Forward
+	return Request
+}
+
+// onlyVerifies reports whether every waiting request asks a device behind another maker's hub for its STATUS. Those follow
+// each other for many seconds, so unlike other requests they share the line equally with routed frames.
+func (p *Port) onlyVerifies() bool {
+	return !slices.ContainsFunc(p.requests, func(r effect.Request) bool { return r.Purpose != effect.Verify })
+}
+
+// chargeTurn follows a transaction, and lets the other kinds of work make up for the time that it took.
+func (p *Port) chargeTurn(now bus.Time, work Work, reply messages.Packet) {
+	s := &p.scheduler
+	switch took := now - s.turnSince; work {
+	case Request:
+		s.requestLead = min(s.requestLead, 0) + took
+		p.creditPolls(now, reply)
+	case Forward:
+		s.requestLead = max(s.requestLead, 0) - took
+		p.creditPolls(now, reply)
+	case Poll:
+		// Another maker's hub may pad every list to a whole page. With one such poll after each routed frame, votes would
+		// expire in the queue.
+		s.urgentFirstUntil = now + took
+	}
 }
 
 // creditPolls follows urgent work. It gives routine work enough turns to finish
@@ -159,11 +186,4 @@ func (p *Port) creditPolls(now bus.Time, reply messages.Packet) {
 	// However long the work took, as in a stall of the process, one round of polls makes up for it.
 	s.pollCredits = min(int(earned/round), max(p.children.living, 1))
 	s.creditRemainder = earned % round
-}
-
-// chargePoll follows a poll, and gives urgent work as much time as the poll took. Another maker's hub may pad every list to
-// a whole page, and with one such poll after each routed frame, votes would expire in the queue.
-func (p *Port) chargePoll(now bus.Time) {
-	took := now - p.scheduler.turnSince
-	p.scheduler.urgentFirstUntil = now + took
 }

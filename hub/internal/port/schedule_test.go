@@ -179,3 +179,17 @@ func TestPaddedListLeavesRoutedFramesAsMuchOfTheLine(t *testing.T) {
 		assert.Equal(t, want, serve(h, 4, 70*ms))
 	}
 }
+
+func TestOnlyVerifyingRequestsShareTheLineWithRoutedFrames(t *testing.T) {
+	for purpose, want := range map[effect.Purpose]string{
+		effect.Verify: "[request forward request request request forward]",
+		effect.Vote:   "[request request request request request forward]",
+	} {
+		h := parttest.New(t, 0x6001)
+		for range 5 {
+			require.NoError(t, h.Port(0).Request(0, effect.Request{To: 0x1201, Message: messages.StatusRequest, Purpose: purpose}))
+			queueFrame(t, h, bus.Never)
+		}
+		assert.Equal(t, want, serve(h, 6, 30*ms))
+	}
+}

@@ -128,12 +128,7 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 			c.rate.Count(answered)
 		}
 	}
-	if t.work == Forward || t.work == Request {
-		p.creditPolls(now, reply)
-	}
-	if t.work == Poll {
-		p.chargePoll(now)
-	}
+	p.chargeTurn(now, t.work, reply)
 	if _, isPage := t.request.Message.(messages.Data); isPage {
 		p.PutOffRescan(now)
 	}

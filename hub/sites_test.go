@@ -37,7 +37,7 @@ func TestExampleSitesMeetTheirTargets(t *testing.T) {
 		start, p95, worst      time.Duration
 	}{
 		{"platform", 210, 17, 20, 3 * second, 250 * ms, 600 * ms},
-		{"refinery", 3990, 16, 2, 4 * second, 500 * ms, second},
+		{"refinery", 3990, 16, 2, 4 * second, 500 * ms, 700 * ms},
 	} {
 		t.Run(site.name, func(t *testing.T) {
 			t.Parallel()

@@ -31,6 +31,8 @@ type Driver struct {
 	events  *eventQueue
 	started chan struct{}
 	tap     func(Traffic)
+	watch   func(bus.Event)
+	duty    duty
 
 	mu      sync.Mutex
 	epoch   time.Time // the node's time zero
@@ -68,6 +70,19 @@ type Traffic struct {
 // Tap sets a function that is called with all traffic. see runs under the driver's lock, and must neither block nor
 // keep Data. Call Tap before Run.
 func (d *Driver) Tap(see func(Traffic)) { d.tap = see }
+
+// Watch sets a function that is called with each of the node's events and each [LineChanged] as it happens, however slow
+// report is. see runs under the driver's lock, and must not block. It may call the node only for a LineChanged, since the
+// node's own events come from within a call. Call Watch before Run.
+func (d *Driver) Watch(see func(bus.Event)) { d.watch = see }
+
+// emit passes on an event. The caller holds the lock.
+func (d *Driver) emit(event bus.Event) {
+	if d.watch != nil {
+		d.watch(event)
+	}
+	d.events.push(event)
+}
 
 // Pulse sets a function that is called when the node starts, and then at each interval. beat uses the same timer and
 // lock as the node, so it stops if the node hangs, which suits a watchdog. beat must not block. Call Pulse before Run.
@@ -116,6 +131,9 @@ func (d *Driver) acquire() error {
 	var failures []string
 	usable := false
 	for _, p := range d.ports {
+		if p.line.network && d.duty.standsBy() {
+			continue
+		}
 		if err := p.line.transport.acquire(); err == nil || errors.Is(err, errCannotListen) {
 			usable = usable || !p.line.inMemory
 		} else {
@@ -205,7 +223,7 @@ func (o *output) Transmit(port int, data []byte) {
 	}
 }
 
-func (o *output) Report(event bus.Event) { o.events.push(event) }
+func (o *output) Report(event bus.Event) { (*Driver)(o).emit(event) }
 
 // Go runs work on a goroutine that Run does not wait for, so that a stuck disk cannot delay a stop. Such work ends with
 // the process.

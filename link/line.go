@@ -110,6 +110,17 @@ func (l *Line) SetPassive() {
 	}
 }
 
+// SetShared prepares a serial line that another machine drives while this one stands by. With no direction control it
+// drops RTS at once, as [Line.SetPassive] does. Call SetShared before the line is opened.
+func (l *Line) SetShared() {
+	if port, ok := l.transport.(*serialPort); ok {
+		port.passive = true
+	}
+}
+
+// IsNetwork reports whether the line is tcp://, rfc2217:// or listen://.
+func (l *Line) IsNetwork() bool { return l.network }
+
 // findings returns the problems that were found when the line was last opened.
 func (l *Line) findings() []Finding {
 	switch t := l.transport.(type) {

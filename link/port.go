@@ -59,8 +59,23 @@ type session struct {
 	pending chan struct{} // wakes the writer goroutine
 }
 
-// run connects the line, and reconnects it with a growing delay whenever it fails, until ctx is done.
+// run keeps the line connected until ctx is done. A network line is closed while the node stands by, and then starts afresh.
 func (p *port) run(ctx context.Context) {
+	if !p.line.network {
+		p.keepConnected(ctx)
+		return
+	}
+	for {
+		p.keepConnected(p.driver.duty.awaitShift(ctx))
+		if ctx.Err() != nil {
+			return
+		}
+		p.driver.withNode(func(bus.Time) { p.down, p.up, p.silence = nil, false, silence{} })
+	}
+}
+
+// keepConnected connects the line, and reconnects it with a growing delay whenever it fails, until ctx is done.
+func (p *port) keepConnected(ctx context.Context) {
 	defer p.line.transport.release()
 	retry, flapping := firstRetry, false
 	for ctx.Err() == nil {
@@ -95,7 +110,7 @@ func (p *port) connect(ctx context.Context) (io.ReadWriteCloser, error) {
 func (p *port) report(err error) {
 	if !p.line.inMemory && p.isNews(err) {
 		p.down, p.downAt, p.up = err, time.Now(), err == nil
-		p.driver.events.push(LineChanged{Port: p.number, Line: p.line.name, Err: err})
+		p.driver.emit(LineChanged{Port: p.number, Line: p.line.name, Err: err})
 	}
 }
 

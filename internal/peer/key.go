@@ -21,6 +21,7 @@ import (
 	"unicode"
 
 	"github.com/comm485/comm485/internal/text"
+	"github.com/comm485/comm485/internal/unit"
 )
 
 const (
@@ -52,9 +53,9 @@ func NewSecret() []byte {
 
 // ReadKey reads a key file.
 func ReadKey(path string) (*Key, error) {
-	file, err := os.Open(path)
+	file, err := unit.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the key file %s does not exist: %s", path, makeAKey)
+		return nil, fmt.Errorf("there is no key file (%w): %s", err, makeAKey)
 	} else if err != nil {
 		return nil, fmt.Errorf("the key file cannot be read: %w", err)
 	}

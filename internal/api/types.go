@@ -120,6 +120,8 @@ type Status struct {
 	RegisterFailure string `json:"register_failure,omitempty"`
 	// Outages are the parts above the bus that are out of service, and are being tried again.
 	Outages []Outage `json:"outages,omitempty"`
+	// Pair is absent unless the hub is a pair.
+	Pair *Pair `json:"pair,omitempty"`
 }
 
 // Outage is a server, a gateway or another part of hubd that does not work.

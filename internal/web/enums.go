@@ -51,6 +51,7 @@ var enums = []enum{
 	enumOf("WalkTestPhase", api.NoWalkTest, rules.Preparing, rules.Running, rules.Ending, rules.Over),
 	enumOf("DetectorState", rules.Live, rules.Waiting, rules.Ready, rules.Flame, rules.InAlarm, rules.Silent, rules.Finished),
 	enumOf("SpanEnding", report.Ended, report.Standing, report.Unseen),
+	enumOf("MemberState", api.MemberActive, api.MemberStandby, api.MemberAbsent),
 	entryKinds,
 	backupParts,
 	verbs,

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"net/http"
 	"strconv"
 	"strings"
 
@@ -43,9 +44,14 @@ func (s *Server) metrics() func(*request) error {
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), prometheus.CollectorFunc(s.collect))
 	registry.MustRegister(prometheus.CollectorFunc(s.collectAccounts))
 	registry.MustRegister(prometheus.CollectorFunc(s.collectUpkeep))
-	handler := promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
+	handlers := map[bool]http.Handler{}
+	for _, passedOn := range []bool{false, true} {
+		pair := prometheus.NewRegistry()
+		pair.MustRegister(s.pairCollector(passedOn))
+		handlers[passedOn] = promhttp.HandlerFor(prometheus.Gatherers{registry, pair}, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
+	}
 	return func(r *request) error {
-		handler.ServeHTTP(r.w, r.Request)
+		handlers[r.isPassedOn()].ServeHTTP(r.w, r.Request)
 		return nil
 	}
 }

@@ -16,7 +16,7 @@ func (s *Server) status(r *request) (api.Status, error) {
 	status := api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
 		Role: r.role.String(), User: r.accountName(), Wall: r.wall, Operator: r.role >= account.Operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),
-		JournalFailure: s.Journal.Failure(), Advice: s.Station.Advice(),
+		JournalFailure: s.Journal.Failure(), Advice: s.Station.Advice(), Pair: s.pair(r.isPassedOn()),
 	}
 	if err := s.Alarms.Problem(); err != nil {
 		status.RegisterFailing, status.RegisterFailure = true, err.Error()

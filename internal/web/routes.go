@@ -38,11 +38,11 @@ func (s *Server) routes() []route {
 	alarms := rawRoute("GET /alarms", "The open alarms, failures and warnings, oldest first", s.getAlarms, mediaBinary, mediaXML).
 		withFormat(string(netlinx.Binary), string(netlinx.XML)).withoutBusLimit()
 	alarms.out = reflect.TypeFor[[]api.Alarm]()
-	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.backupRoutes(), s.upkeepRoutes(), []route{
+	return slices.Concat(s.fireRoutes(), s.planRoutes(), s.accountRoutes(), s.journalRoutes(), s.backupRoutes(), s.upkeepRoutes(), s.pairRoutes(), []route{
 		jsonRoute("GET /status", "A summary of the network", s.status).withoutBusLimit(),
 		devices,
 		jsonRoute("GET /devices/{device}", "One device", s.device).withoutBusLimit(),
-		rawRoute("GET /events", "Server-sent events: devices, alarms, causes, pictures, plans, entry and heartbeat", s.stream, "text/event-stream").
+		rawRoute("GET /events", "Server-sent events: devices, alarms, causes, pictures, plans, pair, entry and heartbeat", s.stream, "text/event-stream").
 			withQuery("after", "start after this journal entry; Last-Event-ID does the same").withFlag("devices", "false leaves out the devices and the alarms", true).withoutBusLimit(),
 
 		alarms,

@@ -60,6 +60,8 @@ type Server struct {
 	Accounts *account.Book
 	// Parts, if set, knows which servers and gateways are out of service.
 	Parts *supervise.Supervisor
+	// Pair is nil unless this hubd is a member of one.
+	Pair Pair
 	// Log, if set, reports callers that are turned away.
 	Log *slog.Logger
 	// Simulate applies an event, such as a fire or a cut cable, to a simulated device. It is nil on a real network.

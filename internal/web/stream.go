@@ -39,7 +39,7 @@ func (s *Server) stream(r *request) error {
 	}
 	defer release()
 	r.w.Header().Set("Content-Type", "text/event-stream")
-	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices}
+	c := &subscriber{server: s, after: min(after, s.Journal.Last()), devices: devices, passedOn: r.isPassedOn()}
 	control, heartbeat := http.NewResponseController(r.w), time.NewTicker(heartbeatInterval)
 	defer heartbeat.Stop()
 	heartbeatDue := true
@@ -83,6 +83,9 @@ type subscriber struct {
 	// upkeep is the last event of that name, or nil at first.
 	upkeep *api.Upkeep
 	room   roomFeed
+	// pair is the last event of that name, and passedOn says at which member the subscriber is.
+	pair     *api.Pair
+	passedOn bool
 }
 
 // nextEvents encodes the events that the subscriber has not yet been sent. more reports that further journal entries
@@ -116,6 +119,7 @@ func (c *subscriber) nextEvents(heartbeatDue bool) (events []byte, more bool) {
 		c.records, c.recordsVersion = changes.Records, changes.RecordsVersion
 	}
 	events = append(events, c.upkeepEvent()...)
+	events = append(events, c.pairEvent()...)
 	entries := s.Journal.Following(c.after, batch)
 	for _, e := range entries {
 		events, c.after = fmt.Appendf(events, "id: %d\nevent: entry\ndata: %s\n\n", e.Seq, api.JSON(e)), e.Seq

@@ -4,6 +4,7 @@ import { byId, el, formatTime, setChildren, setText } from './dom.js';
 import { live, stayConnected } from './live.js';
 import { showAccount } from './login.js';
 import './pages.js';
+import { pairNote } from './pair.js';
 import { pages } from './shell.js';
 
 const searchBox = byId('search');
@@ -53,7 +54,7 @@ live.onchange = (devicesChanged) => {
   const { simulated, operator } = live.server;
   setText(byId('notes'), [
     live.registerFailing && '◆ Alarms cannot be saved', live.journalFailing && '◆ The journal cannot be saved',
-    simulated && 'Simulated', operator === false && 'Read-only',
+    pairNote(), simulated && 'Simulated', operator === false && 'Read-only',
   ].filter(Boolean).join(' · '));
   document.body.classList.toggle('read-only', !operator);
   document.body.classList.toggle('not-engineer', live.server.role !== 'engineer');

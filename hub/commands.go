@@ -54,6 +54,7 @@ func (h *Hub) handleCommand(p *port.Port, command messages.Packet) (known bool) 
 	case messages.Suppress:
 		if _, exists := h.statuses.Status(m.Device); exists {
 			h.site.StoreInhibit(h.now, m.Device, m.Status.Has(messages.Inhibited))
+			h.changed = true
 			return true
 		}
 	case messages.Connect:

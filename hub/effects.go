@@ -25,6 +25,7 @@ func (h *Hub) applyEffects() {
 
 // apply hands an effect to the parts that it concerns, or reports it to the driver.
 func (h *Hub) apply(e effect.Effect) {
+	h.changed = h.changed || !effect.IsTraffic(e)
 	switch e := e.(type) {
 	case effect.Added:
 		h.statuses.Add(e.Device, h.site.Inhibited(e.Device))

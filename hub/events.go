@@ -172,16 +172,19 @@ func (ListLoaded) Level() slog.Level { return slog.LevelInfo }
 type Missing []messages.Address
 
 // String implements [bus.Event].
-func (e Missing) String() string {
+func (e Missing) String() string { return "listed but missing: " + describeSome(e) }
+
+// describeSome names the first few devices, and counts the rest.
+func describeSome(addresses []messages.Address) string {
 	const shown = 20
 	var names []string
-	for _, address := range e[:min(len(e), shown)] {
+	for _, address := range addresses[:min(len(addresses), shown)] {
 		names = append(names, address.Describe())
 	}
-	if len(e) > shown {
-		names = append(names, fmt.Sprintf("and %d more", len(e)-shown))
+	if len(addresses) > shown {
+		names = append(names, fmt.Sprintf("and %d more", len(addresses)-shown))
 	}
-	return "listed but missing: " + strings.Join(names, ", ")
+	return strings.Join(names, ", ")
 }
 
 // Level implements [bus.Event].

@@ -15,6 +15,7 @@ import (
 	"github.com/comm485/comm485/hub/internal/alert"
 	"github.com/comm485/comm485/hub/internal/cascade"
 	"github.com/comm485/comm485/hub/internal/downstream"
+	"github.com/comm485/comm485/hub/internal/dual"
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/forward"
 	"github.com/comm485/comm485/hub/internal/pingtest"
@@ -39,6 +40,10 @@ import (
 type Hub struct {
 	config Config
 	self   *self.State
+	// pair is nil unless the hub is a [Member]'s. It is told what the lines carry.
+	pair *dual.Arbiter
+	// changed is set whenever the state may have changed. A member clears it when it brings its standby up to date.
+	changed bool
 	parts
 }
 
@@ -82,9 +87,19 @@ func New(config Config) (*Hub, error) {
 // Start implements [bus.Node].
 func (h *Hub) Start(now bus.Time, out bus.Output) {
 	h.parts = parts{out: out, now: now, faults: faultLog{}}
+	h.self.PowerOn()
+	h.assemble()
+	h.site = site.Open(h.self, &h.effects, diskOutput{out, h}, h.config.Memory)
+	h.site.LoadPair(now)
+	h.load()
+	h.reset()
+	h.settle()
+}
+
+// assemble makes every part but the disk's, each empty.
+func (h *Hub) assemble() {
 	own, timers, effects := h.self, &h.timers, &h.effects
-	own.PowerOn()
-	h.ports = port.NewGroup(own, effects, out, h.config.Ports)
+	h.ports = port.NewGroup(own, effects, h.out, h.config.Ports)
 	h.devices = topology.NewTable(own, timers, effects)
 	h.slaveHubs = cascade.New(own, h.devices, effects)
 	h.children = downstream.New(own, h.ports, h.devices, h.slaveHubs, timers, effects)
@@ -96,10 +111,6 @@ func (h *Hub) Start(now bus.Time, out bus.Output) {
 	h.votes = relay.NewVotes(own, h.devices, timers, effects)
 	h.watchdog = relay.NewWatchdog(own, h.devices, timers, h.config.Watchdog)
 	h.video = video.New(h.devices, effects)
-	h.site = site.Open(own, effects, diskOutput{out, h}, h.config.Memory)
-	h.load()
-	h.reset()
-	h.settle()
 }
 
 func (h *Hub) started() bool { return h.out != nil }

@@ -3,7 +3,6 @@ package hub
 import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
-	"github.com/comm485/comm485/hub/internal/cascade"
 	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/timer"
@@ -41,10 +40,13 @@ func (h *Hub) handleFrame(p *port.Port) {
 		return
 	}
 	forwarded, header := p.CompleteIncoming(now, packet), packet.Header()
-	if p.TakeEcho(now, header) {
+	if h.takePresence(p, packet) || p.TakeEcho(now, header) {
 		return
 	}
 	p.Overhear(header)
+	if h.takeAsMember(p, packet) {
+		return
+	}
 	switch {
 	case packet.From == h.Address():
 		h.parent.HandleOwnAddress(now, p, packet)
@@ -83,13 +85,7 @@ func (h *Hub) handleChildFrame(p *port.Port, packet messages.Packet) {
 		h.displays.HandleFrame(h.now, p, packet)
 	}
 	awaited := p.IsAnsweredBy(packet)
-	if slave := h.slaveHubs.Find(packet.From); slave != nil && packet.To == h.Address() && p.Child(packet.From) != nil {
-		page, list, _ := cascade.PageOf(packet.Message)
-		for _, entry := range page.Entries {
-			slave.TakePageEntry(h.now, list, entry, awaited)
-			h.applyEffects()
-		}
-	}
+	h.takeList(p, packet, awaited)
 	if awaited {
 		h.endTransaction(p, packet)
 	} else if packet.To == h.Address() {

@@ -99,8 +99,9 @@ func (h *Hub) answer(p *port.Port, request messages.Packet) messages.Message {
 func (h *Hub) answerSignal(p *port.Port, from messages.Address, signal messages.Signal) messages.Message {
 	switch signal {
 	case messages.CamInfoRequest:
-		info := messages.HubInfo{Role: h.site.Settings().Role}.CamInfo()
-		info.Device, info.ROMVersion, info.DeviceType = h.Address(), romVersion, self.DeviceType
+		pair := h.self.Dual()
+		info := messages.HubInfo{Role: h.site.Settings().Role, Dual: pair.Default, StandbyCRC: pair.OtherROM}.CamInfo()
+		info.Device, info.ROMVersion, info.ROMCRC, info.DeviceType = h.Address(), romVersion, pair.ROM, self.DeviceType
 		return info
 	case messages.ErrorStatsRequest:
 		return h.ports.ErrorStats()

@@ -10,6 +10,7 @@ import (
 // hands a transition to the relays, the disk, the log, the displays and the video.
 func (h *Hub) step(address messages.Address, input status.Input) status.Transition {
 	t := h.statuses.Step(address, input)
+	h.changed = true
 	if t.Returned {
 		h.out.Report(Returned{Device: address})
 	}

@@ -118,6 +118,9 @@ func (h *Hub) endTransaction(p *port.Port, reply messages.Packet) {
 	switch work, request := p.EndTransaction(h.now, reply); work {
 	case port.Poll:
 		h.children.EndPoll(h.now, p, request.Message, reply)
+		if reply.Message == nil {
+			h.missAsMember(p)
+		}
 	case port.Forward:
 		h.children.EndForward(h.now, p, request, reply)
 	case port.Scan:

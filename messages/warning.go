@@ -62,6 +62,16 @@ const (
 	WarnCapture Warning = 0x8036
 	// WarnInternal: a part of a station has met a bug, and is being started again.
 	WarnInternal Warning = 0x8037
+	// WarnStandbyBehind: the standby of a dual hub lacks some of the active member's state, or cannot store it.
+	WarnStandbyBehind Warning = 0x8040
+	// WarnPairDiffers: the members of a dual hub are configured differently.
+	WarnPairDiffers Warning = 0x8041
+	// WarnPairDisputes: the members of a dual hub have run apart, and disagreed on an inhibit or the device list.
+	WarnPairDisputes Warning = 0x8042
+	// WarnStaleTakeover: a member of a dual hub has taken over without the other's latest state.
+	WarnStaleTakeover Warning = 0x8043
+	// WarnStandbyDeaf: the standby of a dual hub does not hear a line. It has the port number added.
+	WarnStandbyDeaf Warning = 0x8200
 	// WarnWiring is an address conflict, a loop, a second master or a line
 	// full of noise. It has the port number added.
 	WarnWiring Warning = 0x8100
@@ -113,6 +123,16 @@ func (w Warning) String() string {
 		return "the ends of inhibits, forced relays and the walk test cannot be saved, so a restart may forget them"
 	case w == WarnUpkeepLost:
 		return "the stored ends of inhibits, forced relays and walk test could not be read: check every inhibit and relay"
+	case w == WarnStandbyBehind:
+		return "the standby is out of step, so a takeover could lose acknowledgements and inhibits"
+	case w == WarnPairDiffers:
+		return "the two halves of the dual hub are configured differently: the log of either names the settings"
+	case w == WarnPairDisputes:
+		return "the two halves of the dual hub ran apart, and disagreed on inhibits or the device list: check those, and then clear this warning"
+	case w == WarnStaleTakeover:
+		return "this half of the dual hub took over without the other's latest state: check every inhibit, and then clear this warning"
+	case w&^0xFF == WarnStandbyDeaf:
+		return fmt.Sprintf("the standby does not hear port %d", port)
 	case outOfService[w] != "":
 		return outOfService[w] + " is out of service: the station's journal and log give the cause"
 	case w == WarnAlarmBit:

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/comm485/comm485/frame"
@@ -120,6 +121,18 @@ func (f *Feed) Remove(device messages.Address) {
 func (f *Feed) HoldsAlarm(device messages.Address) bool {
 	h := f.byAddress[device]
 	return h != nil && slices.ContainsFunc(h.pending, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
+}
+
+// All gives each device's present state, in the order of the lists. With it come the earlier states that the parent has yet
+// to learn, oldest first, which the caller must not change.
+func (f *Feed) All() iter.Seq2[messages.ListEntry, []messages.ListEntry] {
+	return func(yield func(messages.ListEntry, []messages.ListEntry) bool) {
+		for _, h := range f.order {
+			if !yield(h.present, h.pending[:max(len(h.pending)-1, 0)]) {
+				return
+			}
+		}
+	}
 }
 
 // Retell makes the next Changes hold every device, for a parent that may have missed some, or is new.

@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/comm485/comm485/bus"
@@ -59,6 +60,9 @@ func (v *verifier) member(address messages.Address) *member {
 	}
 	return v.members[address]
 }
+
+// addresses returns the devices that are known, in order.
+func (v *verifier) addresses() []messages.Address { return slices.Sorted(maps.Keys(v.members)) }
 
 func (v *verifier) suspect(address messages.Address, why doubt) {
 	m := v.member(address)

@@ -55,6 +55,15 @@ func (r Request) Failure(cause error) error {
 	return fmt.Errorf("%v to %v: %w", r.Message.Type(), r.To, cause)
 }
 
+// IsTraffic reports an effect that only moves a frame. Whatever the frame changes is an effect of its own.
+func IsTraffic(e Effect) bool {
+	switch e.(type) {
+	case Send, Finished, Deliver:
+		return true
+	}
+	return false
+}
+
 // Send asks for a request to be queued on a port. Its outcome is always a [Finished].
 type Send struct {
 	Request

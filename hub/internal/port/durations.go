@@ -52,6 +52,9 @@ const (
 	// echoTimeout is how long a port that is known to echo waits for each echo. It outlasts a stall of the process.
 	echoTimeout = 5 * time.Second
 
+	// longestBusy bounds how long the member of a dual hub that takes a line over waits for its predecessor's last reply.
+	longestBusy = 250 * time.Millisecond
+
 	// leastYield is how long a line is left to another hub after that hub was last heard on it.
 	leastYield = 90 * time.Second
 )

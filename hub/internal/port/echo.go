@@ -19,6 +19,9 @@ type echoes struct {
 	sent   [16]sentFrame
 	count  uint
 	echoed int
+	// own counts the frames that had the hub's own address, and ownEnd is when the last of them ended.
+	own    uint32
+	ownEnd bus.Time
 }
 
 type sentFrame struct {

@@ -95,6 +95,7 @@ func (p *Port) send(now bus.Time, packet messages.Packet) {
 	p.touch()
 	_ = p.line.Send(now, packet) // the hub's own packets all fit a frame
 	p.noteSent(packet.Header())
+	p.echoes.own, p.echoes.ownEnd = p.echoes.own+1, p.line.SentUntil()
 }
 
 // Halt drops all work, except a reply that is owed and a frame that is half sent.

@@ -53,6 +53,8 @@ type scheduler struct {
 	requestLead time.Duration
 	// nextPageBy holds back routine work that has no credit, while a transfer's next page is expected.
 	nextPageBy bus.Time
+	// freeAt holds back all work of a dual hub, while the line may be in use or not yet connected.
+	freeAt bus.Time
 	// pingDue is when a ping test wants its next ping.
 	pingDue bus.Time
 }

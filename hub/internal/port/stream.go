@@ -15,7 +15,7 @@ import (
 // clearAt returns the earliest time to start a frame. A line that never falls silent counts as clear in the end, but not
 // while a display of its own streams whole pages on it: that display could hear nothing, and would lose a page.
 func (p *Port) clearAt() bus.Time {
-	at, pageAt := p.line.ClearAt(), p.frames.pageAt
+	at, pageAt := max(p.line.ClearAt(), p.scheduler.freeAt), p.frames.pageAt
 	if pageAt == 0 || p.children.living != 1 {
 		return at
 	}

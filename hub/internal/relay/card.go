@@ -67,6 +67,7 @@ func (c *card) isUnused() bool {
 // wake has a card's next step decided at a time. Even now means after all that happens at
 // this instant, so that a list which ends one alarm and begins another is judged as a whole.
 func (v *Votes) wake(at bus.Time, c *card) {
+	at = max(at, v.heldUntil)
 	if at < c.wakeAt && v.self.Active() {
 		v.timers.Cancel(func(t timer.Timer) bool { return t.Kind == timer.SendVote && t.Device == c.address })
 		c.wakeAt = at

@@ -46,6 +46,8 @@ type Votes struct {
 	cards []*card
 	// byVoter has each voter's ballot for its present route.
 	byVoter map[messages.Address]*ballot
+	// heldUntil is the earliest time at which a card is sent anything.
+	heldUntil bus.Time
 }
 
 // NewVotes returns a set with no routes.
@@ -173,6 +175,9 @@ func (v *Votes) Activate(now bus.Time) {
 	}
 	v.timers.Set(timer.Timer{At: now + voteRefresh, Kind: timer.RefreshVotes})
 }
+
+// HoldUntil sends nothing before a time, by which every voter will have been heard afresh.
+func (v *Votes) HoldUntil(at bus.Time) { v.heldUntil = at }
 
 // Refresh handles [timer.RefreshVotes].
 func (v *Votes) Refresh(now bus.Time) {

@@ -54,6 +54,8 @@ type State struct {
 	intervals       Intervals
 	warnings        bus.Warnings
 	random          *rand.Rand
+	dual            Dual
+	signatureSeed   uint64
 }
 
 // New returns the state of a dormant hub. The seed decides its discovery signature and all its jitter.
@@ -61,9 +63,9 @@ func New(address messages.Address, intervals Intervals, seed uint64) *State {
 	return &State{address: address, intervals: intervals, random: rand.New(rand.NewPCG(seed, uint64(address)))}
 }
 
-// PowerOn forgets all but the address and the position in the random sequence.
+// PowerOn forgets all but the address, the settings and the position in the random sequence.
 func (s *State) PowerOn() {
-	*s = State{address: s.address, intervals: s.intervals, random: s.random}
+	*s = State{address: s.address, intervals: s.intervals, random: s.random, dual: s.dual}
 }
 
 // Address returns the hub's address.
@@ -117,5 +119,9 @@ func (s *State) Jitter(limit time.Duration) time.Duration {
 
 // NewResponder returns the hub's side of being discovered by a parent, with a fresh signature.
 func (s *State) NewResponder(ports int) *discovery.Responder {
+	if s.IsDual() {
+		s.signatureSeed = s.random.Uint64()
+		return s.seededResponder(ports)
+	}
 	return discovery.NewResponder(s.address, ports, s.random)
 }

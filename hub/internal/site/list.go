@@ -62,9 +62,14 @@ func (s *Store) WriteLists(now bus.Time, state State) {
 	s.received = nil
 	for _, r := range received {
 		s.listWrites++
+		adoptions := s.adoptions
 		records := bus.Records{listRecord: r.data, inhibitsRecord: s.inhibits.overlaid(r.list).encode(), stateRecord: state.encode()}
 		s.keeper.Store(now, records, func(now bus.Time, err error) {
 			s.listWrites--
+			if adoptions != s.adoptions {
+				s.saveAdopted(now) // the other member has taken over meanwhile, and its list counts
+				return
+			}
 			if err == nil {
 				s.inhibits = s.inhibits.overlaid(r.list)
 				// A SUPPRESS that came during the write is saved after it, but without the list's inhibits.

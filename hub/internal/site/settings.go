@@ -18,7 +18,8 @@ func (s *Store) loadSettings() {
 }
 
 // permitted refuses settings that would turn a master into a slave or the
-// reverse, which only whoever runs the hub may do. It also refuses roles that hubd lacks.
+// reverse, which only whoever runs the hub may do. It also refuses roles that hubd lacks, and a change
+// between being single and being one of a pair. A member takes either default role, and keeps its own: the settings may have been read from the other.
 func (s *Store) permitted(offered messages.Settings) (*messages.HubSettings, bool) {
 	settings, ok := offered.(*messages.HubSettings)
 	if !ok {
@@ -26,15 +27,32 @@ func (s *Store) permitted(offered messages.Settings) (*messages.HubSettings, boo
 	}
 	isMaster := s.self.Role() == self.Master
 	keepsRole := (settings.Address == messages.MasterHub) == isMaster && (settings.Role == messages.RoleMaster) == isMaster
-	return settings, keepsRole && settings.Role != messages.RolePrimary && settings.Dual == messages.NotDual
+	keepsDual := settings.Dual == messages.NotDual || s.self.IsDual()
+	settings.Dual = s.self.Dual().Default
+	return settings, keepsRole && settings.Role != messages.RolePrimary && keepsDual
+}
+
+// settingsRecord leaves out the default role, which belongs to the machine. The file then opens in either member, or in a single hub.
+func settingsRecord(settings messages.HubSettings) bus.Records {
+	settings.Dual = messages.NotDual
+	return bus.SettingsRecord(&settings)
+}
+
+// withoutDefault encodes the settings that both members of a dual hub have.
+func withoutDefault(settings messages.HubSettings) messages.CamThresh {
+	settings.Dual = messages.NotDual
+	return messages.EncodeSettings(&settings)
 }
 
 // storeSettings takes CAMTHRESH, which has no answer unless it is refused.
 func (s *Store) storeSettings(now bus.Time, m messages.CamThresh) messages.Message {
 	offered, err := m.SettingsFor(s.self.Address())
-	if _, ok := s.permitted(offered); err != nil || !ok {
+	asked, isHub := offered.(*messages.HubSettings)
+	endsPair := isHub && s.self.IsDual() && asked.Dual == messages.NotDual
+	settings, ok := s.permitted(offered)
+	if err != nil || !ok || endsPair {
 		return messages.Nak{Of: m.Type()}
 	}
-	s.keeper.Store(now, bus.SettingsRecord(offered), func(bus.Time, error) { s.loadSettings() })
+	s.keeper.Store(now, settingsRecord(*settings), func(bus.Time, error) { s.loadSettings() })
 	return nil
 }

@@ -22,12 +22,17 @@ type Store struct {
 	list []byte
 	// inhibits also has devices that are not in the list, so it is the truth and the list's bits are not.
 	inhibits inhibits
-	// retryAt is when inhibits that the disk has refused are offered to it again.
+	// retryAt is when inhibits, or the other member's data, that the disk has refused are offered to it again.
 	retryAt bus.Time
 	saver   saver
 	// received has the lists that wait for WriteLists, and listWrites counts those that are being written.
 	received   []receivedList
 	listWrites int
+
+	// adoptions counts the times that the other member's data has replaced the hub's own, and savingAdopted is set while that is written.
+	adoptions     int
+	savingAdopted bool
+	alone         bool
 
 	cache *transfer.Cache
 	// cachePort is the port of the cache's latest request, on which a slow answer is sent.
@@ -63,11 +68,15 @@ func (s *Store) Deadline() bus.Time {
 	return min(s.keeper.Deadline(), s.cache.Deadline(), s.retryAt, s.SaveDue())
 }
 
-// Tick refuses writes that have taken too long, and tries refused inhibits again.
+// Tick refuses writes that have taken too long, and tries refused ones again.
 func (s *Store) Tick(now bus.Time) {
 	if now >= s.retryAt {
 		s.retryAt = bus.Never
 		s.saveInhibits(now, func() {})
+		if s.self.IsDual() {
+			s.saveAdopted(now)
+			s.savePair(now)
+		}
 	}
 	s.keeper.Tick(now)
 }

@@ -40,6 +40,8 @@ type Link struct {
 // parent is what a slave hub knows of its present parent.
 type parent struct {
 	heard bus.Time
+	// isOwn is set once the parent has said that it is hubd's.
+	isOwn bool
 	// resetHeard is set if the parent has begun discovery afresh.
 	resetHeard bool
 	// remindAt is when the feed next repeats itself, and unheeded counts requests for a list while this hub is dormant.
@@ -109,6 +111,7 @@ func (l *Link) HandleFrame(now bus.Time, p *port.Port, packet messages.Packet, f
 	}
 	if packet.From == l.self.Parent() && packet.To == l.self.Address() && self.IsOwnHub(packet.Message) {
 		l.feed.Trust()
+		l.parent.isOwn = true
 	}
 	if packet.From != l.self.Parent() || !IsMasterFrame(packet) {
 		return

@@ -1,0 +1,201 @@
+package dual
+
+import (
+	"time"
+
+	"github.com/comm485/comm485/bus"
+)
+
+const (
+	// never is the time of what has not happened. Durations can be added to it and taken from it.
+	never bus.Time = -bus.Never
+	// enough is how many frames or misses count as evidence. One can be noise.
+	enough = 2
+)
+
+// LineConfig describes one port.
+type LineConfig struct {
+	// Shared is set if both members have an adapter on the line.
+	Shared bool
+	Timing bus.Timing
+}
+
+// line is what a member has observed on one line, since it took its present role.
+type line struct {
+	LineConfig
+	down bool
+	// hubAt and deviceAt are when a frame with the hub's address, and one with another, was last heard.
+	hubAt, deviceAt bus.Time
+
+	// The active member counts its own frames, those of others, and the polls that have gone unanswered in a row.
+	sent, heard uint32
+	missed      int
+	presenceAt  bus.Time
+
+	// active is the active member's last report, for the standby to compare with what it hears. heardGrewAt is when its Heard last grew.
+	active      LineReport
+	heardGrewAt bus.Time
+	// unheard counts the active's frames that the standby has missed in a row, and unheardAt is when those were enough.
+	unheard   uint32
+	unheardAt bus.Time
+	// sinceHub counts the devices' frames since hubAt.
+	sinceHub int
+	// extra counts the devices' frames that the active has missed in a row, and extraAt is when those were enough.
+	extra   int
+	extraAt bus.Time
+	// prompted is set if the last frame was the parent's, and asked the hub for an answer.
+	prompted bool
+	// returned is set if the standby's adapter has come back since it last heard the hub.
+	returned bool
+}
+
+func (l *line) forget() {
+	*l = line{LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never}
+}
+
+func (l *line) lag() time.Duration { return l.Timing.Scale(hearingLag) + l.Timing.Latency }
+
+func (l *line) isLost() bool { return l.Shared && (l.down || l.missed >= enough) }
+
+func (l *line) isHeld() bool { return l.Shared && l.heard > 0 && !l.isLost() }
+
+func (l *line) report(now bus.Time, role Role) LineReport {
+	if role == Standby {
+		return LineReport{Down: l.down, Deaf: l.Shared && (l.down || l.unheard >= enough && now >= l.unheardAt+deafAfter)}
+	}
+	return LineReport{Sent: l.sent, Heard: l.heard, Silent: now - max(l.deviceAt, never/2), Down: l.down, Held: l.isHeld(), Lost: l.isLost()}
+}
+
+func (l *line) hearHub(now bus.Time) {
+	l.hubAt, l.unheard, l.sinceHub, l.returned = now, 0, 0, false
+}
+
+func (l *line) hearDevice(now bus.Time) {
+	l.deviceAt, l.missed = now, 0
+	l.heard++
+	l.sinceHub++
+	if now < l.heardGrewAt+l.lag() {
+		return // the active member may have counted this frame already
+	}
+	l.extra++
+	if l.extra == enough {
+		l.extraAt = now
+	}
+}
+
+// compare takes the active member's report. afresh is set if it has only now become active, so that its counts start again.
+func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
+	if afresh || report.Heard != l.active.Heard {
+		l.extra, l.heardGrewAt = 0, now
+	}
+	// Frames that were sent while the standby heard the hub need not all have been heard: only a run of misses counts.
+	if afresh || report.Sent < l.active.Sent || now < l.hubAt+beatInterval+l.lag() {
+		l.unheard = 0
+	} else {
+		if l.unheard < enough {
+			l.unheardAt = now
+		}
+		l.unheard += report.Sent - l.active.Sent
+	}
+	l.active = report
+}
+
+func (l *line) missesHub(now bus.Time) bool { return l.unheard >= enough && now >= l.unheardAt+l.lag() }
+
+// gains reports whether the standby would reach devices on the line that the active member does not. reportAt is when the
+// active's report came, and seenAt the standby's latest time that it takes into account.
+func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
+	switch lastAnswer := reportAt - l.active.Silent; {
+	case !l.Shared || l.down:
+		return false
+	case l.active.Down:
+		return true
+	case l.extra >= enough && seenAt >= l.extraAt+l.lag()/2: // the active's receiver is dead
+		return true
+	case l.sinceHub >= enough && l.missesHub(now): // its transmitter is
+		return true
+	default:
+		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
+		// was deaf before the loss, or that heard the polls go on after it, has nothing to offer.
+		together := l.hubAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < lastAnswer+l.lag()
+		return l.active.Lost && (together && now >= lastAnswer+2*l.lag() || l.returned && l.missesHub(now))
+	}
+}
+
+// loses reports whether the standby would not reach the devices that the active member does.
+func (l *line) loses(now bus.Time) bool {
+	return l.Shared && l.active.Held && (l.down || l.missesHub(now))
+}
+
+// SetLineUp says whether a port's adapter is there.
+func (a *Arbiter) SetLineUp(port int, up bool) {
+	l := &a.lines[port]
+	l.returned = up && (l.down || l.returned)
+	l.down = !up
+}
+
+// HearDevice takes a frame with any address but the hub's. prompt is set for a parent's frame that the hub must answer.
+func (a *Arbiter) HearDevice(now bus.Time, port int, prompt bool) {
+	l := &a.lines[port]
+	if !l.Shared {
+		return
+	}
+	l.hearDevice(now)
+	a.proven, a.claimAt, l.prompted = true, never, prompt
+	switch {
+	case a.role == Claiming:
+		a.decideBy(now)
+	case a.role != Standby:
+	case prompt:
+		a.prompts = min(a.prompts+1, enough)
+		a.firstPromptAt, a.promptDue = min(a.firstPromptAt, now), now+l.Timing.Scale(promptWait)+l.Timing.Latency
+		a.decideBy(max(a.promptDue, a.peer.heardAt+promptLinkSilence))
+	case l.extra == enough:
+		a.beatAt = min(a.beatAt, now+l.lag()/2)
+	}
+}
+
+// HearBytes takes the start of a frame. After a prompt it may be a long answer.
+func (a *Arbiter) HearBytes(now bus.Time, port int) {
+	if l := &a.lines[port]; l.prompted {
+		a.promptDue = max(a.promptDue, now+l.Timing.Scale(promptWait)+l.Timing.Latency)
+	}
+}
+
+// HearGarble takes a broken frame, which may have been the other member's.
+func (a *Arbiter) HearGarble(port int) {
+	a.lines[port].unheard, a.prompts = 0, 0
+}
+
+// MissPoll takes a poll of the active member's that nothing has answered.
+func (a *Arbiter) MissPoll(now bus.Time, port int) {
+	l := &a.lines[port]
+	l.missed = min(l.missed+1, enough+1)
+	if l.missed == enough {
+		a.BeatNow(now) // the standby may be able to take over before a device has failed
+	}
+}
+
+// CountSent takes the number of frames with the hub's address that a port has sent, and the end of the last. It reports
+// whether PRESENCE is due on that line.
+func (a *Arbiter) CountSent(now bus.Time, port int, count uint32, last bus.Time) (presenceDue bool) {
+	l := &a.lines[port]
+	l.sent = count
+	if !l.Shared || !a.role.Sends() || a.IsVouchedFor(now) {
+		return false
+	}
+	presenceDue = now >= last+l.Timing.Scale(idlePresence) || now >= l.presenceAt+l.Timing.Scale(busyPresence)
+	if presenceDue {
+		l.presenceAt = now
+	}
+	return presenceDue
+}
+
+// Lines returns what this member knows of each line.
+func (a *Arbiter) Lines(now bus.Time) []LineReport {
+	reports := make([]LineReport, len(a.lines))
+	for i := range a.lines {
+		reports[i] = a.lines[i].report(now, a.role)
+	}
+	return reports
+}

@@ -1,0 +1,199 @@
+package hub
+
+import (
+	"slices"
+	"time"
+
+	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub/internal/dual"
+	"github.com/comm485/comm485/hub/internal/effect"
+	"github.com/comm485/comm485/hub/internal/handover"
+	"github.com/comm485/comm485/hub/internal/port"
+	"github.com/comm485/comm485/hub/internal/self"
+	"github.com/comm485/comm485/internal/extension"
+	"github.com/comm485/comm485/messages"
+)
+
+const (
+	// connectTime is how long a network port has to connect after a takeover, before its devices are polled all the same.
+	connectTime = 3 * time.Second
+	// hearAfresh is how long a member that has missed some of the traffic holds its votes back. By then each voter has been polled again.
+	hearAfresh = 2 * time.Second
+)
+
+// decide lets the arbiter judge, and carries out what follows.
+func (m *Member) decide() {
+	if m.sender != nil {
+		m.arbiter.Hold(dual.Holding{Warm: m.hub.Active(), Alone: m.hub.site.Alone(), InStep: m.hubInStep()})
+	}
+	cause := m.arbiter.Decide(m.now)
+	switch {
+	case cause == dual.Silent:
+		m.takeOver(nil)
+	case cause == dual.Asked || cause == dual.LinesLost:
+		m.cause = cause
+		m.tell(&handover.Offer{Cause: cause, Ports: m.hub.moments()})
+		m.standBy(m.hub.carry(), m.now)
+	case cause != dual.Unchanged:
+		m.cause = cause
+		m.standBy(m.hub.carry(), unknown)
+		m.standby.blindAt = m.now
+	case m.arbiter.RivalHasGone(m.now):
+		m.recover()
+	}
+	if m.arbiter.Role().Sends() {
+		m.showPresence()
+	}
+	m.announceRole()
+	m.checkHealth()
+}
+
+// takeOver starts the hub from the standby's state. The offer is nil unless the other member has handed over.
+func (m *Member) takeOver(offer *handover.Offer) {
+	h, s := m.hub, m.standby
+	m.cause, m.health.runningSince, m.health.wellAt = dual.Silent, m.now, m.now
+	state, doubt := s.state, current
+	if offer == nil {
+		state, doubt = m.bestKnown()
+	} else {
+		m.cause = offer.Cause
+	}
+	if doubt == incomplete {
+		state = state.Unacknowledged()
+	}
+	if doubt == incomplete && state.IsRunning() {
+		state = state.WithoutSilentVotes()
+	}
+	m.standby, m.sender = nil, handover.NewSender(m.random.Uint64())
+	h.resume(m.now, state)
+	if doubt == incomplete && state.IsRunning() {
+		h.votes.HoldUntil(m.now + hearAfresh + port.MissesToFail*m.config.PollInterval)
+	}
+	h.proceed(state)
+	if doubt != current && h.self.Role().OwnsStatus() {
+		h.correctDisplays()
+		if s.hubAt != unknown || state.IsRunning() || len(state.Inhibits) > 0 {
+			h.warn(messages.WarnStaleTakeover)
+		}
+	}
+	if offer != nil {
+		m.continueFrom(offer.Ports)
+	}
+	m.awaitPrivatePorts()
+	h.settle()
+}
+
+func (m *Member) continueFrom(moments []port.Moment) {
+	var longest time.Duration
+	for i, p := range m.hub.ports.All()[:min(len(moments), len(m.config.Ports))] {
+		p.ContinueFrom(m.now, moments[i])
+		longest = max(longest, moments[i].BusyFor)
+	}
+	m.arbiter.Delay(longest)
+}
+
+// awaitPrivatePorts gives network ports the time to connect, and the program's own station the time to start.
+func (m *Member) awaitPrivatePorts() {
+	for _, number := range m.config.Private {
+		p := m.hub.ports.Port(number)
+		if p.HasPolled() && m.hub.Active() {
+			p.HoldUntil(m.now + connectTime)
+			m.connectBy[number] = m.now + connectTime
+		}
+		for _, child := range p.Children() {
+			if child.IsDisplay() && child.Alive() {
+				child.Hear(m.now, child.Flags())
+			}
+		}
+	}
+}
+
+// releasePort follows the connection of a port, and reports whether the hub was waiting for that.
+func (m *Member) releasePort(number int) bool {
+	if m.standby != nil || m.now >= m.connectBy[number] {
+		return false
+	}
+	delete(m.connectBy, number)
+	m.hub.ports.Port(number).HoldUntil(m.now)
+	m.hub.settle()
+	return true
+}
+
+// correctDisplays has each display read the list again, since another member may have told it anything.
+func (h *Hub) correctDisplays() {
+	if !h.Active() || h.self.Role().HasParent() {
+		return
+	}
+	h.displays.DoubtHealthy()
+	for _, p := range h.ports.All() {
+		p.AnnounceActive(h.now)
+	}
+}
+
+// restartFrom puts the active member's own hub into a state, without a gap in its polling.
+func (m *Member) restartFrom(state handover.State) {
+	moments := m.hub.moments()
+	m.hub.resume(m.now, state)
+	m.hub.proceed(state)
+	m.continueFrom(moments)
+	m.hub.changed = true
+}
+
+// recover follows a time in which both members were active. The other may have taken changes from slave hubs, cast votes
+// and alerted displays, and its frames may have passed for a loop.
+func (m *Member) recover() {
+	state := m.hub.carry()
+	for i, p := range state.Ports {
+		if p.Role != port.Upstream {
+			state.Ports[i].Role = port.Downstream
+		}
+	}
+	m.restartFrom(state)
+	m.hub.correctDisplays()
+	m.hub.settle()
+}
+
+// mayMerge is false during discovery, which a merge would begin again.
+func (m *Member) mayMerge() bool {
+	return m.arbiter.Role() == dual.Active && m.hub.self.Phase() != self.Discovering
+}
+
+// merge takes in the state that the other member had while it ran alone.
+func (m *Member) merge(theirs handover.State) {
+	state, disputes := m.hub.carry().Merge(theirs)
+	m.restartFrom(state)
+	m.out.Report(Reconciled(disputes))
+	if disputes.Lists || len(disputes.Inhibits) > 0 {
+		m.hub.warn(messages.WarnPairDisputes)
+	}
+	m.hub.settle()
+	m.arbiter.BeatNow(m.now)
+}
+
+// showPresence sends PRESENCE on each line where that is due.
+func (m *Member) showPresence() {
+	presence := extension.Presence(uint16(m.arbiter.Identity()))
+	for _, p := range m.hub.ports.All() {
+		count, last := p.OwnFrames()
+		if due := m.arbiter.CountSent(m.now, p.Number(), count, last); due && !p.HasRequest(m.hub.Address(), presence) {
+			_ = p.Request(m.now, effect.Request{To: m.hub.Address(), Message: presence, Attempts: 1}) // a line that is not the hub's gets none
+		}
+	}
+	m.hub.settle()
+}
+
+// holdAsStandby tells the arbiter what the standby's state is worth.
+func (m *Member) holdAsStandby() {
+	s, state := m.standby, &m.standby.state
+	holding := dual.Holding{Warm: state.IsRunning(), Alone: m.hub.site.Alone(), InStep: s.revision != 0}
+	for _, path := range state.Paths {
+		holding.Answered = holding.Answered || holding.Warm && path.Child.Flags.Has(frame.Ready) && m.config.isShared(path.Port)
+	}
+	ownsLine := false
+	for number, p := range state.Ports {
+		ownsLine = ownsLine || m.config.isShared(number) && slices.Contains([]port.Role{port.Downstream, port.Contested}, p.Role)
+	}
+	isDormant := state.Self.Phase == self.Dormant
+	holding.Quiet = m.hub.self.Role().HasParent() && (isDormant && s.revision != 0 && len(m.config.Private) == 0 || !isDormant && !ownsLine)
+	m.arbiter.Hold(holding)
+}

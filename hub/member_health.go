@@ -159,14 +159,14 @@ func (m *Member) checkHealth() {
 	if m.arbiter.Role() != dual.Active {
 		return
 	}
+	for _, t := range m.health.troubles {
+		h.stand(t.code, true)
+	}
 	_, raised := h.self.Carry()
 	for _, code := range raised {
 		if isPairTrouble(code) && !slices.ContainsFunc(m.health.troubles, func(t trouble) bool { return t.code == code }) {
 			h.stand(code, false)
 		}
-	}
-	for _, t := range m.health.troubles {
-		h.stand(t.code, true)
 	}
 	if inStep := m.hubInStep(); inStep || m.now >= m.health.runningSince+handover.InStepWithin {
 		h.site.SetAlone(m.now, !inStep)

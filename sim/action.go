@@ -26,6 +26,10 @@ const (
 	Jam        Verb = "jam"
 	Noise      Verb = "noise"
 	Mend       Verb = "mend"
+	// These three apply to a dual hub. For one of those, PowerOff stops the active member, and PowerOn starts both.
+	Switchover Verb = "switchover"
+	CutLink    Verb = "cut-link"
+	MendLink   Verb = "mend-link"
 	// These four are an operator's actions, made at the first display that is online.
 	Acknowledge Verb = "ack"
 	ResetAlarm  Verb = "reset-alarm"
@@ -49,6 +53,7 @@ const (
 	onDetector
 	onSlave
 	onCable
+	onPair
 	viaDisplay
 )
 
@@ -69,6 +74,9 @@ var verbs = []verbInfo{
 	{Jam, onCable, "the cable to %s is jammed"},
 	{Noise, onCable, "the cable to %s picks up noise"},
 	{Mend, onCable, "the cable to %s is mended"},
+	{Switchover, onPair, "an engineer asks %s for a switchover"},
+	{CutLink, onPair, "the link between the members of %s is cut"},
+	{MendLink, onPair, "the link between the members of %s is mended"},
 	{Acknowledge, viaDisplay, "an operator acknowledges %s"},
 	{ResetAlarm, viaDisplay, "an operator resets the alarm of %s"},
 	{Inhibit, viaDisplay, "an operator inhibits %s"},
@@ -105,6 +113,15 @@ func (a Action) String() string {
 // Level implements [bus.Event].
 func (Action) Level() slog.Level { return slog.LevelInfo }
 
+// refused is the event of a site's action that could not be carried out.
+type refused struct{ err error }
+
+// String implements [bus.Event].
+func (r refused) String() string { return "that is refused: " + r.err.Error() }
+
+// Level implements [bus.Event].
+func (refused) Level() slog.Level { return slog.LevelWarn }
+
 // check returns an error if the action does not fit the network.
 func (n *Network) check(a Action) error {
 	v, err := a.Verb.lookUp()
@@ -119,8 +136,9 @@ func (n *Network) check(a Action) error {
 	}
 	_, detects := node.machine.(detector)
 	_, warns := node.machine.(warner)
+	_, isDual := node.machine.(*process)
 	switch {
-	case v.target == onDetector && !detects, v.target == onSlave && !warns, v.target == onCable && node.parentCable() == nil:
+	case v.target == onDetector && !detects, v.target == onSlave && !warns, v.target == onPair && !isDual, v.target == onCable && node.parentCable() == nil:
 		return fmt.Errorf("%s does not apply to %s", a.Verb, a.Device.Describe())
 	case v.target == viaDisplay && n.operatorDisplay() == nil:
 		return errors.New(string(a.Verb) + " needs a display")
@@ -135,6 +153,11 @@ func (n *Network) Do(a Action) error {
 	}
 	n.report(0, a)
 	node := n.byAddr[a.Device]
+	if member, isDual := node.machine.(*process); isDual {
+		if done, err := member.pair.do(a.Verb); done {
+			return err
+		}
+	}
 	switch a.Verb {
 	case Fire, Extinguish:
 		if d, ok := node.machine.(detector); ok {

@@ -45,7 +45,7 @@ func (s *Site) BuildLive(seed uint64, st *station.Station) *Live {
 func (l *Live) AddStation(st *station.Station, port *Port) {
 	machine := st.Node(func(f func()) error { return l.Do(func(*Network) { f() }) })
 	_ = l.Do(func(n *Network) {
-		n.Connect(port, n.Add(st.Address(), machine, st.Timing()).Port(0))
+		n.Connect(port, append(port.otherMembers(), n.Add(st.Address(), machine, st.Timing()).Port(0))...)
 		l.stations = append(l.stations, st)
 	})
 }

@@ -27,6 +27,7 @@ type siteFile struct {
 	PollInterval   tomlfile.Interval  `toml:"poll_interval"`
 	RescanInterval tomlfile.Duration  `toml:"rescan_interval"`
 	WatchdogRelay  devlist.RelayRoute `toml:"watchdog_relay"`
+	Dual           tomlfile.Addresses `toml:"dual"`
 	Devices        []deviceEntry      `toml:"device"`
 	Cables         []cableEntry       `toml:"cable"`
 	Strict         []strictEntry      `toml:"strict"`
@@ -103,9 +104,10 @@ func (s *Site) populate(n *Network) *Network {
 	for _, event := range s.file.Events {
 		n.After(event.At.Duration, func() {
 			for _, action := range event.actions() {
-				// ReadSite has checked the action. It can fail only if a test has since rewired the network, and is
-				// then skipped.
-				_ = n.Do(action)
+				// ReadSite has checked the action, but a switchover can be refused, and a test may have rewired the network.
+				if err := n.Do(action); err != nil {
+					n.report(0, refused{err})
+				}
 			}
 		})
 	}

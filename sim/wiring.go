@@ -39,6 +39,7 @@ type wiring struct {
 	cables []portName                          // each cable, named by the hub's port
 	drops  map[portName][]portName             // the ports that are plugged into each cable
 	strict map[messages.Address]strict.Options // the nodes that are strict devices
+	dual   []messages.Address                  // the hubs that are pairs
 }
 
 // planWiring checks the cables of a site file, and assigns every port.
@@ -64,7 +65,23 @@ func planWiring(file siteFile) (wiring, error) {
 	if _, ok := w.ports[messages.MasterHub]; !ok {
 		return w, fmt.Errorf("no [[cable]] comes from the master hub, %v", messages.MasterHub)
 	}
-	return w, w.planStrict(file)
+	if err := w.planStrict(file); err != nil {
+		return w, err
+	}
+	return w, w.planDual(file.Dual)
+}
+
+// planDual checks the hubs that are to be pairs.
+func (w *wiring) planDual(hubs tomlfile.Addresses) error {
+	for address := range hubs.All() {
+		_, exists := w.ports[address]
+		_, isStrict := w.strict[address]
+		if !exists || isStrict || address.Class() != messages.ClassHub {
+			return fmt.Errorf("dual: %s is not a hub on a cable, or is strict", address.Describe())
+		}
+		w.dual = append(w.dual, address)
+	}
+	return nil
 }
 
 // addNode adds a node to the site, unless it is there already.
@@ -173,23 +190,33 @@ func (w *wiring) build(seed uint64, moreMasterPorts ...bus.Timing) *Network {
 			}
 			continue
 		}
-		config := w.hubs
-		config.Address, config.Ports = address, make([]bus.Timing, max(minHubPorts, slices.Max(w.ports[address])+1))
+		config, ownPorts := w.hubs, max(minHubPorts, slices.Max(w.ports[address])+1)
+		config.Address, config.Ports = address, make([]bus.Timing, ownPorts)
 		if address != messages.MasterHub {
 			config.Watchdog = devlist.RelayRoute{}
 		} else {
 			config.Ports = append(config.Ports, moreMasterPorts...)
 		}
-		if isStrict {
+		switch {
+		case isStrict:
 			n.addStrict(address, config.Ports, options)
-		} else {
+		case slices.Contains(w.dual, address):
+			pair := n.AddPair(config)
+			for port := range ownPorts {
+				if !slices.Contains(w.ports[address], port) {
+					pair.Connect(port) // the members hear each other on an empty line too
+				}
+			}
+		default:
 			n.AddHubWith(config)
 		}
 	}
 	for _, name := range w.cables {
 		cable := n.Connect(n.Node(name.node).Port(name.port))
+		cable.Plug(n.Node(name.node).Port(name.port).otherMembers()...)
 		for _, drop := range w.drops[name] {
-			cable.Plug(n.Node(drop.node).Port(drop.port))
+			port := n.Node(drop.node).Port(drop.port)
+			cable.Plug(append(port.otherMembers(), port)...)
 		}
 	}
 	return n

@@ -104,12 +104,15 @@ func (s *Store) savePair(now bus.Time) {
 func (s *Store) LoadPair(now bus.Time) {
 	record := s.keeper.Get(pairRecord)
 	switch {
-	case !s.self.IsDual() && record != nil:
-		s.keeper.Store(now, bus.Records{pairRecord: nil}, func(bus.Time, error) {})
+	case !s.self.IsDual():
+		if record != nil {
+			s.keeper.Store(now, bus.Records{pairRecord: nil}, func(bus.Time, error) {})
+		}
 	case len(record) == 2 && record[0] == pairVersion:
 		unpack(record[1], &s.alone)
 	default:
 		s.alone = s.keeper.Get(stateRecord) != nil || s.keeper.Get(listRecord) != nil || s.keeper.Get(inhibitsRecord) != nil ||
 			s.settings.Address != s.self.Address()
+		s.savePair(now)
 	}
 }

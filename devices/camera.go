@@ -41,6 +41,7 @@ func newCamera(config Config, class messages.Class) (*Camera, error) {
 // SetFlame says whether a flame is in view. The alarm latches: it stays until the
 // flame is gone and SET_RELAY, a reset, the latch's timer or ClearLatch releases it.
 func (c *Camera) SetFlame(inView bool) {
+	c.changing()
 	if inView && !c.flame {
 		c.latched, c.reported, c.releasePending, c.flameOutAt = true, false, false, bus.Never
 	}
@@ -50,6 +51,7 @@ func (c *Camera) SetFlame(inView bool) {
 // ClearLatch releases the alarm latch locally, with no message from the network. The release waits until a poll has
 // reported the alarm.
 func (c *Camera) ClearLatch() {
+	c.changing()
 	c.release()
 	c.releasePending = c.latched
 }

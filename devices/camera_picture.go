@@ -45,6 +45,7 @@ type pictures struct {
 // The camera also takes a picture when it starts. If that is slow it takes one every five seconds, to have one ready for a
 // display that will not wait.
 func (c *Camera) SetPictureSource(take func() (image.Image, error)) {
+	c.changing()
 	c.source, c.recent.data, c.recent.dueAt = take, nil, 0
 }
 
@@ -84,6 +85,7 @@ func threshold(frame *image.Gray, least uint32, mask *image.Gray) *image.Gray {
 func (c *Camera) SetMask(mask image.Image) error {
 	object, err := transfer.EncodeMask(mask, 0)
 	if err == nil {
+		c.changing()
 		c.useMask(object)
 		c.save(bus.Records{maskRecord: object})
 	}

@@ -59,12 +59,14 @@ type slave struct {
 	// mute is set once the device has left the network. It then ignores every frame.
 	mute bool
 	// notReady clears the ready flag in the device's frames.
-	notReady  bool
-	model     model
-	ports     []slavePort
-	responder discovery.Responder
-	warnings  bus.Warnings
-	cache     transfer.Cache
+	notReady bool
+	model    model
+	// beforeChange is nil unless a simulator may skip the device's polls.
+	beforeChange func()
+	ports        []slavePort
+	responder    discovery.Responder
+	warnings     bus.Warnings
+	cache        transfer.Cache
 	// cachePort is the port of the last request. A reply that the cache gives later goes out there.
 	cachePort int
 	stored
@@ -102,7 +104,10 @@ func (s *slave) init(config Config, class messages.Class, m model) error {
 func (s *slave) Address() messages.Address { return s.address }
 
 // Warn queues a warning for a display to read (§4.2.56).
-func (s *slave) Warn(code messages.Warning) { s.warnings.Raise(code) }
+func (s *slave) Warn(code messages.Warning) {
+	s.changing()
+	s.warnings.Raise(code)
+}
 
 // Flags returns what the device now puts in its frames.
 func (s *slave) Flags() frame.Flags {
@@ -114,10 +119,15 @@ func (s *slave) Flags() frame.Flags {
 }
 
 // SetReady sets the device's ready flag. A hub treats a device that is not ready as failed.
-func (s *slave) SetReady(ready bool) { s.notReady = !ready }
+func (s *slave) SetReady(ready bool) {
+	s.changing()
+	s.notReady = !ready
+}
 
 // Start implements [bus.Node].
 func (s *slave) Start(now bus.Time, out bus.Output) {
+	s.changing()
+	s.attach(out)
 	s.out, s.mute = out, false
 	s.ports = make([]slavePort, s.config.Ports)
 	for i := range s.ports {
@@ -141,6 +151,7 @@ func (s *slave) reset(now bus.Time) {
 
 // Receive implements [bus.Node].
 func (s *slave) Receive(now bus.Time, port int, data []byte) {
+	s.changing()
 	line := &s.ports[port].line
 	for len(data) > 0 {
 		n, event := line.Feed(now, data)

@@ -73,6 +73,7 @@ func (s *slave) Configure(settings messages.Settings) error {
 	own, err := messages.EncodeSettings(settings).SettingsFor(s.address)
 	err = errors.Join(messages.CheckSettings(settings), err)
 	if err == nil {
+		s.changing()
 		s.applySettings(own)
 		s.save(bus.SettingsRecord(own))
 		s.configured = true

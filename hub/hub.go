@@ -91,6 +91,7 @@ func (h *Hub) Start(now bus.Time, out bus.Output) {
 	h.assemble()
 	h.site = site.Open(h.self, &h.effects, diskOutput{out, h}, h.config.Memory)
 	h.site.LoadPair(now)
+	h.attach(out)
 	h.load()
 	h.reset()
 	h.settle()
@@ -157,6 +158,7 @@ func (h *Hub) SetDeviceList(list *devlist.List) error {
 	if err != nil {
 		return err
 	}
+	h.now = max(h.now, h.ports.Wake())
 	defer h.settle()
 	return h.site.StoreList(data, func(bool) {})
 }

@@ -45,7 +45,8 @@ type Cable struct {
 	hasBystanders bool
 
 	faults
-	name string
+	sleep sleep
+	name  string
 }
 
 // Collision is the event of two ports sending at once. It is normal during discovery.
@@ -63,7 +64,8 @@ func (Collision) Level() slog.Level { return slog.LevelDebug }
 // Connect joins ports with a new cable, which takes its name and baud rate from the first port.
 func (n *Network) Connect(first *Port, others ...*Port) *Cable {
 	c := &Cable{network: n, name: first.String(), byteTime: first.byteTime, listeners: make([]listener, 1, 2)}
-	c.item = n.agenda.newItem(rankCable, c.deliver)
+	c.item = n.agenda.newItem(rankCable, c.step)
+	c.sleep.alarm = n.agenda.newItem(rankScript, c.wake)
 	c.Plug(first)
 	c.Plug(others...)
 	return c
@@ -74,7 +76,9 @@ func (c *Cable) String() string { return c.name }
 
 // Plug adds ports to the cable. They must not be on another cable.
 func (c *Cable) Plug(ports ...*Port) {
+	c.wake()
 	for _, p := range ports {
+		p.node.wake()
 		switch {
 		case p.cable != nil:
 			panic(fmt.Sprintf("sim: port %v is already on cable %v", p, p.cable))
@@ -181,6 +185,13 @@ func (c *Cable) plan() {
 		l.until, at = l.next+last+1, min(at, chunk[last].end)
 	}
 	c.network.agenda.set(&c.item, max(at, c.network.now))
+}
+
+// step is the cable's item of the agenda.
+func (c *Cable) step() {
+	from := c.symbols[len(c.symbols)-1].from
+	c.deliver()
+	c.trySleep(from)
 }
 
 // deliver gives each listener its chunk, if that has arrived in full.

@@ -49,7 +49,7 @@ func (n *Network) AddHub(address messages.Address, ports int) Hub {
 func (n *Network) AddHubWith(config hub.Config) Hub {
 	config.Seed = n.random.Uint64()
 	h := must(hub.New(config))
-	return Hub{h, n.Add(h.Address(), h, config.Ports...)}
+	return Hub{h, n.add(&Node{address: h.Address(), machine: h, own: true}, config.Ports)}
 }
 
 // AddCamera adds a camera.
@@ -89,9 +89,7 @@ func add[T addressed](n *Network, address messages.Address, newDevice func(devic
 		config.Ports, config.TakesFirmware = 1, false
 	}
 	device := must(newDevice(config))
-	node := n.Add(address, device, make([]bus.Timing, config.Ports)...)
-	node.device = device
-	return device, node
+	return device, n.add(&Node{address: address, machine: device, device: device, own: true}, make([]bus.Timing, config.Ports))
 }
 
 // Hub returns the hub with the address. It panics if there is none.

@@ -17,8 +17,11 @@ type faults struct {
 	lose  func(messages.Packet) bool
 }
 
+func (f *faults) isFaulty() bool { return f.cut || f.jammer != nil || f.noise > 0 || f.lose != nil }
+
 // Cut makes the cable carry nothing.
 func (c *Cable) Cut() {
+	c.wake()
 	c.cut = true
 	c.withdraw(func(symbol) bool { return true })
 }
@@ -28,6 +31,7 @@ func (c *Cable) Jam() {
 	if c.jammer != nil {
 		return
 	}
+	c.wake()
 	jammer := &Port{byteTime: c.byteTime}
 	c.jammer = jammer
 	var sendNoise func()
@@ -50,6 +54,7 @@ func (c *Cable) SetNoise(bitErrorRate float64) {
 	if err := checkNoise(bitErrorRate); err != nil {
 		panic("sim: " + err.Error())
 	}
+	c.wake()
 	c.noise = uint64(bitErrorRate * (bitsPerByte << 32))
 }
 
@@ -61,7 +66,10 @@ func checkNoise(bitErrorRate float64) error {
 }
 
 // Lose corrupts the CRC of every frame for which pick returns true, so that it is lost. With nil, no frame is lost.
-func (c *Cable) Lose(pick func(messages.Packet) bool) { c.lose = pick }
+func (c *Cable) Lose(pick func(messages.Packet) bool) {
+	c.wake()
+	c.lose = pick
+}
 
 // Mend undoes Cut, Jam, SetNoise and Lose.
 func (c *Cable) Mend() { c.faults = faults{} }

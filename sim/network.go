@@ -10,6 +10,7 @@ package sim
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -21,7 +22,15 @@ import (
 
 // Network is a set of nodes and cables with a clock. It is not safe for concurrent use.
 type Network struct {
-	now    bus.Time
+	now bus.Time
+	// reached is the latest moment of the agenda that has passed. It is later than now only while a cable wakes.
+	reached moment
+	// stepwise is set while the caller looks at every step, so that no cable may sleep. sleeping counts those that do.
+	stepwise bool
+	sleeping int32
+	// suspects has the nodes whose deadlines a direct call may have changed.
+	suspects []*Node
+
 	random *rand.Rand
 	agenda agenda
 	nodes  []*Node
@@ -91,29 +100,38 @@ func (n *Network) later(delay time.Duration, f func()) {
 	n.agenda.set(&once, n.now+max(delay, 0))
 }
 
-// askDeadlines reschedules every node. The caller may have called their methods directly, which can change their
-// deadlines.
+// askDeadlines reschedules the nodes whose methods the caller may have called directly, which can change their deadlines.
+// The network's own devices say when that happens. Any other node is always a suspect.
 func (n *Network) askDeadlines() {
-	for _, node := range n.nodes {
+	n.suspects = slices.DeleteFunc(n.suspects, func(node *Node) bool {
 		node.reschedule()
-	}
+		node.suspect = node.steadyDevice == nil
+		return !node.suspect
+	})
 }
 
-// Run lets virtual time pass.
+// Run lets virtual time pass. It skips ahead on each cable that carries nothing but unchanged polls, with the same outcome.
 func (n *Network) Run(d time.Duration) { n.RunUntil(d, nil) }
 
 // RunUntil lets time pass until done returns true, and reports whether that happened within the limit. done is called
-// after every step, and must not change anything.
+// after every step, and must not change anything. So no step is skipped, which makes this slower than Run.
 func (n *Network) RunUntil(limit time.Duration, done func() bool) bool {
 	end := n.now + max(limit, 0)
+	n.stepwise = done != nil
+	if n.stepwise {
+		n.wake()
+	}
 	n.askDeadlines()
 	for done == nil || !done() {
 		next := n.agenda.first()
 		if next == nil || next.at > end {
-			n.now = end
+			n.now, n.reached = end, moment{end, math.MaxUint64}
 			return false
 		}
 		n.now = next.at
+		if n.reached.before(next.moment) {
+			n.reached = next.moment
+		}
 		next.do()
 	}
 	return true

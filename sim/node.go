@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/steady"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -16,7 +17,11 @@ type Node struct {
 	network *Network
 	machine bus.Node
 	off     bool
-	address messages.Address
+	// own is set if the network made the machine, and suspect while the node is among the network's suspects.
+	own, suspect bool
+	// sleeping counts its cables that sleep.
+	sleeping int32
+	address  messages.Address
 	// heeds is the only destination whose frames the node needs, or zero if it needs all.
 	heeds    messages.Address
 	device   addressed // nil unless the network made the machine
@@ -26,6 +31,10 @@ type Node struct {
 	powerOns int // counts power-ons, so that work from before a power cut is dropped
 	workTime time.Duration
 
+	// The machine has attached itself as at most one of these.
+	steadyHub    steady.Hub
+	steadyDevice steady.Device
+
 	// spins counts the Ticks at the instant spinning, to detect a node that is stuck.
 	spins    int
 	spinning bus.Time
@@ -34,8 +43,12 @@ type Node struct {
 // Add puts any state machine in the network, and powers it on. It gets one port for each timing. The address is used
 // only to name and find the node.
 func (n *Network) Add(address messages.Address, machine bus.Node, ports ...bus.Timing) *Node {
-	node := &Node{network: n, address: address, machine: machine, off: true}
-	node.eager, _ = machine.(bus.Eager)
+	return n.add(&Node{address: address, machine: machine}, ports)
+}
+
+func (n *Network) add(node *Node, ports []bus.Timing) *Node {
+	node.network, node.off = n, true
+	node.eager, _ = node.machine.(bus.Eager)
 	node.item = n.agenda.newItem(rankNode, node.tick)
 	node.ports = make([]Port, len(ports))
 	for i, timing := range ports {
@@ -43,9 +56,10 @@ func (n *Network) Add(address messages.Address, machine bus.Node, ports ...bus.T
 		node.ports[i] = Port{node: node, number: i, id: portID(len(n.ports)), byteTime: timing.ByteTime()}
 	}
 	n.nodes = append(n.nodes, node)
-	if n.byAddr[address] == nil {
-		n.byAddr[address] = node
+	if n.byAddr[node.address] == nil {
+		n.byAddr[node.address] = node
 	}
+	node.suspectDeadline()
 	node.PowerOn()
 	return node
 }
@@ -66,6 +80,7 @@ func (n *Node) Powered() bool { return !n.off }
 
 // PowerOff stops the node at once, even in the middle of a frame.
 func (n *Node) PowerOff() {
+	n.wake()
 	n.off = true
 	for i := range n.ports {
 		n.ports[i].stopSending()
@@ -76,6 +91,7 @@ func (n *Node) PowerOff() {
 // PowerOn starts the node afresh, if it is off.
 func (n *Node) PowerOn() {
 	if n.off {
+		n.wake()
 		n.off = false
 		n.powerOns++
 		n.machine.Start(n.network.now, (*output)(n))
@@ -85,6 +101,14 @@ func (n *Node) PowerOn() {
 
 // SetWorkTime sets how long the node takes to write to its disk, or to take a picture. The default is no time.
 func (n *Node) SetWorkTime(d time.Duration) { n.workTime = d }
+
+// suspectDeadline has the node asked for its deadline when the user's code next returns.
+func (n *Node) suspectDeadline() {
+	if !n.suspect {
+		n.suspect = true
+		n.network.suspects = append(n.network.suspects, n)
+	}
+}
 
 func (n *Node) reschedule() {
 	at := bus.Never
@@ -106,6 +130,9 @@ func (n *Node) tick() {
 	if n.spins > maxSpins {
 		panic(fmt.Sprintf("sim: at %v, %s asks for a Tick that does not move its Deadline", now, n.address.Describe()))
 	}
+	if n.sleeping > 0 {
+		n.wakeDue()
+	}
 	n.machine.Tick(now)
 	n.reschedule()
 }
@@ -126,6 +153,9 @@ func (o *output) Go(work func(), done func(bus.Time)) {
 	n, powerOn := (*Node)(o), o.powerOns
 	n.network.later(n.workTime, func() {
 		if !n.off && n.powerOns == powerOn {
+			if n.steadyDevice != nil {
+				n.changing()
+			}
 			work()
 			done(n.network.now)
 			n.reschedule()

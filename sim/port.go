@@ -36,6 +36,7 @@ func (p *Port) Unplug() {
 	if c == nil {
 		return
 	}
+	c.wake()
 	p.stopSending()
 	isThis := func(other *Port) bool { return other == p }
 	for i := range c.listeners {

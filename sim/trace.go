@@ -25,7 +25,10 @@ func (f Frame) String() string {
 
 // Watch has f called with every frame from now on, when its last byte is handed to the port. As with [Network.Observe],
 // f should use [Network.After] to make any change.
-func (n *Network) Watch(f func(Frame)) { n.watchers = append(n.watchers, f) }
+func (n *Network) Watch(f func(Frame)) {
+	n.wake()
+	n.watchers = append(n.watchers, f)
+}
 
 // tracer decodes what one port sends.
 type tracer struct{ decoder frame.Decoder }

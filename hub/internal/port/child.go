@@ -53,7 +53,10 @@ func (c *Child) IsDisplay() bool { return c.address.Class() == messages.ClassDis
 func (c *Child) Confirmed() bool { return c.confirmed }
 
 // Unconfirm makes Confirmed false until the child is next heard.
-func (c *Child) Unconfirm() { c.confirmed = false }
+func (c *Child) Unconfirm() {
+	c.port.touch()
+	c.confirmed = false
+}
 
 // Misses returns how many polls in a row the child has missed.
 func (c *Child) Misses() int { return c.misses }
@@ -106,6 +109,7 @@ func (c *Child) Depart() {
 
 // Remove takes the child off its port.
 func (c *Child) Remove() {
+	c.port.touch()
 	children := &c.port.children
 	children.all = slices.DeleteFunc(children.all, func(other *Child) bool { return other == c })
 	delete(children.byAddress, c.address)
@@ -128,6 +132,7 @@ func (c *Child) detachDisplay() {
 
 // PollAt sets the time of the child's next poll.
 func (c *Child) PollAt(at bus.Time) {
+	c.port.touch()
 	c.pollDue = at
 	c.port.planPolls()
 }

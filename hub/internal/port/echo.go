@@ -30,9 +30,10 @@ type sentFrame struct {
 	end    bus.Time
 }
 
-func (p *Port) noteSent(header messages.Header) {
-	e := &p.echoes
-	e.sent[e.count%uint(len(e.sent))] = sentFrame{header: header, end: p.line.SentUntil()}
+func (p *Port) noteSent(header messages.Header) { p.echoes.note(header, p.line.SentUntil()) }
+
+func (e *echoes) note(header messages.Header, end bus.Time) {
+	e.sent[e.count%uint(len(e.sent))] = sentFrame{header: header, end: end}
 	e.count++
 }
 
@@ -83,6 +84,7 @@ func (p *Port) MayBeEcho(now bus.Time, to messages.Address) bool {
 // FindLoop reports whether a frame that the port has heard was just sent by another port
 // of the hub. If the two may be wired together, it also returns the less useful of them, to be muted.
 func (p *Port) FindLoop(now bus.Time, header messages.Header) (redundant *Port, sentByHub bool) {
+	p.group.Wake()
 	for _, other := range p.group.ports {
 		if other == p || other.echoes.sentSince(now-other.timing.Gap(), func(s *sentFrame) bool { return s.header == header }) == nil {
 			continue

@@ -38,4 +38,7 @@ func (g *Grace) Allow(now bus.Time, request messages.Type) {
 func (g *Grace) Covers(now bus.Time) bool { return now < g.until }
 
 // AllowGrace follows a request that was routed to the child, on this port or another.
-func (c *Child) AllowGrace(now bus.Time, request messages.Type) { c.grace.Allow(now, request) }
+func (c *Child) AllowGrace(now bus.Time, request messages.Type) {
+	c.port.touch()
+	c.grace.Allow(now, request)
+}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/self"
 	"github.com/comm485/comm485/messages"
@@ -21,8 +22,12 @@ type Group struct {
 	earliest  bus.Time
 	// stale has the ports that have changed since the last Refresh.
 	stale []*Port
-	// plannedFor is the hub's phase at the last Refresh. Every deadline depends on it.
+	// plannedFor is the hub's phase at the last Refresh, on which every deadline depends. flags are the hub's flags then,
+	// which the polls of a sleeping port carry.
 	plannedFor self.Phase
+	flags      frame.Flags
+	// skippedTo is when the latest skipped poll began or ended.
+	skippedTo bus.Time
 
 	// suspectScanAt is the earliest time for the next rescan of a port that may be part of a loop.
 	suspectScanAt bus.Time
@@ -47,12 +52,18 @@ func (g *Group) All() []*Port { return g.ports }
 // Port returns the port of a number.
 func (g *Group) Port(number int) *Port { return g.ports[number] }
 
-// touch marks the port's deadline as out of date. Whatever changes a field that Port.deadline reads calls it.
+// touch marks the port's deadline as out of date. Whatever changes a field that Port.deadline reads calls it. If the
+// change comes from outside the port's own line, touch must come first, since it also wakes a sleeping port.
 func (p *Port) touch() {
 	if !p.stale {
-		p.stale = true
-		p.group.stale = append(p.group.stale, p)
+		p.markStale()
 	}
+}
+
+func (p *Port) markStale() {
+	p.stale = true
+	p.group.stale = append(p.group.stale, p)
+	p.wake()
 }
 
 func (g *Group) touchAll() {
@@ -63,8 +74,8 @@ func (g *Group) touchAll() {
 
 // Refresh works out the deadlines of the ports that have changed.
 func (g *Group) Refresh() {
-	if g.plannedFor != g.self.Phase() {
-		g.plannedFor = g.self.Phase()
+	if g.plannedFor != g.self.Phase() || g.flags != g.self.Flags() {
+		g.plannedFor, g.flags = g.self.Phase(), g.self.Flags()
 		g.touchAll()
 	}
 	if len(g.stale) == 0 {
@@ -106,6 +117,7 @@ const testsPassed = 0b11
 
 // ErrorStats returns the answer to ERRORSTATS_REQUEST, cut to the children that fit one frame (§4.2.46).
 func (g *Group) ErrorStats() (stats messages.ErrorStats) {
+	g.Wake()
 	for _, p := range g.ports {
 		stats.Ports = append(stats.Ports, messages.PortStats{Rate: p.rate, Tests: testsPassed})
 		for _, c := range p.children.all {

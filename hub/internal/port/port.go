@@ -17,7 +17,10 @@ type Port struct {
 	timing bus.Timing
 	// stale is set while the group's copy of the port's deadline is out of date.
 	stale bool
-	rate  messages.ErrorRate
+	// sleep is nil unless a simulator is skipping the port's polls, and skippedFrames counts the replies to those.
+	sleep         *sleep
+	skippedFrames uint64
+	rate          messages.ErrorRate
 
 	role     role
 	activity Activity
@@ -43,10 +46,18 @@ func (p *Port) Number() int { return p.number }
 func (p *Port) Timing() bus.Timing { return p.timing }
 
 // Rate returns the share of recent requests that got no reply.
-func (p *Port) Rate() messages.ErrorRate { return p.rate }
+func (p *Port) Rate() messages.ErrorRate {
+	p.wake()
+	return p.rate
+}
 
 // Counters returns the counts of good and bad frames received.
-func (p *Port) Counters() frame.Counters { return p.line.Decoder().Counters() }
+func (p *Port) Counters() frame.Counters {
+	p.wake()
+	counters := p.line.Decoder().Counters()
+	counters.Complete += p.skippedFrames
+	return counters
+}
 
 // Frame returns the frame that has just ended, or as much as has arrived of the present one.
 func (p *Port) Frame() frame.Frame { return p.line.Decoder().Frame() }
@@ -129,6 +140,7 @@ func (p *Port) Vacate(now bus.Time) {
 
 // ClearStatistics zeroes the error rates of the port and its children (§4.2.23).
 func (p *Port) ClearStatistics() {
+	p.touch()
 	p.rate = messages.ErrorRate{}
 	for _, c := range p.children.all {
 		c.rate = messages.ErrorRate{}

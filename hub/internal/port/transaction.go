@@ -140,6 +140,7 @@ func (p *Port) EndTransaction(now bus.Time, reply messages.Packet) (Work, messag
 
 // abandonTransaction stops waiting for a reply, and tells nobody.
 func (p *Port) abandonTransaction() {
+	p.touch()
 	if p.activity == Awaiting {
 		p.become(Idle)
 	}

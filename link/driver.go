@@ -131,7 +131,7 @@ func (d *Driver) acquire() error {
 	var failures []string
 	usable := false
 	for _, p := range d.ports {
-		if p.line.network && d.duty.standsBy() {
+		if p.line.network && !d.duty.isAtWork() {
 			continue
 		}
 		if err := p.line.transport.acquire(); err == nil || errors.Is(err, errCannotListen) {

@@ -50,6 +50,7 @@ type Line struct {
 	timing    bus.Timing
 	transport transport
 	network   bool
+	shared    bool
 	// inMemory is set for a Pipe, which cannot be missing, and whose connections are not reported.
 	inMemory bool
 	// staysOpenWhenSilent is set for a Pipe, which cannot stop receiving, and for a passive line.
@@ -111,10 +112,10 @@ func (l *Line) SetPassive() {
 }
 
 // SetShared prepares a serial line that another machine drives while this one stands by. With no direction control it
-// drops RTS at once, as [Line.SetPassive] does. Call SetShared before the line is opened.
+// asserts RTS only while the node is at work: see [Driver.StandBy]. Call SetShared before the line is opened.
 func (l *Line) SetShared() {
 	if port, ok := l.transport.(*serialPort); ok {
-		port.passive = true
+		port.passive, l.shared = true, true
 	}
 }
 

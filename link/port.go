@@ -65,13 +65,15 @@ func (p *port) run(ctx context.Context) {
 		p.keepConnected(ctx)
 		return
 	}
-	for {
-		p.keepConnected(p.driver.duty.awaitShift(ctx))
-		if ctx.Err() != nil {
-			return
+	defer p.line.transport.release() // The driver may have opened its socket, and stop before the line is connected.
+	p.driver.duty.follow(ctx, func(ctx context.Context, standsBy bool) {
+		if standsBy {
+			p.line.transport.release()
+			p.driver.withNode(func(bus.Time) { p.down, p.up, p.silence = nil, false, silence{} })
+		} else {
+			p.keepConnected(ctx)
 		}
-		p.driver.withNode(func(bus.Time) { p.down, p.up, p.silence = nil, false, silence{} })
-	}
+	})
 }
 
 // keepConnected connects the line, and reconnects it with a growing delay whenever it fails, until ctx is done.
@@ -173,9 +175,10 @@ func (p *port) serve(ctx context.Context, conn io.ReadWriteCloser, flapping bool
 	var workers sync.WaitGroup
 	workers.Go(func() { end(s.write(ctx)) })
 	workers.Go(func() { end(p.read(conn, heard)) })
+	workers.Go(func() { p.keepRTS(ctx, conn) })
 	end(p.watchSilence(ctx))
 	p.driver.withNode(func(bus.Time) { p.session = nil })
-	_ = conn.Close() // Closing ends both workers.
+	_ = conn.Close() // Closing ends the reader and the writer.
 	workers.Wait()
 	return p.line.explainEnd(context.Cause(ctx), heard, time.Since(began))
 }

@@ -75,6 +75,9 @@ func isPty(fd int) bool {
 	return major >= firstPtyMajor && major <= lastPtyMajor
 }
 
+// SetRTS implements rtsSwitch.
+func (t tty) SetRTS(on bool) error { return t.setRTS(on) }
+
 // control runs f on the descriptor, which cannot be closed meanwhile.
 func (t tty) control(f func(fd int) error) (err error) {
 	raw, err := t.SyscallConn()

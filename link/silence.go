@@ -114,7 +114,7 @@ func (p *port) watchSilence(ctx context.Context) error {
 		}
 		p.driver.withNode(func(now bus.Time) {
 			checks++
-			if !p.isDeaf(now) || p.driver.duty.standsBy() {
+			if !p.isDeaf(now) || !p.driver.duty.isAtWork() {
 				checks = 0
 			} else if checks == 2 {
 				p.silence.reopened++

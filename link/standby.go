@@ -2,18 +2,17 @@ package link
 
 import (
 	"context"
+	"io"
 	"sync"
 )
 
 // duty says whether a driver's node is at work or stands by. It has a lock of its own, so that it can be changed under the
 // driver's. The zero value is at work.
 type duty struct {
-	mu sync.Mutex
-	// resumed is nil at work. While the node stands by, it is a channel that is closed when that ends.
-	resumed chan struct{}
-	// shift lasts until the node next stands by. It is nil until a port needs it.
-	shift    context.Context
-	endShift context.CancelFunc
+	mu       sync.Mutex
+	standsBy bool
+	// changed is closed when standsBy changes. It is nil until somebody waits for that.
+	changed chan struct{}
 }
 
 // StandBy says whether the node stands by for another, which drives the same lines. While it does, its network lines are
@@ -23,42 +22,55 @@ func (d *Driver) StandBy(standsBy bool) {
 	u := &d.duty
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	switch {
-	case standsBy && u.resumed == nil:
-		u.resumed = make(chan struct{})
-		if u.shift != nil {
-			u.endShift()
-			u.shift = nil
-		}
-	case !standsBy && u.resumed != nil:
-		close(u.resumed)
-		u.resumed = nil
+	if standsBy != u.standsBy && u.changed != nil {
+		close(u.changed)
+		u.changed = nil
 	}
+	u.standsBy = standsBy
 }
 
-func (u *duty) standsBy() bool {
+func (u *duty) state() (standsBy bool, changed <-chan struct{}) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return u.resumed != nil
+	if u.changed == nil {
+		u.changed = make(chan struct{})
+	}
+	return u.standsBy, u.changed
 }
 
-// awaitShift waits until the node is at work, and returns a context that is done when it next stands by, or when the
-// driver's ctx is.
-func (u *duty) awaitShift(ctx context.Context) context.Context {
+func (u *duty) isAtWork() bool {
+	standsBy, _ := u.state()
+	return !standsBy
+}
+
+// follow calls begin with the present state, and again after each change, until ctx is done. The context that begin is
+// given is done at the next change.
+func (u *duty) follow(ctx context.Context, begin func(ctx context.Context, standsBy bool)) {
 	for ctx.Err() == nil {
-		u.mu.Lock()
-		if u.resumed == nil && u.shift == nil {
-			u.shift, u.endShift = context.WithCancel(ctx)
-		}
-		shift, resumed := u.shift, u.resumed
-		u.mu.Unlock()
-		if resumed == nil {
-			return shift
-		}
+		standsBy, changed := u.state()
+		spell, end := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		running.Go(func() { begin(spell, standsBy) })
 		select {
-		case <-resumed:
+		case <-changed:
 		case <-ctx.Done():
 		}
+		end()
+		running.Wait()
 	}
-	return ctx
+}
+
+// rtsSwitch is a serial port whose RTS can be set.
+type rtsSwitch interface{ SetRTS(on bool) error }
+
+// keepRTS asserts RTS on a shared line only while the node is at work, until ctx is done. A single hub leaves it asserted,
+// because some converters draw their power from it, but a standby that did so would jam a line whose driver it switches.
+func (p *port) keepRTS(ctx context.Context, conn io.Closer) {
+	serial, isSerial := p.line.transport.(*serialPort)
+	rts, hasRTS := conn.(rtsSwitch)
+	if isSerial && hasRTS && p.line.shared && serial.direction.Mode == Automatic {
+		p.driver.duty.follow(ctx, func(_ context.Context, standsBy bool) {
+			_ = rts.SetRTS(!standsBy) // A port with no RTS has no driver on it.
+		})
+	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway/netlinx"
 	"github.com/comm485/comm485/internal/node"
+	"github.com/comm485/comm485/internal/peer"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/internal/unit"
@@ -91,6 +92,9 @@ func (c *checkResult) checkConfig(data []byte) error {
 		return err
 	}
 	c.Is = "configuration with " + plural(len(file.Ports), "port")
+	if file.IsPair() {
+		c.Is += ", for one member of a pair"
+	}
 	for i, port := range file.Ports {
 		if _, err := os.Stat(port.Path); err != nil && !strings.Contains(port.Path, "://") {
 			c.Notes = append(c.Notes, fmt.Sprintf("port %d (%s) is not there now", i, port.Path))
@@ -102,6 +106,9 @@ func (c *checkResult) checkConfig(data []byte) error {
 		if _, err := os.Stat(rtu.Value); err != nil {
 			c.Notes = append(c.Notes, fmt.Sprintf("modbus.rtu.path (%s) is not there now", rtu.Value))
 		}
+	}
+	if err := peer.CheckPrivate(file.PeerKeyFile); err != nil {
+		c.Notes = append(c.Notes, err.Error())
 	}
 	if c.forService {
 		c.Notes = slices.Concat(c.Notes, adoptServiceEnvironment(unit.EnvironmentFile), serviceNotes(c.File, file))

@@ -114,10 +114,10 @@ It is not certified for fire detection, and has not been tried with MEL hardware
 			newStatusCommand(), newAlarmsCommand(), newWatchCommand(), newAckCommand(), newResetAlarmCommand(), newWarningsCommand(), newEventsCommand(), newReportCommand(),
 			newGrabCommand(), newVideoCommand(), newRelayCommand(),
 		}},
-		{"Maintain", []*cobra.Command{newAbnormalCommand(), newInhibitCommand(), newWalkTestCommand()}},
+		{"Maintain", []*cobra.Command{newAbnormalCommand(), newInhibitCommand(), newWalkTestCommand(), newSwitchoverCommand()}},
 		{"Set up", []*cobra.Command{
 			newInfoCommand(), newSettingsCommand(), newMaskCommand(), newDevlistCommand(), newFirmwareCommand(), newResetCommand(), newConnectCommand(),
-			newPlansCommand(), newForgetCommand(), newBackupCommand(), newRestoreCommand(), newModbusCommand(),
+			newPlansCommand(), newForgetCommand(), newBackupCommand(), newRestoreCommand(), newModbusCommand(), newPeerKeyCommand(),
 		}},
 		{"People", []*cobra.Command{newLoginCommand(), newLogoutCommand(), newAccountCommand()}},
 		{"Find faults", []*cobra.Command{

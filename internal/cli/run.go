@@ -27,9 +27,13 @@ and the HTTP API, which the other commands use.
 
 A PORT is a device path, tcp://host:port, rfc2217://host:port or
 listen://host:port. Ports are numbered from 0. The network kinds have no
-authentication.`,
+authentication.
+
+With --dual, two machines on the same serial lines are one hub. One drives the
+lines, and the other takes over when it fails. See docs/standby.md.`,
 		Example: `  hubd run /dev/ttyUSB0 /dev/ttyUSB1
   hubd run --address 6002 --allow 10.0.0.5 listen://:4850 /dev/ttyUSB0
+  hubd run --dual active --peer pi-b:8486 --peer-key-file peer.key /dev/ttyUSB0
   hubd run -c hubd.toml`,
 		RunE: action(f.run),
 	}
@@ -40,6 +44,7 @@ authentication.`,
 	cmd.Flags().Var(textFlag{&f.given.PollInterval, "time"}, "poll-interval", "how often each device is polled (default 100ms)")
 	cmd.Flags().Var(textFlag{&f.given.RescanInterval, "time"}, "rescan-interval", "how often new devices are looked for; 0 is never (default 30s)")
 	cmd.Flags().Var(textFlag{&f.given.WatchdogRelay, "relay"}, "watchdog-relay", "a relay, such as 7001:16, that turns on when this hub falls silent")
+	addPairFlags(cmd, &f.given.Pair)
 	return cmd
 }
 
@@ -53,6 +58,7 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	override(&file.RescanInterval, f.given.RescanInterval)
 	override(&file.WatchdogRelay, f.given.WatchdogRelay)
 	override(&file.Capture, f.given.Capture)
+	applyPairFlags(file, f.given.Pair)
 	f.frontend.apply(file)
 	ignoreTerminalSignals()
 	return node.RunHub(cmd.Context(), nodeOptions(cmd, file, lines))

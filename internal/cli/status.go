@@ -37,6 +37,9 @@ func newStatusCommand() *cobra.Command {
 			for _, outage := range status.Outages {
 				s.linef("Out of service: %s: %s", outage.Name, outage.Cause)
 			}
+			if status.Pair != nil {
+				s.pair(*status.Pair)
+			}
 			s.hiddenAbnormalities()
 			c := status.Counts
 			if status.Online {

@@ -40,6 +40,7 @@ type File struct {
 	StationAddress tomlfile.Address   `toml:"station_address"`
 	Capture        string             `toml:"capture"`
 	HTTP           HTTP               `toml:"http"`
+	Pair
 	Gateways
 	Ports []Port `toml:"port"`
 }

@@ -65,5 +65,6 @@ func (f *File) NamedFiles() []NamedFile {
 		{"http.tls_cert", f.HTTP.TLSCert}, {"http.tls_key", f.HTTP.TLSKey},
 		{"mqtt.password_file", f.MQTT.PasswordFile}, {"mqtt.ca_file", f.MQTT.CAFile},
 		{"mqtt.tls_cert", f.MQTT.TLSCert}, {"mqtt.tls_key", f.MQTT.TLSKey},
+		{"peer_key_file", f.PeerKeyFile},
 	}, func(named NamedFile) bool { return named.Path == "" })
 }

@@ -32,14 +32,17 @@ func RunHub(ctx context.Context, o Options) error {
 			o.Log.Warn(port.Path + " has no authentication, and lets anyone connect: give it --allow")
 		}
 	}
-	if err := checkSlave(o.Config); err != nil {
+	if err := cmp.Or(checkSlave(o.Config), checkPair(o.Config)); err != nil {
 		return err
 	}
-	g := newGroup(ctx)
-	defer g.stop()
 	memory := store.OpenMemory(o.Config.StateDir, settings.Address)
 	defer memory.Close()
 	settings.Memory = memory
+	if o.Config.IsPair() {
+		return runMember(ctx, o, settings)
+	}
+	g := newGroup(ctx)
+	defer g.stop()
 	start := startSlave
 	if settings.Address == messages.MasterHub {
 		start = startMaster
@@ -60,29 +63,41 @@ func checkSlave(file *config.File) error {
 	return nil
 }
 
-// startSlave starts what is above the bus of a slave hub, which is at most a capture, and returns the hub's driver.
+// startSlave starts what is above the bus of a slave hub, and returns the hub's driver.
 func startSlave(g *group, o Options, settings hub.Config) (*link.Driver, error) {
 	h, err := hub.New(settings)
 	if err != nil {
 		return nil, err
 	}
-	driver, above := link.NewDriver(h, logEvents(o.Log), o.Lines...), newParts()
-	above.keepCapture(o, driver)
-	above.start(g)
-	above.report(g, o.Log, nil)
+	driver := link.NewDriver(h, logEvents(o.Log), o.Lines...)
+	startAboveSlave(g, o, driver)
 	return driver, nil
 }
 
-// startMaster starts a master hub's frontend, and returns the hub's driver.
-func startMaster(g *group, o Options, settings hub.Config) (*link.Driver, error) {
-	// The station's timeouts must allow for the slowest line that its requests may be routed to.
+// startAboveSlave starts the parts of a slave hub, which are at most a capture.
+func startAboveSlave(g *group, o Options, driver *link.Driver) {
+	above := newParts()
+	above.keepCapture(o, driver)
+	above.start(g)
+	above.report(g, o.Log, nil)
+}
+
+// stationTiming returns the timing of the line in memory. The station's timeouts must allow for the slowest line that its
+// requests may be routed to.
+func stationTiming(lines []*link.Line) bus.Timing {
 	timing := inMemory
-	for _, t := range timingsOf(o.Lines) {
+	for _, t := range timingsOf(lines) {
 		if t.BaudRate() < bus.DefaultBaud {
 			timing.Baud = min(timing.Baud, t.Baud)
 		}
 		timing.Latency = max(timing.Latency, t.Latency)
 	}
+	return timing
+}
+
+// startMaster starts a master hub's frontend, and returns the hub's driver.
+func startMaster(g *group, o Options, settings hub.Config) (*link.Driver, error) {
+	timing := stationTiming(o.Lines)
 	f, err := openFrontend(o, frontendOptions{defaultAddress: station.DefaultAddress, timing: timing})
 	if err != nil {
 		return nil, err

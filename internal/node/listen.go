@@ -62,6 +62,14 @@ func checkAddresses(file *config.File) error {
 			claims = append(claims, claim{"the port " + port.Path, address})
 		}
 	}
+	if address, err := file.ListenAddress(); err == nil && file.IsPair() {
+		for _, port := range claims {
+			if overlap(port.address, address) {
+				return settingErrorf("%s and the pair's link cannot both listen on %s: give each its own port", port.owner, address)
+			}
+		}
+		claims = append(claims, claim{"the pair's link", address})
+	}
 	servers := append(file.Servers(), config.NamedServer{Protocol: "HTTP", Server: &config.Server{Listen: file.HTTP.Listen}})
 	for _, server := range servers {
 		address, err := access.Address(server.Listen.Value)

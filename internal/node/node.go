@@ -31,11 +31,11 @@ func settingErrorf(format string, args ...any) error {
 	return SettingError{fmt.Errorf(format, args...)}
 }
 
-// Check reads the files that the HTTP and gateway settings name, and returns the first mistake. It opens no socket.
+// Check reads the files that the settings name, and returns the first mistake. It opens no socket.
 func Check(file *config.File) error {
 	_, httpErr := loadHTTP(file.HTTP)
 	_, gatewayErr := loadGateways(file)
-	return cmp.Or(checkSlave(file), gatewayErr, httpErr, checkAddresses(file))
+	return cmp.Or(checkSlave(file), gatewayErr, httpErr, checkAddresses(file), checkPair(file))
 }
 
 func timingsOf(lines []*link.Line) []bus.Timing {

@@ -1,0 +1,328 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub"
+	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/peer"
+	"github.com/comm485/comm485/internal/service"
+	"github.com/comm485/comm485/link"
+	"github.com/comm485/comm485/messages"
+)
+
+const (
+	// hubStream is the link's stream for the messages between the members' hubs.
+	hubStream = "hub"
+	// refreshInterval is how old the status of the pair may be. A change of role shows at once.
+	refreshInterval = 250 * time.Millisecond
+	// longestHold is how long a member that has handed over may keep its frontend, to answer whoever asked it to.
+	longestHold = time.Second
+	// maxNotes is how many lines wait for the journal. A further one is only in the log.
+	maxNotes = 64
+)
+
+// pairing connects one member of a pair to its driver, to the link, and to what is above the bus.
+type pairing struct {
+	name, release string
+	log           *slog.Logger
+	link          *peer.Link
+	mailbox       *peer.Mailbox[hub.PeerMessage]
+	member        *hub.Member
+	driver        *link.Driver
+	// notes are lines for the journal, which the frontend takes while the member is active.
+	notes chan string
+	// stale asks for the status to be refreshed.
+	stale chan struct{}
+
+	mu     sync.Mutex
+	latest hub.PairStatus
+	behind string
+	// active is the role that the frontend follows. It is the member's, except that it stays true during holds.
+	active  bool
+	changed chan struct{}
+	holds   int
+}
+
+// runMember runs one member of a pair until ctx is done, and then hands over if it is the active one.
+func runMember(ctx context.Context, o Options, settings hub.Config) error {
+	p, err := newPairing(o)
+	if err != nil {
+		return err
+	}
+	// The link stops last, so that the frontend can send its last changes.
+	linking := newGroup(context.WithoutCancel(ctx))
+	defer linking.stop()
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	g := newGroup(running)
+	defer g.stop()
+	if settings.Address == messages.MasterHub {
+		err = p.startMaster(g, o, settings)
+	} else {
+		err = p.startSlave(g, o, settings)
+	}
+	if err != nil {
+		return err
+	}
+	g.start(p.keepFresh)
+	g.start(func(ctx context.Context) { p.mailbox.Run(ctx, p.receiver()) })
+	g.start(p.serveCommands)
+	g.start(func(running context.Context) {
+		select {
+		case <-ctx.Done():
+			p.handOverAtStop(running)
+			stop()
+		case <-running.Done():
+		}
+	})
+	linking.start(func(ctx context.Context) {
+		if p.driver.Do(func() {}) == nil { // A member whose ports cannot be opened says only that.
+			p.link.Run(ctx)
+		}
+	})
+	return g.run(o.Log, func(ctx context.Context) error { return service.Run(ctx, p.driver) })
+}
+
+func newPairing(o Options) (*pairing, error) {
+	settings, err := loadLink(o.Config)
+	if err != nil {
+		return nil, err
+	}
+	if err := peer.CheckPrivate(o.Config.PeerKeyFile); err != nil {
+		o.Log.Warn(err.Error())
+	}
+	name, _ := os.Hostname() // A member with no name is still known by its default role.
+	name = strings.ToValidUTF8(name, "?")
+	settings.Name, settings.Release, settings.Log = name, o.Version, o.Log
+	p := &pairing{
+		name: name, release: o.Version, log: o.Log, link: peer.New(settings), latest: hub.PairStatus{Default: o.Config.Dual.Mode},
+		notes: make(chan string, maxNotes), stale: make(chan struct{}, 1), changed: make(chan struct{}),
+	}
+	p.mailbox = peer.NewMailbox[hub.PeerMessage](p.link, hubStream, hub.MaxPeerMessage)
+	return p, nil
+}
+
+func (p *pairing) startSlave(g *group, o Options, settings hub.Config) error {
+	if err := p.makeMember(o, settings); err != nil {
+		return err
+	}
+	startAboveSlave(g, o, p.driver)
+	return nil
+}
+
+func (p *pairing) startMaster(g *group, o Options, settings hub.Config) error {
+	timing := stationTiming(o.Lines)
+	hubEnd, stationEnd := link.Pipe(timing)
+	if err := p.makeMember(o, settings, hubEnd); err != nil {
+		return err
+	}
+	return startPairFrontend(g, o, p, timing, stationEnd, p.driver)
+}
+
+// makeMember makes the member and its driver, for the configured lines and any in memory.
+func (p *pairing) makeMember(o Options, settings hub.Config, inMemory ...*link.Line) error {
+	lines := slices.Concat(o.Lines, inMemory)
+	settings.Ports = timingsOf(lines)
+	config := hub.MemberConfig{Config: settings, Default: o.Config.Dual.Mode, Release: o.Version, Send: p.mailbox.Post}
+	if settings.Address == messages.MasterHub {
+		config.Settings = sharedSettings(o.Config)
+	}
+	for port, line := range lines {
+		if line.IsNetwork() || port >= len(o.Lines) {
+			config.Private = append(config.Private, port)
+		} else {
+			line.SetShared()
+		}
+	}
+	member, err := hub.NewMember(config)
+	if err != nil {
+		return SettingError{err}
+	}
+	p.member, p.driver = member, link.NewDriver(member, logEvents(o.Log), lines...)
+	p.driver.StandBy(true)
+	p.driver.Watch(p.handleEvent)
+	return nil
+}
+
+// handleEvent runs under the driver's lock, so that a slow log delays no change of role.
+func (p *pairing) handleEvent(event bus.Event) {
+	switch e := event.(type) {
+	case link.LineChanged:
+		p.member.SetLineUp(e.Port, e.Err == nil)
+	case hub.RoleChanged:
+		p.driver.StandBy(!e.Active)
+		if e.Active {
+			p.note(p.Status().This.Label() + " is active: " + e.Cause)
+		}
+		p.setActive(e.Active)
+	case hub.Reconciled:
+		p.note(e.String())
+	}
+}
+
+// receiver returns the function that gives the other member's messages to this one.
+func (p *pairing) receiver() func([]byte) {
+	problems := access.NewLog(p.log, "peer link")
+	return func(data []byte) {
+		var message hub.PeerMessage
+		if err := message.UnmarshalBinary(data); err != nil {
+			problems.Warn(fmt.Sprintf("a message of the other member's cannot be read: %v", err))
+			return
+		}
+		_ = p.driver.Do(func() { p.member.ReceivePeer(message) }) // This fails only as the node stops.
+	}
+}
+
+func (p *pairing) note(line string) {
+	select {
+	case p.notes <- line:
+	default:
+	}
+}
+
+// role returns whether the frontend is to run here, and a channel that is closed when that changes.
+func (p *pairing) role() (active bool, changed <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.active, p.changed
+}
+
+func (p *pairing) setActive(active bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.latest.Active = active
+	if active || p.holds == 0 {
+		p.publishRole()
+	}
+	p.refreshSoon()
+}
+
+// publishRole lets the frontend follow the member's role. The caller holds mu.
+func (p *pairing) publishRole() {
+	if p.active != p.latest.Active {
+		p.active = p.latest.Active
+		close(p.changed)
+		p.changed = make(chan struct{})
+	}
+}
+
+// Hold implements web.Pair.
+func (p *pairing) Hold() (release func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.holds++
+	end := sync.OnceFunc(func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.holds--
+		if p.holds == 0 {
+			p.publishRole()
+		}
+	})
+	limit := time.AfterFunc(longestHold, end)
+	return func() {
+		limit.Stop()
+		end()
+	}
+}
+
+// setBehind says why the station's files are out of step, or with "" that they are in step. It never blocks.
+func (p *pairing) setBehind(reason string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if reason != p.behind {
+		p.behind = reason
+		p.refreshSoon()
+	}
+}
+
+func (p *pairing) refreshSoon() {
+	select {
+	case p.stale <- struct{}{}:
+	default:
+	}
+}
+
+// keepFresh refreshes the status until ctx is done.
+func (p *pairing) keepFresh(ctx context.Context) {
+	ticker := time.NewTicker(refreshInterval)
+	defer ticker.Stop()
+	for {
+		p.refresh()
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-p.stale:
+		}
+	}
+}
+
+// refresh tells the member whether the station's files are in step, and returns its status.
+func (p *pairing) refresh() hub.PairStatus {
+	_ = p.driver.Do(func() { // This fails only as the node stops.
+		p.mu.Lock()
+		behind := p.behind
+		p.mu.Unlock()
+		p.member.SetBehind(behind)
+		status := p.member.Pair()
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.latest = status
+	})
+	return p.status()
+}
+
+// status returns the member's latest status. It never blocks.
+func (p *pairing) status() hub.PairStatus {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.latest
+}
+
+// Status implements web.Pair.
+func (p *pairing) Status() api.Pair {
+	status := p.status()
+	connection, _ := p.link.Status()
+	pair := api.Pair{
+		This:     api.Member{Name: p.name, Default: api.MemberActive, State: api.MemberStandby, Version: p.release},
+		Other:    api.Member{Name: connection.PeerName, Default: api.MemberStandby, State: api.MemberAbsent, Version: status.PeerRelease},
+		Problems: []string{},
+	}
+	if status.Default == messages.DualStandby {
+		pair.This.Default, pair.Other.Default = api.MemberStandby, api.MemberActive
+	}
+	if status.Active {
+		pair.This.State = api.MemberActive
+	}
+	switch status.Peer {
+	case hub.PeerActive:
+		pair.Other.State = api.MemberActive
+	case hub.PeerStandby:
+		pair.Other.State = api.MemberStandby
+	case hub.PeerAbsent:
+	}
+	problems := status.Problems
+	if !connection.Up && connection.Problem != "" {
+		problems = append(slices.Clip(problems), p.name+" "+connection.Problem)
+	}
+	for _, problem := range problems {
+		// The metrics need labels that are valid and distinct.
+		problem = strings.ToValidUTF8(problem, "?")
+		if !slices.Contains(pair.Problems, problem) {
+			pair.Problems = append(pair.Problems, problem)
+		}
+	}
+	pair.Ready = status.InStep && len(problems) == 0 && status.Peer != hub.PeerAbsent && pair.This.State != pair.Other.State
+	return pair
+}

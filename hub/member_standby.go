@@ -123,7 +123,7 @@ func (m *Member) hear(number int, packet messages.Packet) {
 		// A broken frame that no other follows is only the active member's last.
 		s.hubAt, l.hubAt, s.gapAt = m.now, m.now, max(s.gapAt, l.garbledAt)
 	} else {
-		m.arbiter.HearDevice(m.now, number, m.isPrompt(packet))
+		m.arbiter.HearDevice(m.now, number, m.needsAnswer(packet))
 	}
 	switch heard := (overheard{m.now, number, packet}); {
 	case s.following:
@@ -136,9 +136,9 @@ func (m *Member) hear(number int, packet messages.Packet) {
 	}
 }
 
-// isPrompt reports a frame that the active member of a slave hub answers at once.
-func (m *Member) isPrompt(packet messages.Packet) bool {
-	if !m.hub.self.Role().HasParent() || packet.From.Class() != messages.ClassHub {
+// needsAnswer reports a frame that the active member answers at once. For a slave hub, only a parent's counts.
+func (m *Member) needsAnswer(packet messages.Packet) bool {
+	if m.hub.self.Role().HasParent() && packet.From.Class() != messages.ClassHub {
 		return false
 	}
 	if packet.Message == messages.RUThere {

@@ -20,9 +20,7 @@ func (h *Hub) takePresence(p *port.Port, packet messages.Packet) bool {
 		return false
 	}
 	identity, isPresence := extension.ParsePresence(packet.Message)
-	if sender := dual.Identity(identity); isPresence && sender != h.pair.Identity() {
-		h.pair.HearHub(h.now, p.Number(), sender)
-	}
+	h.pair.HearOwnAddress(h.now, p.Number(), dual.Identity(identity))
 	return isPresence
 }
 

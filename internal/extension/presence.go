@@ -13,5 +13,8 @@ func Presence(identity uint16) messages.Message { return messages.Ack{Of: TypePr
 // ParsePresence returns the identity in a PRESENCE, or false for any other message.
 func ParsePresence(message messages.Message) (identity uint16, ok bool) {
 	ack, ok := message.(messages.Ack)
-	return ack.Info, ok && ack.Of == TypePresence
+	if !ok || ack.Of != TypePresence {
+		return 0, false
+	}
+	return ack.Info, true
 }

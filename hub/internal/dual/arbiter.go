@@ -129,7 +129,10 @@ func (a *Arbiter) Wake(now bus.Time) (stalled bool) {
 		return true
 	}
 	a.become(now, Paused)
-	a.since, a.until = now, now+min(late, longestPause)
+	a.since, a.until = now, now+late
+	if late > briefStall {
+		a.until = now + max(fullPause, a.patience+standbyWait+2*tieBreak-late)
+	}
 	a.decideBy(now + shortestPause)
 	return true
 }

@@ -9,9 +9,11 @@ const (
 	// vouchFor is how long a heartbeat shows that the standby hears the link. After that the active member sends PRESENCE.
 	vouchFor = 300 * time.Millisecond
 	// idlePresence is the longest that such a member leaves a line of its own silent. On a busy line it sends PRESENCE
-	// every busyPresence, since the polls of two members look alike, and each could pass for the other's echo.
-	idlePresence = 200 * time.Millisecond
-	busyPresence = time.Second
+	// every busyPresence. The polls of two members look alike, and each could pass for the other's echo, so where any seem to
+	// come back it sends one every doubtPresence, until that comes back too.
+	idlePresence  = 200 * time.Millisecond
+	busyPresence  = time.Second
+	doubtPresence = 60 * time.Millisecond
 
 	// Silence is how long the lines and the link must be silent for a takeover. It outlasts the wait for a reply through four hubs.
 	Silence = time.Second
@@ -20,18 +22,20 @@ const (
 	coldWait    = 600 * time.Millisecond
 	standbyWait = 200 * time.Millisecond
 	tieBreak    = 100 * time.Millisecond
-	// A parent fails a slave hub at its third unanswered poll, which can come 110 ms after the first. So a standby that has heard two go
-	// unanswered takes over promptWait after the second, if the link has been silent for promptLinkSilence.
+	// A parent fails a slave hub at its third unanswered poll, which can come 110 ms after the first. So a standby that has heard one or two go
+	// unanswered takes over promptWait after the last, if the link has been silent for promptLinkSilence.
 	promptWait        = 25 * time.Millisecond
 	promptLinkSilence = 100 * time.Millisecond
 
 	// A member has stalled if it runs so much later than it asked to. Each limit is shorter than the other member's patience.
 	masterStall = 250 * time.Millisecond
 	slaveStall  = 40 * time.Millisecond
-	// After a stall the active member listens for as long as the stall took, up to longestPause. The other's word on the link
-	// cuts that to shortestPause.
+	// After a stall of up to briefStall the active member listens for as long again. After a longer one it could start at the
+	// same moment as the other, so it listens until that would have, and for fullPause at least. The other's word on the link cuts
+	// either to shortestPause.
+	briefStall    = 300 * time.Millisecond
+	fullPause     = 400 * time.Millisecond
 	shortestPause = 10 * time.Millisecond
-	longestPause  = 400 * time.Millisecond
 
 	// claimTime is how long a member that has taken over waits for any answer. It is shorter than three missed polls, so a
 	// member whose adapters are dead fails no device. It tries again after claimAgain.

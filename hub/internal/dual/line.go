@@ -30,7 +30,8 @@ type line struct {
 	// The active member counts its own frames, those of others, and the polls that have gone unanswered in a row.
 	sent, heard uint32
 	missed      int
-	presenceAt  bus.Time
+	// presenceAt is when it last sent PRESENCE, and echoAt when that last came back. doubtAt is when any other frame with the hub's address came.
+	presenceAt, echoAt, doubtAt bus.Time
 
 	// active is the active member's last report, for the standby to compare with what it hears. heardGrewAt is when its Heard last grew.
 	active      LineReport
@@ -38,8 +39,8 @@ type line struct {
 	// unheard counts the active's frames that the standby has missed in a row, and unheardAt is when those were enough.
 	unheard   uint32
 	unheardAt bus.Time
-	// sinceHub counts the devices' frames since hubAt.
-	sinceHub int
+	// requests counts the requests to the hub since hubAt.
+	requests int
 	// extra counts the devices' frames that the active has missed in a row, and extraAt is when those were enough.
 	extra   int
 	extraAt bus.Time
@@ -50,7 +51,7 @@ type line struct {
 }
 
 func (l *line) forget() {
-	*l = line{LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never}
+	*l = line{LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never, echoAt: never, doubtAt: never}
 }
 
 func (l *line) lag() time.Duration { return l.Timing.Scale(hearingLag) + l.Timing.Latency }
@@ -67,13 +68,12 @@ func (l *line) report(now bus.Time, role Role) LineReport {
 }
 
 func (l *line) hearHub(now bus.Time) {
-	l.hubAt, l.unheard, l.sinceHub, l.returned = now, 0, 0, false
+	l.hubAt, l.unheard, l.requests, l.returned = now, 0, 0, false
 }
 
 func (l *line) hearDevice(now bus.Time) {
 	l.deviceAt, l.missed = now, 0
 	l.heard++
-	l.sinceHub++
 	if now < l.heardGrewAt+l.lag() {
 		return // the active member may have counted this frame already
 	}
@@ -112,14 +112,27 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return true
 	case l.extra >= enough && seenAt >= l.extraAt+l.lag()/2: // the active's receiver is dead
 		return true
-	case l.sinceHub >= enough && l.missesHub(now): // its transmitter is
+	case l.prompted && l.deviceAt > l.hubAt && seenAt >= l.deviceAt+l.lag()/2 && lastAnswer < l.deviceAt-l.lag()/2:
+		return true // the same, where the parent would not wait for a second sign
+	case l.requests >= enough && l.missesHub(now) && now >= l.deviceAt+l.lag()/2: // its transmitter is
 		return true
 	default:
 		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
 		// was deaf before the loss, or that heard the polls go on after it, has nothing to offer.
-		together := l.hubAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < lastAnswer+l.lag()
-		return l.active.Lost && (together && now >= lastAnswer+2*l.lag() || l.returned && l.missesHub(now))
+		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag()
+		return l.active.Lost && (together && now >= l.deviceAt+2*l.lag() || l.returned && l.missesHub(now))
 	}
+}
+
+// inquiryAt returns the time from which a heartbeat of the active member's could show that it has missed frames, or never.
+func (l *line) inquiryAt() bus.Time {
+	switch {
+	case l.prompted && l.deviceAt > l.hubAt:
+		return l.deviceAt + l.lag()/2
+	case l.extra >= enough:
+		return l.extraAt + l.lag()/2
+	}
+	return never
 }
 
 // loses reports whether the standby would not reach the devices that the active member does.
@@ -134,24 +147,28 @@ func (a *Arbiter) SetLineUp(port int, up bool) {
 	l.down = !up
 }
 
-// HearDevice takes a frame with any address but the hub's. prompt is set for a parent's frame that the hub must answer.
-func (a *Arbiter) HearDevice(now bus.Time, port int, prompt bool) {
+// HearDevice takes a frame with any address but the hub's. request is set if the active member must answer it. In a slave
+// hub, such a frame is the parent's prompt.
+func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 	l := &a.lines[port]
 	if !l.Shared {
 		return
 	}
 	l.hearDevice(now)
-	a.proven, a.claimAt, l.prompted = true, never, prompt
+	if request {
+		l.requests++
+	}
+	a.proven, a.claimAt, l.prompted = true, never, request && a.slave
 	switch {
 	case a.role == Claiming:
 		a.decideBy(now)
 	case a.role != Standby:
-	case prompt:
+	case l.prompted:
 		a.prompts = min(a.prompts+1, enough)
 		a.firstPromptAt, a.promptDue = min(a.firstPromptAt, now), now+l.Timing.Scale(promptWait)+l.Timing.Latency
-		a.decideBy(max(a.promptDue, a.peer.heardAt+promptLinkSilence))
+		a.decideBy(l.inquiryAt())
 	case l.extra == enough:
-		a.beatAt = min(a.beatAt, now+l.lag()/2)
+		a.decideBy(l.inquiryAt())
 	}
 }
 
@@ -176,6 +193,20 @@ func (a *Arbiter) MissPoll(now bus.Time, port int) {
 	}
 }
 
+// HearOwnAddress takes each frame with the hub's address that reaches the active member, be it an echo or not. from is
+// its sender if it is PRESENCE, and otherwise zero.
+func (a *Arbiter) HearOwnAddress(now bus.Time, port int, from Identity) {
+	l := &a.lines[port]
+	if from == a.identity {
+		l.echoAt = now
+		return
+	}
+	l.doubtAt = now
+	if from != 0 {
+		a.HearHub(now, port, from)
+	}
+}
+
 // CountSent takes the number of frames with the hub's address that a port has sent, and the end of the last. It reports
 // whether PRESENCE is due on that line.
 func (a *Arbiter) CountSent(now bus.Time, port int, count uint32, last bus.Time) (presenceDue bool) {
@@ -184,7 +215,11 @@ func (a *Arbiter) CountSent(now bus.Time, port int, count uint32, last bus.Time)
 	if !l.Shared || !a.role.Sends() || a.IsVouchedFor(now) {
 		return false
 	}
-	presenceDue = now >= last+l.Timing.Scale(idlePresence) || now >= l.presenceAt+l.Timing.Scale(busyPresence)
+	interval := busyPresence
+	if l.doubtAt > l.presenceAt && now > l.echoAt+2*l.Timing.Scale(busyPresence) {
+		interval = doubtPresence
+	}
+	presenceDue = now >= last+l.Timing.Scale(idlePresence) || now >= l.presenceAt+l.Timing.Scale(interval)
 	if presenceDue {
 		l.presenceAt = now
 	}

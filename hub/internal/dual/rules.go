@@ -11,6 +11,7 @@ func (a *Arbiter) decideAsStandby(now bus.Time) Cause {
 		a.wants = wants
 		a.BeatNow(now)
 	}
+	a.inquire(now)
 	at := max(a.takeoverAt(), a.claimAt)
 	if now < at {
 		a.decideBy(at)
@@ -18,6 +19,17 @@ func (a *Arbiter) decideAsStandby(now bus.Time) Cause {
 	}
 	a.claim(now)
 	return Silent
+}
+
+// inquire brings a heartbeat forward, if the answer to it could show that the active member has lost a line.
+func (a *Arbiter) inquire(now bus.Time) {
+	for i := range a.lines {
+		if at := a.lines[i].inquiryAt(); at > now {
+			a.decideBy(at)
+		} else if at > a.sentAt {
+			a.BeatNow(now)
+		}
+	}
 }
 
 // takeoverAt returns when the standby takes over, if it hears nothing more.
@@ -34,7 +46,9 @@ func (a *Arbiter) takeoverAt() bus.Time {
 	if a.peerForbids() {
 		link = a.peer.heardAt + Silence
 	}
-	if a.prompts == enough && (a.holding.Warm && a.hubAt != never || a.holding.Quiet && a.holding.InStep) {
+	// A member that dies in the middle of a reply has missed one poll already. If the link ends at that moment, it is not noise.
+	endedTogether := a.prompts > 0 && a.peer.known && a.peer.heardAt > a.hubAt-vouchFor
+	if (a.prompts == enough || endedTogether) && (a.holding.Warm && a.hubAt != never || a.holding.Quiet && a.holding.InStep) {
 		lines, link = min(lines, a.promptDue), min(link, a.peer.heardAt+promptLinkSilence)
 	}
 	return max(lines, link)

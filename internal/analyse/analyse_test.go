@@ -84,3 +84,9 @@ func TestCaptureKeepsFramesAndTurnarounds(t *testing.T) {
 	require.ErrorContains(t, err, "cut short")
 	assert.Equal(t, pollLine, lines[0])
 }
+
+func TestPresenceIsNamed(t *testing.T) {
+	lines, err := decode(testkit.Wire(testkit.Healthy, 0x6001, 0x6001, messages.Ack{Of: 0x8002, Info: 0x8123}))
+	require.NoError(t, err)
+	assert.Equal(t, "$6001 > $6001 [ready|active] PRESENCE member=0x8123", lines[0])
+}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -91,6 +92,9 @@ func (e *Explainer) explainFrame(line *Line, p Piece, f frame.Frame) {
 		return
 	}
 	line.From, line.To, line.Flags, line.Message = packet.From, &packet.To, packet.Flags.String(), packet.Message.String()
+	if member, isPresence := extension.ParsePresence(packet.Message); isPresence {
+		line.Message = fmt.Sprintf("PRESENCE member=%#04x", member)
+	}
 	if asked, ok := e.requests[p.Port]; ok && !p.Start.IsZero() && packet.Answers(asked.Packet) {
 		// On a link that is faster than its baud rate, a reply can come before the computed end of its request.
 		took := float64(max(p.Start.Sub(asked.end), 0).Microseconds()) / 1000

@@ -99,6 +99,14 @@ groups:
         annotations:
           summary: 'hubd cannot keep its alarms, journal or accounts on the disk'
 
+      - alert: HubdStandbyNotReady
+        expr: hubd_pair_ready == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'The standby is not ready to take over. See hubd status'
+
       - alert: HubdNoisyLine
         expr: hubd_port_error_ratio > 0.05 and on (job, instance) hubd_faults == 0
         for: 15m

@@ -11,6 +11,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/comm485/comm485/internal/testkit"
 )
 
 func TestInteropPromtoolTestsTheAlertRules(t *testing.T) {
@@ -25,6 +27,10 @@ func TestInteropPromtoolTestsTheAlertRules(t *testing.T) {
 	s.shows("is ALARM", "status", "1201")
 	s.command("stats")
 	metrics := s.request(http.MethodGet, "/metrics")
+	_, port := testkit.Pty(t)
+	member := serve(t, "run", "--dual", "active", "--peer", testkit.FreeAddress(t), "--peer-listen", testkit.FreeAddress(t),
+		"--peer-key-file", tempFile(t, "key", strings.Repeat("k", 16)), port)
+	metrics += member.request(http.MethodGet, "/metrics")
 	rules, err := os.ReadFile(rulesFile)
 	require.NoError(t, err)
 	for _, name := range regexp.MustCompile(`\bhubd_\w+`).FindAllString(string(rules), -1) {

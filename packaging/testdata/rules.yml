@@ -131,3 +131,15 @@ tests:
           - exp_labels: {job: hubd, instance: a, severity: info}
             exp_annotations: {summary: Over 20 logins have failed in 15 minutes. The journal says from where}
       - {eval_time: 16m, alertname: HubdLeftAbnormal, exp_alerts: []}
+
+  - name: A standby that stays away is reported, and one that restarts is not
+    interval: 5s
+    input_series:
+      - {series: 'hubd_pair_ready{job="hubd",instance="a"}', values: '1 0x5 1x10 0x20'}
+    alert_rule_test:
+      - {eval_time: 25s, alertname: HubdStandbyNotReady, exp_alerts: []}
+      - eval_time: 3m
+        alertname: HubdStandbyNotReady
+        exp_alerts:
+          - exp_labels: {job: hubd, instance: a, severity: warning}
+            exp_annotations: {summary: The standby is not ready to take over. See hubd status}

@@ -253,12 +253,21 @@ func (p *pairing) refreshSoon() {
 	}
 }
 
-// keepFresh refreshes the status until ctx is done.
+// keepFresh refreshes the status until ctx is done. It logs when the pair is first ready with its members in their present
+// states, since a standby would otherwise say nothing.
 func (p *pairing) keepFresh(ctx context.Context) {
 	ticker := time.NewTicker(refreshInterval)
 	defer ticker.Stop()
+	announced := ""
 	for {
 		p.refresh()
+		switch pair := p.Status(); {
+		case pair.Other.State == api.MemberAbsent:
+			announced = ""
+		case pair.Ready && pair.String() != announced:
+			announced = pair.String()
+			p.log.Info("the standby is ready: " + announced)
+		}
 		select {
 		case <-ctx.Done():
 			return

@@ -57,14 +57,33 @@ func keyOf(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, num
 
 // Append stores records, which must be in ascending order of number.
 func (l *Log) Append(records []Record) error {
-	return l.update(func(tx *bolt.Tx) (err error) {
+	return l.update(func(tx *bolt.Tx) error { return appendRecords(tx.Bucket(dataBucket), records) })
+}
+
+func appendRecords(bucket *bolt.Bucket, records []Record) (err error) {
+	bucket.FillPercent = 1
+	for _, r := range records {
+		key := keyOf(r.Number)
+		err = errors.Join(err, bucket.Put(key, append(binary.BigEndian.AppendUint32(nil, checksum(key, r.Data)), r.Data...)))
+	}
+	return err
+}
+
+// Replace removes every record after a number, and appends others. A crash leaves all of the old ones or all of the new.
+func (l *Log) Replace(after uint64, records []Record) error {
+	return l.update(func(tx *bolt.Tx) error {
 		bucket := tx.Bucket(dataBucket)
-		bucket.FillPercent = 1
-		for _, r := range records {
-			key := keyOf(r.Number)
-			err = errors.Join(err, bucket.Put(key, append(binary.BigEndian.AppendUint32(nil, checksum(key, r.Data)), r.Data...)))
+		var old [][]byte
+		cursor := bucket.Cursor()
+		for key, _ := cursor.Seek(keyOf(after + 1)); key != nil; key, _ = cursor.Next() {
+			old = append(old, key)
 		}
-		return err
+		for _, key := range old {
+			if err := bucket.Delete(key); err != nil {
+				return err
+			}
+		}
+		return appendRecords(bucket, records)
 	})
 }
 

@@ -21,8 +21,8 @@ var digestKey = []byte("digest")
 // Memory is the [bus.Memory] of one hub or device.
 type Memory struct {
 	file
-	records bus.Records
-	openErr error
+	records, notes bus.Records
+	openErr        error
 }
 
 // OpenMemory opens the state file of a device, which is named after the address that the device was started with. Load
@@ -39,17 +39,18 @@ func OpenMemory(folder string, device messages.Address) *Memory {
 // OpenNamed is OpenMemory for a file of any name.
 func OpenNamed(folder, name string) *Memory {
 	m := &Memory{file: file{path: filepath.Join(folder, name)}}
-	loaded := make(chan bus.Records, 1)
+	loaded := make(chan [2]bus.Records, 1)
 	m.openErr = m.openWithTimeout(func(tx *bolt.Tx) error {
 		records, digest := readRecords(tx)
 		if !bytes.Equal(digest, tx.Bucket(metaBucket).Get(digestKey)) {
 			return errors.New("its checksum is wrong")
 		}
-		loaded <- records
+		loaded <- [2]bus.Records{records, soundNotes(tx)}
 		return nil
 	})
 	if len(loaded) > 0 {
-		m.records = <-loaded
+		found := <-loaded
+		m.records, m.notes = found[0], found[1]
 	}
 	return m
 }
@@ -77,15 +78,21 @@ func (m *Memory) Load() (bus.Records, error) { return maps.Clone(m.records), m.o
 
 // Store implements [bus.Memory].
 func (m *Memory) Store(records bus.Records) error {
-	return m.update(func(tx *bolt.Tx) (err error) {
-		for name, value := range records {
-			if value == nil {
-				err = errors.Join(err, tx.Bucket(dataBucket).Delete([]byte(name)))
-			} else {
-				err = errors.Join(err, tx.Bucket(dataBucket).Put([]byte(name), value))
-			}
-		}
-		_, digest := readRecords(tx)
-		return errors.Join(err, tx.Bucket(metaBucket).Put(digestKey, digest))
-	})
+	return m.update(func(tx *bolt.Tx) error { return putRecords(tx, records) })
+}
+
+func putRecords(tx *bolt.Tx, records bus.Records) (err error) {
+	for name, value := range records {
+		err = errors.Join(err, put(tx.Bucket(dataBucket), []byte(name), value))
+	}
+	_, digest := readRecords(tx)
+	return errors.Join(err, tx.Bucket(metaBucket).Put(digestKey, digest))
+}
+
+// put deletes a key whose value is nil.
+func put(bucket *bolt.Bucket, key, value []byte) error {
+	if value == nil {
+		return bucket.Delete(key)
+	}
+	return bucket.Put(key, value)
 }

@@ -67,7 +67,7 @@ func (j *Journal) Failing() bool { return j.Failure() != "" }
 func (j *Journal) RaiseWarnings(ctx context.Context, st *station.Station) {
 	ticker := time.NewTicker(warnInterval)
 	defer ticker.Stop()
-	damageToReport, raised := j.wasDamaged, false
+	raised := false
 	for {
 		select {
 		case <-ctx.Done():
@@ -75,8 +75,8 @@ func (j *Journal) RaiseWarnings(ctx context.Context, st *station.Station) {
 		case <-ticker.C:
 		}
 		// The station refuses these calls while it is offline, and they are then repeated at the next tick.
-		if damageToReport && st.RaiseWarning(messages.WarnJournalLost) == nil {
-			damageToReport = false
+		if j.wasDamaged.Load() && st.RaiseWarning(messages.WarnJournalLost) == nil {
+			j.wasDamaged.Store(false)
 		}
 		if j.Failing() {
 			raised = st.RaiseWarning(messages.WarnJournal) == nil || raised

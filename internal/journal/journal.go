@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/comm485/comm485/internal/store"
@@ -28,6 +29,8 @@ type Entry struct {
 	Status string           `json:"status,omitempty"`
 	Origin string           `json:"origin"`
 	Text   string           `json:"text"`
+	// FormerSeq is the number that the entry first had, if it was moved when the journals of a pair were merged.
+	FormerSeq uint64 `json:"former_seq,omitempty"`
 }
 
 // String returns the entry's device and text as one line.
@@ -39,6 +42,7 @@ func (e Entry) String() string {
 type file interface {
 	Append([]store.Record) error
 	Delete(numbers []uint64) error
+	Replace(after uint64, records []store.Record) error
 	Scan(from uint64, backwards bool, visit func(store.Record) bool) error
 	Close()
 }
@@ -49,8 +53,8 @@ type Journal struct {
 	log *slog.Logger
 	// disk is nil for a journal in memory.
 	disk file
-	// wasDamaged is true if Open had to replace the file.
-	wasDamaged bool
+	// wasDamaged is true if Open had to replace the file, until that has been raised as a warning.
+	wasDamaged atomic.Bool
 	// inUse is true if Open found the file in use by another process.
 	inUse bool
 	// diskPruning belongs to the goroutine that saves.
@@ -60,6 +64,8 @@ type Journal struct {
 	// last is the number of the newest entry, lastUrgent that of the newest alarm or operator's action, and saved that
 	// of the newest entry on the disk.
 	last, lastUrgent, saved uint64
+	// cuts counts the calls of Replace. While savedCuts is behind it, the disk has entries after saved that must go.
+	cuts, savedCuts uint64
 	// unsaved holds the entries after saved. They expire by the same rules as those on the disk, which bounds it.
 	unsaved        []Entry
 	unsavedPruning pruneSchedule
@@ -75,9 +81,10 @@ func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
 		return j
 	}
 	disk, last, err := store.OpenLog(folder, "journal-"+address.String()[1:]+".db")
-	j.disk, j.last, j.saved, j.wasDamaged = disk, last, last, store.IsDamaged(err)
+	j.disk, j.last, j.saved = disk, last, last
 	j.inUse = errors.Is(err, store.ErrInUse)
-	if j.wasDamaged {
+	if store.IsDamaged(err) {
+		j.wasDamaged.Store(true)
 		log.Warn("journal: " + err.Error())
 		j.Add(station.Event{Time: time.Now(), Kind: station.Missed, Origin: ownOrigin, Text: "earlier entries are lost: " + err.Error()})
 	} else {
@@ -91,6 +98,23 @@ func (j *Journal) InUseElsewhere() bool { return j.inUse }
 
 // Run adds a subscription's events until ctx is done. It then saves what is left, and closes the journal.
 func (j *Journal) Run(ctx context.Context, events *station.Subscription) {
+	j.saveDuring(ctx, func() { j.Record(ctx, events) })
+}
+
+// Keep is Run for a journal that outlasts its stations. [Journal.Record] adds the events of each.
+func (j *Journal) Keep(ctx context.Context) { j.saveDuring(ctx, func() { <-ctx.Done() }) }
+
+// Record adds a subscription's events until ctx is done, and then those that are waiting.
+func (j *Journal) Record(ctx context.Context, events *station.Subscription) {
+	supervise.Loop(ctx, func(ctx context.Context) {
+		for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
+			j.Add(event)
+		}
+	})
+}
+
+// saveDuring saves entries while work runs, and then closes the journal.
+func (j *Journal) saveDuring(ctx context.Context, work func()) {
 	drained, saved := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(saved)
@@ -99,11 +123,7 @@ func (j *Journal) Run(ctx context.Context, events *station.Subscription) {
 			supervise.Loop(ctx, func(context.Context) { j.saveLoop(drained) })
 		}
 	}()
-	supervise.Loop(ctx, func(ctx context.Context) {
-		for event, err := events.Next(ctx); err == nil; event, err = events.Next(ctx) {
-			j.Add(event)
-		}
-	})
+	work()
 	close(drained)
 	select {
 	case <-saved:
@@ -119,9 +139,15 @@ func (j *Journal) Add(e station.Event) {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.last++
 	j.counts[e.Kind]++
-	entry.Seq = j.last
+	entry.Seq = j.last + 1
+	j.push(entry)
+	j.wake()
+}
+
+// push appends an entry whose number is above the last. The caller holds the lock.
+func (j *Journal) push(entry Entry) {
+	j.last = entry.Seq
 	if class := classOf(entry); class == alarms || class == actions {
 		j.lastUrgent = entry.Seq
 	}
@@ -129,6 +155,9 @@ func (j *Journal) Add(e station.Event) {
 	if cutoff, ok := j.unsavedPruning.due(j.last); ok {
 		j.unsaved = withoutExpired(j.unsaved, cutoff)
 	}
+}
+
+func (j *Journal) wake() {
 	close(j.added)
 	j.added = make(chan struct{})
 }

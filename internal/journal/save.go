@@ -78,14 +78,21 @@ func (j *Journal) saveLoop(stop <-chan struct{}) {
 func (j *Journal) backlog() (hasUnsaved, hasUrgent bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.last > j.saved, j.lastUrgent > j.saved
+	isCut := j.cuts != j.savedCuts
+	return isCut || j.last > j.saved, isCut || j.lastUrgent > j.saved
 }
 
 // save writes the entries that wait, and then removes expired ones if that is due.
 func (j *Journal) save() error {
-	entries, _ := j.split()
-	for batch := range slices.Chunk(entries, maxBatch) {
-		if err := j.saveBatch(batch); err != nil {
+	j.mu.Lock()
+	entries, saved, cuts, isCut := j.unsaved, j.saved, j.cuts, j.cuts != j.savedCuts
+	j.mu.Unlock()
+	batches, write := slices.Collect(slices.Chunk(entries, maxBatch)), j.disk.Append
+	if isCut {
+		batches, write = [][]Entry{entries}, func(records []store.Record) error { return j.disk.Replace(saved, records) }
+	}
+	for _, batch := range batches {
+		if err := j.saveBatch(batch, cuts, write); err != nil {
 			return err
 		}
 	}
@@ -95,19 +102,23 @@ func (j *Journal) save() error {
 	return nil
 }
 
-func (j *Journal) saveBatch(entries []Entry) error {
+// saveBatch writes entries that were read when the journal had been cut so many times.
+func (j *Journal) saveBatch(entries []Entry, cuts uint64, write func([]store.Record) error) error {
 	records := make([]store.Record, len(entries))
 	for i, entry := range entries {
 		records[i].Number = entry.Seq
 		records[i].Data, _ = json.Marshal(entry) // Marshal fails only for a year after 9999.
 	}
-	if err := j.write(func() error { return j.disk.Append(records) }); err != nil {
+	if err := j.write(func() error { return write(records) }); err != nil {
 		return err
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.saved = entries[len(entries)-1].Seq
-	j.unsaved = after(j.unsaved, j.saved)
+	j.savedCuts = cuts
+	if cuts == j.cuts && len(entries) > 0 {
+		j.saved = entries[len(entries)-1].Seq
+		j.unsaved = after(j.unsaved, j.saved)
+	}
 	return nil
 }
 

@@ -37,6 +37,7 @@ func (d *fakeDisk) Append([]store.Record) error {
 	return nil
 }
 
+func (*fakeDisk) Replace(uint64, []store.Record) error             { return nil }
 func (*fakeDisk) Delete([]uint64) error                            { return nil }
 func (*fakeDisk) Scan(uint64, bool, func(store.Record) bool) error { return nil }
 func (*fakeDisk) Close()                                           {}
@@ -129,7 +130,7 @@ func TestFailingDiskIsAWarningUntilItWorksAgain(t *testing.T) {
 func TestDamagedFileIsAWarningUntilItIsCleared(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j, _, st := startOnFakeDisk(t)
-		j.wasDamaged = true
+		j.wasDamaged.Store(true)
 		awaitWarning := joinSite(t, j, st)
 		time.Sleep(time.Minute)
 		awaitWarning(messages.WarnJournalLost)

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+
+	"github.com/comm485/comm485/messages"
 )
 
 // images keeps the bytes of images by their digests. They are apart from the index, so that they take no memory, and
@@ -16,28 +18,35 @@ type images interface {
 	remove(digest string)
 }
 
-// imageFolder is the path of a folder with a file for each image.
-type imageFolder string
+// ImageFolder is the path of a folder with a file for each image.
+type ImageFolder string
 
-func (f imageFolder) path(digest string) string {
+// ImagesOf returns the folder of a station's images, within a state folder.
+func ImagesOf(folder string, station messages.Address) ImageFolder {
+	return ImageFolder(filepath.Join(folder, "plans-"+station.String()[1:]))
+}
+
+func (f ImageFolder) path(digest string) string {
 	return filepath.Join(string(f), filepath.Base(digest))
 }
 
-func (f imageFolder) read(digest string) ([]byte, error) { return os.ReadFile(f.path(digest)) }
+func (f ImageFolder) read(digest string) ([]byte, error) { return os.ReadFile(f.path(digest)) }
 
-// write gives the file its name only once it is whole.
-func (f imageFolder) write(digest string, data []byte) error {
+func (f ImageFolder) write(digest string, data []byte) error { return f.writeAs("new", digest, data) }
+
+// writeAs writes a draft, and gives the file its name only once it is whole.
+func (f ImageFolder) writeAs(draftName, digest string, data []byte) error {
 	if err := os.MkdirAll(string(f), 0o750); err != nil {
 		return err
 	}
-	draft, err := os.OpenFile(f.path("new"), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	draft, err := os.OpenFile(f.path(draftName), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
 	_, err = draft.Write(data)
 	err = errors.Join(err, draft.Sync(), draft.Close())
 	if err != nil {
-		f.remove("new")
+		f.remove(draftName)
 		return err
 	}
 	err = os.Rename(draft.Name(), f.path(digest))
@@ -48,7 +57,7 @@ func (f imageFolder) write(digest string, data []byte) error {
 }
 
 // remove may fail unnoticed, since a file that is left over does no harm.
-func (f imageFolder) remove(digest string) { _ = os.Remove(f.path(digest)) }
+func (f ImageFolder) remove(digest string) { _ = os.Remove(f.path(digest)) }
 
 type imagesInMemory struct {
 	mu   sync.Mutex

@@ -11,7 +11,6 @@ import (
 	"log/slog"
 	"maps"
 	"math"
-	"path/filepath"
 	"slices"
 	"sync"
 
@@ -81,12 +80,22 @@ type Store struct {
 
 // Open opens a station's plans. With no folder they are kept in memory.
 func Open(folder string, station messages.Address, log *slog.Logger) *Store {
-	s := &Store{index: bus.Records{}, images: &imagesInMemory{}, close: func() {}, entries: map[string]Entry{}, version: 1, changed: make(chan struct{})}
-	if folder != "" {
-		name := "plans-" + station.String()[1:]
-		file := store.OpenNamed(folder, name+".db")
-		s.index, s.images, s.close = file, imageFolder(filepath.Join(folder, name)), file.Close
+	if folder == "" {
+		return load(bus.Records{}, &imagesInMemory{}, log)
 	}
+	file := store.OpenNamed(folder, "plans-"+station.String()[1:]+".db")
+	s := load(file, ImagesOf(folder, station), log)
+	s.close = file.Close
+	return s
+}
+
+// New is Open for an index that its caller opens and closes.
+func New(index bus.Memory, images ImageFolder, log *slog.Logger) *Store {
+	return load(index, images, log)
+}
+
+func load(index bus.Memory, images images, log *slog.Logger) *Store {
+	s := &Store{index: index, images: images, close: func() {}, entries: map[string]Entry{}, version: 1, changed: make(chan struct{})}
 	records, err := s.index.Load()
 	for key, value := range records {
 		var entry Entry

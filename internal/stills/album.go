@@ -10,6 +10,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
@@ -37,9 +38,9 @@ var (
 // Still describes a kept picture.
 type Still struct {
 	// ID is that of the alarm's record.
-	ID     alarm.ID
-	Camera messages.Address
-	Taken  time.Time
+	ID     alarm.ID         `json:"id"`
+	Camera messages.Address `json:"camera"`
+	Taken  time.Time        `json:"taken"`
 }
 
 // entry is a still in an album.
@@ -58,8 +59,8 @@ type Album struct {
 	file   *store.Log
 	log    *slog.Logger
 	budget int
-	// wasUnread says that the file could not be read at the start.
-	wasUnread bool
+	// wasUnread says that the file could not be read at the start, until that has been raised as a warning.
+	wasUnread atomic.Bool
 
 	mu      sync.Mutex
 	entries map[alarm.ID]*entry
@@ -86,7 +87,7 @@ func Open(folder string, station messages.Address, log *slog.Logger) *Album {
 		err = a.file.Scan(0, false, a.load)
 	}
 	if err != nil {
-		a.wasUnread = true
+		a.wasUnread.Store(true)
 		log.Warn("alarm pictures: " + err.Error())
 	}
 	return a
@@ -114,6 +115,9 @@ func (a *Album) keep(still Still, jpeg []byte, isOpen func(alarm.ID) bool) error
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if a.entries[still.ID] != nil { // The other member of a pair was quicker.
+		return nil
+	}
 	for _, id := range slices.Sorted(maps.Keys(a.entries)) {
 		if a.size+len(jpeg) > a.budget && !isOpen(id) {
 			a.drop(id)
@@ -128,6 +132,13 @@ func (a *Album) keep(still Still, jpeg []byte, isOpen func(alarm.ID) bool) error
 	close(a.changed)
 	a.changed = make(chan struct{})
 	return nil
+}
+
+// Adopt adds a picture that the other member of a pair has. A closed record's displaces only older ones, so that the two
+// albums come to keep the same pictures.
+func (a *Album) Adopt(still Still, jpeg []byte, isOpen func(alarm.ID) bool) {
+	// A picture that does not fit would have made way here too.
+	_ = a.keep(still, jpeg, func(id alarm.ID) bool { return isOpen(id) || id > still.ID && !isOpen(still.ID) })
 }
 
 func (a *Album) drop(id alarm.ID) {

@@ -15,8 +15,8 @@ const (
 	warnInterval = time.Second
 )
 
-// isFailing reports whether pictures are not reaching the disk.
-func (a *Album) isFailing() bool {
+// Failing reports whether pictures are not reaching the disk.
+func (a *Album) Failing() bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.failed || !a.writingSince.IsZero() && time.Since(a.writingSince) >= writeTimeout
@@ -25,12 +25,12 @@ func (a *Album) isFailing() bool {
 // RaiseWarnings shows the album's trouble as a warning of the station itself, until ctx is done. The warning of a
 // failing disk ends when the disk works again, and that of an unread file stays until an operator clears it.
 func (a *Album) RaiseWarnings(ctx context.Context, st *station.Station) {
-	for lossToReport, raised := a.wasUnread, false; ctx.Err() == nil; sleep(ctx, warnInterval) {
+	for raised := false; ctx.Err() == nil; sleep(ctx, warnInterval) {
 		// The station refuses these calls while it is offline, and they are then repeated.
-		if lossToReport && st.RaiseWarning(messages.WarnPicturesLost) == nil {
-			lossToReport = false
+		if a.wasUnread.Load() && st.RaiseWarning(messages.WarnPicturesLost) == nil {
+			a.wasUnread.Store(false)
 		}
-		if a.isFailing() {
+		if a.Failing() {
 			raised = st.RaiseWarning(messages.WarnPictures) == nil || raised
 		} else if raised && st.WithdrawWarning(messages.WarnPictures) == nil {
 			raised = false

@@ -212,14 +212,18 @@ func (m *Machine) finish(d *Detector) {
 // inhibit of its own, which lifts as soon as that is safe, and calls for an operator until then.
 func (m *Machine) handOver(now Now, d *Detector, remark string) {
 	if m.inhibits[d.Address] == nil {
-		m.inhibits[d.Address] = &Inhibit{
-			Address: d.Address, Since: now.Wall, Leftover: true,
-			Terms: Terms{Reason: "left by the walk test of " + m.test.Zone, Owner: m.test.Owner, Until: now.Wall, Lifts: true},
-		}
+		m.inhibits[d.Address] = new(m.test.leftover(d.Address, now.Wall))
 		m.notef(d.Address, "stays inhibited after the walk test: %s", remark)
 	}
 	d.Remark = remark
 	m.finish(d)
+}
+
+func (t *WalkTest) leftover(detector messages.Address, since time.Time) Inhibit {
+	return Inhibit{
+		Address: detector, Since: since, Leftover: true,
+		Terms: Terms{Reason: "left by the walk test of " + t.Zone, Owner: t.Owner, Until: since, Lifts: true},
+	}
 }
 
 // noteIfOver writes the report to the journal, which keeps it when the next test has taken its place.

@@ -78,5 +78,7 @@ func Loop(ctx context.Context, work func(context.Context)) {
 	}
 	part := s.task.part
 	part.Run = Worker(work)
-	s.task.supervisor.Add(part).Run(ctx)
+	task := s.task.supervisor.Add(part)
+	defer s.task.supervisor.Remove(task)
+	task.Run(ctx)
 }

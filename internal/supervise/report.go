@@ -73,7 +73,7 @@ func (r *reporter) tell(ctx context.Context, state State) {
 	if state.Failure != nil {
 		if cause := state.Failure.Error(); len(told) < maxCauses && !slices.Contains(told, cause) {
 			r.causes[state.Name] = append(told, cause)
-			r.note(ctx, slog.LevelWarn, state.outage())
+			r.note(ctx, slog.LevelWarn, state.Outage())
 			if bug, isBug := errors.AsType[panicError](state.Failure); isBug {
 				r.Log.Error("please report the bug, with this: " + bug.stack)
 			}
@@ -102,7 +102,7 @@ func (r *reporter) summarise(states []State) {
 	var outages []string
 	for _, state := range states {
 		if state.Failure != nil {
-			outages = append(outages, state.outage())
+			outages = append(outages, state.Outage())
 		}
 	}
 	if summary := strings.Join(outages, ". "); summary != r.summary {
@@ -133,4 +133,5 @@ func (r *reporter) warn(states []State) {
 	}
 }
 
-func (s State) outage() string { return fmt.Sprintf("%s is out of service: %v", s.Name, s.Failure) }
+// Outage describes the part's outage.
+func (s State) Outage() string { return fmt.Sprintf("%s is out of service: %v", s.Name, s.Failure) }

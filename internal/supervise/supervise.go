@@ -59,10 +59,21 @@ type Supervisor struct {
 	mu sync.Mutex
 	// parts are in the order in which they were added.
 	parts []*Task
+	// child is nil unless [Supervisor.NewChild] has made one.
+	child *Supervisor
 }
 
 // New returns a supervisor with no parts.
 func New() *Supervisor { return &Supervisor{changed: make(chan struct{}, 1)} }
+
+// NewChild returns a supervisor for parts that come and go together. Their states count as those of s, until the next
+// call.
+func (s *Supervisor) NewChild() *Supervisor {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.child = &Supervisor{changed: s.changed}
+	return s.child
+}
 
 // Add registers a part. It does not run until [Task.Run] is called.
 func (s *Supervisor) Add(part Part) *Task {
@@ -76,9 +87,22 @@ func (s *Supervisor) Add(part Part) *Task {
 
 // States returns a state for each name. Of the parts that share a name, one that has an outage stands for all. A nil
 // supervisor has none.
-func (s *Supervisor) States() (states []State) {
+func (s *Supervisor) States() []State {
 	if s == nil {
 		return nil
+	}
+	s.mu.Lock()
+	child := s.child
+	s.mu.Unlock()
+	return child.addStates(s.OwnStates())
+}
+
+// OwnStates is States without those of the child.
+func (s *Supervisor) OwnStates() []State { return s.addStates(nil) }
+
+func (s *Supervisor) addStates(states []State) []State {
+	if s == nil {
+		return states
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -91,6 +115,13 @@ func (s *Supervisor) States() (states []State) {
 		}
 	}
 	return states
+}
+
+// Remove forgets a part that has ended for good.
+func (s *Supervisor) Remove(t *Task) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.parts = slices.DeleteFunc(s.parts, func(other *Task) bool { return other == t })
 }
 
 // Task is a part that a supervisor has registered.

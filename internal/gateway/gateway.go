@@ -34,6 +34,8 @@ type Options struct {
 	Allow []netip.Prefix
 	// Writable lets clients operate, for example acknowledge. Otherwise they can only read.
 	Writable bool
+	// Seat is zero unless the server is that of a pair.
+	Seat Seat
 	// Log, if set, reports clients that are turned away.
 	Log *slog.Logger
 }

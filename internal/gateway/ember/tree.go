@@ -81,7 +81,7 @@ func (v *view) reset(ctx context.Context, device string) error {
 }
 
 func (v *view) summary() []element {
-	return []element{
+	summary := []element{
 		flagParameter(1, "hubOnline", v.online),
 		countParameter(2, "alarms", v.counts.Alarms),
 		countParameter(3, "faults", v.counts.Faults),
@@ -90,6 +90,12 @@ func (v *view) summary() []element {
 		countParameter(6, "inhibited", v.counts.Inhibited),
 		countParameter(7, "devices", v.counts.Devices),
 	}
+	if v.Seat.IsPair() {
+		summary = append(summary,
+			parameter(8, "activeMember", typeEnum, integer(int(v.Seat.Active)), memberEnumeration),
+			parameter(9, "thisMember", typeEnum, integer(int(v.Seat.This)), memberEnumeration))
+	}
+	return summary
 }
 
 func identifierOf(address messages.Address) string {
@@ -104,6 +110,7 @@ func (v *view) deviceNode(d register.Device) element {
 
 var (
 	statusEnumeration    = field(parameterEnumeration, utf8String(strings.Join(gateway.StatusNames(), "\n")))
+	memberEnumeration    = field(parameterEnumeration, utf8String(strings.Join(gateway.MemberNames(), "\n")))
 	conditionEnumeration = field(parameterEnumeration, utf8String(strings.Join(gateway.ConditionNames(), "\n")))
 )
 

@@ -20,6 +20,8 @@ const (
 	unplacedRegister  = 9
 	ackDeviceRegister = 10
 	ackAllRegister    = 11
+	activeRegister    = 12
+	memberRegister    = 13
 	zonesRegister     = 20
 	devicesRegister   = 1000
 	packedSize        = 1 << 16 / 16

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -22,6 +23,8 @@ type Settings struct {
 	Packed *Layout
 	// Version is the release that device identification reports.
 	Version string
+	// Seat is zero unless the server is that of a pair.
+	Seat gateway.Seat
 	// Log, if set, reports devices and zones that have no position in the packed map.
 	Log *slog.Logger
 }
@@ -31,15 +34,16 @@ type Server struct {
 	alarms  *register.Service
 	version string
 	started time.Time
+	seat    gateway.Seat
 	// packed is nil if the map is the plain one.
 	packed *packedMap
 }
 
 // New returns a server. It starts no goroutine.
 func New(alarms *register.Service, settings Settings) *Server {
-	s := &Server{alarms: alarms, version: settings.Version, started: time.Now()}
+	s := &Server{alarms: alarms, version: settings.Version, started: time.Now(), seat: settings.Seat}
 	if settings.Packed != nil {
-		s.packed = &packedMap{alarms: alarms, layout: settings.Packed, started: s.started, log: settings.Log}
+		s.packed = &packedMap{alarms: alarms, layout: settings.Packed, started: s.started, seat: s.seat, log: settings.Log}
 	}
 	return s
 }
@@ -58,7 +62,7 @@ func (s *Server) newClient(writable bool) *client {
 	if s.packed != nil {
 		return &client{server: s, data: s.packed, writable: writable}
 	}
-	return &client{server: s, data: newPlainMap(s.alarms, s.started), writable: writable}
+	return &client{server: s, data: newPlainMap(s.alarms, s.started, s.seat), writable: writable}
 }
 
 // acknowledge acknowledges the open records of these devices, or of every device if all is true. Open records can be

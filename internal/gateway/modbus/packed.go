@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -18,6 +19,7 @@ type packedMap struct {
 	alarms  *register.Service
 	layout  *Layout
 	started time.Time
+	seat    gateway.Seat
 	log     *slog.Logger
 
 	mu sync.Mutex
@@ -133,6 +135,7 @@ func (m *packedMap) read(table function, first, count int) ([]uint16, exception)
 		return nil, illegalAddress
 	}
 	im := *m.current()
+	im[activeRegister], im[memberRegister] = uint16(m.seat.Active), uint16(m.seat.This)
 	if im.isValid() {
 		im[heartbeatRegister] = uint16(1 + time.Since(m.started)/time.Second%0xFFFF)
 	}

@@ -23,13 +23,14 @@ const alarmHold = time.Minute
 type plainMap struct {
 	alarms  *register.Service
 	started time.Time
+	seat    gateway.Seat
 	events  *station.Subscription
 	// unread holds the alarms that the client has not yet read, so that an alarm between two polls is not lost.
 	unread map[alarmKey]station.Event
 }
 
-func newPlainMap(alarms *register.Service, started time.Time) *plainMap {
-	return &plainMap{alarms: alarms, started: started, events: alarms.Station().Subscribe(), unread: map[alarmKey]station.Event{}}
+func newPlainMap(alarms *register.Service, started time.Time, seat gateway.Seat) *plainMap {
+	return &plainMap{alarms: alarms, started: started, seat: seat, events: alarms.Station().Subscribe(), unread: map[alarmKey]station.Event{}}
 }
 
 // alarmKey identifies a device's alarm in one Modbus table. Device zero stands for the count of alarms.
@@ -70,6 +71,10 @@ func (m *plainMap) read(table function, first, count int) ([]uint16, exception) 
 		case address < summarySize:
 			values[i] = summary()[address]
 		case table.readsBits(): // The rest are registers only.
+		case address == plainActiveRegister:
+			values[i] = uint16(m.seat.Active)
+		case address == plainMemberRegister:
+			values[i] = uint16(m.seat.This)
 		case address >= alarmListStart && address < alarmListStart+alarmListSize:
 			values[i] = alarmList()[address-alarmListStart]
 		case address >= faultsStart && address < faultsEnd:
@@ -106,6 +111,9 @@ func (m *plainMap) deviceValue(table function, address messages.Address) uint16 
 }
 
 const alarmCountRegister, summarySize = 1, 8
+
+// These registers say which member of a pair is active, and which one answers.
+const plainActiveRegister, plainMemberRegister = 8, 9
 
 // summary returns the lowest addresses of a table, which hold the heartbeat and the counts. As discrete inputs, a count
 // is on while it is not zero, and the heartbeat toggles every second.

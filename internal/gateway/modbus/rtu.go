@@ -28,6 +28,11 @@ type RTU struct {
 // ServeRTU is a slave on a port until ctx is done, or returns the port's error. It closes the port, which must end its
 // reads and writes. Each write is one frame.
 func (s *Server) ServeRTU(ctx context.Context, port io.ReadWriteCloser, settings RTU) error {
+	return serveLine(ctx, port, settings, s.newClient(settings.Writable).respond)
+}
+
+// serveLine is ServeRTU for whatever responds to the requests.
+func serveLine(ctx context.Context, port io.ReadWriteCloser, settings RTU, respond func(context.Context, []byte) []byte) error {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	serving, stop := context.WithCancelCause(station.WithOrigin(ctx, "Modbus at "+settings.Port))
@@ -42,9 +47,8 @@ func (s *Server) ServeRTU(ctx context.Context, port io.ReadWriteCloser, settings
 		<-serving.Done()
 		_ = port.Close()
 	})
-	c := s.newClient(settings.Writable)
 	for request := line.nextRequest(serving); request != nil; request = line.nextRequest(serving) {
-		response := c.respond(serving, request)
+		response := respond(serving, request)
 		line.catchUp()
 		if frame := line.framer.reply(line.now(), response); frame != nil {
 			if _, err := port.Write(frame); err != nil {

@@ -33,20 +33,26 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener, options gatew
 
 // exchange reads one request and answers it, whichever unit identifier it has.
 func (c *client) exchange(ctx context.Context, conn io.ReadWriter) error {
-	var header [headerSize]byte
-	if _, err := io.ReadFull(conn, header[:]); err != nil {
-		return err
-	}
-	protocol, size := binary.BigEndian.Uint16(header[2:]), int(binary.BigEndian.Uint16(header[4:]))-1
-	if protocol != 0 || size < 1 || size > maxPDU {
-		return errors.New("it is not Modbus TCP")
-	}
-	request := make([]byte, size)
-	if _, err := io.ReadFull(conn, request); err != nil {
+	header, request, err := readTCP(conn)
+	if err != nil {
 		return err
 	}
 	response := c.respond(ctx, request)
 	binary.BigEndian.PutUint16(header[4:], uint16(1+len(response)))
-	_, err := conn.Write(append(header[:], response...))
+	_, err = conn.Write(append(header[:], response...))
 	return err
+}
+
+// readTCP reads one request or response.
+func readTCP(conn io.Reader) (header [headerSize]byte, pdu []byte, err error) {
+	if _, err := io.ReadFull(conn, header[:]); err != nil {
+		return header, nil, err
+	}
+	protocol, size := binary.BigEndian.Uint16(header[2:]), int(binary.BigEndian.Uint16(header[4:]))-1
+	if protocol != 0 || size < 1 || size > maxPDU {
+		return header, nil, errors.New("it is not Modbus TCP")
+	}
+	pdu = make([]byte, size)
+	_, err = io.ReadFull(conn, pdu)
+	return header, pdu, err
 }

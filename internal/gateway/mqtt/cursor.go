@@ -24,8 +24,8 @@ type cursor struct {
 
 // load reads the stored cursor. Without one, publishing starts at the end of the journal. A cursor past the end belongs
 // to a journal that has been replaced, so publishing then starts at the beginning.
-func (c *cursor) load(memory bus.Memory, last uint64) {
-	c.memory, c.committed = memory, last
+func (c *cursor) load(memory bus.Memory, saved, last uint64) {
+	c.memory, c.committed = memory, saved
 	records, _ := memory.Load() // If the cursor cannot be read, publishing starts at the end.
 	if record := records[cursorRecord]; len(record) == 8 {
 		c.committed = binary.BigEndian.Uint64(record)

@@ -12,7 +12,7 @@ import (
 func TestStoredCursorDoesNotPassTheSavedJournal(t *testing.T) {
 	memory := bus.Records{"sent": testkit.Hex("0000000000000005")}
 	var c cursor
-	c.load(memory, 7)
+	c.load(memory, 7, 7)
 	c.rewind()
 	assert.EqualValues(t, 5, c.sent)
 	c.sent = 20

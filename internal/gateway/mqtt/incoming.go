@@ -20,6 +20,9 @@ func (s *session) subscribe() error {
 	if s.Writable {
 		filters[s.topic("ack")] = 0
 	}
+	if s.Member != gateway.NoMember {
+		filters[s.topic("status")] = 0
+	}
 	if err := s.await(s.client.SubscribeMultiple(filters, nil)); err != nil {
 		return err
 	}
@@ -30,6 +33,8 @@ func (s *session) subscribe() error {
 // the library.
 func (s *session) handleMessage(_ paho.Client, m paho.Message) {
 	switch {
+	case m.Topic() == s.topic("status"):
+		s.handleStatus(m)
 	case m.Retained() && s.isOwnTopic(m.Topic()) && len(s.retained) < cap(s.retained):
 		s.retained <- m.Topic()
 	// A retained command is ignored, because it would arrive again at each connection and acknowledge alarms that

@@ -20,6 +20,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/supervise"
@@ -89,10 +90,14 @@ type Publisher struct {
 	Journal *journal.Journal
 	// Memory stores how much of the journal has been published. It must be as durable as the journal.
 	Memory bus.Memory
+	// Member is the member of a pair that publishes, or NoMember.
+	Member gateway.Member
 	// Dial, if set, takes the place of a TCP or TLS connection to the broker.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 
 	cursor cursor
+	// hasConnected is set once the broker has taken a connection.
+	hasConnected bool
 }
 
 func (p *Publisher) topic(levels ...string) string {
@@ -100,11 +105,14 @@ func (p *Publisher) topic(levels ...string) string {
 }
 
 // Load reads how much of the journal has been published. Call it once, before the journal gets new entries.
-func (p *Publisher) Load() { p.cursor.load(p.Memory, p.Journal.Saved()) }
+func (p *Publisher) Load() { p.cursor.load(p.Memory, p.Journal.Saved(), p.Journal.Last()) }
 
 // Publish connects to the broker, calls working, and publishes until ctx is done or the connection fails. The next call
 // goes on from the same place in the journal.
 func (p *Publisher) Publish(ctx context.Context, working func(announcement string)) error {
+	if p.hasConnected && p.isDisplaced(ctx) {
+		return errDisplaced
+	}
 	err := p.connect(ctx, func() { working("MQTT: publishing to " + p.Broker.Host + " under " + p.topic()) })
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // The connection ended because hubd is stopping.
@@ -121,26 +129,34 @@ func cause(err error) error {
 	return err
 }
 
+// clientOptions returns those of a connection that lasts until connCtx is done. ctx limits the dialling.
+func (p *Publisher) clientOptions(ctx, connCtx context.Context, clientID string) *paho.ClientOptions {
+	return paho.NewClientOptions().AddBroker("tcp://" + p.Broker.Host).SetClientID(clientID).SetProtocolVersion(4).
+		SetUsername(p.Username).SetPassword(p.Password).
+		SetKeepAlive(keepAlive).SetConnectTimeout(brokerTimeout).SetWriteTimeout(brokerTimeout).SetAutoReconnect(false).
+		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, connCtx) })
+}
+
 // connect publishes until the connection fails.
 func (p *Publisher) connect(ctx context.Context, connected func()) error {
 	// The connection stays open for shutdownGrace after ctx is done, so that the last entries can be sent.
 	connCtx, end := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer end(nil)
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(shutdownGrace, func() { end(ctx.Err()) }) })()
-	options := paho.NewClientOptions().AddBroker("tcp://"+p.Broker.Host).SetClientID("hubd-"+p.Site).SetProtocolVersion(4).
-		SetUsername(p.Username).SetPassword(p.Password).SetBinaryWill(p.topic("status"), api.JSON(summary{}), atLeastOnce, true).
-		SetKeepAlive(keepAlive).SetConnectTimeout(brokerTimeout).SetWriteTimeout(brokerTimeout).SetAutoReconnect(false).
-		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) }).
-		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return p.dial(ctx, connCtx) })
+	// Both members of a pair have this identifier, so the broker ends the old one's connection, and sends its will,
+	// before it takes the new one's.
+	options := p.clientOptions(ctx, connCtx, "hubd-"+p.Site).SetBinaryWill(p.topic("status"), api.JSON(summary{}), atLeastOnce, true).
+		SetConnectionLostHandler(func(_ paho.Client, err error) { end(err) })
 	s := &session{
 		Publisher: p, connCtx: connCtx, devices: retainedMessages{}, records: retainedMessages{},
-		retained: make(chan string, 1<<16), commands: make(chan string, maxCommands),
+		retained: make(chan string, 1<<16), commands: make(chan string, maxCommands), overwritten: make(chan struct{}, 1),
 	}
 	s.client = paho.NewClient(options.SetDefaultPublishHandler(s.handleMessage))
 	if err := s.await(s.client.Connect()); err != nil {
 		return err
 	}
 	// hubd never sends DISCONNECT, so that the broker publishes the last will however hubd stops.
+	p.hasConnected = true
 	connected()
 	var commands sync.WaitGroup
 	defer commands.Wait()

@@ -39,7 +39,9 @@ type summary struct {
 	Connected bool        `json:"connected"`
 	Online    bool        `json:"online"`
 	Counts    *api.Counts `json:"counts,omitempty"`
-	Time      time.Time   `json:"time,omitzero"`
+	// Active is the member of a pair that publishes.
+	Active string    `json:"active,omitempty"`
+	Time   time.Time `json:"time,omitzero"`
 	// ValidUntil is when the status, and with it every retained topic of the site, must no longer be believed.
 	ValidUntil time.Time `json:"valid_until,omitzero"`
 }
@@ -75,6 +77,8 @@ type session struct {
 	// retained carries the topics for which the broker already had a message when the connection began.
 	retained chan string
 	commands chan string
+	// overwritten has a signal when the other member's will has replaced the status.
+	overwritten chan struct{}
 }
 
 func (s *session) await(token paho.Token) error {
@@ -123,6 +127,8 @@ func (s *session) publish(ctx context.Context) error {
 		case <-heartbeat.C:
 			s.lastSummary = ""
 			s.cursor.checkpoint(s.Journal.Saved())
+		case <-s.overwritten:
+			s.lastSummary = ""
 		case topic := <-s.retained:
 			s.markRetained(topic)
 		case <-ctx.Done():
@@ -168,7 +174,7 @@ func (s *session) sendChanges() error {
 			return err
 		}
 	}
-	status := summary{Connected: true, Online: changes.Online, Counts: new(api.Counts(changes.Counts))}
+	status := summary{Connected: true, Online: changes.Online, Counts: new(api.Counts(changes.Counts)), Active: memberNames[s.Member]}
 	if message := string(api.JSON(status)); message != s.lastSummary {
 		s.lastSummary, status.Time = message, now()
 		status.ValidUntil = status.Time.Add(statusValidity)

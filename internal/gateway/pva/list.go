@@ -13,7 +13,7 @@ var serverChannel = variable{name: "server"}
 
 // names returns the name of every channel that a search finds.
 func (s *server) names() []string {
-	names := append(slices.Sorted(maps.Keys(counts)), tableName, onlineName)
+	names := slices.Concat(slices.Sorted(maps.Keys(counts)), []string{tableName, onlineName}, s.pairNames())
 	suffixes := slices.Sorted(maps.Keys(deviceVariables))
 	for _, d := range s.alarms.Snapshot().Devices {
 		for _, suffix := range suffixes {

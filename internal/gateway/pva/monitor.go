@@ -92,7 +92,7 @@ func (s *session) notifyMonitors() {
 			at, hasChanged := gateway.IndexOf(step.Devices, v.device)
 			switch {
 			case v.device == 0:
-				r = readSummary(v.name, snapshot)
+				r = s.readSummary(v.name, snapshot)
 			case isTransient && hasChanged:
 				r = deviceVariables[v.name](step.Devices[at])
 			case !isTransient && (hasChanged || current.Whole):

@@ -124,7 +124,7 @@ func TestPassedOnSearchObeysTheAllowList(t *testing.T) {
 			allow, client string
 			want          int
 		}{{"", "7F000001", 1}, {"", "C0000207", 0}, {"192.0.2.0/24", "C0000207", 1}, {"192.0.2.0/24", "7F000001", 0}, {"0.0.0.0/0", "E0000080", 0}} {
-			s, socket := &server{Options: Options{prefix: "p"}, alarms: site.Alarms}, &countingSocket{}
+			s, socket := newServer(site.Alarms, Identity{}, gateway.Options{}, Options{prefix: "p"}), &countingSocket{}
 			if c.allow != "" {
 				s.allow = []netip.Prefix{netip.MustParsePrefix(c.allow)}
 			}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
 	"strings"
@@ -51,28 +52,52 @@ func NewOptions(prefix string, beacons []string) (Options, error) {
 	return o, nil
 }
 
+// Identity is what a server says of itself in response to a search.
+type Identity struct {
+	GUID [12]byte `json:"guid"`
+	// Port is that of its TCP listener.
+	Port uint16 `json:"port"`
+}
+
+// NewIdentity returns the identity of a server that has just started on a listener.
+func NewIdentity(listener net.Listener) Identity {
+	id := Identity{Port: addressOf(listener.Addr()).Port()}
+	_, _ = rand.Read(id.GUID[:]) // crypto/rand.Read never fails.
+	return id
+}
+
 type server struct {
 	Options
-	allow  []netip.Prefix
-	alarms *register.Service
-	guid   [12]byte
-	port   uint16
-	stamps stamps
+	Identity
+	allow []netip.Prefix
+	seat  gateway.Seat
+	// alarms is nil if the server only answers searches, which need no more than devices.
+	alarms  *register.Service
+	devices deviceSet
+	stamps  stamps
+}
+
+func newServer(alarms *register.Service, id Identity, shared gateway.Options, options Options) *server {
+	s := &server{Options: options, Identity: id, allow: shared.Allow, seat: shared.Seat, alarms: alarms, devices: registered{alarms}}
+	s.stamps.started = time.Now().Round(0)
+	return s
+}
+
+func searchPortOf(datagrams net.PacketConn, log *slog.Logger) *searchPort {
+	port, isShared := datagrams.(*searchPort)
+	if !isShared {
+		port = &searchPort{PacketConn: datagrams}
+	}
+	if port.groupErr != nil && log != nil {
+		log.Warn("pvAccess: unicast searches cannot be shared with the IOCs on this machine", "error", port.groupErr)
+	}
+	return port
 }
 
 // Serve serves clients on a listener, and searches and beacons on datagrams, until ctx is done. It then closes both.
 // [Listen] opens them.
 func Serve(ctx context.Context, alarms *register.Service, listener net.Listener, datagrams net.PacketConn, shared gateway.Options, options Options) {
-	s := &server{Options: options, allow: shared.Allow, alarms: alarms, port: addressOf(listener.Addr()).Port()}
-	s.stamps.started = time.Now().Round(0)
-	_, _ = rand.Read(s.guid[:]) // crypto/rand.Read never fails.
-	port, isShared := datagrams.(*searchPort)
-	if !isShared {
-		port = &searchPort{PacketConn: datagrams}
-	}
-	if port.groupErr != nil && shared.Log != nil {
-		shared.Log.Warn("pvAccess: unicast searches cannot be shared with the IOCs on this machine", "error", port.groupErr)
-	}
+	s, port := newServer(alarms, NewIdentity(listener), shared, options), searchPortOf(datagrams, shared.Log)
 
 	// UDP must fall silent before TCP closes. A client searches as soon as it is disconnected, and if it then gets a
 	// response and cannot connect, EPICS base leaves the channel alone for 30 s.

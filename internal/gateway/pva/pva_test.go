@@ -44,7 +44,7 @@ type client struct {
 
 // connect connects a client, and opens channel 1 to the given name.
 func connect(t *testing.T, site *livesite.Site, name string) client {
-	s := &server{Options: Options{prefix: "comm485"}, alarms: site.Alarms, port: 5075}
+	s := newServer(site.Alarms, Identity{Port: 5075}, gateway.Options{}, Options{prefix: "comm485"})
 	c := client{t, site.Serve(func(ctx context.Context, listener net.Listener) {
 		gateway.Serve(ctx, "", listener, gateway.Options{}, s.serve)
 	})()}
@@ -261,7 +261,7 @@ func FuzzClient(f *testing.F) {
 		fromClient(0, remoteCall, "01000000 02000000 08 FF"), fromClient(0, remoteCall, "01000000 02000000 00 80 '' 01 'op' 60 'channels'")))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var output bytes.Buffer
-		s, messages := newSession(&server{Options: Options{prefix: "comm485"}, alarms: site.Alarms}, &output), reassembler{input: bytes.NewReader(input)}
+		s, messages := newSession(newServer(site.Alarms, Identity{}, gateway.Options{}, Options{prefix: "comm485"}), &output), reassembler{input: bytes.NewReader(input)}
 		for m, err := messages.next(); err == nil && s.handle(m) == nil; m, err = messages.next() {
 			s.notifyMonitors()
 		}

@@ -25,7 +25,7 @@ const mustAnswer, sentUnicast = 0x01, 0x80
 // that the message came from.
 func (s *server) appendServerAddress(e *encoder) {
 	e.address(netip.IPv4Unspecified())
-	e.u16(s.port)
+	e.u16(s.Port)
 	e.text(transport)
 }
 
@@ -49,7 +49,7 @@ func (s *server) search(d *decoder, order byteOrder) (answer []byte, replyTo net
 		return nil, replyTo
 	}
 	return encodeMessage(order, searchReply, func(e *encoder) {
-		e.bytes(s.guid[:]...)
+		e.bytes(s.GUID[:]...)
 		e.u32(sequence)
 		s.appendServerAddress(e)
 		e.bytes(byte(min(len(found), 1)))
@@ -185,9 +185,9 @@ func (s *server) replyAddress(sender, claimed netip.AddrPort) (*net.UDPAddr, boo
 func (s *server) sendBeacons(ctx context.Context, datagrams net.PacketConn) {
 	for count := byte(0); len(s.beacons) > 0; count++ {
 		message := encodeMessage(binary.BigEndian, beacon, func(e *encoder) {
-			e.bytes(s.guid[:]...)
+			e.bytes(s.GUID[:]...)
 			e.bytes(0, count)
-			e.u16(uint16(len(s.alarms.Snapshot().Devices))) // The change count must change when the set of channels does.
+			e.u16(uint16(s.devices.count())) // The change count must change when the set of channels does.
 			s.appendServerAddress(e)
 			e.describe(nil)
 		})

@@ -22,7 +22,15 @@ type variable struct {
 	name   string
 }
 
-const tableName, onlineName = "devices", "online"
+const tableName, onlineName, activeName, memberName = "devices", "online", "active", "member"
+
+// pairNames returns the names that only a pair has.
+func (s *server) pairNames() []string {
+	if !s.seat.IsPair() {
+		return nil
+	}
+	return []string{activeName, memberName}
+}
 
 // counts maps the name of each count to its value, and to the severity that it has while it is not zero.
 var counts = map[string]struct {
@@ -45,11 +53,10 @@ func (s *server) lookUp(channel string) (v variable, exists bool) {
 	name, hasPrefix := strings.CutPrefix(channel, s.prefix+":")
 	if digits, suffix, _ := strings.Cut(name, ":"); hasPrefix && deviceVariables[suffix] != nil && len(digits) == 4 {
 		address, err := strconv.ParseUint(digits, 16, 16)
-		_, exists = s.alarms.Device(messages.Address(address))
-		return variable{messages.Address(address), suffix}, exists && err == nil
+		return variable{messages.Address(address), suffix}, err == nil && s.devices.has(messages.Address(address))
 	}
 	_, isCount := counts[name]
-	return variable{name: name}, hasPrefix && (isCount || name == tableName || name == onlineName)
+	return variable{name: name}, hasPrefix && (isCount || name == tableName || name == onlineName || slices.Contains(s.pairNames(), name))
 }
 
 type severity int64
@@ -166,12 +173,16 @@ func deviceReading(d register.Device, index int, choices []string) reading {
 	return r
 }
 
-func readSummary(name string, snapshot register.Snapshot) (r reading) {
+func (s *server) readSummary(name string, snapshot register.Snapshot) (r reading) {
 	switch name {
 	case tableName:
 		r = reading{id: "NTTable", members: table(snapshot.Devices)}
 	case onlineName:
 		r = reading{id: "NTEnum", members: []named{enumeration(boolIndex[snapshot.Online], []string{"LOST", "ONLINE"})}}
+	case activeName:
+		r = reading{id: "NTEnum", members: []named{enumeration(int(s.seat.Active), gateway.MemberNames())}}
+	case memberName:
+		r = reading{id: "NTEnum", members: []named{enumeration(int(s.seat.This), gateway.MemberNames())}}
 	default:
 		count := counts[name].of(snapshot.Counts)
 		r = (reading{id: "NTScalar", members: []named{{"value", integer(codeInt32, int64(count))}}})
@@ -218,7 +229,7 @@ func table(devices []register.Device) []named {
 
 func (s *server) read(v variable) reading {
 	if v.device == 0 {
-		return readSummary(v.name, s.alarms.Snapshot())
+		return s.readSummary(v.name, s.alarms.Snapshot())
 	}
 	d, _ := s.alarms.Device(v.device)
 	return deviceVariables[v.name](d)

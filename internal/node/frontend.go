@@ -3,30 +3,21 @@ package node
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
-	"syscall"
-	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/account"
+	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/lists"
-	"github.com/comm485/comm485/internal/masks"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
-	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
-
-// bindTimeout is how long the bus waits for the servers' first attempts, which only a name server makes slow. The wait
-// lets a client count on the sockets as soon as hubd says that it is ready.
-const bindTimeout = 250 * time.Millisecond
 
 // frontend is a station and all that rests on it: the journal, the alarm register, the HTTP server and the
 // gateways. Its owner connects the station to a line.
@@ -42,15 +33,6 @@ type frontend struct {
 	accounts *account.Book
 	upkeep   *upkeep.Service
 	server   *web.Server
-	// sockets are the parts that listen, which start before the others.
-	sockets []socket
-}
-
-// socket is a part that listens.
-type socket struct {
-	*supervise.Task
-	// isDefault is true if the user did not ask for the server.
-	isDefault bool
 }
 
 // frontendOptions are the ways in which the frontends of a hub, a station and a simulation differ.
@@ -80,8 +62,14 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	opening.Go(func() { f.lists = lists.Open(f.stateDir, st, f.log) })
 	f.journal = journal.Open(f.stateDir, st.Address(), f.log)
 	opening.Wait()
-	events := st.Subscribe()
-	f.keepWorker("the journal", func(ctx context.Context) { f.journal.Run(ctx, events) })
+	f.addServices(f.journal.Run, upkeepMemory, o.Version)
+	return f, nil
+}
+
+// addServices joins up the services whose files have been opened. record gives the journal the station's events.
+func (f *frontend) addServices(record func(context.Context, *station.Subscription), upkeepMemory bus.Memory, version string) {
+	st, events := f.station, f.station.Subscribe()
+	f.keepWorker("the journal", func(ctx context.Context) { record(ctx, events) })
 	f.keepWorker("the journal", func(ctx context.Context) { f.journal.RaiseWarnings(ctx, st) })
 	f.alarms.UseJournal(f.journal)
 	f.keepWorker("the alarm register", f.alarms.Run)
@@ -89,24 +77,34 @@ func newFrontend(o Options, settings station.Config) (*frontend, error) {
 	f.upkeep = upkeep.New(upkeepMemory, f.alarms, f.log)
 	f.keepWorker("maintenance", f.upkeep.Run)
 	f.lists.Guard = f.upkeep.RefuseDuringWalkTest
-	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: o.Version, Log: f.log}
+	f.server = &web.Server{Station: st, Alarms: f.alarms, Upkeep: f.upkeep, Journal: f.journal, Lists: f.lists, Version: version, Log: f.log}
 	f.server.Parts = f.supervisor
 	f.addAccounts()
-	return f, nil
+}
+
+// serverSettings are those of the HTTP server and the gateways, checked and with their files read.
+type serverSettings struct {
+	http     httpSettings
+	gateways gatewaySettings
+}
+
+func loadServers(file *config.File) (s serverSettings, err error) {
+	s.http, err = loadHTTP(file.HTTP)
+	if err != nil {
+		return s, err
+	}
+	s.gateways, err = loadGateways(file)
+	if err != nil {
+		return s, err
+	}
+	return s, checkAddresses(file)
 }
 
 // openFrontend makes a frontend with all that is configured. A mistake in the settings shows here, before the bus is
 // touched.
 func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
-	http, err := loadHTTP(o.Config.HTTP)
+	servers, err := loadServers(o.Config)
 	if err != nil {
-		return nil, err
-	}
-	gateways, err := loadGateways(o.Config)
-	if err != nil {
-		return nil, err
-	}
-	if err := checkAddresses(o.Config); err != nil {
 		return nil, err
 	}
 	address := cmp.Or(o.Config.StationAddress.Address, fo.defaultAddress)
@@ -115,38 +113,15 @@ func openFrontend(o Options, fo frontendOptions) (*frontend, error) {
 		return nil, err
 	}
 	f.openRoom()
-	f.keepWorker("the reading of masks", func(ctx context.Context) { masks.Watch(ctx, f.station) })
-	f.openGateways(gateways)
-	f.openHTTP(http, fo)
+	f.openGateways(servers.gateways)
+	f.openHTTP(servers.http, fo)
 	return f, nil
 }
 
-// keepListening adds a part that listens.
-func (f *frontend) keepListening(part supervise.Part, isDefault bool) {
-	f.sockets = append(f.sockets, socket{f.supervisor.Add(part), isDefault})
-}
-
-// startSockets starts the parts that listen, in order, and waits for the first attempt of each until wait is done.
-func (f *frontend) startSockets(wait context.Context, g *group) {
-	for _, s := range f.sockets {
-		f.startTask(g, s.Task)
-		select {
-		case <-s.Tried():
-		case <-wait.Done():
-		}
-	}
-}
-
-// startAboveBus starts the frontend of a real bus. A socket that cannot be had is only an outage, unless another hubd
-// has the state folder too. That is one hubd started twice, and the second would disturb the first one's lines and broker.
+// startAboveBus starts the frontend of a real bus.
 func (f *frontend) startAboveBus(g *group) error {
-	wait, cancel := context.WithTimeout(g.ctx, bindTimeout)
-	defer cancel()
-	f.startSockets(wait, g)
-	for _, s := range f.sockets {
-		if state := s.State(); errors.Is(state.Failure, syscall.EADDRINUSE) && !s.isDefault && f.journal.InUseElsewhere() {
-			return fmt.Errorf("hubd is running already: another has the state folder %s, and the port for %s is taken", f.stateDir, state.Name)
-		}
+	if err := f.bind(g, f.journal, f.stateDir); err != nil {
+		return err
 	}
 	f.start(g)
 	f.report(g, f.log, f.station)

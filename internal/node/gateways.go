@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 	"fmt"
+	"io"
+	"log/slog"
 	"net"
 
 	"github.com/comm485/comm485/internal/config"
@@ -10,7 +12,6 @@ import (
 	"github.com/comm485/comm485/internal/gateway/ember"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/gateway/pva"
-	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/messages"
 )
@@ -57,30 +58,44 @@ func loadGateways(file *config.File) (s gatewaySettings, err error) {
 
 // openGateways adds a part for each gateway that is on.
 func (f *frontend) openGateways(s gatewaySettings) {
-	modbusServer := f.openModbus(s.modbus)
-	for _, server := range s.Servers() {
-		address, on := s.addresses[server.Table]
-		if !on {
-			continue
-		}
-		t := tcpGateway{NamedServer: server, address: address, options: gateway.Options{Allow: server.Networks(), Log: f.log}}
-		switch server.Table {
+	modbusServer := f.newModbus(s.modbus, gateway.Seat{})
+	f.keepRTU(s.modbus, func(ctx context.Context, port io.ReadWriteCloser) error {
+		return modbusServer.ServeRTU(ctx, port, s.modbus.rtu)
+	})
+	for _, t := range s.servers(f.log) {
+		switch t.Table {
 		case "modbus":
-			t.options.Writable = s.Modbus.AllowWrites
-			f.keepGateway(t, messages.WarnModbus, func(ctx context.Context, _ *register.Service, listener net.Listener, options gateway.Options) {
-				modbusServer.Serve(ctx, listener, options)
-			})
+			f.keepGateway(t, func(ctx context.Context, listener net.Listener) { modbusServer.Serve(ctx, listener, t.options) })
 		case "ember":
-			t.options.Writable = s.Ember.AllowWrites
-			f.keepGateway(t, messages.WarnEmber, ember.Serve)
+			f.keepGateway(t, func(ctx context.Context, listener net.Listener) { ember.Serve(ctx, f.alarms, listener, t.options) })
 		case "pva":
-			f.keepPVA(t, s.pva)
+			f.keepPVA(t, func(ctx context.Context, listener net.Listener, datagrams net.PacketConn) {
+				pva.Serve(ctx, f.alarms, listener, datagrams, t.options, s.pva)
+			})
 		}
 	}
 	if s.mqtt.Broker != nil {
 		f.openMQTT(s.mqtt)
 	}
 }
+
+// servers returns the gateways that are to listen.
+func (s gatewaySettings) servers(log *slog.Logger) (servers []tcpGateway) {
+	for _, server := range s.Servers() {
+		if address, on := s.addresses[server.Table]; on {
+			options := gateway.Options{Allow: server.Networks(), Writable: s.isWritable(server.Table), Log: log}
+			servers = append(servers, tcpGateway{NamedServer: server, address: address, options: options})
+		}
+	}
+	return servers
+}
+
+func (s gatewaySettings) isWritable(table string) bool {
+	return table == "modbus" && s.Modbus.AllowWrites || table == "ember" && s.Ember.AllowWrites
+}
+
+// gatewayWarnings has the warning of each gateway's outage, by its table.
+var gatewayWarnings = map[string]messages.Warning{"modbus": messages.WarnModbus, "ember": messages.WarnEmber, "pva": messages.WarnPVA}
 
 // tcpGateway is a gateway that is to listen.
 type tcpGateway struct {
@@ -102,28 +117,28 @@ func rights(writable bool) string {
 }
 
 // keepGateway adds a gateway that needs one TCP socket.
-func (f *frontend) keepGateway(t tcpGateway, warning messages.Warning, serve func(context.Context, *register.Service, net.Listener, gateway.Options)) {
-	f.keepListening(supervise.Part{Name: t.Protocol, Warning: warning, Run: func(ctx context.Context, working func(string)) error {
+func (p *parts) keepGateway(t tcpGateway, serve func(context.Context, net.Listener)) {
+	p.keepListening(supervise.Part{Name: t.Protocol, Warning: gatewayWarnings[t.Table], Run: func(ctx context.Context, working func(string)) error {
 		listener, err := listen(ctx, t.Table, t.address)
 		if err != nil {
 			return err
 		}
 		defer listener.Close()
 		working(t.announcement(listener))
-		serve(ctx, f.alarms, listener, t.options)
+		serve(ctx, listener)
 		return nil
 	}}, false)
 }
 
 // keepPVA adds the pvAccess server, which also needs a UDP socket for searches.
-func (f *frontend) keepPVA(t tcpGateway, options pva.Options) {
-	f.keepListening(supervise.Part{Name: t.Protocol, Warning: messages.WarnPVA, Run: func(ctx context.Context, working func(string)) error {
+func (p *parts) keepPVA(t tcpGateway, serve func(context.Context, net.Listener, net.PacketConn)) {
+	p.keepListening(supervise.Part{Name: t.Protocol, Warning: gatewayWarnings[t.Table], Run: func(ctx context.Context, working func(string)) error {
 		listener, datagrams, err := pva.Listen(ctx, t.address)
 		if err != nil {
 			return explainListen(err, t.Table, t.address)
 		}
 		working(t.announcement(listener))
-		pva.Serve(ctx, f.alarms, listener, datagrams, t.options, options)
+		serve(ctx, listener, datagrams)
 		return nil
 	}}, false)
 }

@@ -5,6 +5,8 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"log/slog"
+	"net"
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/config"
@@ -12,6 +14,8 @@ import (
 	"github.com/comm485/comm485/internal/web"
 	"github.com/comm485/comm485/messages"
 )
+
+const consolePart = "the console"
 
 // httpSettings are the [http] table, checked and with its files read.
 type httpSettings struct {
@@ -44,6 +48,12 @@ func loadHTTP(h config.HTTP) (s httpSettings, err error) {
 
 // openHTTP adds the server of the console and the API.
 func (f *frontend) openHTTP(s httpSettings, fo frontendOptions) {
+	f.server.Tokens = s.tokens
+	f.keepHTTP(s, fo, f.log, func(ctx context.Context, listener net.Listener) error { return f.server.Serve(ctx, listener, s.tls) })
+}
+
+// keepHTTP adds the socket of the console and the API, if they are on.
+func (p *parts) keepHTTP(s httpSettings, fo frontendOptions, log *slog.Logger, serve func(context.Context, net.Listener) error) {
 	if s.address == "" {
 		return
 	}
@@ -51,11 +61,10 @@ func (f *frontend) openHTTP(s httpSettings, fo frontendOptions) {
 	if s.tls == nil {
 		scheme = "http"
 		if !access.IsLoopback(s.address) {
-			f.log.Warn("without --tls-cert, tokens cross the network in the clear")
+			log.Warn("without --tls-cert, tokens cross the network in the clear")
 		}
 	}
-	f.server.Tokens = s.tokens
-	f.keepListening(supervise.Part{Name: "the console", Warning: messages.WarnHTTP, Run: func(ctx context.Context, working func(string)) error {
+	p.keepListening(supervise.Part{Name: consolePart, Warning: messages.WarnHTTP, Run: func(ctx context.Context, working func(string)) error {
 		listener, err := listen(ctx, "http", s.address)
 		if err != nil && s.isDefault && fo.anyHTTPPort {
 			listener, err = listen(ctx, "http", "127.0.0.1:0")
@@ -71,6 +80,6 @@ func (f *frontend) openHTTP(s httpSettings, fo frontendOptions) {
 		default:
 			working("the console is at " + url)
 		}
-		return f.server.Serve(ctx, listener, s.tls)
+		return serve(ctx, listener)
 	}}, s.isDefault)
 }

@@ -3,10 +3,12 @@ package node
 import (
 	"context"
 	"fmt"
+	"io"
 	"sync"
 	"time"
 
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/modbus"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/link"
@@ -41,19 +43,23 @@ func loadModbus(file *config.File) (s modbusSettings, err error) {
 	return s, s.checkApart()
 }
 
-// openModbus adds the RTU slave if it is on, and returns the server that it shares with Modbus TCP.
-func (f *frontend) openModbus(s modbusSettings) *modbus.Server {
-	server := modbus.New(f.alarms, modbus.Settings{Packed: s.layout, Version: f.server.Version, Log: f.log})
+func (f *frontend) newModbus(s modbusSettings, seat gateway.Seat) *modbus.Server {
+	return modbus.New(f.alarms, modbus.Settings{Packed: s.layout, Version: f.server.Version, Seat: seat, Log: f.log})
+}
+
+const rtuPart = "Modbus RTU"
+
+// keepRTU adds the RTU slave, if it is on.
+func (p *parts) keepRTU(s modbusSettings, serve func(context.Context, io.ReadWriteCloser) error) {
 	if s.port.Path != "" {
-		f.keep(supervise.Part{Name: "Modbus RTU", Warning: messages.WarnModbusRTU, Run: func(ctx context.Context, working func(string)) error {
-			return s.runSlave(ctx, server, working)
+		p.keep(supervise.Part{Name: rtuPart, Warning: messages.WarnModbusRTU, Run: func(ctx context.Context, working func(string)) error {
+			return s.runSlave(ctx, serve, working)
 		}})
 	}
-	return server
 }
 
 // runSlave opens the port, and serves it until ctx is done, the port fails, or the bus needs it.
-func (s modbusSettings) runSlave(ctx context.Context, server *modbus.Server, working func(string)) error {
+func (s modbusSettings) runSlave(ctx context.Context, serve func(context.Context, io.ReadWriteCloser) error, working func(string)) error {
 	if err := s.checkApart(); err != nil {
 		return err
 	}
@@ -70,7 +76,7 @@ func (s modbusSettings) runSlave(ctx context.Context, server *modbus.Server, wor
 		defer supervise.Recover(ctx)
 		stop(s.awaitClash(serving))
 	})
-	if err := server.ServeRTU(serving, port, s.rtu); err != nil {
+	if err := serve(serving, port); err != nil {
 		return fmt.Errorf("%s was lost, as when an adapter is unplugged: %w", s.port.Path, err)
 	}
 	return context.Cause(serving)

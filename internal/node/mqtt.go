@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"errors"
+	"log/slog"
 	"os"
 
 	"github.com/comm485/comm485/bus"
@@ -42,9 +43,7 @@ func loadMQTT(m config.MQTT) (options mqtt.Options, err error) {
 
 // openMQTT adds the publisher. With a state folder, its cursor in the journal survives a restart.
 func (f *frontend) openMQTT(options mqtt.Options) {
-	if options.Password != "" && options.Broker.Scheme == "mqtt" && !access.IsLoopback(options.Broker.Host) {
-		f.log.Warn("without mqtts://, the MQTT password crosses the network in the clear")
-	}
+	warnOfClearPassword(options, f.log)
 	publisher := &mqtt.Publisher{Options: options, Alarms: f.alarms, Journal: f.journal, Memory: bus.Records{}}
 	if f.stateDir != "" {
 		memory := store.OpenNamed(f.stateDir, "mqtt-"+gateway.Hex(f.station.Address())+".db")
@@ -53,4 +52,10 @@ func (f *frontend) openMQTT(options mqtt.Options) {
 	}
 	publisher.Load()
 	f.keep(supervise.Part{Name: "MQTT", Warning: messages.WarnMQTT, Run: publisher.Publish})
+}
+
+func warnOfClearPassword(options mqtt.Options, log *slog.Logger) {
+	if options.Password != "" && options.Broker.Scheme == "mqtt" && !access.IsLoopback(options.Broker.Host) {
+		log.Warn("without mqtts://, the MQTT password crosses the network in the clear")
+	}
 }

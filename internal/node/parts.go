@@ -24,7 +24,9 @@ const (
 type parts struct {
 	supervisor *supervise.Supervisor
 	// tasks have been added, and not yet started.
-	tasks   []*supervise.Task
+	tasks []*supervise.Task
+	// sockets are the parts that listen, which start before the others.
+	sockets []socket
 	running sync.WaitGroup
 	closers []func()
 }

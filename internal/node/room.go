@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 
+	"github.com/comm485/comm485/internal/masks"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/stills"
 )
@@ -14,12 +15,19 @@ func (f *frontend) openRoom() {
 	go func() { opened <- plans.Open(f.stateDir, f.station.Address(), f.log) }() // A stuck disk then delays the start only once.
 	album := stills.Open(f.stateDir, f.station.Address(), f.log)
 	f.plans = <-opened
-	f.server.Pictures, f.server.Plans = album, f.plans
-	const name = "the pictures of alarms"
-	f.keepWorker(name, album.Run)
-	f.keepWorker(name, func(ctx context.Context) { album.RaiseWarnings(ctx, f.station) })
-	f.keepWorker(name, func(ctx context.Context) { album.Grab(ctx, f.alarms) })
+	f.keepWorker(picturesPart, album.Run)
 	f.onStop(f.plans.Close)
+	f.addRoom(album)
+}
+
+const picturesPart = "the pictures of alarms"
+
+// addRoom serves the plans and an album, and has the pictures and the masks read.
+func (f *frontend) addRoom(album *stills.Album) {
+	f.server.Pictures, f.server.Plans = album, f.plans
+	f.keepWorker(picturesPart, func(ctx context.Context) { album.RaiseWarnings(ctx, f.station) })
+	f.keepWorker(picturesPart, func(ctx context.Context) { album.Grab(ctx, f.alarms) })
+	f.keepWorker("the reading of masks", func(ctx context.Context) { masks.Watch(ctx, f.station) })
 }
 
 // addDemoPlan gives the demo its plan, unless the state folder has plans already.

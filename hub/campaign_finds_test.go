@@ -328,3 +328,62 @@ func TestMasterThatNoiseKeepsFromNamingItselfStaysHubds(t *testing.T) {
 	assert.False(t, r.display.HubIsForeign())
 	r.await(0x1201, normal, 2*second)
 }
+
+func TestWithdrawalOnALossyLineIsMadeAgainWhenTheLineIsSound(t *testing.T) {
+	withEachCard(t, testkit.RelaySetup{Threshold: 2}, func(_ *testing.T, s *relaySite) {
+		s.light(0)
+		s.Run(second)
+		// The line loses every withdrawal, and one of the checks that follow them.
+		cable, checks := s.cardNode.Port(0).Cable(), 0
+		cable.Lose(func(p messages.Packet) bool {
+			if p.Message == messages.CamInfoRequest {
+				checks++
+				return checks == 1
+			}
+			return p.Message.Type() == messages.TypeSetRelay
+		})
+		s.end(0)
+		s.Run(15 * second)
+		cable.Mend()
+		s.Run(20 * second)
+		// The withdrawals that go before the next vote are lost too.
+		cable.Lose(func(p messages.Packet) bool {
+			vote, isVote := p.Message.(messages.SetRelay)
+			return isVote && vote.Action == messages.RelayOff
+		})
+		s.light(1)
+		s.expect(10*second, 0, 0)
+	})
+}
+
+func TestBriefAlarmDoesNotAddUpWithOneThatReplacesItsCompanion(t *testing.T) {
+	card := &testkit.RelayCard{Address: 0x7001, HidesSettings: true}
+	card.Relays[0].Threshold = 3
+	s := newRelaySite(t, card, false)
+	s.light(0)
+	s.Run(second)
+	// The first camera's withdrawals are lost, so the card still counts it.
+	s.cardNode.Port(0).Cable().Lose(func(p messages.Packet) bool { return p.Message == messages.SetRelay{Voter: 0x1201} })
+	s.master.PowerOff()
+	flicker(s.cameras[1])
+	s.master.PowerOn()
+	inAlarm := func(camera messages.Address) bool { status, _ := s.master.Status(camera); return status.IsAlarm() }
+	require.True(t, s.RunUntil(second, func() bool { return inAlarm(0x1202) }))
+	require.True(t, s.RunUntil(second, func() bool { return !inAlarm(0x1202) }))
+	s.end(0)
+	require.True(t, s.RunUntil(second, func() bool { return !inAlarm(0x1201) }))
+	s.light(2)
+	s.expect(10*second, 0, 0)
+}
+
+func TestRestartFiresNoSecondPulseWhileTheSettingsAreUnread(t *testing.T) {
+	withEachCard(t, testkit.RelaySetup{Threshold: 1, Pulse: second}, func(t *testing.T, s *relaySite) {
+		s.light(0)
+		s.Run(5 * second)
+		left := loseNext(s.cardNode.Port(0).Cable(), 3, ofType(messages.TypeCamThreshRequest))
+		powerCycle(s.master.Node)
+		s.Run(20 * second)
+		require.Zero(t, *left)
+		assert.Equal(t, 1, s.card.Count(1, testkit.Pulsed))
+	})
+}

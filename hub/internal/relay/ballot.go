@@ -45,6 +45,8 @@ type ballot struct {
 	// rounds is how many rounds of withdrawal are left, and inRound is set once the present round has sent its off vote.
 	rounds  int
 	inRound bool
+	// repeatAt is when a withdrawal that ended on a lossy line is made again, or zero.
+	repeatAt bus.Time
 
 	// savesBackAt is when the voter has all its prompt saves again.
 	savesBackAt bus.Time
@@ -62,7 +64,7 @@ func (b *ballot) stand() {
 	if !b.relay.chosen { // while the votes for a pulse are under way, each further one could fire another
 		b.ons = voteCopies
 	}
-	b.rounds, b.inRound = 0, false
+	b.rounds, b.inRound, b.repeatAt = 0, false, 0
 	b.relay.prepareForVote()
 }
 
@@ -82,6 +84,11 @@ func (b *ballot) withdraw() {
 	}
 	b.standing, b.fresh, b.briefAmong, b.spent, b.ons = false, false, 0, false, 0
 	b.rounds, b.inRound = withdrawalRounds, false
+	// A brief alarm that stood with this one must not let a later alarm take its place.
+	count := b.relay.count()
+	for _, other := range b.relay.ballots {
+		other.briefAmong = min(other.briefAmong, count)
+	}
 }
 
 func (b *ballot) unroute(now bus.Time) {

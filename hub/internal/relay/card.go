@@ -10,20 +10,33 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
+// disclosure is what has come of asking a card for its settings.
+type disclosure uint8
+
+const (
+	unasked disclosure = iota
+	// awaited is a card that has been asked, and has not answered yet.
+	awaited
+	// concluded is a card that has given its settings or refused them, or is taken not to know the request.
+	concluded
+)
+
 // card is a relay card. It is sent one message at a time, so that they arrive in order.
 type card struct {
 	address messages.Address
 	relays  [messages.Relays]relay
 
-	// settings is nil until the card has given them. asked is set once it has been asked, whatever came of that.
-	settings *messages.RelaySettings
-	asked    bool
+	// settings is nil until the card has given them.
+	settings   *messages.RelaySettings
+	disclosure disclosure
 	// unanswered counts the requests for settings that got no reply in a row. After a few, the card is taken not to know the request.
 	unanswered int
 	// showsContacts is set once the card has answered CAM_INFO_REQUEST.
 	showsContacts bool
 	// settingsAt and contactsAt are when those are next read.
 	settingsAt, contactsAt bus.Time
+	// lossyUntil is how long the line to the card counts as one that loses frames.
+	lossyUntil bus.Time
 
 	// pending is the step whose request is under way, or nil. A step with no relay is a reading.
 	pending *step
@@ -52,7 +65,7 @@ func (c *card) dropUnrouted(now bus.Time) (dropped bool) {
 	for i := range c.relays {
 		r := &c.relays[i]
 		r.ballots = slices.DeleteFunc(r.ballots, func(b *ballot) bool {
-			gone := b.rounds == 0 && now >= b.unroutedAt && (!b.cast || now >= b.unroutedAt+unroutedKept)
+			gone := b.rounds == 0 && b.repeatAt == 0 && now >= b.unroutedAt && (!b.cast || now >= b.unroutedAt+unroutedKept)
 			dropped = dropped || gone
 			return gone
 		})
@@ -94,9 +107,9 @@ func (v *Votes) SendNext(now bus.Time, address messages.Address) {
 	alive := v.network.IsAlive(address)
 	next := c.nextStep(alive)
 	switch {
-	case !c.asked && alive:
+	case c.disclosure == unasked && alive:
 		v.request(now, c, step{}, messages.CamThreshRequest, voteCopies)
-	case !c.asked:
+	case c.disclosure == unasked:
 	case next.urgency == tripping:
 		v.take(now, c, next)
 	case now < c.freeAt:
@@ -180,6 +193,10 @@ func (v *Votes) Finish(now bus.Time, outcome effect.Finished) {
 func (v *Votes) conclude(now bus.Time, c *card, outcome effect.Finished) {
 	s, answered := *c.pending, outcome.Reply.Message != nil
 	c.pending, c.freeAt = nil, now+voteGap
+	// A card may ignore a request that it does not know, but no check.
+	if !answered && s.ballot == nil && (s.relay != nil || c.answers(outcome.Message)) {
+		c.lossyUntil = now + lossMemory
+	}
 	info, hasContacts := outcome.Reply.Message.(messages.CamInfo)
 	switch {
 	case outcome.Message == messages.CamThreshRequest:
@@ -191,7 +208,7 @@ func (v *Votes) conclude(now bus.Time, c *card, outcome effect.Finished) {
 			r.unchecked, c.contactsAt = false, now
 		}
 	case s.urgency != tripping:
-		s.relay.endRound(answered, v.network.IsAlive(c.address))
+		s.relay.endRound(now, answered, v.network.IsAlive(c.address))
 	case s.relay.endTry(answered, hasContacts && !c.isOn(info, s.relay.index)):
 		v.effects.Emit(effect.Save{Within: s.relay.ballots[0].saveDelay(now)})
 	}
@@ -201,6 +218,14 @@ func (v *Votes) conclude(now bus.Time, c *card, outcome effect.Finished) {
 			c.contactsAt = min(c.contactsAt, c.relays[i].seeContact(now, c.isOn(info, uint8(i))))
 		}
 	}
+}
+
+// answers reports whether the card has ever given what a reading asks for.
+func (c *card) answers(reading messages.Message) bool {
+	if reading == messages.CamThreshRequest {
+		return c.settings != nil
+	}
+	return c.showsContacts
 }
 
 // nextReading returns when a reading is repeated: soon if it failed and is still needed.
@@ -217,7 +242,11 @@ func (c *card) takeSettings(now bus.Time, reply messages.Message) {
 	if reply != nil {
 		c.unanswered = 0
 	}
-	c.asked, c.settingsAt = true, nextReading(now, reply != nil || c.unanswered >= voteCopies)
+	settled := reply != nil || c.unanswered >= voteCopies
+	c.disclosure, c.settingsAt = max(c.disclosure, awaited), nextReading(now, settled)
+	if settled {
+		c.disclosure = concluded
+	}
 	if thresh, ok := reply.(messages.CamThresh); ok {
 		settings, _ := thresh.Settings() // with an error there are none
 		if relays, ok := settings.(*messages.RelaySettings); ok {

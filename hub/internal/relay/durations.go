@@ -12,6 +12,10 @@ const (
 	refreshRoom = 150 * time.Millisecond
 	// auditInterval is how often a card's settings and contacts are read.
 	auditInterval = 30 * time.Second
+	// A line counts as lossy for lossMemory after the card has left a request unanswered. A withdrawal that ends in that
+	// time is made again after withdrawalRepeat.
+	lossMemory       = 30 * time.Second
+	withdrawalRepeat = 10 * time.Second
 	// firstCorrection is the wait after a first attempt to correct a contact that disagrees with its votes.
 	firstCorrection = 250 * time.Millisecond
 	// settingsDelay is how long a card is given to store new settings before they are read.

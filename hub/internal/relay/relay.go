@@ -220,6 +220,10 @@ func (r *relay) next(cardAlive bool) step {
 func (r *relay) nextVote() step {
 	var best *ballot
 	for _, b := range r.ballots {
+		// A spent vote may be a pulse's, and a card that has restarted since would fire again. Only the settings can tell.
+		if b.spent && r.card.disclosure == awaited {
+			continue
+		}
 		if b.ons > 0 && (best == nil || b.ons > best.ons || b.ons == best.ons && b.fresh && !best.fresh) {
 			best = b
 		}
@@ -335,7 +339,7 @@ func (r *relay) recast(copies int) (count int) {
 }
 
 // endRound takes the outcome of the check after a round of withdrawals.
-func (r *relay) endRound(answered, cardAlive bool) {
+func (r *relay) endRound(now bus.Time, answered, cardAlive bool) {
 	for _, b := range r.ballots {
 		switch {
 		case !b.inRound:
@@ -343,6 +347,9 @@ func (r *relay) endRound(answered, cardAlive bool) {
 			b.rounds--
 		default:
 			b.rounds = min(b.rounds+1, withdrawalRounds)
+		}
+		if b.inRound && !b.counts() && now < r.card.lossyUntil {
+			b.repeatAt = now + withdrawalRepeat
 		}
 		b.inRound = false
 	}
@@ -353,6 +360,19 @@ func (r *relay) endRound(answered, cardAlive bool) {
 		}
 	}
 	r.resting, r.offsInRow = !answered && !cardAlive, 0
+}
+
+// repeatWithdrawals withdraws again each vote whose withdrawal ended on a lossy line. There the card's answer says little
+// of the off vote before it. With no threshold to go by, it waits until no vote counts, or the relay could blink.
+func (r *relay) repeatWithdrawals(now bus.Time) {
+	if _, known := r.config(); !known && r.count() > 0 {
+		return
+	}
+	for _, b := range r.ballots {
+		if b.repeatAt != 0 && now >= b.repeatAt {
+			b.rounds, b.repeatAt = max(b.rounds, precautionRounds), 0
+		}
+	}
 }
 
 // endTry takes the outcome of the check after the votes for a pulse. It reports whether the pulse now counts as fired.

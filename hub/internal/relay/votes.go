@@ -8,6 +8,7 @@
 //   - While the standing votes meet a relay's threshold, withdrawals are held back.
 //   - Otherwise withdrawals go first, and are repeated until the card has
 //     answered after several copies. Then the standing votes are cast again.
+//   - A withdrawal is made again from time to time, until the line has stopped losing frames.
 //   - A pulse relay gets its votes once, and again only if its contact shows no pulse.
 //   - A camera that has not voted sends off votes only after a start or a new
 //     route, or if its relay is found on without votes.
@@ -185,6 +186,9 @@ func (v *Votes) Refresh(now bus.Time) {
 	for _, c := range v.cards {
 		if c.dropUnrouted(now) {
 			v.effects.Emit(effect.Save{Within: chatterSave})
+		}
+		for i := range c.relays {
+			c.relays[i].repeatWithdrawals(now)
 		}
 		if now >= c.refreshAt {
 			c.refreshAt = now + time.Duration(c.recast(1))*refreshRoom

@@ -387,3 +387,19 @@ func TestRestartFiresNoSecondPulseWhileTheSettingsAreUnread(t *testing.T) {
 		assert.Equal(t, 1, s.card.Count(1, testkit.Pulsed))
 	})
 }
+
+func TestInhibitOfADeviceThatHasLeftTheListIsShownUntilItIsForgotten(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.master.Port(1))
+	r.start()
+	r.importList(devlist.Device{Address: 0x1201}, devlist.Device{Address: 0x1202, Inhibited: true})
+	r.importList(devlist.Device{Address: 0x1201})
+	powerCycle(r.master.Node)
+	r.start()
+	r.await(0x1202, inactive|messages.Inhibited, second)
+	assert.Empty(t, r.master.Missing())
+
+	r.mustAsk(0x6001, extension.ForgetDevice(0x1202))
+	r.camera(0x1202, r.master.Port(2)).SetFlame(true)
+	r.await(0x1202, alarm, time.Minute)
+}

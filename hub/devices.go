@@ -38,18 +38,20 @@ func (h *Hub) followList(list *devlist.List) {
 	}
 }
 
-// expect gives a record to each listed device, and to each relay card in use.
+// expect gives a record to each listed device, and to each relay card in use. An inhibited device has one
+// too, even if it has left the list, since an inhibit that no display shows could be neither noticed nor lifted.
 func (h *Hub) expect(list *devlist.List) {
 	addresses := []messages.Address{h.config.Watchdog.Card}
 	for _, d := range list.Devices {
 		addresses = append(addresses, d.Address, d.Relay.Card)
 	}
-	addresses = slices.DeleteFunc(addresses, func(a messages.Address) bool { return a == 0 || a == h.Address() })
-	for _, removed := range h.devices.Expect(addresses) {
+	isNoChild := func(a messages.Address) bool { return a == 0 || a == h.Address() }
+	addresses, inhibited := slices.DeleteFunc(addresses, isNoChild), slices.DeleteFunc(h.site.AllInhibited(), isNoChild)
+	for _, removed := range h.devices.Expect(addresses, inhibited...) {
 		h.statuses.Remove(removed)
 	}
 	h.applyEffects()
-	for _, address := range addresses {
+	for _, address := range slices.Concat(addresses, inhibited) {
 		if h.devices.Find(address) != nil {
 			h.step(address, status.Refresh{})
 		}

@@ -51,6 +51,11 @@ func (i inhibits) overlaid(list *devlist.List) inhibits {
 // Inhibited reports whether a device is to be inhibited.
 func (s *Store) Inhibited(address messages.Address) bool { return s.inhibits[address] }
 
+// AllInhibited returns the devices that are to be inhibited, in order.
+func (s *Store) AllInhibited() []messages.Address {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.inhibits)), func(a messages.Address) bool { return !s.inhibits[a] })
+}
+
 // StoreInhibit sets or lifts an inhibit. It emits [effect.InhibitStored] only
 // once that is on the disk, or a warning says that the disk has refused it.
 func (s *Store) StoreInhibit(now bus.Time, address messages.Address, on bool) {

@@ -145,8 +145,8 @@ func (t *Table) Remove(d *Device) {
 }
 
 // Expect gives a record to each of these devices, so that displays see it as INACTIVE until it
-// is found. It removes, and returns, the devices that were only expected and no longer are.
-func (t *Table) Expect(addresses []messages.Address) (removed []messages.Address) {
+// is found. The devices in kept get a record too, but are not missed. It removes, and returns, any other that was never found.
+func (t *Table) Expect(addresses []messages.Address, kept ...messages.Address) (removed []messages.Address) {
 	for _, d := range t.devices {
 		d.expected = false
 	}
@@ -155,8 +155,12 @@ func (t *Table) Expect(addresses []messages.Address) (removed []messages.Address
 			d.expected = true
 		}
 	}
+	isKept := map[*Device]bool{}
+	for _, address := range kept {
+		isKept[t.Add(address, 0)] = true
+	}
 	t.devices = slices.DeleteFunc(t.devices, func(d *Device) bool {
-		if d.expected || d.Found() {
+		if d.expected || d.Found() || isKept[d] {
 			return false
 		}
 		delete(t.byAddress, d.Address())

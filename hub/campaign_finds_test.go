@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -402,4 +403,59 @@ func TestInhibitOfADeviceThatHasLeftTheListIsShownUntilItIsForgotten(t *testing.
 	r.mustAsk(0x6001, extension.ForgetDevice(0x1202))
 	r.camera(0x1202, r.master.Port(2)).SetFlame(true)
 	r.await(0x1202, alarm, time.Minute)
+}
+
+// answersDiscovery makes a peer answer the next RU_THERE on its line with some frames.
+func answersDiscovery(peer *testkit.Peer, wire ...[]byte) {
+	peer.Respond = func(p messages.Packet) []byte {
+		if p.Message != messages.RUThere {
+			return nil
+		}
+		peer.Respond = nil
+		return slices.Concat(wire...)
+	}
+}
+
+func TestLateRepliesThatAHubHasRoutedMakeNoTwin(t *testing.T) {
+	for _, listed := range []bool{false, true} {
+		r := newRig(t, 1)
+		slave := r.slave(0x6002, r.master.Port(1))
+		camera, late := r.camera(0x1201, slave.Port(1)), r.peer(0x1FFF, r.master.Port(1))
+		r.join(r.master.Port(2), camera.Port(1))
+		if listed {
+			r.start()
+		}
+		status := testkit.Wire(healthy, 0x6001, 0x1201, messages.StatusReply)
+		answersDiscovery(late, status, status)
+		r.Run(45 * second)
+		require.Nil(t, late.Respond)
+		slave.PowerOff()
+		r.Run(10 * second)
+		assert.Equal(t, []messages.Status{normal}, slices.Compact(append(r.statusHistory(0x1201), normal)), "listed: %v", listed)
+	}
+}
+
+func TestDoubleReplyInDiscoveryDoesNotMakeTwinsOfRedundantPaths(t *testing.T) {
+	r := newRig(t, 1)
+	camera, late := r.camera(0x1201, r.master.Port(1)), r.peer(0x1FFF, r.master.Port(1))
+	r.join(r.master.Port(2), camera.Port(1))
+	r.start()
+	// The scan hears the address twice, and its UR_FOUND gets no clear reply.
+	status := testkit.Wire(healthy, 0x6001, 0x1201, messages.StatusReply)
+	answersDiscovery(late, status, status)
+	r.master.Port(1).Cable().Lose(ofType(messages.TypeURFound))
+	r.Run(45 * second)
+	require.NotEmpty(t, eventsOf[hub.Conflict](r, 0x6001))
+	r.master.Port(1).Cable().Cut()
+	r.Run(10 * second)
+	r.requireNoFailure()
+}
+
+func TestAlarmInTheOnlyFrameOfAnUnknownCameraIsShown(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.master.Port(1))
+	stranger := r.peer(0x1202, r.master.Port(1))
+	r.start()
+	answersDiscovery(stranger, testkit.Wire(healthy|frame.Alarm, 0x6001, 0x1202, messages.Nak{Of: messages.TypeRUThere}))
+	r.await(0x1202, alarm, 45*second)
 }

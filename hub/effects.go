@@ -85,6 +85,8 @@ func (h *Hub) finishRequest(outcome effect.Finished) {
 	case effect.ContentionProbe:
 		h.children.EndProbe(h.now, outcome)
 		h.parent.EndProbe(h.now, outcome)
+	case effect.LineProbe:
+		h.devices.TakeLineProbe(outcome)
 	case effect.Signature:
 		h.devices.TakeSignature(outcome)
 	case effect.Vote:

@@ -89,6 +89,9 @@ func (c *Children) admitDisplay(now bus.Time, p *port.Port, packet messages.Pack
 func (c *Children) EndScanStep(now bus.Time, p *port.Port, reply messages.Packet) {
 	if finding, found := p.EndScanStep(now, reply); found {
 		c.takeFinding(now, p, finding)
+		if child := p.Child(finding.Device); child != nil && reply.Message != nil {
+			c.devices.ConfirmOnLine(child)
+		}
 	}
 	if p.FinishScan(now) && c.self.Active() && !c.self.Role().HasParent() {
 		p.AnnounceActive(now) // the scan began with CONTROLLER_RESET, after which displays wait for this
@@ -97,16 +100,31 @@ func (c *Children) EndScanStep(now bus.Time, p *port.Port, reply messages.Packet
 
 // takeFinding ignores a device that answered only once, which may have been noise, unless it was in alarm.
 func (c *Children) takeFinding(now bus.Time, p *port.Port, f discovery.Finding) {
-	doubtful := f.Certainty == discovery.Doubtful
+	doubtful, known := f.Certainty == discovery.Doubtful, p.Child(f.Device) != nil
 	if doubtful && !f.Flags.Has(frame.Alarm) {
 		return
 	}
-	known := p.Child(f.Device) != nil
+	if !known && c.devices.IsBehind(p, f.Device) {
+		// A STATUS that a slave hub has routed late looks like a reply to RU_THERE. No hub routes a probe.
+		c.Probe(now, p, f.Device, effect.Probe)
+		return
+	}
 	c.adopt(now, p, f.Device, f.Flags)
 	if child := p.Child(f.Device); child != nil && (known || !doubtful) {
 		c.verify(child)
 	}
 	if f.Certainty == discovery.Twins {
 		c.devices.Conflict(f.Device, p.Number(), p.Number())
+	}
+}
+
+// adoptIfInAlarm takes a frame from a detector that no hub polls. It may be the only frame that gets through, so its alarm
+// counts at once. If noise has made the device up, it fails and is removed as a phantom.
+func (c *Children) adoptIfInAlarm(now bus.Time, p *port.Port, packet messages.Packet) {
+	d := c.devices.Find(packet.From)
+	isPolled := d != nil && (d.IsListed() || len(d.DirectPaths()) > 0)
+	if packet.From.IsDetector() && packet.Flags.Has(frame.Alarm) && !isPolled {
+		c.adopt(now, p, packet.From, packet.Flags)
+		c.Probe(now, p, packet.From, effect.Probe)
 	}
 }

@@ -78,9 +78,12 @@ func (c *Children) HandleUnasked(now bus.Time, p *port.Port, packet messages.Pac
 	case packet.Message == messages.StatusReply:
 		if !p.HearInScan(packet) && !c.devices.IsBehind(p, packet.From) {
 			c.Probe(now, p, packet.From, effect.Probe) // the device has missed its discovery slot
+			c.adoptIfInAlarm(now, p, packet)
 		}
 	case hub != nil && p.Child(packet.From) != nil:
 		hub.HandleLateReply(packet.Message)
+	case packet.Message.Type() != messages.TypePing:
+		c.adoptIfInAlarm(now, p, packet)
 	}
 }
 

@@ -39,7 +39,7 @@ func (c *Children) Search(now bus.Time, address messages.Address) {
 	}
 }
 
-// Probe asks whether a device is on a port's own line. The purpose is one for which IsProbe is true.
+// Probe asks whether a device is on a port's own line. The purpose is one whose outcome comes to EndProbe.
 func (c *Children) Probe(now bus.Time, p *port.Port, address messages.Address, purpose effect.Purpose) {
 	if !p.HasRequest(address, messages.URFound) {
 		_ = p.Request(now, effect.Request{To: address, Message: messages.URFound, Attempts: probeAttempts, Purpose: purpose}) // a busy port is left to the next search
@@ -53,6 +53,7 @@ func (c *Children) EndProbe(now bus.Time, outcome effect.Finished) {
 		c.adopt(now, p, outcome.To, outcome.Reply.Flags)
 		if child := p.Child(outcome.To); child != nil {
 			c.verify(child)
+			c.devices.ConfirmOnLine(child)
 		}
 	}
 	c.continueSweep(now, p)

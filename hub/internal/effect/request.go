@@ -28,6 +28,8 @@ const (
 	Probe
 	// ContentionProbe is a probe for a hub that was heard polling on the line.
 	ContentionProbe
+	// LineProbe is a probe for a child that a slave hub on the same line lists too.
+	LineProbe
 	// Signature asks for a device's signature on one of its paths.
 	Signature
 	// Vote is SET_RELAY to a relay card, or a reading of its settings or contacts.
@@ -45,7 +47,7 @@ const (
 )
 
 // IsProbe reports a request to which silence is an ordinary answer, and which no hub may route.
-func (p Purpose) IsProbe() bool { return p == Probe || p == ContentionProbe }
+func (p Purpose) IsProbe() bool { return p == Probe || p == ContentionProbe || p == LineProbe }
 
 // AllowsSilence reports a request whose lack of a reply is no error of the line.
 func (p Purpose) AllowsSilence() bool { return p == Identify || p == Verify || p == Find }

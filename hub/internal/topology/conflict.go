@@ -1,8 +1,10 @@
 package topology
 
 import (
+	"errors"
 	"slices"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/messages"
@@ -29,7 +31,7 @@ func (t *Table) VerifyPaths(d *Device) {
 	for _, p := range ports {
 		// Two paths that start on one line would both answer, and cannot be asked apart.
 		if slices.Contains(check.ports, p.Number()) {
-			t.Conflict(d.Address(), p.Number(), p.Number())
+			t.checkSharedLine(d, p.Number())
 			return
 		}
 		check.ports = append(check.ports, p.Number())
@@ -39,6 +41,37 @@ func (t *Table) VerifyPaths(d *Device) {
 	for _, number := range check.ports {
 		// As an effect it is queued after any vote that the same news of the device has caused.
 		t.effects.Emit(effect.Send{Request: request, Port: number})
+	}
+}
+
+// checkSharedLine is for two paths that start on one line. If one is direct, it may have been made by late replies that a
+// slave hub had routed. Only a device on the line itself can answer a probe.
+func (t *Table) checkSharedLine(d *Device, portNumber int) {
+	if path := d.directOn(portNumber); path == nil || !path.Alive() || path.onLine {
+		t.separate(d, portNumber, portNumber)
+		return
+	}
+	d.check = &signatureCheck{}
+	t.effects.Emit(effect.Send{Request: effect.Request{To: d.Address(), Message: messages.URFound, Purpose: effect.LineProbe}, Port: portNumber})
+}
+
+// TakeLineProbe takes the outcome of an [effect.LineProbe].
+func (t *Table) TakeLineProbe(outcome effect.Finished) {
+	d := t.byAddress[outcome.To]
+	if d == nil || d.check == nil {
+		return // the device was removed meanwhile
+	}
+	d.check = nil
+	path := d.directOn(outcome.Port)
+	switch {
+	case path == nil:
+	case errors.Is(outcome.Err, bus.ErrNoReply):
+		t.DropDirect(d, path.Child)
+		t.Merge(d)
+		t.VerifyPaths(d)
+	default:
+		path.onLine = outcome.Err == nil
+		t.separate(d, outcome.Port, outcome.Port)
 	}
 }
 
@@ -82,7 +115,7 @@ func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
 	}
 	for i, signature := range check.signatures {
 		if signature != 0 && signature != check.signatures[first] {
-			t.Conflict(d.Address(), check.ports[first], check.ports[i])
+			t.separate(d, check.ports[first], check.ports[i])
 			return
 		}
 	}
@@ -94,12 +127,18 @@ func (t *Table) compareSignatures(d *Device, check *signatureCheck) {
 	}
 }
 
-// Conflict records that two devices, on these ports, have one address.
+// Conflict reports that two devices, on these ports, have one address. Two on one line share a path, and late replies can
+// look like them, so this says nothing of the address's other paths.
 func (t *Table) Conflict(address messages.Address, firstPort, secondPort int) {
-	if d := t.byAddress[address]; d != nil && len(d.livePaths()) > 1 {
+	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
+}
+
+// separate takes a device's paths to lead to different devices, and reports the conflict.
+func (t *Table) separate(d *Device, firstPort, secondPort int) {
+	if len(d.livePaths()) > 1 {
 		t.markTwins(d, firstPort != secondPort)
 	}
-	t.effects.Emit(effect.Conflict{Device: address, Ports: [2]int{firstPort, secondPort}})
+	t.Conflict(d.Address(), firstPort, secondPort)
 }
 
 func (t *Table) markTwins(d *Device, proven bool) {

@@ -13,6 +13,13 @@ import (
 type directPath struct {
 	*port.Child
 	pathState
+	// onLine is set once the device has acknowledged a UR_FOUND that no hub routes, and so is on the port's own line.
+	onLine bool
+}
+
+// ConfirmOnLine records that a child has acknowledged a UR_FOUND that no hub routes.
+func (t *Table) ConfirmOnLine(child *port.Child) {
+	t.byAddress[child.Address()].directOn(child.Port().Number()).onLine = true
 }
 
 func (d *Device) directOn(portNumber int) *directPath {

@@ -121,6 +121,7 @@ func TestTwoPathsFromOneLineConflictAndOneTwinCannotHideTheOthersDeath(t *testin
 	h := parttest.New(t, 0x6001)
 	h.Attach(3, 0x6002)
 	child := h.Attach(3, camera)
+	h.Devices.ConfirmOnLine(child)
 	h.List(0x6002, camera, healthy)
 	assert.Equal(t, []effect.Conflict{{Device: camera, Ports: [2]int{3, 3}}}, parttest.Emitted[effect.Conflict](h))
 	fail(h, child)

@@ -14,6 +14,7 @@ import (
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/extension"
+	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -458,4 +459,53 @@ func TestAlarmInTheOnlyFrameOfAnUnknownCameraIsShown(t *testing.T) {
 	r.start()
 	answersDiscovery(stranger, testkit.Wire(healthy|frame.Alarm, 0x6001, 0x1202, messages.Nak{Of: messages.TypeRUThere}))
 	r.await(0x1202, alarm, 45*second)
+}
+
+func TestStrictHubWhoseSecondLineReturnsAfterARestartKeepsBothAsUplinks(t *testing.T) {
+	r := newRig(t, 1)
+	slave := r.strictHub(0x6002, strict.Options{DiscoveryTime: 5 * second}, r.master.Port(1))
+	r.join(r.master.Port(2), slave.Port(2))
+	r.strictCamera(0x1201, slave.Port(1))
+	r.Run(100 * ms)
+	r.master.Port(2).Cable().Lose(ofType(messages.TypeInitRequest))
+	r.Run(3 * second)
+	powerCycle(slave) // It forgets the INIT_REQUEST that it has had on the first line.
+	r.master.Port(2).Cable().Mend()
+	r.await(0x1201, normal, time.Minute)
+	r.Run(time.Minute)
+	assert.Empty(t, eventsOf[hub.Fault](r, 0x6001))
+}
+
+func TestAnswersToVotesFromAfarFailNoCameraOnTheTrunk(t *testing.T) {
+	for turnaround := 15 * ms; turnaround <= 30*ms; turnaround += 3 * ms {
+		r := newRigWith(t, 1, hub.Config{PollInterval: 100 * ms})
+		addStrict(r, strict.NewRelayCard, 0x7001, strict.Options{AcksNotices: true, Turnaround: turnaround}, r.below("ss", strict.Options{}))
+		r.camera(0x1201, r.master.Port(1))
+		var voters []devlist.Device
+		for i := range messages.Address(40) {
+			voters = append(voters, voterOf(0x1301+i))
+			voters[i].Inhibited = true // Each has its vote withdrawn, as a precaution.
+		}
+		r.startSettled()
+		r.importList(voters...)
+		r.Run(20 * second)
+		assert.Empty(t, r.statusHistory(0x1201), turnaround)
+	}
+}
+
+func TestBriefAlarmOutlastsAPauseInThePollsOfAStrictHub(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1202, r.below("shhh", strict.Options{}))
+	camera := r.camera(0x1201, r.Node(0x6003).Port(2))
+	r.startSettled()
+	// The master waits for a far device that does not answer, and meanwhile polls nobody on that line.
+	r.Node(0x1202).Port(0).Cable().Lose(ofType(messages.TypeCamInfoRequest))
+	for round := range 10 {
+		r.display.Call(bus.Call{To: 0x1202, Message: messages.CamInfoRequest, Attempts: 1})
+		r.Run(time.Duration(round) * 10 * ms)
+		flicker(camera)
+		r.await(0x1201, alarm, 3*second)
+		r.await(0x1201, normal, 5*second)
+		r.Run(10*second + 13*ms)
+	}
 }

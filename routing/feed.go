@@ -18,6 +18,8 @@ const (
 	// An alarm outlasts the three or five tries of one request (§2.4).
 	alarmCopies  = 6
 	changeCopies = 2
+	// alarmAge is how many calls of Age an alarm must outlast as well. They are longer than any wait for a far reply.
+	alarmAge = 3
 	// remindedInTurn is how many devices each call of Remind offers although nothing is wrong with them.
 	remindedInTurn = 32
 
@@ -65,6 +67,8 @@ type Feed struct {
 	nextReminded int
 	// shortens is set if the parent is known to take pages that are not full.
 	shortens bool
+	// leastAge is alarmAge once Age has been called for this parent, and zero before.
+	leastAge int
 }
 
 // snapshot is a copy of a list, made at the request for its first page, so that all its pages agree.
@@ -120,7 +124,7 @@ func (f *Feed) Remove(device messages.Address) {
 // HoldsAlarm reports whether the parent has yet to learn of an alarm of the device.
 func (f *Feed) HoldsAlarm(device messages.Address) bool {
 	h := f.byAddress[device]
-	return h != nil && slices.ContainsFunc(h.pending, func(e messages.ListEntry) bool { return e.Flags.Has(frame.Alarm) })
+	return h != nil && slices.ContainsFunc(h.pending, isAlarm)
 }
 
 // All gives each device's present state, in the order of the lists. With it come the earlier states that the parent has yet
@@ -148,10 +152,21 @@ func (f *Feed) Retell() {
 
 // Distrust is for a parent that may only repeat a request whose reply was lost (§2.4). Such a repeat looks like a
 // receipt, so each change is then sent several times, and Remind has work to do.
-func (f *Feed) Distrust() { f.distrusts, f.shortens = true, false }
+func (f *Feed) Distrust() { f.distrusts, f.shortens, f.leastAge = true, false, 0 }
 
 // Trust is for a parent of hubd's. It gets each change once, and AllDevices in short pages.
 func (f *Feed) Trust() { f.distrusts, f.shortens = false, true }
+
+// Age is to be called each second if a distrusted parent has a parent of its own. It may tell that hub only the flags that
+// it holds when it is polled, so an alarm is then offered for some seconds, however brief it was.
+func (f *Feed) Age() {
+	f.leastAge = alarmAge
+	for _, h := range f.changed {
+		if h.copies > 0 {
+			h.age++
+		}
+	}
+}
 
 // Remind offers a distrusted parent every standing alarm, failure and warning again, and a few other devices in turn.
 func (f *Feed) Remind() {
@@ -197,7 +212,7 @@ func (f *Feed) endReading(received bool) {
 	for _, h := range f.offered {
 		if received && (f.requestsUntilTrusted == 0 || !h.next().Flags.Has(frame.Alarm)) {
 			h.copies++
-			if !f.distrusts || h.sentEnough() {
+			if !f.distrusts || h.sentEnough(f.leastAge) {
 				h.confirm()
 			}
 		}

@@ -21,8 +21,8 @@ type history struct {
 	offered bool
 	// queued is set while the device is in the feed's list of changes.
 	queued bool
-	// copies is how often the oldest pending state has been sent.
-	copies int
+	// copies is how often the oldest pending state has been sent, and age counts the seconds since the first time.
+	copies, age int
 }
 
 func (h *history) record(entry messages.ListEntry) {
@@ -41,20 +41,23 @@ func (h *history) next() messages.ListEntry {
 
 // confirm records that the parent has the oldest pending state.
 func (h *history) confirm() {
-	h.confirmed, h.offered, h.copies = h.pending[0], false, 0
+	h.confirmed, h.offered, h.copies, h.age = h.pending[0], false, 0, 0
 	h.pending = slices.Delete(h.pending, 0, 1)
 }
 
 // sentEnough reports whether a parent that gives no receipt is taken to have the oldest pending state.
-func (h *history) sentEnough() bool {
+func (h *history) sentEnough(leastAge int) bool {
 	switch state := h.pending[0]; {
 	case state == h.confirmed: // It is only a reminder.
 		return true
 	case state.Flags.Has(frame.Alarm):
-		return h.copies >= alarmCopies
+		// If another alarm waits, that one is made to last, so that a flickering device falls no further behind.
+		return h.copies >= alarmCopies && (h.age >= leastAge || slices.ContainsFunc(h.pending[1:], isAlarm))
 	}
 	return h.copies >= changeCopies
 }
+
+func isAlarm(entry messages.ListEntry) bool { return entry.Flags.Has(frame.Alarm) }
 
 // compact drops each pending state whose changes all last into the next one, so that an alarm
 // does not wait behind it. A state is kept if a flag changed in it and then changed back.
@@ -85,6 +88,6 @@ func (h *history) compact() {
 func (h *history) drop(i int) {
 	h.pending = slices.Delete(h.pending, i, i+1)
 	if i == 0 {
-		h.copies = 0
+		h.copies, h.age = 0, 0
 	}
 }

@@ -10,6 +10,8 @@ const (
 	// with each repeat.
 	otherInitAgain    = time.Minute
 	mostInitDoublings = 4
+	// initTogether is how far apart a hub's lines may have their INIT_REQUESTs, and both still count for one start.
+	initTogether = time.Second
 	// startLimit is how long a slave hub may stay inactive before it shows as failed. §5.6 expects 4 s for a whole tree,
 	// and hubd's own gives up waiting for the hubs below it after 12 s.
 	startLimit = 20 * time.Second

@@ -186,12 +186,14 @@ func (h *SlaveHub) HandleAnswer(now bus.Time, path *port.Child, request messages
 	h.askNext(now)
 }
 
-// handleStart follows the ACK of INIT_REQUEST. If a repeat was needed, the hub may have restarted. Another maker's then takes
-// its other lines to this hub for downstream ones, until it gets INIT_REQUEST on each (§4.2.39).
+// handleStart follows the ACK of INIT_REQUEST. If a repeat was needed, or the hub is still not active long after another
+// line's, it may have restarted. Another maker's then takes its other lines to this hub for downstream ones, until it gets
+// INIT_REQUEST on each (§4.2.39).
 func (h *SlaveHub) handleStart(now bus.Time, path *port.Child) {
-	if !h.IsOwn() && h.initOn(path).answer == accepted {
-		maps.DeleteFunc(h.paths, func(_ int, init pathInit) bool { return init.answer == accepted })
-	}
+	isRepeat := h.initOn(path).answer == accepted
+	maps.DeleteFunc(h.paths, func(_ int, init pathInit) bool {
+		return !h.IsOwn() && init.answer == accepted && (isRepeat || h.progress == Starting && now > init.at+h.patience(initTogether))
+	})
 	h.paths[path.Port().Number()] = pathInit{accepted, now}
 	h.starts++
 	if h.maker != otherMaker {

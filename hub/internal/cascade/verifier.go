@@ -23,6 +23,22 @@ const (
 	disputed
 )
 
+// inquiry is how far the asking of one device has come.
+type inquiry uint8
+
+const (
+	// settled is a device that owes no answer.
+	settled inquiry = iota
+	// asking is a device whose request is under way.
+	asking
+	// answered is a device whose request is under way, and whose answer has come by another way.
+	answered
+	// askAgain is a device that has not answered yet, and has tries left.
+	askAgain
+	// givenUp is a device that has failed by its silence. Its answer may yet come, and then counts.
+	givenUp
+)
+
 // member is what is known of a device behind another maker's hub, beyond the device table.
 type member struct {
 	// listed is its entry in the last whole list.
@@ -32,19 +48,31 @@ type member struct {
 	// unreportedUntil is how long told is not believed, after the device has returned without a word from the slave hub.
 	unreportedUntil bus.Time
 
-	doubt  doubt
+	doubt   doubt
+	inquiry inquiry
+	// misses counts the silences of the present inquiry.
 	misses int
 	grace  port.Grace
 }
+
+// enter is the only way in which the inquiry changes.
+func (m *member) enter(to inquiry) {
+	m.inquiry = to
+	if !m.isAwaited() {
+		m.misses = 0
+	}
+}
+
+// isAwaited reports a device that has been asked, and is not yet known to answer or to have failed.
+func (m *member) isAwaited() bool { return m.inquiry == asking || m.inquiry == askAgain }
 
 // verifier holds the devices that are to be asked.
 type verifier struct {
 	members map[messages.Address]*member
 	// waiting has a queue for each doubt. A device is in one at most.
 	waiting [disputed + 1][]messages.Address
-	// asked is the device whose answer is awaited, or zero. answered is set if that has come by another way.
-	asked    messages.Address
-	answered bool
+	// asked is the device whose request is under way, or zero.
+	asked messages.Address
 	// owesActive is set while CONTROLLER_ACTIVE is to be sent, without which the hub need not route (§2.2).
 	owesActive bool
 	// recheckAt is when the devices are next asked whose state the slave hub has not reported.
@@ -81,11 +109,20 @@ func (v *verifier) dequeue(address messages.Address) {
 	m.doubt = noDoubt
 }
 
+// takeAnswer ends the inquiry of a device that has answered.
+func (v *verifier) takeAnswer(address messages.Address) {
+	if v.asked == address {
+		v.member(address).enter(answered)
+	} else {
+		v.member(address).enter(settled)
+	}
+}
+
 // allowGrace follows a request that was routed to a device. The grace begins afresh unless the device is thought to be silent.
 func (v *verifier) allowGrace(now bus.Time, address messages.Address, request messages.Type) {
 	var fresh port.Grace
 	fresh.Allow(now, request)
-	if m := v.member(address); fresh.Covers(now) && m.misses == 0 && m.doubt != disputed && v.asked != address {
+	if m := v.member(address); fresh.Covers(now) && !m.isAwaited() && m.doubt != disputed {
 		m.grace = fresh
 	} else {
 		m.grace.Allow(now, request)

@@ -1,13 +1,11 @@
 package cascade
 
 import (
-	"errors"
 	"maps"
 	"slices"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
-	"github.com/comm485/comm485/hub/internal/effect"
 	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/routing"
@@ -15,13 +13,7 @@ import (
 
 // Another maker's HUB_DEVLIST may hold the flags that discovery found (§4.2.41), and any reading of it makes that hub
 // forget its changes (§4.2.43). So such a list may raise an alarm or a failure, but ends neither. After each reading the
-// devices behind that hub are asked for their own STATUS, one at a time, between the polls.
-
-// How often a device may leave STATUS_REQUEST unanswered. One that has failed already gets less of the line.
-const (
-	triesIfAlive  = 4
-	triesIfFailed = 2
-)
+// devices behind that hub are asked for their own STATUS.
 
 // reservedFlag is never set in frame flags (§2.2). An entry that has it holds something else, perhaps a status word.
 const reservedFlag frame.Flags = 1 << 1
@@ -56,26 +48,50 @@ func (h *SlaveHub) isDoubtful(now bus.Time, entry, held messages.ListEntry) bool
 	return entry.Flags.Has(frame.Ready|reservedFlag) || fails && h.verifier.member(entry.Device).grace.Covers(now)
 }
 
-func (h *SlaveHub) takeListed(now bus.Time, entry, held messages.ListEntry, known bool) {
+// verdict is what becomes of an entry of the whole list.
+type verdict uint8
+
+const (
+	// believe puts the entry into the device table.
+	believe verdict = iota
+	// keep leaves the flags that the table holds, or leaves the device out of it.
+	keep
+	// dispute is keep, but has the device asked.
+	dispute
+)
+
+// weigh judges an entry of the whole list. held is what the table has, if the device is known there.
+func (h *SlaveHub) weigh(now bus.Time, entry, held messages.ListEntry, known bool) verdict {
 	m := h.verifier.member(entry.Device)
 	isNew := m.listed != entry // an entry that has not changed may be as old as discovery
 	raises := isNew && entry.Flags&news != frame.Ready && (entry.Flags&news != m.told&news || m.listed.Device == 0)
-	if isNew {
+	switch doubtful := h.isDoubtful(now, entry, held); {
+	case !known && !isNew: // The device was dropped while it counted as dead. Only its own answer brings it back.
+		return keep
+	case !known && doubtful:
+		return dispute
+	case !known, raises && !doubtful:
+		return believe
+	case entry.Flags&news != held.Flags&news && (held.Flags.Has(frame.Ready) || entry.Flags.Has(frame.Alarm)):
+		return dispute
+	}
+	return keep
+}
+
+func (h *SlaveHub) takeListed(now bus.Time, entry, held messages.ListEntry, known bool) {
+	verdict := h.weigh(now, entry, held, known)
+	if m := h.verifier.member(entry.Device); m.listed != entry {
 		m.listed, m.told = entry, entry.Flags
 	}
-	switch {
-	case !known && !isNew: // The device was dropped while it counted as dead. Only its own answer brings it back.
-		return
-	case !known && h.isDoubtful(now, entry, held):
-		h.verifier.suspect(entry.Device, disputed)
-		return
-	case !known, raises && !h.isDoubtful(now, entry, held):
-		held = entry
-	case entry.Flags&news != held.Flags&news && (held.Flags.Has(frame.Ready) || entry.Flags.Has(frame.Alarm)):
+	if verdict == dispute {
 		h.verifier.suspect(entry.Device, disputed)
 	}
-	held.Parent = entry.Parent
-	h.TakeEntry(now, held, false)
+	if verdict == believe {
+		h.TakeEntry(now, entry, false)
+	} else if known {
+		held.Parent = entry.Parent
+		h.TakeEntry(now, held, false)
+	}
 }
 
 // suspectAll follows a reading of a list. It leaves out the devices that both this hub and the list take for failed.
@@ -130,117 +146,6 @@ func (h *SlaveHub) verifyList(path *port.Child, listed map[messages.Address]bool
 	if !h.IsOwn() {
 		maps.DeleteFunc(h.verifier.members, func(address messages.Address, m *member) bool { return !listed[address] && m.doubt == noDoubt })
 		h.suspectAll()
-	}
-}
-
-// askNext sends CONTROLLER_ACTIVE if that is owed, and then asks the next device. Neither would be routed unless both
-// hubs are active.
-func (h *SlaveHub) askNext(now bus.Time) {
-	if h.IsOwn() || h.progress == Starting || !h.self.Active() {
-		return
-	}
-	v, hop := &h.verifier, h.device.HopToMembers()
-	if hop == nil || !hop.Alive() || h.initOn(hop).answer == refused {
-		return
-	}
-	if v.owesActive {
-		v.owesActive = false
-		hop.Port().AnnounceActive(now)
-	}
-	if now >= v.recheckAt {
-		h.suspectUnreported(now)
-	}
-	if v.asked != 0 {
-		return
-	}
-	v.asked, v.answered = v.next(), false
-	if v.asked != 0 {
-		request := effect.Request{To: v.asked, Via: h.device.Address(), Message: messages.StatusRequest, Attempts: 1, Purpose: effect.Verify}
-		h.effects.Emit(effect.Send{Request: request, Port: hop.Port().Number()})
-	}
-}
-
-// TakeStatus takes the outcome of an [effect.Verify].
-func (s *SlaveHubs) TakeStatus(now bus.Time, outcome effect.Finished) {
-	h := s.Find(outcome.Via)
-	if h == nil || h.verifier.asked != outcome.To {
-		return
-	}
-	h.verifier.asked = 0
-	held, known := s.devices.ListedBy(h.device, outcome.To)
-	switch {
-	case h.verifier.answered:
-	case !known:
-		h.takeReturn(now, outcome.To, outcome.Reply.Flags)
-	case outcome.Err != nil && !errors.Is(outcome.Err, bus.ErrNoReply) && !errors.Is(outcome.Err, bus.ErrRefused):
-		h.verifier.suspect(outcome.To, mayHaveChanged)
-		return // the port is busy or halted, so the next poll tries again
-	default:
-		h.takeOwnFlags(now, held, outcome.Reply.Flags)
-	}
-	h.askNext(now)
-}
-
-// TakeLateStatus takes a STATUS that has come after its timeout, or on a hub's other line. The request may have waited in
-// a hub further down, and to go on asking would only lengthen that queue.
-func (s *SlaveHubs) TakeLateStatus(now bus.Time, p *port.Port, reply messages.Packet) {
-	for _, child := range p.Children() {
-		h := s.Find(child.Address())
-		if h == nil {
-			continue
-		}
-		v, m := &h.verifier, h.verifier.members[reply.From]
-		held, known := s.devices.ListedBy(h.device, reply.From)
-		switch {
-		case m == nil || !isAnswer(reply.From, reply.Flags):
-		case !known:
-			h.takeReturn(now, reply.From, reply.Flags)
-		case m.misses > 0 || v.asked == reply.From:
-			v.answered = v.answered || v.asked == reply.From
-			v.dequeue(reply.From)
-			h.takeOwnFlags(now, held, reply.Flags)
-		}
-	}
-}
-
-// takeReturn takes the flags of a device that the slave hub lists, and that this hub has dropped.
-func (h *SlaveHub) takeReturn(now bus.Time, device messages.Address, flags frame.Flags) {
-	if isAnswer(device, flags) {
-		m := h.verifier.member(device)
-		m.unreportedUntil = now + slowPollBound
-		h.TakeEntry(now, messages.ListEntry{Device: device, Parent: m.listed.Parent, Flags: flags | frame.Ready}, false)
-	}
-}
-
-// isAnswer reports flags that show a device to be at work. A hub that is not active watches nothing.
-func isAnswer(device messages.Address, flags frame.Flags) bool {
-	return flags&news != 0 && (device.Class() != messages.ClassHub || flags.Has(frame.Active))
-}
-
-// takeOwnFlags takes the flags of a device's own reply, which are zero if none came.
-func (h *SlaveHub) takeOwnFlags(now bus.Time, held messages.ListEntry, flags frame.Flags) {
-	v, entry := &h.verifier, held
-	m := v.member(held.Device)
-	m.misses++
-	switch alive := held.Flags.Has(frame.Ready); {
-	case isAnswer(held.Device, flags):
-		entry.Flags = flags | frame.Ready
-		if !alive {
-			m.unreportedUntil = now + slowPollBound
-		}
-	case alive && (m.misses < triesIfAlive || m.grace.Covers(now)):
-		v.owesActive = v.owesActive || m.misses == triesIfAlive/2 // the last may have been lost
-		v.suspect(held.Device, mayHaveChanged)
-		return
-	case !alive && m.misses < triesIfFailed:
-		v.suspect(held.Device, mayHaveReturned)
-		return
-	default:
-		entry.Flags &^= news
-	}
-	m.misses = 0
-	if entry != held {
-		h.devices.List(now, h.device, h.devices.Find(entry.Device), entry)
 	}
 }
 

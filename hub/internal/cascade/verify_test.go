@@ -72,3 +72,13 @@ func TestDroppedDeviceReturnsOnlyByItsOwnAnswer(t *testing.T) {
 		assert.True(t, f.Devices.IsAlive(camera), answersLate)
 	}
 }
+
+func TestLateStatusCountsAfterTheDeviceWasGivenUp(t *testing.T) {
+	f := newListed(t)
+	for range 4 {
+		f.endVerify(messages.Packet{})
+	}
+	require.False(t, f.Devices.IsAlive(camera))
+	f.SlaveHubs.TakeLateStatus(f.Now, f.Port(0), cameraStatus)
+	assert.True(t, f.Devices.IsAlive(camera))
+}

@@ -38,6 +38,8 @@ const (
 	briefGrace = 2 * time.Second
 	// noticeWait keeps the line free after a message that needs no answer, since some devices send one.
 	noticeWait = 20 * time.Millisecond
+	// farNoticeWait replaces it for a device behind other hubs, while a child on the line has one poll left.
+	farNoticeWait = 100 * time.Millisecond
 
 	// Ports start their scans apart, so that two which are wired together hear each other.
 	portStagger = 2 * time.Millisecond

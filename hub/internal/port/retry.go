@@ -30,3 +30,5 @@ func (c *Child) holdOtherPorts(now bus.Time) {
 		}
 	}
 }
+
+func (c *Child) isOnLastChance() bool { return c.Alive() && c.misses == MissesToFail-1 }

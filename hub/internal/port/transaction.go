@@ -1,6 +1,7 @@
 package port
 
 import (
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -59,6 +60,9 @@ func (p *Port) transactionFor(work Work, packet messages.Packet, hubs int) trans
 	case packet.Message == messages.RUThere:
 		t.wait, t.drain = discovery.Window(p.timing), true
 	case packet.To.IsBroadcast() || role == messages.Reply:
+	case role == messages.Notice && hubs > 0 && slices.ContainsFunc(p.children.all, (*Child).isOnLastChance):
+		// An answer from afar comes after noticeWait, and may be what has spoilt that child's last two replies.
+		t.wait = p.timing.Scale(farNoticeWait) + p.timing.Latency
 	case role == messages.Notice:
 		t.wait = p.timing.Scale(noticeWait) + p.timing.Latency
 	default:

@@ -216,6 +216,9 @@ func (l *Link) promote(now bus.Time, p *port.Port) bool {
 // silent. It is called when the hub goes active, and then for [timer.WatchParent].
 func (l *Link) Watch(now bus.Time) {
 	l.timers.Set(timer.Timer{At: now + watchInterval, Kind: timer.WatchParent})
+	if l.self.Parent() != messages.MasterHub {
+		l.feed.Age()
+	}
 	if now >= l.parent.remindAt {
 		l.parent.remindAt = now + remindInterval
 		l.feed.Remind()

@@ -49,10 +49,12 @@ type Display struct {
 	online    bool             // Online has been reported, and Offline has not followed
 	// refreshing is set if the next reading of HUB_DEVLIST only checks the mirror, and does not rebuild it.
 	refreshing bool
-	readAt     bus.Time // when to start reading HUB_DEVLIST
-	settleAt   bus.Time // when to stop waiting for the alerts that follow the list
-	confirmAt  bus.Time // from when a reading counts towards listsToConfirm again
-	hubStarts  uint64
+	// owesRefresh is set if the mirror has come into doubt since the last reading began.
+	owesRefresh bool
+	readAt      bus.Time // when to start reading HUB_DEVLIST
+	settleAt    bus.Time // when to stop waiting for the alerts that follow the list
+	confirmAt   bus.Time // from when a reading counts towards listsToConfirm again
+	hubStarts   uint64
 
 	// unlisted is set while a foreign master's list lacks the display. rollCall is the open roll call, or nil.
 	unlisted bool
@@ -104,6 +106,12 @@ func (d *Display) Refresh() {
 	}
 }
 
+// refreshSoon is Refresh, but follows a reading that is under way with another.
+func (d *Display) refreshSoon() {
+	d.owesRefresh = true
+	d.Refresh()
+}
+
 // WithdrawWarning removes a warning of the display itself.
 func (d *Display) WithdrawWarning(code messages.Warning) { d.warnings.Withdraw(code) }
 
@@ -116,7 +124,11 @@ func (d *Display) OldestWarning() messages.Warning {
 // Remove drops a device that has been taken off the site. It keeps one that is shown as answering, and then returns
 // false.
 func (d *Display) Remove(device messages.Address) bool {
-	return d.remove(device, d.now+d.config.Timing.Scale(removalSettle))
+	removed := d.remove(device, d.now+d.config.Timing.Scale(removalSettle))
+	if removed {
+		d.refreshSoon() // The hub keeps the address if another device with it still answers.
+	}
+	return removed
 }
 
 func (d *Display) configure(messages.Settings) {}
@@ -134,6 +146,7 @@ func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, boo
 	d.now = now
 	d.expireRemoved(now)
 	d.followHub(p)
+	d.noteAnswer(p)
 	// The caller gets the packet last, so that a call's Done sees the mirror up to date.
 	defer d.caller.Hear(p)
 	switch m := p.Message.(type) {
@@ -207,7 +220,7 @@ func (d *Display) tick(now bus.Time) {
 		d.pollHub()
 	}
 	if now >= d.listAt() {
-		d.readAt, d.settleAt, d.reading = bus.Never, bus.Never, true
+		d.readAt, d.settleAt, d.reading, d.owesRefresh = bus.Never, bus.Never, true, false
 		confirming := now >= d.confirmAt
 		if confirming {
 			d.confirmAt = now + confirmSpacing
@@ -284,10 +297,21 @@ func (d *Display) pollHub() {
 	})
 }
 
+// callForList makes a call to the hub that a reading of the list needs. While the display joins, it goes ahead of an
+// operator's calls, each of which can wait seconds for a dead device.
+func (d *Display) callForList(call bus.Call) {
+	if d.checking || d.hub == 0 {
+		d.Call(call)
+		return
+	}
+	call.Timeout = d.timeoutFor(call.To)
+	d.caller.Interject(call)
+}
+
 // readList reads HUB_DEVLIST page by page, from entry start. held has the earlier entries of a foreign master, which are
 // not used until after the roll call.
 func (d *Display) readList(start uint16, held []messages.ListEntry) {
-	d.Call(bus.Call{To: d.hub, Message: messages.HubDevListRequest{Start: start}, Done: func(reply messages.Packet, _ error) {
+	d.callForList(bus.Call{To: d.hub, Message: messages.HubDevListRequest{Start: start}, Done: func(reply messages.Packet, _ error) {
 		page, ok := reply.Message.(messages.HubDevList)
 		if !ok {
 			d.reading = false
@@ -329,4 +353,7 @@ func (d *Display) settle() {
 	d.settleAt = bus.Never
 	d.settleList(d.out)
 	d.out.Report(Listed{Settled: true})
+	if d.owesRefresh {
+		d.Refresh()
+	}
 }

@@ -22,14 +22,17 @@ const (
 	// connectInterval is the time between CONNECTs to a master that has not listed the display.
 	connectInterval = 10 * time.Second
 	// identifyAttempts is large, so that noise does not make hubd's master pass for a foreign one.
-	identifyAttempts = 8
+	identifyAttempts = 20
 	// reidentifyAttempts is for a master that was hubd's when it last answered. They outlast a stall or a jam.
 	reidentifyAttempts = 40
+	// foreignAttempts is for a master that was foreign when it was last asked, and may never answer.
+	foreignAttempts = 8
 	// rollCallPause follows each poll of a roll call, and leaves the line free for the master's alerts.
 	rollCallPause = 30 * time.Millisecond
-	// rollCallAttempts is how many polls a device that should be alive must miss. They outlast a slow write to flash.
+	// rollCallAttempts is how many polls a device that should be alive must miss. They outlast a write to flash of 3 s.
 	rollCallAttempts = 6
 	// rollCallHubs sets the timeout of those polls. A MEL hub adds only a millisecond (§2.3.3), but a port may be busy.
+	// A device that should be alive gets one more, since a repeat that comes too soon only lengthens that port's queue.
 	rollCallHubs = 2
 	// ackAttempts is how often OPERATOR_ACK is sent to a foreign master that does not respond with an alert.
 	ackAttempts = 2
@@ -56,10 +59,12 @@ func (d *Display) identifyHub() {
 		return
 	}
 	attempts := identifyAttempts
-	if d.identified && !d.foreign {
+	if d.foreign {
+		attempts = foreignAttempts
+	} else if d.identified {
 		attempts = reidentifyAttempts
 	}
-	d.Call(bus.Call{To: d.hub, Message: messages.CamInfoRequest, Attempts: attempts, Done: func(reply messages.Packet, err error) {
+	d.callForList(bus.Call{To: d.hub, Message: messages.CamInfoRequest, Attempts: attempts, Done: func(reply messages.Packet, err error) {
 		if errors.Is(err, bus.ErrCanceled) {
 			d.reading = false
 			return
@@ -143,6 +148,9 @@ func (d *Display) pollFrom(a *rollCall, i int) {
 			continue
 		}
 		timeout := d.config.Timing.ReplyTimeout(rollCallHubs)
+		if attempts == rollCallAttempts {
+			timeout = d.config.Timing.ReplyTimeout(rollCallHubs + 1)
+		}
 		d.Call(bus.Call{To: entry.Device, Message: messages.StatusRequest, Attempts: attempts, Timeout: timeout, Done: func(reply messages.Packet, err error) {
 			if err != nil && !errors.Is(err, bus.ErrNoReply) && !errors.Is(err, bus.ErrRefused) {
 				// The display's own queue is full, which says nothing of the device.
@@ -174,6 +182,8 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 		if shownDead {
 			entry.Flags = 0
 		}
+	case !hubIsSilent && d.takeAnsweredAsDead(entry.Device):
+		return rollCallAttempts // The answer to one poll then passes for that to a later one.
 	case hubIsSilent, shownDead && listedDead && wasSilent && !routine:
 		entry.Flags = 0
 	case entry.Device.Class() == messages.ClassHub && (routine || shownDead):
@@ -188,6 +198,26 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 		entry.Flags = last.Flags
 	}
 	return 0
+}
+
+// noteAnswer takes any packet. A device that is shown as dead gets a single poll, whose answer a busy hub can make late. So
+// one that has answered at all gets more.
+func (d *Display) noteAnswer(p messages.Packet) {
+	e := d.devices[p.From]
+	if !d.foreign || p.Message != messages.StatusReply || !p.Flags.Has(frame.Ready) || e == nil || !e.known || !isAbsent(e.status) {
+		return
+	}
+	e.answeredAsDead = true
+	if !e.entry.Flags.Has(frame.Ready) {
+		d.refreshSoon()
+	}
+}
+
+func (d *Display) takeAnsweredAsDead(device messages.Address) (answered bool) {
+	if e := d.devices[device]; e != nil {
+		answered, e.answeredAsDead = e.answeredAsDead, false
+	}
+	return answered
 }
 
 func (d *Display) rollCallAt() bus.Time {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -42,6 +43,8 @@ type mirrorEntry struct {
 	unsure, inferred bool
 	// inhibited is what the last alert said, or else a foreign master's device list.
 	inhibited bool
+	// answeredAsDead is set if the device has answered, even late, while it was shown as dead and since it was last polled.
+	answeredAsDead bool
 	// changes counts the changes of status.
 	changes int
 	// readings counts the readings of the list that have included the device, up to listsToConfirm.
@@ -114,10 +117,20 @@ func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
 			continue
 		}
 		shown, _ := m.Status(entry.Device)
+		if m.isProvenFire(entry.Device) {
+			entry.Status &^= messages.FlareMonitor
+		}
 		mayRepeat := shown != entry.Status && slices.Contains(alert[i+1:], messages.DeviceStatus{Device: entry.Device, Status: shown})
 		m.device(entry.Device).inhibited = entry.Status.Has(messages.Inhibited)
 		m.setStatus(entry, mayRepeat, out)
 	}
+}
+
+// isProvenFire reports a fire that the device itself has confirmed in a roll call. A foreign master that holds a forged
+// flare monitor bit never corrects it, so only the next roll call may turn that fire into a flare.
+func (m *mirror) isProvenFire(device messages.Address) bool {
+	d := m.devices[device]
+	return m.foreign && d != nil && d.known && d.status.IsAlarm() && d.entry.Flags&(frame.Alarm|frame.FlareMonitor) == frame.Alarm
 }
 
 // setStatus records a device's status, and reports an Alert if it is new.
@@ -227,7 +240,7 @@ func contradicts(listed, shown messages.Status) bool {
 		if shown.Has(messages.Inhibited) {
 			return base == messages.Inactive
 		}
-		return base != messages.AlarmNotAck && base != messages.AlarmAck
+		return base != messages.AlarmNotAck && base != messages.AlarmAck || (listed ^ shown).Has(messages.FlareMonitor)
 	case messages.Normal:
 		return base != messages.Normal && base != messages.Failure
 	default:

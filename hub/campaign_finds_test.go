@@ -509,3 +509,77 @@ func TestBriefAlarmOutlastsAPauseInThePollsOfAStrictHub(t *testing.T) {
 		r.Run(10*second + 13*ms)
 	}
 }
+
+func TestDisplayJoinsAheadOfCallsToADeadDevice(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.master.Port(1))
+	r.start()
+	powerCycle(r.display.Node)
+	r.RunUntil(second, func() bool { _, found := r.display.Hub(); return found })
+	for range 10 {
+		r.display.Call(bus.Call{To: 0x1202, Message: messages.CamInfoRequest})
+	}
+	r.await(0x1201, normal, 3*second)
+}
+
+func TestDisplayThatForgetsADeadTwinShowsTheLivingOne(t *testing.T) {
+	r := newRig(t, 1)
+	r.camera(0x1201, r.master.Port(1))
+	twin := r.camera(0x1201, r.master.Port(2))
+	r.start()
+	twin.PowerOff()
+	r.await(0x1201, failure, 5*second)
+	r.mustAsk(0x6001, extension.ForgetDevice(0x1201))
+	require.True(t, r.display.Remove(0x1201))
+	r.await(0x1201, failure, 3*second)
+}
+
+// withDisplayUnderStrictMaster returns a strict master with hubd's display, and a camera on its port 1.
+func withDisplayUnderStrictMaster(t *testing.T) (*rig, sim.Camera) {
+	r := observe(t, sim.New(1))
+	master := r.strictHub(0x6001, strict.Options{}, nil)
+	r.display = r.AddDisplay(0x3001)
+	r.join(master.Port(0), r.display.Port(0))
+	camera := r.camera(0x1201, master.Port(1))
+	r.Run(10 * second)
+	return r, camera
+}
+
+func TestRollCallShowsAFireThatTheMasterTakesForAFlare(t *testing.T) {
+	r, camera := withDisplayUnderStrictMaster(t)
+	camera.SetFlareMonitor(true)
+	camera.SetFlame(true)
+	r.await(0x1201, alarm|messages.FlareMonitor, second)
+	// The master's alerts keep the bit, as they do when noise has forged it in a slave hub's list.
+	cable := r.display.Port(0).Cable()
+	cable.Lose(ofType(messages.TypeDisplayAlert))
+	camera.SetFlareMonitor(false)
+	r.Run(3 * second)
+	cable.Mend()
+	r.display.Refresh()
+	r.await(0x1201, alarm, 2*second)
+
+	stale := messages.DisplayAlert{{Device: 0x1201, Status: alarmAck | messages.FlareMonitor}}
+	r.display.Receive(r.Now(), 0, testkit.Wire(healthy, 0x3001, 0x6001, stale))
+	assert.Equal(t, alarmAck, r.displayedStatus(0x1201))
+}
+
+func TestRollCallFindsADeviceWhoseAnswersComeLate(t *testing.T) {
+	r, camera := withDisplayUnderStrictMaster(t)
+	camera.PowerOff()
+	r.await(0x1201, failure, 5*second)
+	r.display.Acknowledge()
+	r.await(0x1201, inactive, 5*second)
+	r.Run(5 * second)
+	// The alert of its return is lost, and each answer to the display takes a second.
+	r.display.Port(0).Cable().Lose(func(p messages.Packet) bool {
+		if p.From == 0x1201 {
+			r.After(second, func() { r.display.Receive(r.Now(), 0, testkit.Wire(healthy, 0x3001, 0x1201, messages.StatusReply)) })
+		}
+		return p.From == 0x1201 || p.Message.Type() == messages.TypeDisplayAlert
+	})
+	camera.PowerOn()
+	r.Run(30 * second)
+	r.display.Refresh()
+	r.await(0x1201, normal, 10*second)
+}

@@ -46,6 +46,8 @@ type record struct {
 	troubled bool
 	// probe is set while the device is to be asked for its own flags.
 	probe bool
+	// listedInStatus is set once a reading of HUB_DEVLIST has ended since the device got its present status.
+	listedInStatus bool
 }
 
 func (m *mirror) init() {
@@ -94,7 +96,7 @@ func (m *mirror) setStatus(address messages.Address, status messages.Status, inf
 func (m *mirror) applyStatus(r *record, status messages.Status) {
 	if !r.Known || status.Base() != r.Status.Base() || status.Has(messages.Inhibited) != r.Status.Has(messages.Inhibited) {
 		set(m, r, &r.Answer, 0)
-		r.probe = status.Has(messages.Inhibited) && status.Base() == messages.Normal
+		r.probe, r.listedInStatus = status.Has(messages.Inhibited) && status.Base() == messages.Normal, false
 	}
 	set(m, r, &r.Known, true)
 	set(m, r, &r.Status, status)
@@ -156,10 +158,15 @@ func (m *mirror) weighListing(r *record, flags frame.Flags) {
 	if r.Status.Base() != messages.Failure {
 		return
 	}
-	// The list may be older than the failure, so only the device's own reply shows that it has returned.
-	r.probe = flags.Has(frame.Ready) && !r.Answer.Has(frame.Ready)
-	if !flags.Has(frame.Ready) {
+	// The first list may be older than the failure, and then only the device's own reply shows that it has returned. A
+	// later one is as good, since hubd's master keeps it current and under any other a roll call has replaced its flags.
+	isCurrent := r.listedInStatus
+	r.probe, r.listedInStatus = flags.Has(frame.Ready) && !isCurrent, true
+	switch {
+	case !flags.Has(frame.Ready):
 		set(m, r, &r.Answer, 0)
+	case isCurrent:
+		set(m, r, &r.Answer, flags)
 	}
 }
 

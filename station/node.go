@@ -138,6 +138,9 @@ func (n *node) Tick(now bus.Time) {
 		n.Refresh()
 	case now >= n.statsAt:
 		n.readStats(now)
+	case len(n.probes) > 0 && now >= n.surveyAt:
+		n.surveyAt = now + surveyInterval // Each probe that gets no answer takes seconds, and the list must not wait for all.
+		n.survey()
 	case len(n.probes) > 0:
 		n.probeNext()
 	case len(n.warned) > 0 && (now < n.surveyAt || !n.warningRead):

@@ -12,17 +12,18 @@ import (
 // whether a failed device has returned (§3.6). No alert tells of either, so the station asks the device itself. It asks
 // a failed device only once the hub's list has it as answering, since a request to a dead one holds up the line.
 
-// survey queues the devices to ask, and brings the next reading of the hub's list forward if a device depends on it.
+// survey brings the next reading of the hub's list forward if a device depends on it. It also queues the devices to ask,
+// once the last round of them is over.
 func (n *node) survey() {
 	m := &n.station.mirror
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	needsList := false
+	needsList, newRound := false, len(n.probes) == 0
 	for _, r := range m.ordered {
 		if r.Address.Class() == messages.ClassDisplay {
 			continue
 		}
-		if r.probe {
+		if r.probe && newRound {
 			n.probes = append(n.probes, r.Address)
 		}
 		unproven := !r.Proven && r.Flags.Has(frame.Ready) && n.InHubList(r.Address)
@@ -33,10 +34,14 @@ func (n *node) survey() {
 	}
 }
 
-// probeNext asks the next device in the queue for its flags.
+// probeNext asks the next device in the queue for its flags, unless a list has answered for it meanwhile.
 func (n *node) probeNext() {
 	before, _ := n.station.Device(n.probes[0])
-	n.probes, n.busy = n.probes[1:], true
+	n.probes = n.probes[1:]
+	if !n.station.mirror.wantsProbe(before.Address) {
+		return
+	}
+	n.busy = true
 	n.Call(bus.Call{To: before.Address, Message: messages.StatusRequest, Attempts: 1, Done: func(reply messages.Packet, err error) {
 		n.busy = false
 		if err != nil {
@@ -44,6 +49,12 @@ func (n *node) probeNext() {
 		}
 		n.station.mirror.setAnswer(before, reply.Flags)
 	}})
+}
+
+func (m *mirror) wantsProbe(address messages.Address) bool {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.devices[address] != nil && m.devices[address].probe
 }
 
 // setAnswer takes the flags of a device's own reply, or zero if it gave none. before is the device as it was when it

@@ -31,7 +31,8 @@ type Device struct {
 	// an inhibited device.
 	Flags frame.Flags
 	// Answer has the flags of the device's own reply to the station, or is zero. The station asks a device whose status
-	// hides its state: one that is inhibited, or that has returned while its FAILURE is unacknowledged.
+	// hides its state: one that is inhibited, or that has returned while its FAILURE is unacknowledged. For the
+	// latter, a list that is newer than the failure stands in for the reply.
 	Answer frame.Flags
 	// Proven means that the hub's list has had the device for longer than it has a phantom made by noise.
 	Proven bool

@@ -8,7 +8,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
 )
@@ -91,4 +93,33 @@ func TestFlappingWarningDoesNotHideThatAFailedDeviceIsBack(t *testing.T) {
 		p.Run(500 * time.Millisecond)
 	}
 	assert.Equal(t, alarm.Ended, p.record(alarm.Failure, 0x1201).Condition)
+}
+
+func TestFailureEndsAlthoughTheStationsQuestionsAreLost(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1201)
+	p.Node(0x1201).Port(0).Cable().Lose(func(packet messages.Packet) bool { return packet.From == stationAddress })
+	p.do(sim.PowerOn, 0x1201)
+	assert.Equal(t, alarm.Ended, p.record(alarm.Failure, 0x1201).Condition)
+}
+
+func TestAlarmThatOnlyTheStationsQuestionSawEnds(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1201)
+	p.do(sim.PowerOn, 0x1201)
+	p.do(sim.Fire, 0x1201)
+	// The station's question is answered with an alarm that is over before the hub's next poll.
+	shown := false
+	p.Node(stationAddress).Port(0).Cable().Lose(func(packet messages.Packet) bool {
+		if packet.From != 0x1201 || packet.Message != messages.StatusReply || shown {
+			return false
+		}
+		shown = true
+		reply := testkit.Wire(testkit.Healthy|frame.Alarm, stationAddress, 0x1201, messages.StatusReply)
+		p.After(20*time.Millisecond, func() { p.station.Receive(p.Now(), 0, reply) })
+		return true
+	})
+	p.endFire(0x1201)
+	require.True(t, shown)
+	assert.Equal(t, alarm.Ended, p.record(alarm.Alarm, 0x1201).Condition)
 }

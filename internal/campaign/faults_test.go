@@ -34,6 +34,8 @@ func (r *run) lineFault(left time.Duration) {
 		what, length = "jammed", min(length, 20*time.Second)
 		l.garble(r.Now() + length)
 		l.Jam()
+		r.injectOnLine(l, length, what, l.truth.Jam())
+		return
 	case 2:
 		rate := math.Pow10(-2-r.random.IntN(2)) / float64(1+r.random.IntN(9))
 		what = fmt.Sprintf("noisy at %.2g", rate)

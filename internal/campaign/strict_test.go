@@ -22,6 +22,7 @@ func (r *run) addStrict(m *member, address messages.Address, ports int, options 
 	m.reading = &options
 	m.truth.MakeStrict(model.Reading{
 		Hub: hub, InitialFlags: options.InitialFlags, StatusWords: options.ListsStatusWords, PadsLists: options.PadsLists, FlashTime: options.FlashTime,
+		AcksNotices: options.AcksNotices,
 	})
 	return r.add(m, address, ports, func() bus.Node { return machine })
 }

@@ -121,7 +121,10 @@ func (d *Display) handleAlert(alert messages.DisplayAlert) {
 		case l == failure || l == inactive:
 			d.model.change(func() { v.device.note(l, true) })
 		case l == normal && d.model.clock() < v.device.commandAt+time.Second:
-			d.model.change(func() { v.device.possibleAt[normal], v.device.possibleAt[quiet] = d.model.now, d.model.now })
+			// To a display that showed a failure, that is the alert which follows an acknowledgement (§3.6).
+			d.model.change(func() {
+				v.device.possibleAt[normal], v.device.possibleAt[quiet], v.device.failureDealtWithAt = d.model.now, d.model.now, d.model.now
+			})
 		}
 	}
 	for _, v := range d.views {

@@ -264,6 +264,8 @@ func (r *Relay) Tripped() {
 	case m.now <= r.enoughAt+flightBound:
 	case m.now == r.staleAt, m.master.off && m.now <= r.staleAt+flightBound: // A vote can outlive its sender.
 		m.Tally.ExcusedTrips++
+	case r.hasForgedVote() && m.now <= r.staleAt+flightBound: // The true vote that it adds up with was on its way.
+		m.Tally.ExcusedTrips++
 	case r.Pulse && r.RepeatsPulse && r.CountsOffVotes && r.isBlind() && r.onAt == m.now:
 		// The card still has the relay as on, and the master cannot tell that its repeated vote will fire it.
 		m.Tally.ExcusedTrips++

@@ -41,6 +41,8 @@ type Reading struct {
 	InitialFlags, StatusWords bool
 	// PadsLists: each of its replies to a poll takes as long as a whole page.
 	PadsLists bool
+	// AcksNotices: it answers messages that need no answer.
+	AcksNotices bool
 	// FlashTime is how long the device is deaf while it stores a transfer.
 	FlashTime time.Duration
 }
@@ -108,7 +110,7 @@ func (n *Node) advanceMixing() {
 	}
 	n.unwatched = n.wired && n != m.master && !slices.ContainsFunc(n.uplinks, (*link).isWatched) || n.waitsForSlave()
 	n.advanceMisheld()
-	if m.now <= n.deafUntil {
+	if m.now <= n.deafUntil || slices.ContainsFunc(n.uplinks, (*link).isTalkedOver) {
 		n.faultAt = m.now
 	}
 	starting := n.isStrictHub() && n.wired && !n.strict.Hub.Active()
@@ -118,16 +120,47 @@ func (n *Node) advanceMixing() {
 	}
 }
 
+// isTalkedOver reports a living node that its strict hub has failed, on a line that also carries a strict card's answers
+// to votes. Such a hub polls on before an answer comes, and the node's replies run into it.
+func (l *link) isTalkedOver() bool {
+	n, hub := l.node, l.line.owner
+	if hub.strict == nil || !n.wired || !hub.strict.Hub.Polls(l.line.port, n.address) || hub.strict.Hub.Holds(n.address).Has(frame.Ready) {
+		return false
+	}
+	return slices.ContainsFunc(n.model.relays, func(r *Relay) bool {
+		return r.card.strict != nil && r.card.strict.AcksNotices && slices.ContainsFunc(l.line.links, func(on *link) bool {
+			return on.node == r.card || r.card.isBelow(on.node)
+		})
+	})
+}
+
+// Jam is Spoil for a line that carries random bytes. A strict hub routes a frame before it has seen the CRC (§2.3.3), and
+// so passes those bytes up to its parent.
+func (l *Line) Jam() (mend func()) {
+	mends := []func(){l.Spoil()}
+	if l.owner.strict != nil {
+		for _, up := range l.owner.uplinks {
+			mends = append(mends, up.line.Jam())
+		}
+	}
+	return func() {
+		for _, mend := range mends {
+			mend()
+		}
+	}
+}
+
 // isWatched reports whether the link can bring news of its node to the master, as far as strict hubs decide that.
 func (l *link) isWatched() bool {
 	hub := l.line.owner
 	return !l.line.cut && hub.wired && !hub.unwatched && !l.isUnfound() && !l.hasMissedReset() && !l.isAbandoned()
 }
 
-// isUnfound reports a node that a strict hub's discovery has missed, which takes a fault or a collision.
+// isUnfound reports a node that a strict hub's discovery has missed, which takes a fault or a collision. A strict
+// node that is slow to answer in the last slot collides with the hub's next RU_THERE.
 func (l *link) isUnfound() bool {
 	hub := l.line.owner
-	hadCause := l.node.faultAt > hub.startedAt-flightBound || l.node.off || len(l.line.links) > 1
+	hadCause := l.node.faultAt > hub.startedAt-flightBound || l.node.off || len(l.line.links) > 1 || l.node.strict != nil
 	return hub.strict != nil && hadCause && hub.strict.Hub.Active() && !hub.strict.Hub.Polls(l.line.port, l.node.address)
 }
 
@@ -254,9 +287,20 @@ func (l *link) trustedEntries(list messages.Type, entries []messages.ListEntry) 
 		isQuiet := entry.Flags&(frame.Ready|frame.Alarm) == frame.Ready
 		if !isQuiet || list == messages.TypeHubChanges {
 			trusted = append(trusted, entry)
+		} else {
+			l.noteRediscovered(entry.Device)
 		}
 	}
 	return trusted
+}
+
+// noteRediscovered is for a quiet entry of a strict hub's whole list. Even if that is as old as the hub's discovery, it is newer
+// than a vote that the master stored before it sent INIT_REQUEST (§4.2.39), so the master may withdraw that vote.
+func (l *link) noteRediscovered(address messages.Address) {
+	m := l.node.model
+	if d := m.byAddress[address]; d != nil && d.voter.fromDisk && l.node.initialisedAt > m.master.startedAt {
+		d.voter.stands.holds = false
+	}
 }
 
 func flagsOf(status messages.Status) frame.Flags {
@@ -285,7 +329,8 @@ func (l *Line) receiveThroughStrict(p messages.Packet) {
 }
 
 // isBeyondMending reports what a strict display goes on showing, since it takes no private code and never checks a status
-// against the list: a forged alert, and a dead device that the master may have forgotten.
+// against the list: a forged alert, and a dead device that the master may have forgotten. Nor does it read the list again
+// if a fault has lost it.
 func (v *view) isBeyondMending() bool {
 	if !v.display.isStrictDisplay() {
 		return false
@@ -293,7 +338,8 @@ func (v *view) isBeyondMending() bool {
 	isAbsent := v.status.Base() == messages.Failure || v.status.Base() == messages.Inactive
 	isDead := !slices.ContainsFunc(v.device.nodes, (*Node).isWatchedOrHub)
 	isUntold := isDead && !v.device.remembered.holds && v.display.model.master.startedAt > v.display.startedAt
-	return v.forged || isAbsent && v.allows(unknown) || isUntold
+	hasNoList := !v.known && v.display.pathFaultAt > v.display.startedAt
+	return v.forged || hasNoList || isAbsent && v.allows(unknown) || isUntold
 }
 
 // deadBound is the longest that the display may show the device as NORMAL when it is dead.

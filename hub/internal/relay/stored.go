@@ -25,7 +25,7 @@ func (v *Votes) Snapshot() (votes []Vote) {
 		for i := range c.relays {
 			for _, b := range c.relays[i].ballots {
 				route := devlist.RelayRoute{Card: c.address, Relay: uint16(i + 1)}
-				owed := !b.standing && (b.owesWithdrawal() || b.counts())
+				owed := !b.standing && (b.owesWithdrawal() || b.counts() || b.cast && b.repeatAt != 0)
 				votes = append(votes, Vote{Voter: b.voter, Route: route, Standing: b.standing, Spent: b.spent && b.standing, Owed: owed})
 			}
 		}

@@ -25,7 +25,7 @@ type CarriedPath struct {
 	Port                             int
 	Child                            port.CarriedChild
 	Entry                            messages.ListEntry
-	OnProbation                      bool
+	OnProbation, OnLine              bool
 	LossReported, Twin, Proven, Fire bool
 }
 
@@ -49,7 +49,7 @@ func (t *Table) Carry(now bus.Time) (devices []CarriedDevice, paths []CarriedPat
 			Suspected: suspected[d.Address()], Checking: d.check != nil, Fires: d.fires, Twins: d.Twins(), AbsentTwin: d.absentTwin,
 		}
 		for _, path := range d.direct {
-			paths = append(paths, path.carry(CarriedPath{Device: d.Address(), Port: path.Port().Number(), Child: path.Carry(now)}))
+			paths = append(paths, path.carry(CarriedPath{Device: d.Address(), Port: path.Port().Number(), Child: path.Carry(now), OnLine: path.onLine}))
 		}
 		for _, path := range d.remote {
 			paths = append(paths, path.carry(CarriedPath{Device: d.Address(), Via: path.via.Address(), Entry: path.entry, OnProbation: now < path.probationUntil}))
@@ -94,7 +94,7 @@ func (t *Table) resumePath(now bus.Time, ports *port.Group, c CarriedPath) {
 		return
 	}
 	child := ports.Port(c.Port).AddChild(c.Device)
-	d.direct = append(d.direct, &directPath{Child: child, pathState: state})
+	d.direct = append(d.direct, &directPath{Child: child, pathState: state, onLine: c.OnLine})
 	child.Resume(now, c.Child)
 	switch {
 	case d.departed:

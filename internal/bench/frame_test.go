@@ -28,7 +28,7 @@ func BenchmarkFrame(b *testing.B) {
 	})
 	require.Positive(b, decoder.Counters().Complete)
 	allocated := encode.bytes + decode.bytes
-	report(1, "Decoding and encoding 1 KiB, against a bare CRC", "0.7 times its speed; no allocation",
+	report(frameRow, "Decoding and encoding 1 KiB, against a bare CRC", "0.7 times its speed; no allocation",
 		bare.seconds/max(encode.seconds, decode.seconds) >= 0.7 && allocated == 0,
 		fmt.Sprintf("%.2f and %.2f times; %.0f bytes", bare.seconds/decode.seconds, bare.seconds/encode.seconds, allocated))
 }

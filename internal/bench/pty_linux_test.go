@@ -46,7 +46,7 @@ func BenchmarkHop(b *testing.B) {
 		socats = append(socats, relay("starting data transfer", "socat", "-d", "-d", display.path+",raw,echo=0", camera.path+",raw,echo=0")...)
 	}
 	ratio := float64(percentile(ours, 50)) / float64(percentile(socats, 50))
-	report(2, "One hop through `hubd run`, against socat", "Median 1.5 times", ratio <= 1.5,
+	report(hopRow, "One hop through `hubd run`, against socat", "Median 1.5 times", ratio <= 1.5,
 		fmt.Sprintf("%.2f times: %v against %v; p99 %v against %v", ratio, percentile(ours, 50), percentile(socats, 50), percentile(ours, 99), percentile(socats, 99)))
 }
 
@@ -79,7 +79,7 @@ func BenchmarkFullHub(b *testing.B) {
 		cpu, memory[i] = usage(b, pid)
 	}
 	share, early, late := 100*float64(cpu-cpuBefore)/float64(*soak), slices.Max(memory[:5]), slices.Max(memory[5:])
-	report(4, "`hubd run` with 16 ports of 31 devices, for "+soak.String(), "10% of a core, 40 MB, flat", share <= 10 && max(early, late) <= 40 && late <= 1.05*early,
+	report(fullHubRow, "`hubd run` with 16 ports of 31 devices, for "+soak.String(), "10% of a core, 40 MB, flat", share <= 10 && max(early, late) <= 40 && late <= 1.05*early,
 		fmt.Sprintf("%.1f%% at %.0f polls a second; %.1f MB in the first half, %.1f MB in the second", share, float64(16*(lines[0].polls.Load()-pollsBefore))/soak.Seconds(), early, late))
 }
 
@@ -129,6 +129,6 @@ func BenchmarkConsoles(b *testing.B) {
 		closeAll()
 	}
 	ratio := float64(percentile(watched, 50)) / float64(percentile(alone, 50))
-	report(5, "Alarm delay with 100 consoles and one stalled, against none", "1.1 times", ratio <= 1.1,
+	report(consolesRow, "Alarm delay with 100 consoles and one stalled, against none", "1.1 times", ratio <= 1.1,
 		fmt.Sprintf("%.2f times: median %v against %v", ratio, percentile(watched, 50), percentile(alone, 50)))
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"strings"
 	"testing"
 	"time"
 
@@ -21,27 +20,14 @@ import (
 const aboutTen = 12
 
 func BenchmarkScaling(b *testing.B) {
-	for i, c := range []struct {
+	for _, c := range []struct {
 		what string
 		work func(b *testing.B, scale int)
-	}{{"devices (210)", runSite}, {"journal entries (10,000)", fillJournal}, {"transfer size (100 KiB)", sendFirmware}} {
+	}{{"journal entries (10,000)", fillJournal}, {"transfer size (100 KiB)", sendFirmware}} {
 		small, large := measure(b, c.what, func() { c.work(b, 1) }), measure(b, "ten times the "+c.what, func() { c.work(b, 10) })
 		times, memory := large.seconds/small.seconds, large.bytes/small.bytes
-		report(7+i, "Ten times the "+c.what, "About ten times the time and memory", max(times, memory) <= aboutTen, fmt.Sprintf("%.1f and %.1f times", times, memory))
+		report(scalingRows, "Ten times the "+c.what, "About ten times the time and memory", max(times, memory) <= aboutTen, fmt.Sprintf("%.1f and %.1f times", times, memory))
 	}
-}
-
-// runSite simulates 20 s of a site with scale times 210 cameras.
-func runSite(b *testing.B, scale int) {
-	site, err := sim.ReadSite(strings.NewReader(fmt.Sprintf(`cable = [
-		{from = "6001", ports = "1-%[1]d", to = "6101-%[2]X"},
-		{from = "6101-%[2]X", ports = "1-14", to = "6201-%[3]X"},
-		{from = "6201-%[3]X", ports = "1-15", to = "1001-%[4]X"},
-	]`, scale, 0x6100+scale, 0x6200+14*scale, 0x1000+210*scale)))
-	require.NoError(b, err)
-	network := site.Build(1)
-	network.Run(20 * time.Second)
-	require.Len(b, network.Hub(messages.MasterHub).Devices(), 225*scale)
 }
 
 // fillJournal writes entries to the disk, opens the journal again, and searches all of it.

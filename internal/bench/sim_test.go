@@ -18,11 +18,16 @@ import (
 	"github.com/comm485/comm485/sim"
 )
 
-// readSite reads an example site, with the TOML in before added at its top.
-func readSite(b *testing.B, before, name string) *sim.Site {
+// siteText returns the file of an example site.
+func siteText(b *testing.B, name string) string {
 	data, err := os.ReadFile("../../examples/sites/" + name + ".toml")
 	require.NoError(b, err)
-	site, err := sim.ReadSite(strings.NewReader(before + string(data)))
+	return string(data)
+}
+
+// readSite reads an example site, with the TOML in before added at its top.
+func readSite(b *testing.B, before, name string) *sim.Site {
+	site, err := sim.ReadSite(strings.NewReader(before + siteText(b, name)))
 	require.NoError(b, err)
 	return site
 }
@@ -59,7 +64,7 @@ func BenchmarkAlarmFlatOut(b *testing.B) {
 		}
 	}
 	worst, least := slices.Max(delays).Seconds(), wireMinimum().Seconds()
-	report(3, "Alarm to display on `platform.toml`, flat out", "Worst 1.25 times the wire's minimum", worst <= 1.25*least,
+	report(flatOutRow, "Alarm to display on `platform.toml`, flat out", "Worst 1.25 times the wire's minimum", worst <= 1.25*least,
 		fmt.Sprintf("%.2f times: %.1f ms against %.1f ms", worst/least, 1000*worst, 1000*least))
 }
 
@@ -68,6 +73,6 @@ func BenchmarkSimulator(b *testing.B) {
 		return 60 / measure(b, name, func() { site.Build(1).Run(time.Minute) }).seconds
 	}
 	demo, platform, refinery := speed("demo", sim.Demo()), speed("platform", readSite(b, "", "platform")), speed("refinery", readSite(b, "", "refinery"))
-	report(6, "Simulator against real time: demo, platform, refinery", "1,000, 100 and 5 times", demo >= 1000 && platform >= 100 && refinery >= 5,
+	report(simulatorRows, "The first minute against real time: demo, platform, refinery", "1,000, 100 and 5 times", demo >= 1000 && platform >= 100 && refinery >= 5,
 		fmt.Sprintf("%.0f, %.0f and %.1f times", demo, platform, refinery))
 }

@@ -9,23 +9,36 @@ import (
 	"time"
 )
 
-var rows []string
+// place is a position in the printed table. Rows that share one keep the order in which they were measured.
+type place int
+
+const (
+	frameRow place = iota
+	hopRow
+	flatOutRow
+	fullHubRow
+	consolesRow
+	simulatorRows
+	scalingRows
+	places
+)
+
+var rows [places][]string
 
 func TestMain(m *testing.M) {
 	code := m.Run()
-	if len(rows) > 0 {
-		slices.Sort(rows)
+	if all := slices.Concat(rows[:]...); len(all) > 0 {
 		fmt.Println("\n| Measure | Target | Result | Met |\n|---|---|---|---|")
-		for _, row := range rows {
-			fmt.Println(row[1:])
+		for _, row := range all {
+			fmt.Println(row)
 		}
 	}
 	os.Exit(code)
 }
 
-// report adds a row to the printed table. place, from 1 to 9, is its position.
-func report(place int, measure, target string, met bool, result string) {
-	rows = append(rows, fmt.Sprintf("%d| %s | %s | %s | %s |", place, measure, target, result, map[bool]string{true: "yes", false: "**no**"}[met]))
+// report adds a row to the printed table.
+func report(at place, measure, target string, met bool, result string) {
+	rows[at] = append(rows[at], fmt.Sprintf("| %s | %s | %s | %s |", measure, target, result, map[bool]string{true: "yes", false: "**no**"}[met]))
 }
 
 // cost is the time and the allocated bytes of one call.

@@ -156,10 +156,34 @@ func (t *trial) faults(camera Camera, cable *Cable, h Hub) []func() {
 		},
 		func() { t.addCamera(oneOf(t, camera.Name(), 0x1301+messages.Address(len(t.cameras))), cable) },
 		func() { t.listen(cable) },
-		func() { // A frame leaks from one of the hub's lines to another.
-			h.Receive(t.Now(), 2+t.random.IntN(3), testkit.Wire(testkit.Healthy, camera.Name(), h.Name(), messages.StatusRequest))
-		},
+		func() { t.leak(cable) },
+		func() { t.interruptTick(h) },
 	}
+}
+
+// leak has a hub hear, on another of its lines, the polls that it sends on a cable.
+func (t *trial) leak(cable *Cable) {
+	owner := cable.listeners[1].eager
+	h := t.Hub(owner.node.address)
+	for _, p := range cable.listeners[0].ports[:min(4, len(cable.listeners[0].ports))] {
+		h.Receive(t.Now(), 2+(owner.number-1)%3, testkit.Wire(testkit.Healthy, p.node.address, h.Name(), messages.StatusRequest))
+	}
+	t.noteStates()
+}
+
+// interruptTick brings two ports into step. It then disturbs the first just after the Tick in which both have polled.
+func (t *trial) interruptTick(h Hub) {
+	h.Reconnected(t.Now(), 2)
+	h.Reconnected(t.Now(), 4)
+	second := h.Port(4).Cable()
+	t.After(time.Second, func() {
+		second.Lose(func(p messages.Packet) bool {
+			if p.From == h.Name() {
+				t.After(0, func() { second.Mend(); h.Reconnected(t.Now(), 2); t.noteStates() })
+			}
+			return false
+		})
+	})
 }
 
 // listen puts a node of the user's on a cable for a while, and notes the very bytes that it gets.
@@ -226,11 +250,7 @@ func (t *trial) play() {
 	}
 	t.run(5 * time.Second)
 	t.Watch(func(f Frame) { t.note(int64(f.Start), f) })
-	for _, node := range t.nodes {
-		if node.own && node.Powered() {
-			t.noteState(node.address.String(), reflect.ValueOf(node.machine), map[visit]bool{})
-		}
-	}
+	t.noteStates()
 	for _, h := range t.hubs {
 		t.call(h.Name(), messages.ErrorStatsRequest)
 		t.run(time.Second)
@@ -250,7 +270,17 @@ type visit struct {
 	kind reflect.Type
 }
 
-// noteState notes every field of a state machine. A field that polls change, and that skipping forgets, then fails the test
+func (t *trial) noteStates() {
+	t.wake()
+	for _, node := range t.nodes {
+		if node.own && node.Powered() {
+			t.note("the state of", node.address)
+			t.noteState("", reflect.ValueOf(node.machine), map[visit]bool{})
+		}
+	}
+}
+
+// noteState notes every field that is set in a state machine. A field that polls change, and that skipping forgets, then fails the test
 // even if no story happens to show it.
 func (t *trial) noteState(path string, v reflect.Value, seen map[visit]bool) {
 	switch v.Kind() {
@@ -264,6 +294,9 @@ func (t *trial) noteState(path string, v reflect.Value, seen map[visit]bool) {
 		}
 	case reflect.Struct:
 		for i := range v.NumField() {
+			if v.Field(i).IsZero() {
+				continue
+			}
 			if name := v.Type().Name() + "." + v.Type().Field(i).Name; !slices.Contains(spentFields, name) {
 				t.noteState(name, v.Field(i), seen)
 			}
@@ -273,13 +306,13 @@ func (t *trial) noteState(path string, v reflect.Value, seen map[visit]bool) {
 			t.noteState(path, v.Index(i), seen)
 		}
 	default:
-		t.note(path, fmt.Sprint(v))
+		t.log = append(t.log, fmt.Sprintln(path, v))
 	}
 }
 
 func TestSkippingAheadChangesNothing(t *testing.T) {
 	var looks, asleep int
-	var all strings.Builder
+	unseen := []string{"ALARM-NOTACK", "FAILURE", "messages.ErrorStats{", "RU_THERE"}
 	for seed := range *seeds {
 		plain, skipping := newTrial(seed, false), newTrial(seed, true)
 		plain.play()
@@ -292,15 +325,12 @@ func TestSkippingAheadChangesNothing(t *testing.T) {
 		require.Len(t, skipping.log, len(plain.log), "seed %d", seed)
 		require.Zero(t, plain.asleep)
 		looks, asleep = looks+skipping.looks, asleep+skipping.asleep
-		if seed < 40 {
-			all.WriteString(strings.Join(plain.log, ""))
-		}
+		log := strings.Join(plain.log, "")
+		unseen = slices.DeleteFunc(unseen, func(text string) bool { return strings.Contains(log, text) })
 	}
 	t.Logf("%d of %d acts met a sleeping cable", asleep, looks)
 	require.Greater(t, asleep, looks/4)
-	for _, seen := range []string{"ALARM-NOTACK", "FAILURE", "messages.ErrorStats{", "RU_THERE"} {
-		require.True(t, strings.Contains(all.String(), seen), "no run had %s", seen)
-	}
+	require.Empty(t, unseen, "no story has had these")
 }
 
 func TestOnlyAnUnwatchedAndSoundCableSleeps(t *testing.T) {

@@ -64,9 +64,11 @@ type slave struct {
 	// beforeChange is nil unless a simulator may skip the device's polls.
 	beforeChange func()
 	ports        []slavePort
-	responder    discovery.Responder
-	warnings     bus.Warnings
-	cache        transfer.Cache
+	// used is how many of the ports, from the first, may have work. Most devices never hear anything on their second.
+	used      int
+	responder discovery.Responder
+	warnings  bus.Warnings
+	cache     transfer.Cache
 	// cachePort is the port of the last request. A reply that the cache gives later goes out there.
 	cachePort int
 	stored
@@ -128,8 +130,8 @@ func (s *slave) SetReady(ready bool) {
 func (s *slave) Start(now bus.Time, out bus.Output) {
 	s.changing()
 	s.attach(out)
-	s.out, s.mute = out, false
-	s.ports = make([]slavePort, s.config.Ports)
+	s.out, s.mute, s.cachePort = out, false, 0
+	s.ports, s.used = make([]slavePort, s.config.Ports), 1
 	for i := range s.ports {
 		s.ports[i].line = *bus.NewLine(out, i, s.config.Timing)
 	}
@@ -152,6 +154,7 @@ func (s *slave) reset(now bus.Time) {
 // Receive implements [bus.Node].
 func (s *slave) Receive(now bus.Time, port int, data []byte) {
 	s.changing()
+	s.used = max(s.used, port+1)
 	line := &s.ports[port].line
 	for len(data) > 0 {
 		n, event := line.Feed(now, data)
@@ -225,7 +228,7 @@ func (s *slave) Tick(now bus.Time) {
 		// The request came a while ago, so its turnaround time is not waited for again.
 		s.ports[s.cachePort].reply.AfterTurnaround(now-bus.Turnaround, reply)
 	}
-	for i := range s.ports {
+	for i := range s.used {
 		p := &s.ports[i]
 		p.line.Decoder().Expire(now)
 		if now >= p.reply.Due(&p.line) {
@@ -239,7 +242,7 @@ func (s *slave) Tick(now bus.Time) {
 // Deadline implements [bus.Node].
 func (s *slave) Deadline() bus.Time {
 	at := min(s.model.deadline(), s.storedDeadline(), s.cache.Deadline())
-	for i := range s.ports {
+	for i := range s.used {
 		p := &s.ports[i]
 		at = min(at, p.line.GapDeadline(), p.reply.Due(&p.line))
 	}

@@ -163,21 +163,23 @@ func (c *Cable) withdraw(gone func(symbol) bool) {
 
 // plan works out each listener's next chunk, and schedules deliver for when the earliest of them ends.
 func (c *Cable) plan() {
-	at := bus.Never
+	at, symbols := bus.Never, c.symbols
 	for i := range c.listeners {
 		l := &c.listeners[i]
-		if len(l.ports) == 0 {
-			l.next = len(c.symbols)
+		if l.next == len(symbols) || len(l.ports) == 0 {
+			l.next, l.until = len(symbols), len(symbols)
+			continue
 		}
-		l.until = l.next
-		if l.next == len(c.symbols) {
+		first := &symbols[l.next]
+		if first.last { // Most bytes of a routed frame travel alone.
+			l.until, at = l.next+1, min(at, first.end)
 			continue
 		}
 		size := maxChunk
-		if p := l.eager; p != nil && c.symbols[l.next].from != p.id && !c.symbols[l.next].last && !p.node.off {
+		if p := l.eager; p != nil && first.from != p.id && !p.node.off {
 			size = min(max(p.node.eager.Lookahead(p.number), 1), maxChunk)
 		}
-		chunk := c.symbols[l.next:min(l.next+size, len(c.symbols))]
+		chunk := symbols[l.next:min(l.next+size, len(symbols))]
 		last := 0
 		for last < len(chunk)-1 && !chunk[last].last {
 			last++

@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"unsafe"
@@ -67,20 +68,39 @@ func (w walker) walk(name string, v reflect.Value) {
 	}
 }
 
-// namesByType spares each run the reflection on types, which is slow.
-var namesByType sync.Map
+// namesByType and listsByType spare each run the reflection on types, which is slow.
+var namesByType, listsByType sync.Map
 
 // fieldNames returns names such as "queue.waiting". They are in lower case, so that exporting a type changes nothing.
-func fieldNames(kind reflect.Type) (names []string) {
+func fieldNames(kind reflect.Type) []string {
 	if known, ok := namesByType.Load(kind); ok {
-		names, _ = known.([]string)
+		names, _ := known.([]string)
 		return names
 	}
+	var names []string
 	for field := range kind.Fields() {
 		names = append(names, strings.ToLower(kind.Name()+"."+field.Name))
 	}
 	namesByType.Store(kind, names)
 	return names
+}
+
+// mayHoldList is false of a type that is all numbers and strings, such as each entry of a port's ring of sent frames.
+func mayHoldList(kind reflect.Type) bool {
+	switch kind.Kind() {
+	case reflect.Interface, reflect.Pointer, reflect.Slice, reflect.Map:
+		return true
+	case reflect.Array:
+		return mayHoldList(kind.Elem())
+	case reflect.Struct:
+		known, ok := listsByType.Load(kind)
+		if !ok {
+			known = slices.ContainsFunc(slices.Collect(kind.Fields()), func(f reflect.StructField) bool { return mayHoldList(f.Type) })
+			listsByType.Store(kind, known)
+		}
+		return known == true
+	}
+	return false
 }
 
 func (w walker) walkElements(name string, v reflect.Value) {
@@ -94,7 +114,13 @@ func (w walker) walkElements(name string, v reflect.Value) {
 	if v.Len() > bound && v.Kind() != reflect.Array {
 		w.run.model.Fail(model.QueueCheck, "%s of %v has %d entries", name, w.member.Name(), v.Len())
 	}
-	for _, element := range v.Seq2() {
-		w.walk(name, element)
+	if v.Kind() == reflect.Map {
+		for _, element := range v.Seq2() {
+			w.walk(name, element)
+		}
+	} else if mayHoldList(v.Type().Elem()) {
+		for i := range v.Len() {
+			w.walk(name, v.Index(i))
+		}
 	}
 }

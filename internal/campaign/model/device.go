@@ -35,6 +35,8 @@ type device struct {
 	model   *Model
 	address messages.Address
 	nodes   []*Node
+	// index is its place among the devices of the model, and the entries of each plan.
+	index int
 
 	// possibleAt has the last time at which each look was possible.
 	possibleAt [looks]time.Duration
@@ -76,12 +78,12 @@ type device struct {
 func (m *Model) deviceAt(address messages.Address) *device {
 	d := m.byAddress[address]
 	if d == nil {
-		d = &device{model: m, address: address, failureDealtWithAt: never, forgottenAt: never}
+		d = &device{model: m, address: address, index: len(m.devices), failureDealtWithAt: never, forgottenAt: never}
 		for look := range d.possibleAt {
 			d.possibleAt[look] = never
 		}
 		m.devices, m.byAddress[address] = append(m.devices, d), d
-		m.plans[0].entries[d], m.addresses = &entry{}, append(m.addresses, address)
+		m.plans[0].entries, m.addresses = append(m.plans[0].entries, &entry{}), append(m.addresses, address)
 	}
 	return d
 }
@@ -292,6 +294,6 @@ func (d *device) handleForget(surelyObeyed bool) {
 	}
 	d.failureDealtWithAt, d.forgottenAt = m.now, m.now
 	for _, p := range m.plans {
-		p.entries[d].request(m.now, false, false)
+		p.entries[d.index].request(m.now, false, false)
 	}
 }

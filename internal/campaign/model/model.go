@@ -97,7 +97,7 @@ func (t *Tally) Add(other Tally) {
 // New returns the model of an empty site that has no device list.
 func New(clock func() time.Duration, bounds Bounds) *Model {
 	return &Model{
-		clock: clock, bounds: bounds, plans: []*plan{newPlan()},
+		clock: clock, bounds: bounds, plans: []*plan{{}},
 		byAddress: map[messages.Address]*device{}, phantoms: map[messages.Address]*phantom{},
 	}
 }

@@ -41,7 +41,7 @@ type Listing struct {
 
 // plan is a device list that the master may have, with the inhibits that it would have under that list.
 type plan struct {
-	entries map[*device]*entry
+	entries []*entry
 	// pending: its import was not confirmed, so it may come into force at any time.
 	pending bool
 }
@@ -58,23 +58,20 @@ type entry struct {
 	requestedAt time.Duration
 }
 
-func newPlan() *plan { return &plan{entries: map[*device]*entry{}} }
-
 // Import says that an operator begins to send the master a device list. Call
 // confirmed if the operator is told that it is stored. One import is under way at a time.
 func (m *Model) Import(list []Listing) (confirmed func()) {
-	p := newPlan()
-	p.pending = true
+	p := &plan{pending: true}
 	m.change(func() {
 		for _, d := range m.devices {
-			p.entries[d] = m.unlistedEntry(d)
+			p.entries = append(p.entries, m.unlistedEntry(d))
 		}
 		for _, listing := range list {
-			e, inhibit := p.entries[m.byAddress[listing.Address]], sure(listing.Inhibited)
+			e, inhibit := p.entries[m.byAddress[listing.Address].index], sure(listing.Inhibited)
 			*e = entry{named: true, listed: true, route: listing.Route, inhibit: inhibit, stored: inhibit, wanted: inhibit}
 			m.byAddress[listing.Address].voter.changes += m.changesBy(listing)
 			if e.route != nil {
-				p.entries[e.route.card.device].listed = true
+				p.entries[e.route.card.device.index].listed = true
 			}
 		}
 		m.plans = append(m.plans, p)
@@ -99,10 +96,10 @@ func (m *Model) changesBy(listing Listing) int {
 
 // unlistedEntry is for a device that a new list leaves out. It keeps its inhibit.
 func (m *Model) unlistedEntry(d *device) *entry {
-	e := *m.plans[0].entries[d]
+	e := *m.plans[0].entries[d.index]
 	e.named, e.listed, e.route = false, false, nil
 	for _, p := range m.plans[1:] {
-		other := p.entries[d]
+		other := p.entries[d.index]
 		e.inhibit, e.stored, e.wanted = e.inhibit.or(other.inhibit), e.stored.or(other.stored), e.wanted.or(other.wanted)
 	}
 	return &e
@@ -112,7 +109,7 @@ func (m *Model) unlistedEntry(d *device) *entry {
 func (d *device) handleSuppress(on, surelyObeyed bool) {
 	m := d.model
 	for _, p := range m.plans {
-		e := p.entries[d]
+		e := p.entries[d.index]
 		overwritten := p.pending && e.named
 		e.request(m.now, on, surelyObeyed && !overwritten && (e.listed || d.remembered.holds))
 	}
@@ -151,23 +148,23 @@ func (p *plan) loseUnstored() {
 }
 
 func (m *Model) inhibitOf(d *device) either {
-	inhibit := m.plans[0].entries[d].inhibit
+	inhibit := m.plans[0].entries[d.index].inhibit
 	for _, p := range m.plans[1:] {
-		inhibit = inhibit.or(p.entries[d].inhibit)
+		inhibit = inhibit.or(p.entries[d.index].inhibit)
 	}
 	return inhibit
 }
 
 func (m *Model) isListed(d *device) either {
-	listed := sure(m.plans[0].entries[d].listed)
+	listed := sure(m.plans[0].entries[d.index].listed)
 	for _, p := range m.plans[1:] {
-		listed = listed.or(sure(p.entries[d].listed))
+		listed = listed.or(sure(p.entries[d.index].listed))
 	}
 	return listed
 }
 
 func (m *Model) hasOneRoute(d *device) bool {
-	return !slices.ContainsFunc(m.plans[1:], func(p *plan) bool { return p.entries[d].route != m.plans[0].entries[d].route })
+	return !slices.ContainsFunc(m.plans[1:], func(p *plan) bool { return p.entries[d.index].route != m.plans[0].entries[d.index].route })
 }
 
 // ListInDoubt reports whether the last import has not been confirmed.
@@ -176,7 +173,7 @@ func (m *Model) ListInDoubt() bool { return len(m.plans) > 1 }
 // InhibitsInDoubt returns the devices of which the model cannot tell whether they will end up inhibited.
 func (m *Model) InhibitsInDoubt() (addresses []messages.Address) {
 	for _, d := range m.devices {
-		if e := m.plans[0].entries[d]; e.wanted == maybe && (e.listed || d.remembered.holds) {
+		if e := m.plans[0].entries[d.index]; e.wanted == maybe && (e.listed || d.remembered.holds) {
 			addresses = append(addresses, d.address)
 		}
 	}

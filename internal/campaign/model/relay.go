@@ -85,7 +85,7 @@ func (r *Relay) count(stale bool) (v votes) {
 	for i, p := range m.plans {
 		var under votes
 		for _, d := range m.devices {
-			e := p.entries[d]
+			e := p.entries[d.index]
 			switch {
 			case e.route == r && e.inhibit != yes && d.mayVote():
 				under.possible++
@@ -232,7 +232,7 @@ func (r *Relay) handleForgery(sent, received messages.Packet) {
 // allowPulse is for a device whose vote may be cast anew.
 func (m *Model) allowPulse(d *device) {
 	for _, p := range m.plans {
-		if r := p.entries[d].route; r != nil {
+		if r := p.entries[d.index].route; r != nil {
 			r.allowPulses(1)
 		}
 	}
@@ -241,7 +241,7 @@ func (m *Model) allowPulse(d *device) {
 // keepPulse is allowPulse for a state that lasts: it leaves the device's relay at least one.
 func (m *Model) keepPulse(d *device) {
 	for _, p := range m.plans {
-		if r := p.entries[d].route; r != nil {
+		if r := p.entries[d.index].route; r != nil {
 			r.pulses, r.pulsesAt = max(r.pulses, 1), m.now
 		}
 	}

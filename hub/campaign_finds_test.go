@@ -583,3 +583,26 @@ func TestRollCallFindsADeviceWhoseAnswersComeLate(t *testing.T) {
 	r.display.Refresh()
 	r.await(0x1201, normal, 10*second)
 }
+
+func TestSlaveHubGivesBackAnUplinkWhoseDevicesItHasTakenOver(t *testing.T) {
+	for seed := range seeds(8) {
+		r := newRig(t, seed)
+		slave := r.slave(0x6002, r.master.Port(1))
+		r.join(r.master.Port(2), slave.Port(1))
+		behind, beside := r.camera(0x1201, slave.Port(2)), r.camera(0x1202, r.master.Port(2))
+		r.start()
+		cable := r.master.Port(2).Cable()
+		r.master.Port(2).Unplug()
+		r.Run(2*time.Minute + time.Duration(seed)*17*ms)
+		status, _ := slave.Status(0x1202)
+		require.Equal(t, normal, status)
+
+		cable.Plug(r.master.Port(2))
+		r.Run(10 * second)
+		r.master.Port(1).Cable().Cut()
+		behind.SetFlame(true)
+		beside.SetFlame(true)
+		r.await(0x1201, alarm, 2*second)
+		r.await(0x1202, alarm, 2*second)
+	}
+}

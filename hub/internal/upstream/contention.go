@@ -49,6 +49,13 @@ func (l *Link) mayHaveLeaked(now bus.Time, p *port.Port, packet messages.Packet)
 // Either two of the hub's ports are wired together, or another hub has its address.
 func (l *Link) HandleOwnAddress(now bus.Time, p *port.Port, packet messages.Packet) {
 	redundant, sentByHub := p.FindLoop(now, packet.Header())
+	if redundant != nil && p.IsUpstream() && l.wasUplink(redundant) {
+		// The parent is on that line again, and has routed this hub's poll back down.
+		l.uplinks[redundant.Number()].notePoller(now, l.self.Parent())
+		if l.promote(now, redundant) {
+			return
+		}
+	}
 	if redundant != nil {
 		l.effects.Emit(effect.Fault{Kind: effect.Loop, Port: redundant.Number(), Device: l.self.Address()})
 		redundant.ChangeRole(now, port.Mute)
@@ -72,6 +79,9 @@ func (l *Link) HandleContention(now bus.Time, p *port.Port, packet messages.Pack
 	other := packet.From
 	if other == l.self.Parent() && l.children.MayHaveOtherCable(p) && l.hasUnprovenUplink() {
 		l.children.Vacate(now, p) // the adapter has come back with the trunk, so its children are not there
+	}
+	if l.isReclaimedBy(p, packet) {
+		l.children.Vacate(now, p)
 	}
 	if l.mayHaveLeaked(now, p, packet) {
 		return false
@@ -101,6 +111,18 @@ func (l *Link) HandleContention(now bus.Time, p *port.Port, packet messages.Pack
 		l.effects.Emit(effect.Fault{Kind: effect.Loop, Port: p.Number(), Device: other})
 	}
 	return true
+}
+
+// isReclaimedBy reports the parent's poll, on a line that was an uplink, of this hub or of a device that this hub has found
+// there. Those devices are the parent's, which will poll them again.
+func (l *Link) isReclaimedBy(p *port.Port, poll messages.Packet) bool {
+	isProbe := poll.Message == messages.URFound && poll.To == l.self.Address()
+	return poll.From == l.self.Parent() && l.wasUplink(p) && (isProbe || p.Child(poll.To) != nil)
+}
+
+// wasUplink reports a downstream port that led to the present parent, until that fell silent there.
+func (l *Link) wasUplink(p *port.Port) bool {
+	return !p.IsUpstream() && l.self.Parent() != 0 && l.uplinks[p.Number()].lapsedFrom == l.self.Parent()
 }
 
 // EndProbe takes the outcome of an [effect.ContentionProbe]. A hub that polls here but does not answer is part of a loop.

@@ -64,6 +64,8 @@ type uplink struct {
 	inChargeUntil bus.Time
 	// returned is when the port's adapter came back. It is zero once the parent has been heard there since.
 	returned bus.Time
+	// lapsedFrom is the parent that the port led to, before its silence made it a downstream port.
+	lapsedFrom messages.Address
 }
 
 func (u *uplink) isUnproven() bool { return u.returned != 0 }
@@ -232,6 +234,7 @@ func (l *Link) Watch(now bus.Time) {
 			l.effects.Emit(effect.Fault{Kind: effect.ParentLost, Port: i, Device: l.self.Parent()})
 		case !silent && now >= l.uplinks[i].heard+uplinkForgotten:
 			l.release(now, p)
+			l.uplinks[i].lapsedFrom = l.self.Parent()
 		case l.hasLostCable(now, &l.uplinks[i]):
 			l.release(now, p)
 			l.children.Reconnected(now, p)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
@@ -22,6 +23,26 @@ func (s *Station) Recall(device Device) {
 			r.Name, r.Found, r.Proven, r.troubled = cmp.Or(device.Name, r.Name), true, true, device.Status != messages.Normal
 		}
 	})
+}
+
+// Resume tells a station that has not run yet which status an earlier station last published for a device, and since
+// when. If the device turns out to have that status, there is no event. If it has another, the event gives both.
+func (s *Station) Resume(device messages.Address, status messages.Status, since time.Time) {
+	m := &s.mirror
+	m.update(func() {
+		m.resumed[device] = Device{Status: status, Since: since}
+		if r := m.devices[device]; r != nil {
+			m.resume(r)
+		}
+	})
+}
+
+// resume gives a record its earlier status, if it has one. Call it inside update.
+func (m *mirror) resume(r *record) {
+	if earlier, exists := m.resumed[r.Address]; exists && !r.seen {
+		r.last, r.Since, r.seen = earlier.Status, earlier.Since, true
+	}
+	delete(m.resumed, r.Address)
 }
 
 // Forget takes an absent device off the site, so that it is no longer a fault. It fails with ErrNoEffect if the device

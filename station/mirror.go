@@ -22,6 +22,8 @@ type mirror struct {
 	// rows has the entries of list by address, and details what the station adds to them.
 	rows    map[messages.Address]devlist.Device
 	details map[messages.Address]devlist.Details
+	// resumed has what [Station.Resume] was told of the devices that have no record yet.
+	resumed map[messages.Address]Device
 	// listChecked is set once the hub has given its master device list, or has said that it has none.
 	listChecked bool
 	hubStarts   uint64
@@ -52,6 +54,7 @@ type record struct {
 
 func (m *mirror) init() {
 	m.devices, m.changed, m.version = map[messages.Address]*record{}, make(chan struct{}), 1
+	m.resumed = map[messages.Address]Device{}
 }
 
 // update calls change under the lock, with a new version, and then wakes everyone who waits for a change.
@@ -72,6 +75,7 @@ func (m *mirror) record(address messages.Address) *record {
 		i, _ := slices.BinarySearchFunc(m.ordered, address, func(r *record, a messages.Address) int { return cmp.Compare(r.Address, a) })
 		m.devices[address], m.ordered = r, slices.Insert(m.ordered, i, r)
 		m.describe(r)
+		m.resume(r)
 	}
 	return r
 }

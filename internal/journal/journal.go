@@ -70,13 +70,14 @@ type Journal struct {
 	unsaved        []Entry
 	unsavedPruning pruneSchedule
 	counts         map[station.Kind]uint64
+	statuses       map[messages.Address]LastStatus
 	failure        error
 	added          chan struct{}
 }
 
 // Open opens the journal of the station at address. If folder is empty, the journal is kept only in memory.
 func Open(folder string, address messages.Address, log *slog.Logger) *Journal {
-	j := &Journal{log: log, counts: map[station.Kind]uint64{}, added: make(chan struct{})}
+	j := &Journal{log: log, counts: map[station.Kind]uint64{}, statuses: map[messages.Address]LastStatus{}, added: make(chan struct{})}
 	if folder == "" {
 		return j
 	}
@@ -148,6 +149,7 @@ func (j *Journal) Add(e station.Event) {
 // push appends an entry whose number is above the last. The caller holds the lock.
 func (j *Journal) push(entry Entry) {
 	j.last = entry.Seq
+	j.noteStatus(entry)
 	if class := classOf(entry); class == alarms || class == actions {
 		j.lastUrgent = entry.Seq
 	}

@@ -53,6 +53,7 @@ func (j *Journal) Replace(common uint64, entries []Entry) {
 		j.unsaved = slices.Clone(j.unsaved[:kept]) // Readers may still hold the old ones.
 		j.last, j.saved, j.lastUrgent = common, min(j.saved, common), min(j.lastUrgent, common)
 		j.cuts++
+		clear(j.statuses)
 	}
 	j.copy(entries)
 }
@@ -80,6 +81,7 @@ func (j *Journal) Yield(common uint64, theirs []Entry) (moved int, err error) {
 	}
 	lacking := lackedBy(theirs, ours)
 	j.Replace(common, slices.Concat(theirs, renumbered(lacking, theirs[len(theirs)-1].Seq)))
+	j.SetStatuses(nil) // The other journal's may be long out of date.
 	return len(lacking), nil
 }
 

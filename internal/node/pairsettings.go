@@ -42,6 +42,7 @@ func sharedSettings(file *config.File) string {
 	put("station_address", cmp.Or(file.StationAddress.Address, station.DefaultAddress).String())
 	http, _ := loadHTTP(file.HTTP) // The frontend reports any mistake.
 	put("http.listen", onOrOff(http.address != ""))
+	put("http.tls_cert", onOrOff(http.tls != nil))
 	putDigest("http.token_file", http.tokens.Operator)
 	putDigest("http.read_token_file", http.tokens.Read)
 	for _, server := range file.Servers() {

@@ -85,6 +85,9 @@ func (m *memberFront) openTerm(ctx context.Context, lease *replica.Lease, option
 	}
 	f.addServices(f.journal.Record, lease.Memory(replica.Upkeep), m.options.Version)
 	f.addRoom(m.files.Album)
+	for device, last := range f.journal.Statuses() {
+		st.Resume(device, last.Status, last.Since)
+	}
 	t := &term{
 		frontend: f, termOptions: options, front: m, group: newGroup(context.WithoutCancel(ctx)),
 		ready: make(chan struct{}), servers: map[serverKey]*termServer{},

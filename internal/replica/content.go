@@ -152,6 +152,10 @@ func (c *content) merged(t *table, theirs *content) (*content, []string) {
 		own, isOwn := c.Entries[key]
 		other, isOther := theirs.Entries[key]
 		switch {
+		case isOwn && !isOther && theirs.hasSeen(own.Stamp.Born):
+			// The record has outlasted the standby's deletion, which must not count against it a second time.
+			next.Entries[key] = entry{value, stamp{Born: write, Last: write, At: own.Stamp.At}}
+			next.see(write)
 		case isOwn && bytes.Equal(own.Value, value):
 			next.Entries[key] = own
 		case isOther && bytes.Equal(other.Value, value):

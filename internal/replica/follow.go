@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/journal"
+	"github.com/comm485/comm485/messages"
 )
 
 // Follow takes the active member's files until ctx is done. Call it while this member is not active.
@@ -102,7 +103,7 @@ func (f *follower) takeChanges() error {
 		case m.Table != nil:
 			err = f.takeChunk(m.Table)
 		case m.Mark != nil:
-			err = f.takePage(m.Entries, *m.Mark)
+			err = f.takePage(m.Entries, *m.Mark, m.Statuses)
 		}
 		if err != nil {
 			return err
@@ -119,7 +120,7 @@ func (f *follower) takeChunk(c *chunk) error {
 	return err
 }
 
-func (f *follower) takePage(entries []journal.Entry, m mark) error {
+func (f *follower) takePage(entries []journal.Entry, m mark, statuses map[messages.Address]journal.LastStatus) error {
 	s := f.store
 	if f.verdict == nil {
 		s.Journal.Copy(entries)
@@ -133,6 +134,9 @@ func (f *follower) takePage(entries []journal.Entry, m mark) error {
 		s.cursor.set(s.cursor.get().upTo(f.verdict.Common))
 		s.Journal.Replace(f.verdict.Common, f.held)
 		f.verdict, f.held = nil, nil
+	}
+	if m.Whole && !f.progress.isWhole { // Only this goroutine changes isWhole.
+		s.Journal.SetStatuses(statuses)
 	}
 	s.update(func() {
 		if m.HasCursor {

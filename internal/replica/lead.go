@@ -54,7 +54,7 @@ type leader struct {
 // sendChanges keeps no queue: each pass sends how the tables differ from the standby's, and one page of the journal.
 func (l *leader) sendChanges() error {
 	s := l.store
-	for previous := (mark{}); ; {
+	for previous, wasWhole := (mark{}), false; ; {
 		var tables [kindCount]*content
 		var next mark
 		var cursor position
@@ -84,7 +84,11 @@ func (l *leader) sendChanges() error {
 			next.Serial++
 			previous = next
 			s.update(func() { l.progress.noteSent(next) })
-			if err := l.wire.send(message{Entries: entries, Mark: &next}); err != nil {
+			m := message{Entries: entries, Mark: &next}
+			if next.Whole && !wasWhole {
+				m.Statuses, wasWhole = s.Journal.Statuses(), true
+			}
+			if err := l.wire.send(m); err != nil {
 				return err
 			}
 			continue

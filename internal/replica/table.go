@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -73,6 +74,12 @@ func openTable(s *Store, kind Kind, writer uint64) *table {
 			unstamped = append(unstamped, key)
 		}
 		t.saved.Entries[key] = entry{value, stored.stamp}
+	}
+	for name := range notes {
+		// A single hub has deleted the record. The next write takes its stamp away too.
+		if key, isStamp := strings.CutPrefix(name, stampPrefix); isStamp && records[key] == nil {
+			t.unsure[key] = true
+		}
 	}
 	t.content = t.saved
 	if len(unstamped) > 0 {

@@ -46,8 +46,10 @@ type message struct {
 	// Merged ends the merge.
 	Merged  *verdict        `json:"merged,omitempty"`
 	Entries []journal.Entry `json:"entries,omitempty"`
-	Mark    *mark           `json:"mark,omitempty"`
-	Receipt *receipt        `json:"receipt,omitempty"`
+	// Statuses come with the first mark that is whole.
+	Statuses map[messages.Address]journal.LastStatus `json:"statuses,omitempty"`
+	Mark     *mark                                   `json:"mark,omitempty"`
+	Receipt  *receipt                                `json:"receipt,omitempty"`
 	// Ask and Answer are all that the stream of files has.
 	Ask    *fileRequest `json:"ask,omitempty"`
 	Answer *fileReply   `json:"answer,omitempty"`

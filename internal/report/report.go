@@ -81,6 +81,8 @@ type Builder struct {
 	incomplete bool
 	open       map[messages.Address]*openAlarm
 	spans      []Span
+	// apart follows the entries that a merge has moved, which tell what the other member of a pair saw. It may be nil.
+	apart *Builder
 }
 
 // NewBuilder starts the report of a period, which must have an end.
@@ -98,6 +100,14 @@ func (b *Builder) Add(e journal.Entry) {
 		b.incomplete = true
 	}
 	switch {
+	case e.FormerSeq != 0:
+		if b.apart == nil {
+			b.apart = NewBuilder(b.period)
+		}
+		moved := e
+		moved.FormerSeq = 0
+		b.apart.Add(moved)
+		e.Time = b.previous.Time // It is no sign of this member's life.
 	case e.Kind == station.Offline:
 		b.loseSight(e.Time)
 	case e.Kind == station.Online: // After a crash there is no entry for the loss, and the previous entry is the last sign of life.
@@ -166,6 +176,7 @@ type Site struct {
 // Finish returns the report, with up to top rows in each list. Call it once.
 func (b *Builder) Finish(site Site, top int) Report {
 	b.endOpenAlarms(site.Records)
+	b.addSpansSeenApart()
 	spans := slices.DeleteFunc(b.spans, func(s Span) bool { return !site.Wanted(s.Address) })
 	report := Report{Since: cmp.Or(b.period.Since, b.oldest, b.period.Until).UTC(), Until: b.period.Until.UTC(), Incomplete: b.incomplete}
 	byDevice := map[messages.Address]Frequent{}
@@ -189,6 +200,28 @@ func (b *Builder) Finish(site Site, top int) Report {
 	report.Frequent = append([]Frequent{}, frequent[:min(top, len(frequent))]...)
 	report.Longest = append([]Span{}, spans[:min(top, len(spans))]...)
 	return report
+}
+
+// addSpansSeenApart adds the alarms that only the other member of a pair saw.
+func (b *Builder) addSpansSeenApart() {
+	if b.apart == nil {
+		return
+	}
+	b.apart.endOpenAlarms(nil)
+	own := map[messages.Address][]Span{}
+	for _, s := range b.spans {
+		own[s.Address] = append(own[s.Address], s)
+	}
+	for _, s := range b.apart.spans {
+		if !slices.ContainsFunc(own[s.Address], s.overlaps) {
+			b.spans = append(b.spans, s)
+		}
+	}
+}
+
+func (s Span) overlaps(other Span) bool {
+	lead := other.Raised.Sub(s.Raised).Seconds()
+	return -other.Seconds <= lead && lead <= s.Seconds
 }
 
 func (b *Builder) endOpenAlarms(records []alarm.Record) {

@@ -93,3 +93,20 @@ func TestExpiredEntriesAreOwnedUpTo(t *testing.T) {
 	assert.True(t, build("50 online 0\n\n200 online 0").Incomplete)
 	assert.False(t, build("50 online 0\n\n60 online 0\n200 online 0").Incomplete)
 }
+
+func TestAlarmsThatTheOtherMemberSawCountOnce(t *testing.T) {
+	b := report.NewBuilder(journal.Period{Since: at(100), Until: at(1000)})
+	for i, e := range []journal.Entry{
+		{Time: at(200), Kind: station.Alarm, Device: 0x1201, Status: "ALARM-NOTACK"},
+		{Time: at(260), Kind: station.Status, Device: 0x1201, Status: "NORMAL"},
+		{Time: at(199), Kind: station.Alarm, Device: 0x1201, Status: "ALARM-NOTACK", FormerSeq: 1},
+		{Time: at(210), Kind: station.Alarm, Device: 0x1202, Status: "ALARM-NOTACK", FormerSeq: 2},
+		{Time: at(215), Kind: station.Status, Device: 0x1202, Status: "NORMAL", FormerSeq: 3},
+		{Time: at(216), Kind: station.Acknowledged, Device: 0x1201, Status: "ALARM-ACK", FormerSeq: 4},
+	} {
+		e.Seq = uint64(i + 1)
+		b.Add(e)
+	}
+	got := b.Finish(report.Site{Wanted: func(messages.Address) bool { return true }, Device: func(messages.Address) (station.Device, bool) { return station.Device{}, false }}, 10)
+	assert.Equal(t, []report.Span{{Address: 0x1201, Raised: at(200), Seconds: 60, Ending: report.Ended}, {Address: 0x1202, Raised: at(210), Seconds: 5, Ending: report.Ended}}, got.Longest)
+}

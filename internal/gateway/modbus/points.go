@@ -50,6 +50,7 @@ func plainPoints(devices []station.Device) []Point {
 	for i, name := range countNames {
 		points = append(points, Point{Of: "site", Signal: "count of " + name, Register: new(alarmCountRegister + i), DiscreteInput: new(alarmCountRegister + i)})
 	}
+	points = append(points, pairPoints(plainActiveRegister, plainMemberRegister)...)
 	for i := range alarmListSize {
 		field := []string{"device", "condition", "acknowledged"}[i%3]
 		points = append(points, Point{Of: "site", Signal: fmt.Sprintf("open alarm %d: %s", i/3+1, field), Register: new(alarmListStart + i)})
@@ -68,6 +69,10 @@ func plainPoints(devices []station.Device) []Point {
 		}
 	}
 	return points
+}
+
+func pairPoints(active, member int) []Point {
+	return []Point{{Of: "site", Signal: "active member of a pair", Register: &active}, {Of: "site", Signal: "this member of a pair", Register: &member}}
 }
 
 // inhibitedStatusBit is the number of the bit [messages.Inhibited].
@@ -90,6 +95,7 @@ func (l *Layout) points(devices []station.Device) []Point {
 		Point{Of: "site", Signal: "acknowledge a device", Register: new(ackDeviceRegister), Write: "the device's address"},
 		Point{Of: "site", Signal: "acknowledge all", Write: writeOne}.at(ackAllRegister, 0),
 	)
+	points = append(points, pairPoints(activeRegister, memberRegister)...)
 	addSignals := func(p Point, firstRegister, position int) {
 		for s := range signalCount {
 			p.Signal, p.Write = signalNames[s], ""

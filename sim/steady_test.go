@@ -14,6 +14,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -161,12 +162,12 @@ func (t *trial) faults(camera Camera, cable *Cable, h Hub) []func() {
 	}
 }
 
-// leak has a hub hear, on another of its lines, the polls that it sends on a cable.
+// leak has a hub hear, on another of its lines, the polls that it sends on a cable. They lack the active flag, so it routes none.
 func (t *trial) leak(cable *Cable) {
 	owner := cable.listeners[1].eager
 	h := t.Hub(owner.node.address)
 	for _, p := range cable.listeners[0].ports[:min(4, len(cable.listeners[0].ports))] {
-		h.Receive(t.Now(), 2+(owner.number-1)%3, testkit.Wire(testkit.Healthy, p.node.address, h.Name(), messages.StatusRequest))
+		h.Receive(t.Now(), 2+(owner.number-1)%3, testkit.Wire(frame.Ready, p.node.address, h.Name(), messages.StatusRequest))
 	}
 	t.noteStates()
 }

@@ -70,7 +70,7 @@ func BenchmarkFullPair(b *testing.B) {
 	rate := float64(16*(lines[0].polls.Load()-pollsBefore)) / soak.Seconds()
 	for member, role := range []string{"active member", "standby"} {
 		share, early, late := 100*float64(cpu[member]-cpuBefore[member])/float64(*soak), slices.Max(memory[member][:5]), slices.Max(memory[member][5:])
-		report(4, fmt.Sprintf("`hubd run` with those ports as a pair's %s, for %v", role, *soak), "8% of a core, 40 MB, flat", share <= 8 && max(early, late) <= 40 && late <= 1.05*early,
+		report(fullHubRow, fmt.Sprintf("`hubd run` with those ports as a pair's %s, for %v", role, *soak), "8% of a core, 40 MB, flat", share <= 8 && max(early, late) <= 40 && late <= 1.05*early,
 			fmt.Sprintf("%.1f%% at %.0f polls a second; %.1f MB in the first half, %.1f MB in the second", share, rate, early, late))
 	}
 }

@@ -79,7 +79,7 @@ func BenchmarkFullHub(b *testing.B) {
 		cpu, memory[i] = usage(b, pid)
 	}
 	share, early, late := 100*float64(cpu-cpuBefore)/float64(*soak), slices.Max(memory[:5]), slices.Max(memory[5:])
-	report(fullHubRow, "`hubd run` with 16 ports of 31 devices, for "+soak.String(), "10% of a core, 40 MB, flat", share <= 10 && max(early, late) <= 40 && late <= 1.05*early,
+	report(fullHubRow, "`hubd run` with 16 ports of 31 devices, for "+soak.String(), "8% of a core, 40 MB, flat", share <= 8 && max(early, late) <= 40 && late <= 1.05*early,
 		fmt.Sprintf("%.1f%% at %.0f polls a second; %.1f MB in the first half, %.1f MB in the second", share, float64(16*(lines[0].polls.Load()-pollsBefore))/soak.Seconds(), early, late))
 }
 

@@ -81,6 +81,9 @@ func (m *mirror) changes(since uint64) Snapshot {
 	if since == m.version {
 		return snapshot
 	}
+	if snapshot.Whole {
+		snapshot.Devices = slices.Grow(snapshot.Devices, len(m.ordered))
+	}
 	for _, r := range m.ordered {
 		if snapshot.Whole || r.version > since {
 			snapshot.Devices = append(snapshot.Devices, r.Device)

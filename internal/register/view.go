@@ -2,6 +2,7 @@ package register
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/comm485/comm485/internal/alarm"
@@ -36,6 +37,9 @@ type Snapshot struct {
 // Snapshot returns every device and every open record.
 func (s *Service) Snapshot() Snapshot { return s.Changes(0) }
 
+// Overview is Snapshot without the devices, which are most of its cost.
+func (s *Service) Overview() Snapshot { return s.Changes(math.MaxUint64) }
+
 // Changes is Snapshot with only the devices that have changed since the snapshot of that version.
 func (s *Service) Changes(since uint64) Snapshot {
 	s.lock()
@@ -44,6 +48,9 @@ func (s *Service) Changes(since uint64) Snapshot {
 	snapshot := Snapshot{
 		Version: m.version, Online: m.online, Whole: since == 0 || since < m.wholeAt,
 		Counts: m.counts(register), Records: m.records(register), RecordsVersion: m.recordsVersion,
+	}
+	if snapshot.Whole {
+		snapshot.Devices = slices.Grow(snapshot.Devices, len(m.devices))
 	}
 	for i, device := range m.devices {
 		if snapshot.Whole || m.versions[i] > since {

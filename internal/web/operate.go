@@ -12,7 +12,7 @@ import (
 )
 
 func (s *Server) status(r *request) (api.Status, error) {
-	snapshot := s.Alarms.Snapshot()
+	snapshot := s.Alarms.Overview()
 	status := api.Status{
 		Online: snapshot.Online, Counts: api.Counts(snapshot.Counts), Station: s.Station.Address(), Version: s.Version,
 		Role: r.role.String(), User: r.accountName(), Wall: r.wall, Operator: r.role >= account.Operator, Simulated: s.Simulate != nil, JournalFailing: s.Journal.Failing(),

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -23,6 +24,10 @@ const (
 	exitUsage
 )
 
+// gcPercent is how much garbage the heap may gather, against what is live. A hub makes little, so half of Go's default costs
+// a collection every ten seconds, and saves a sixth of its memory.
+const gcPercent = 50
+
 func init() { cobra.EnableCommandSorting = false }
 
 // usageError is a mistake on the command line that a command finds after its flags are parsed. The exit code is 2.
@@ -35,6 +40,9 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 // Main runs hubd as a process and returns its exit code.
 func Main() int {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // after the first signal, a second one kills the process at once

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -102,31 +103,42 @@ a member's configuration file, or its address and the pair's key.`,
 }
 
 func (f *switchoverFlags) overHTTP(s *session, _ []string) error {
-	if f.dryRun {
-		status, err := get[api.Status](s, "/status")
-		if err != nil {
-			return err
-		} else if status.Pair == nil {
-			return errors.New("this hubd is not a member of a pair; for a pair of slave hubs, give -c or --peer")
-		}
-		return f.report(s.output, *status.Pair)
+	const forSlaves = "for a pair of slave hubs, give -c or --peer"
+	before, err := get[api.Status](s, "/status")
+	unreachable, isUnreachable := errors.AsType[api.Unreachable](err)
+	switch {
+	case isUnreachable && !errors.As(err, &x509.UnknownAuthorityError{}):
+		return fmt.Errorf("%w; give --http, or %s", unreachable.Unwrap(), forSlaves)
+	case err != nil:
+		return err
+	case before.Pair == nil:
+		return errors.New("this hubd is not a member of a pair; " + forSlaves)
+	case f.dryRun:
+		return f.report(s.output, *before.Pair)
 	}
 	pair, err := call[api.Pair](s, http.MethodPost, "/switchover", nil)
-	if err != nil {
+	if err != nil && !errors.As(err, &api.Unreachable{}) {
 		return err
 	}
-	s.awaitServing(pair)
+	// A change of role drops every client, so a lost answer is no sign of failure.
+	if after := s.awaitSwitched(*before.Pair); after != nil {
+		pair = *after
+	} else if err != nil {
+		return errors.New("the connection was lost, and no switchover was seen: look at hubd status")
+	}
 	return f.report(s.output, pair)
 }
 
-// awaitServing waits until the pair serves the site again after a switchover, so that a script's next command works.
-func (s *session) awaitServing(after api.Pair) {
+// awaitSwitched waits until the members have changed roles and serve the site again, so that a script's next command works.
+// It returns nil if they do not in time.
+func (s *session) awaitSwitched(before api.Pair) *api.Pair {
 	for began := time.Now(); s.ctx.Err() == nil && time.Since(began) < servingTimeout; time.Sleep(50 * time.Millisecond) {
 		status, err := get[api.Status](s, "/status")
-		if err == nil && status.Online && status.Pair != nil && status.Pair.This.State == after.This.State {
-			return
+		if err == nil && status.Online && status.Pair != nil && status.Pair.This.State != before.This.State {
+			return status.Pair
 		}
 	}
+	return nil
 }
 
 func (f *switchoverFlags) overLink(cmd *cobra.Command, _ []string) error {

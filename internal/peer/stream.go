@@ -90,7 +90,10 @@ func (l *Link) Dial(ctx context.Context, name string) (net.Conn, error) {
 	var s *stream
 	err := ErrDown
 	if out != nil {
-		s, _, err = call(ctx, out.life, l.config.Peer, l.config.Key, l.hello(forStream))
+		// A firewall may keep the trunk and drop new calls, so time is left to ask for one.
+		direct, cancel := context.WithTimeout(ctx, greetingTimeout/2)
+		defer cancel()
+		s, _, err = call(direct, out.life, l.config.Peer, l.config.Key, l.hello(forStream))
 	}
 	if err != nil && in != nil {
 		s, err = in.awaitCallback(ctx)

@@ -44,6 +44,7 @@ func TestInteropGuest(t *testing.T) {
 	part("replug and watchdog", testReplugAndWatchdog)
 	part("settings", testSettings)
 	part("mends", testMends)
+	part("standby", testStandby)
 	part("camera", testCameraDropIn)
 	part("relay card", testRelayCard)
 	part("removal", testRemoval)

@@ -323,7 +323,7 @@ func (p *pairing) Status() api.Pair {
 	}
 	problems := status.Problems
 	if !connection.Up && connection.Problem != "" {
-		problems = append(slices.Clip(problems), p.name+" "+connection.Problem)
+		problems = append(slices.Clip(problems), "this member "+connection.Problem)
 	}
 	for _, problem := range problems {
 		// The metrics need labels that are valid and distinct.

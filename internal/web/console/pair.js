@@ -16,8 +16,10 @@ const labelOf = (member) => `${member.name || 'the other member'} (default ${mem
 export function pairNote() {
   const pair = currentPair();
   if (!pair) return '';
-  const own = `${pair.this.name || 'This member'}: ${pair.this.state}`;
-  return pair.other.state === 'active' ? `${own}, ${pair.other.name || 'the other'} is active` : own;
+  // Two machines that were installed alike often have one host name.
+  const nameOf = (member) => (pair.this.name !== pair.other.name && member.name) || `${member === pair.this ? 'Default' : 'default'} ${member.default}`;
+  const own = `${nameOf(pair.this)}: ${pair.this.state}`;
+  return pair.other.state === 'active' ? `${own}, ${nameOf(pair.other)} is active` : own;
 }
 
 addNotices(() => {
@@ -30,10 +32,10 @@ function switchover() {
   const standby = here.state === 'active' ? other : here;
   return askForm({
     title: 'Switch over', label: 'Switch over',
-    text: `${capitalise(labelOf(standby))} takes over the lines. Every console loses its connection for a moment.`,
+    text: `The lines go to ${labelOf(standby)}. Every console loses its connection for a moment.`,
     async submit() {
       await call('POST', 'switchover');
-      toast(`${capitalise(labelOf(standby))} is now active`);
+      toast(`Switched over: ${labelOf(standby)} is now active`);
     },
   });
 }

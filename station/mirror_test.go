@@ -123,3 +123,25 @@ func TestSlowSubscriberIsToldWhatItMissed(t *testing.T) {
 		assert.Equal(t, station.Alarm, events[65_536].Kind)
 	})
 }
+
+func TestAResumedStationPublishesOnlyWhatHasChanged(t *testing.T) {
+	onSite(t, func(t *testing.T, s *livesite.Site) {
+		s.Fire(0x1201)
+		s.Stop()
+		s.Restart(false)
+		events, since := s.Subscribe(), time.Now().Add(-time.Hour)
+		s.Resume(0x1201, messages.AlarmNotAck, since)
+		s.Resume(0x1202, messages.AlarmAck, since)
+		s.Resume(0x1777, messages.Failure, since)
+		s.Await("the station to be ready", s.Ready)
+		var told []string
+		for _, event := range waiting(events) {
+			if event.Device.Address.Class() == messages.ClassCamera && event.Origin == "hub" {
+				told = append(told, event.Device.Address.String()+" "+event.Text)
+			}
+		}
+		assert.Equal(t, []string{"$1202 is NORMAL (was ALARM-ACK)"}, told)
+		d, _ := s.Device(0x1201)
+		assert.Equal(t, since, d.Since)
+	})
+}

@@ -70,8 +70,8 @@ func (s *Store) seize(ctx context.Context) (release func(), err error) {
 	}
 }
 
-// Memory returns one of the files. A write returns once it is on the disk and the standby has it, but waits only a
-// moment for the standby.
+// Memory returns one of the files. A write returns once it is on the disk and the standby has it. It waits only so long
+// for either, so that a member whose disk is dying still sends the other its alarms.
 func (l *Lease) Memory(kind Kind) bus.Memory { return memory{l, l.store.tables[kind]} }
 
 type memory struct {
@@ -90,8 +90,7 @@ func (m memory) Store(changes bus.Records) (err error) {
 	if kinds[t.kind].refuses {
 		err = m.saveAndPublish(changes)
 	} else if err = m.publish(changes); err == nil {
-		// The standby is sent the change first, so that it has the alarms also while this disk is stuck.
-		err = t.save()
+		err = t.awaitSaved()
 	}
 	t.store.awaitStandby()
 	return err

@@ -272,3 +272,19 @@ func TestAStreamFromAnotherReleaseOrWithNonsenseChangesNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestAnActiveMemberWhoseDiskIsStuckStillSendsItsAlarms(t *testing.T) {
+	bubble(t, func(t *testing.T, a, b *member) {
+		a.start().lead()
+		b.start().follow()
+		requireInStep(t, a, b)
+		a.tables[Alarms].writing <- struct{}{}
+		lease, _ := a.frontend()
+		for id := range alarm.ID(2) {
+			require.ErrorIs(t, lease.Memory(Alarms).Store(fire(0x1201, 1+id, "")), errSlowDisk)
+			assert.Equal(t, fire(0x1201, 1+id, ""), b.get(Alarms))
+		}
+		<-a.tables[Alarms].writing
+		a.put(Alarms, fire(0x1201, 2, ""))
+	})
+}

@@ -48,6 +48,8 @@ type table struct {
 
 	// The store's lock guards the rest.
 	content *content
+	// version is the store's version when the content last changed, and savedVersion the last that is on the disk.
+	version, savedVersion uint64
 	// lost is why the file could not be read, until the table has been given records.
 	lost error
 	// failure is why the last write failed, and writingSince is zero unless one is under way.
@@ -111,6 +113,7 @@ func (t *table) publish(next *content) {
 	if next != t.content {
 		t.content = next
 		t.store.version++
+		t.version = t.store.version
 	}
 	if len(next.Entries) > 0 {
 		t.lost = nil
@@ -148,8 +151,29 @@ func (t *table) save() error {
 	t.writing <- struct{}{}
 	defer func() { <-t.writing }()
 	var next *content
-	t.store.view(func() { next = t.content })
-	return t.write(next)
+	var version uint64
+	t.store.view(func() { next, version = t.content, t.version })
+	err := t.write(next)
+	if err == nil {
+		t.store.update(func() { t.savedVersion = version })
+	}
+	return err
+}
+
+// awaitSaved waits until the content is on the disk, or returns why it is not. It gives up at once on a disk that is
+// known to fail.
+func (t *table) awaitSaved() (err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), bus.StorePatience)
+	defer cancel()
+	var wanted uint64
+	t.store.view(func() { wanted = t.version })
+	if !t.store.waitFor(ctx, func() bool {
+		err = t.problem()
+		return err != nil || t.savedVersion >= wanted
+	}) {
+		return errSlowDisk
+	}
+	return err
 }
 
 // write gives the disk a content. The caller holds writing.

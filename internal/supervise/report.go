@@ -87,7 +87,9 @@ func (r *reporter) tell(ctx context.Context, state State) {
 	}
 	if state.Announcement != r.announced[state.Name] {
 		r.announced[state.Name] = state.Announcement
-		r.Log.Info(state.Announcement)
+		if state.Announcement != "" { // A part that has been made anew has none yet.
+			r.Log.Info(state.Announcement)
+		}
 	}
 }
 

@@ -230,3 +230,16 @@ func TestSilentConsumerIsAskedAndThenDropped(t *testing.T) {
 		assert.Equal(t, testkit.Hex("FE 00 0E 01 01 94 E4 FF"), received)
 	})
 }
+
+func TestOnlyAPairsSummaryNamesItsMembers(t *testing.T) {
+	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
+		c, _ := startProvider(t, site, gateway.Options{})
+		c.send(commandMessage(summaryPath, getDirectory))
+		assert.NotContains(t, string(c.await("'hubOnline")), "Member")
+		c, _ = startProvider(t, site, gateway.Options{Seat: gateway.Seat{This: gateway.DefaultActive, Active: gateway.DefaultStandby}})
+		c.send(commandMessage(summaryPath.child(8), getDirectory))
+		c.await("'activeMember", "'NONE\nDEFAULT_ACTIVE\nDEFAULT_STANDBY", "A2 03 020102")
+		c.send(commandMessage(summaryPath.child(9), getDirectory))
+		c.await("'thisMember", "A2 03 020101")
+	})
+}

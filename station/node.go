@@ -41,6 +41,8 @@ type node struct {
 	// refreshAt is when to read HUB_DEVLIST, listAt when to check the master device list, and statsAt when to
 	// read error rates. A refreshAt of Never tells Tick to start a new interval, which it notes in refreshedAt.
 	refreshAt, refreshedAt, listAt, statsAt bus.Time
+	// hurryAt is when to look again for a device that needs HUB_DEVLIST sooner.
+	hurryAt bus.Time
 	// warned queues the devices whose warning code is still to be read. hubs queues the hubs whose error rates are
 	// still to be read in this round.
 	warned, hubs []messages.Address
@@ -106,7 +108,31 @@ func hasUnreadWarning(was, now messages.Status) bool {
 // maxWarned bounds the queue of devices whose warning is to be read. When it is full, the oldest entry is dropped.
 const maxWarned = 16384
 
-func (n *node) Deadline() bus.Time { return min(n.Display.Deadline(), n.backgroundAt()) }
+func (n *node) Deadline() bus.Time {
+	if !n.online {
+		return n.Display.Deadline()
+	}
+	return min(n.Display.Deadline(), n.backgroundAt(), n.refreshAt, n.hurryAt)
+}
+
+// keepListFresh has HUB_DEVLIST read when that is due. Statuses depend on it, so it waits for no background request, which
+// may itself wait for a dead device or behind an operator's transfers.
+func (n *node) keepListFresh(now bus.Time) {
+	if n.refreshAt == bus.Never {
+		n.refreshAt, n.refreshedAt = now+refreshInterval, now
+	}
+	if !n.online {
+		return
+	}
+	if now >= n.hurryAt {
+		n.hurryAt = now + surveyInterval
+		n.hurryList()
+	}
+	if now >= n.refreshAt {
+		n.refreshAt, n.refreshedAt = now+refreshInterval, now
+		n.Refresh()
+	}
+}
 
 // backgroundAt returns when the next background request is due.
 func (n *node) backgroundAt() bus.Time {
@@ -116,14 +142,12 @@ func (n *node) backgroundAt() bus.Time {
 	case len(n.warned) > 0, len(n.probes) > 0:
 		return 0
 	}
-	return min(n.refreshAt, n.listAt, n.statsAt, n.surveyAt)
+	return min(n.listAt, n.statsAt, n.surveyAt)
 }
 
 func (n *node) Tick(now bus.Time) {
 	n.Display.Tick(now)
-	if n.refreshAt == bus.Never {
-		n.refreshAt, n.refreshedAt = now+refreshInterval, now
-	}
+	n.keepListFresh(now)
 	switch {
 	case now < n.backgroundAt():
 	case now >= n.listAt:
@@ -133,14 +157,8 @@ func (n *node) Tick(now bus.Time) {
 		if master, _ := n.station.Device(messages.MasterHub); master.HasWarning() {
 			n.warned = append(n.warned, messages.MasterHub)
 		}
-	case now >= n.refreshAt:
-		n.refreshAt = bus.Never
-		n.Refresh()
 	case now >= n.statsAt:
 		n.readStats(now)
-	case len(n.probes) > 0 && now >= n.surveyAt:
-		n.surveyAt = now + surveyInterval // Each probe that gets no answer takes seconds, and the list must not wait for all.
-		n.survey()
 	case len(n.probes) > 0:
 		n.probeNext()
 	case len(n.warned) > 0 && (now < n.surveyAt || !n.warningRead):

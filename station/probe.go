@@ -1,6 +1,7 @@
 package station
 
 import (
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/bus"
@@ -12,23 +13,27 @@ import (
 // whether a failed device has returned (§3.6). No alert tells of either, so the station asks the device itself. It asks
 // a failed device only once the hub's list has it as answering, since a request to a dead one holds up the line.
 
-// survey brings the next reading of the hub's list forward if a device depends on it. It also queues the devices to ask,
-// once the last round of them is over.
+// survey queues the devices to ask.
 func (n *node) survey() {
 	m := &n.station.mirror
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	needsList, newRound := false, len(n.probes) == 0
 	for _, r := range m.ordered {
-		if r.Address.Class() == messages.ClassDisplay {
-			continue
-		}
-		if r.probe && newRound {
+		if r.probe && r.Address.Class() != messages.ClassDisplay {
 			n.probes = append(n.probes, r.Address)
 		}
-		unproven := !r.Proven && r.Flags.Has(frame.Ready) && n.InHubList(r.Address)
-		needsList = needsList || unproven || r.Status.Base() == messages.Failure
 	}
+}
+
+// hurryList brings the next reading of the hub's list forward if a device depends on it.
+func (n *node) hurryList() {
+	m := &n.station.mirror
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	needsList := slices.ContainsFunc(m.ordered, func(r *record) bool {
+		unproven := !r.Proven && r.Flags.Has(frame.Ready) && n.InHubList(r.Address)
+		return r.Address.Class() != messages.ClassDisplay && (unproven || r.Status.Base() == messages.Failure)
+	})
 	if needsList {
 		n.refreshAt = min(n.refreshAt, n.refreshedAt+refreshSoon+time.Duration(len(m.ordered))*refreshPerDevice)
 	}

@@ -8,11 +8,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
+	"github.com/comm485/comm485/transfer"
 )
 
 // While alerts are held up, a station that returns takes FAILURE from the hub's list. The older alerts
@@ -122,4 +124,20 @@ func TestAlarmThatOnlyTheStationsQuestionSawEnds(t *testing.T) {
 	p.endFire(0x1201)
 	require.True(t, shown)
 	assert.Equal(t, alarm.Ended, p.record(alarm.Alarm, 0x1201).Condition)
+}
+
+func TestFailureEndsWhileTheStationWaitsBehindATransfer(t *testing.T) {
+	p := newPlant(t)
+	p.do(sim.PowerOff, 0x1201)
+	// The station's reading of a new device list has to wait for this write, which takes over a minute to fail.
+	writer, _ := p.station.Display.(interface {
+		Write(transfer.Write) *transfer.Job
+	})
+	to := []messages.Address{0x1203, 0x1204, 0x1205, 0x1206, 0x6001}
+	writer.Write(transfer.Write{To: to, Purpose: messages.PurposeDeviceList, Data: []byte{0}, Done: func([]transfer.Result) {}})
+	require.NoError(t, p.Hub(0x6001).SetDeviceList(devlist.New(1, devlist.Device{Address: 0x1201})))
+	p.Run(15 * time.Second)
+	p.Node(0x1201).PowerOn()
+	p.Run(15 * time.Second)
+	assert.Equal(t, alarm.Ended, p.record(alarm.Failure, 0x1201).Condition)
 }

@@ -606,3 +606,16 @@ func TestSlaveHubGivesBackAnUplinkWhoseDevicesItHasTakenOver(t *testing.T) {
 		r.await(0x1202, alarm, 2*second)
 	}
 }
+
+func TestAlarmThatMayHaveBeenRoutedPutsNoCameraOnTheTrunk(t *testing.T) {
+	r := newRig(t, 1)
+	r.slave(0x6002, r.master.Port(1))
+	router := r.peer(0x1FFF, r.master.Port(1))
+	r.start()
+	frames := r.recordFrames()
+	answersDiscovery(router, testkit.Wire(healthy|frame.Alarm, 0x6001, 0x1202, messages.Nak{Of: messages.TypeRUThere}))
+	r.Run(45 * second)
+	toCamera := func(f sim.Frame) bool { return f.Packet.To == 0x1202 }
+	assert.True(t, slices.ContainsFunc(framesOf(frames, r.master.Port(1), messages.TypeURFound), toCamera))
+	assert.False(t, slices.ContainsFunc(framesOf(frames, r.master.Port(1), messages.TypeStatusRequest), toCamera))
+}

@@ -123,8 +123,12 @@ func (c *Children) takeFinding(now bus.Time, p *port.Port, f discovery.Finding) 
 func (c *Children) adoptIfInAlarm(now bus.Time, p *port.Port, packet messages.Packet) {
 	d := c.devices.Find(packet.From)
 	isPolled := d != nil && (d.IsListed() || len(d.DirectPaths()) > 0)
-	if packet.From.IsDetector() && packet.Flags.Has(frame.Alarm) && !isPolled {
-		c.adopt(now, p, packet.From, packet.Flags)
-		c.Probe(now, p, packet.From, effect.Probe)
+	if !packet.From.IsDetector() || !packet.Flags.Has(frame.Alarm) || isPolled {
+		return
 	}
+	// On a trunk the frame may have been routed, and only the probe can show where its sender is.
+	if !slices.ContainsFunc(p.Children(), func(child *port.Child) bool { return child.Address().Class() == messages.ClassHub }) {
+		c.adopt(now, p, packet.From, packet.Flags)
+	}
+	c.Probe(now, p, packet.From, effect.Probe)
 }

@@ -119,7 +119,10 @@ func (d *Display) handleAlert(alert messages.DisplayAlert) {
 		switch l := lookOf(entry.Status); {
 		case d.model.master.strict == nil:
 		case l == failure || l == inactive:
-			d.model.change(func() { v.device.note(l, true) })
+			d.model.change(func() {
+				v.device.note(l, true)
+				v.device.burning.since = d.model.now // The display must believe that until its next roll call.
+			})
 		case l == normal && d.model.clock() < v.device.commandAt+time.Second:
 			// To a display that showed a failure, that is the alert which follows an acknowledgement (§3.6).
 			d.model.change(func() {

@@ -54,4 +54,5 @@ func (d steadyDevice) Polled(port int, request messages.Packet, first, last bus.
 		d.responder.Hear(at, port, d.config.Timing, request)
 	}
 	d.responder.Hear(last, port, d.config.Timing, request)
+	d.cachePort = port
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/bus"
@@ -320,10 +321,11 @@ func TestSkippingAheadChangesNothing(t *testing.T) {
 		skipping.play()
 		for i, want := range plain.log {
 			if i >= len(skipping.log) || skipping.log[i] != want {
-				t.Fatalf("seed %d, after\n%swant %sgot  %s", seed, strings.Join(plain.log[max(i-10, 0):i], ""), want, skipping.log[min(i, len(skipping.log)-1)])
+				t.Errorf("seed %d, after\n%swant %sgot  %s", seed, strings.Join(plain.log[max(i-10, 0):i], ""), want, skipping.log[min(i, len(skipping.log)-1)])
+				break
 			}
 		}
-		require.Len(t, skipping.log, len(plain.log), "seed %d", seed)
+		assert.Empty(t, skipping.log[min(len(plain.log), len(skipping.log)):], "seed %d has more with skipping", seed)
 		require.Zero(t, plain.asleep)
 		looks, asleep = looks+skipping.looks, asleep+skipping.asleep
 		log := strings.Join(plain.log, "")

@@ -116,7 +116,12 @@ func (f *switchoverFlags) overHTTP(s *session, _ []string) error {
 	case f.dryRun:
 		return f.report(s.output, *before.Pair)
 	}
-	pair, err := call[api.Pair](s, http.MethodPost, "/switchover", nil)
+	// Naming the member keeps two people who ask at once from undoing each other's switchover.
+	to := "this"
+	if before.Pair.This.State == api.MemberActive {
+		to = "other"
+	}
+	pair, err := call[api.Pair](s, http.MethodPost, "/switchover?to="+to, nil)
 	if err != nil && !errors.As(err, &api.Unreachable{}) {
 		return err
 	}

@@ -104,6 +104,10 @@ func newPairing(o Options) (*pairing, error) {
 	name, _ := os.Hostname() // A member with no name is still known by its default role.
 	name = strings.ToValidUTF8(name, "?")
 	settings.Name, settings.Release, settings.Log = name, o.Version, o.Log
+	settings.Role = string(api.MemberActive)
+	if o.Config.Dual.Mode == messages.DualStandby {
+		settings.Role = string(api.MemberStandby)
+	}
 	p := &pairing{
 		name: name, release: o.Version, log: o.Log, link: peer.New(settings), latest: hub.PairStatus{Default: o.Config.Dual.Mode},
 		notes: make(chan string, maxNotes), stale: make(chan struct{}, 1), changed: make(chan struct{}),
@@ -200,6 +204,9 @@ func (p *pairing) role() (active bool, changed <-chan struct{}) {
 func (p *pairing) setActive(active bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if active {
+		p.publishRole() // A hold may have hidden that the member stood by, and the frontend must start afresh.
+	}
 	p.latest.Active = active
 	if active || p.holds == 0 {
 		p.publishRole()
@@ -310,6 +317,9 @@ func (p *pairing) Status() api.Pair {
 	}
 	if status.Default == messages.DualStandby {
 		pair.This.Default, pair.Other.Default = api.MemberStandby, api.MemberActive
+	}
+	if connection.PeerRole == string(pair.This.Default) {
+		pair.Other.Default = pair.This.Default
 	}
 	if status.Active {
 		pair.This.State = api.MemberActive

@@ -50,6 +50,7 @@ type hello struct {
 	Versions []int  `json:"versions"`
 	Release  string `json:"release"`
 	Name     string `json:"name,omitempty"`
+	Role     string `json:"role,omitempty"`
 	// Instance is a random name for one run of a member.
 	Instance string  `json:"instance,omitempty"`
 	Purpose  purpose `json:"purpose,omitempty"`

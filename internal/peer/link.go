@@ -34,8 +34,8 @@ type Config struct {
 	// Listen is the address at which to take the other member's calls, and Peer the one at which to call it.
 	Listen, Peer string
 	Key          *Key
-	// Name is what the other member calls this one, such as its host name.
-	Name string
+	// Name and Role are what the other member calls this one: its host name, and its default role.
+	Name, Role string
 	// Release is hubd's version, for the error of a member that speaks another version of the link.
 	Release string
 	// Timeout is the silence after which the other member counts as gone. Zero means 3 s.
@@ -47,8 +47,8 @@ type Config struct {
 // Status is how a link fares.
 type Status struct {
 	Up bool
-	// PeerName is the name that the other member last gave, or empty if it has never been reached.
-	PeerName string
+	// PeerName and PeerRole are what the other member last gave, or empty if it has never been reached.
+	PeerName, PeerRole string
 	// Listening is the address at which this member takes calls, or empty if it cannot.
 	Listening string
 	// Problem says why this member's calls fail, if they do. The link may be up all the same, on the other's calls.
@@ -131,7 +131,7 @@ func (l *Link) update(change func()) (before, after Status) {
 }
 
 func (l *Link) hello(why purpose) hello {
-	return hello{Versions: []int{version}, Release: l.config.Release, Name: l.config.Name, Instance: l.instance, Purpose: why}
+	return hello{Versions: []int{version}, Release: l.config.Release, Name: l.config.Name, Role: l.config.Role, Instance: l.instance, Purpose: why}
 }
 
 // keepCalling keeps the outgoing trunk connected.
@@ -184,7 +184,7 @@ func (l *Link) attach(way direction, s *stream, other hello) *trunk {
 			}
 		}
 		l.trunks[way] = t
-		l.status.PeerName = fmt.Sprintf("%.64s", text.OneLine(other.Name))
+		l.status.PeerName, l.status.PeerRole = fmt.Sprintf("%.64s", text.OneLine(other.Name)), other.Role
 	})
 	if crowded {
 		l.strangers.Warn("more than one other hubd uses this key, and they displace each other: give each pair a key of its own, and check --peer")

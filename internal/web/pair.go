@@ -27,7 +27,8 @@ type Pair interface {
 var errNoPair = statusError{errors.New("this hubd is not a member of a pair; for a pair of slave hubs, give \"hubd switchover\" a member's configuration file"), http.StatusConflict}
 
 func (s *Server) pairRoutes() []route {
-	switchover := rawRoute("POST /switchover", "Have the active member of a pair hand over to the standby, and wait until it has", s.switchover).withoutBusLimit()
+	switchover := rawRoute("POST /switchover", "Have the active member of a pair hand over to the standby, and wait until it has", s.switchover).withoutBusLimit().
+		withChoice("to", "the member that is to be active; with this or other, a repeated request does not switch back", "standby", "this", "other")
 	switchover.out = reflect.TypeFor[api.Pair]()
 	return []route{switchover}
 }
@@ -55,11 +56,17 @@ func (s *Server) switchover(r *request) error {
 	if s.Pair == nil {
 		return errNoPair
 	}
+	to, err := r.choice("to")
+	if err != nil {
+		return err
+	}
 	defer s.Pair.Hold()()
-	s.Station.Note(r.ctx, 0, "request: switchover")
-	if err := s.Pair.Switchover(r.ctx); err != nil {
-		s.Station.Note(r.ctx, 0, "request failed: switchover: "+err.Error())
-		return statusError{err, http.StatusConflict}
+	if to == "standby" || !s.hasSwitched((to == "this") != r.isPassedOn()) {
+		s.Station.Note(r.ctx, 0, "request: switchover")
+		if err := s.Pair.Switchover(r.ctx); err != nil {
+			s.Station.Note(r.ctx, 0, "request failed: switchover: "+err.Error())
+			return statusError{err, http.StatusConflict}
+		}
 	}
 	body := append(api.JSON(s.pair(r.isPassedOn())), '\n')
 	r.w.Header().Set("Content-Length", strconv.Itoa(len(body)))
@@ -67,6 +74,16 @@ func (s *Server) switchover(r *request) error {
 	write(r.w, http.StatusOK, "application/json", body)
 	_ = http.NewResponseController(r.w).Flush() // This fails only if the caller has gone.
 	return nil
+}
+
+// hasSwitched reports whether the lines are with the member that serves the request, or if toSelf is false, whether it has
+// left them to the other.
+func (s *Server) hasSwitched(toSelf bool) bool {
+	pair := s.Pair.Status()
+	if toSelf {
+		return pair.This.State == api.MemberActive
+	}
+	return pair.This.State != api.MemberActive && pair.Other.State != api.MemberAbsent
 }
 
 // pairEvent encodes the state of the pair, unless the subscriber has it already.

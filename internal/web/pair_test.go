@@ -66,5 +66,9 @@ func TestPairIsShownFromTheCallersSideAndSwitchesOver(t *testing.T) {
 		pair.Problems = []string{}
 		assert.Contains(t, atStandby.expect(200, "POST /api/v1/switchover", ""), `"this":{"name":"b","default":"standby","state":"active"}`)
 		assert.False(t, pair.held)
+		for _, to := range []string{"this", "this", "other", "other"} {
+			assert.Regexp(t, `"`+to+`":{[^}]*"state":"active"`, atStandby.expect(200, "POST /api/v1/switchover?to="+to, ""))
+		}
+		assert.Equal(t, api.MemberActive, pair.This.State)
 	})
 }

@@ -34,7 +34,7 @@ function switchover() {
     title: 'Switch over', label: 'Switch over',
     text: `The lines go to ${labelOf(standby)}. Every console loses its connection for a moment.`,
     async submit() {
-      await call('POST', 'switchover');
+      await call('POST', 'switchover?to=' + (standby === here ? 'this' : 'other'));
       toast(`Switched over: ${labelOf(standby)} is now active`);
     },
   });

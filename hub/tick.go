@@ -35,7 +35,7 @@ func (h *Hub) Tick(now bus.Time) {
 		h.settle()
 	}
 	for number, p := range h.ports.All() {
-		if h.ports.IsDue(now, number) {
+		if h.ports.Visit(now, number) {
 			h.tickPort(p)
 			h.settle()
 		}

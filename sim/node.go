@@ -130,9 +130,6 @@ func (n *Node) tick() {
 	if n.spins > maxSpins {
 		panic(fmt.Sprintf("sim: at %v, %s asks for a Tick that does not move its Deadline", now, n.address.Describe()))
 	}
-	if n.sleeping > 0 {
-		n.wakeDue()
-	}
 	n.machine.Tick(now)
 	n.reschedule()
 }

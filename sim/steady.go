@@ -18,8 +18,6 @@ type sleep struct {
 	port steady.Port
 	// retryAt is the earliest time to fall asleep.
 	retryAt bus.Time
-	// noPollBefore is a time before which no further poll begins.
-	noPollBefore bus.Time
 	// alarm wakes the cable when its port has other work.
 	alarm item
 }
@@ -65,26 +63,6 @@ func (n *Network) wake() {
 	}
 }
 
-// wakeDue wakes each cable on which a hub begins a poll at this very instant, before that hub's Tick. Only the hub knows
-// where such a poll comes among the rest of its work.
-func (n *Node) wakeDue() {
-	now := n.network.now
-	for i := range n.ports {
-		c := n.ports[i].cable
-		if c == nil || c.sleep.port == nil || now < c.sleep.noPollBefore {
-			continue
-		}
-		switch begins, ends := c.sleep.port.Skip(now); {
-		case begins == now:
-			c.wake()
-		case begins > now:
-			c.sleep.noPollBefore = begins
-		default:
-			c.sleep.noPollBefore = ends
-		}
-	}
-}
-
 // trySleep follows the delivery of bytes from a port. If they were a device's, the cable may now be between two polls.
 func (c *Cable) trySleep(from portID) {
 	n := c.network
@@ -101,7 +79,7 @@ func (c *Cable) trySleep(from portID) {
 	}
 	port, until := hub.node.steadyHub.Sleep(n.now, n.now+shortestSleep, hub.number, (*steadyCable)(c))
 	if port != nil {
-		c.sleep.port, c.sleep.noPollBefore = port, 0
+		c.sleep.port = port
 		c.countSleep(+1)
 		n.agenda.set(&c.sleep.alarm, until)
 		hub.node.reschedule()
@@ -148,8 +126,8 @@ func (c *Cable) wake() {
 	c.countSleep(-1)
 	n.agenda.set(&c.sleep.alarm, bus.Never)
 
-	begins, _ := port.Skip(n.nextChance(&c.item))
-	if begins < n.nextChance(&hub.item) {
+	begins := port.Skip(n.nextChance(&c.item))
+	if begins < n.nextChance(&hub.item) || port.HadTurn(begins) {
 		n.now = begins
 		port.Wake(true)
 		c.replay()

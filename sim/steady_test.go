@@ -263,7 +263,7 @@ func (t *trial) play() {
 // spentFields differ after skipping, and cannot matter: they are scratch space, the books of skipping itself, or times
 // that only matter until the next poll.
 var spentFields = []string{
-	"Port.stale", "Port.skippedFrames", "Group.stale", "Group.skippedTo", "parts.now", "transaction.timeout",
+	"Port.stale", "Port.skippedFrames", "Group.stale", "Group.skippedTo", "Group.visited", "Group.visitedAt", "parts.now", "transaction.timeout",
 	"Line.sentUntil", "Line.buffer", "Decoder.counters", "Decoder.body", "slavePort.line",
 }
 

@@ -88,16 +88,17 @@ func compare(b *testing.B, comparisons ...*comparison) {
 
 func BenchmarkAgainstRelease(b *testing.B) {
 	old, today := buildSimspeed(b)
-	quiet := func(name string) *comparison {
-		return newComparison(old, today, siteText(b, name), "-settle=15s", "-for=60s")
+	const platformSeconds, refinerySeconds = 300, 60
+	quiet := func(name string, seconds int) *comparison {
+		return newComparison(old, today, siteText(b, name), "-settle=15s", fmt.Sprintf("-for=%ds", seconds))
 	}
-	platform, refinery := quiet("platform"), quiet("refinery")
+	platform, refinery := quiet("platform", platformSeconds), quiet("refinery", refinerySeconds)
 	compare(b, platform, refinery)
 	row := func(measure string, target float64, onPlatform, onRefinery simRun) {
 		first, second := platform.old.Seconds/onPlatform.Seconds, refinery.old.Seconds/onRefinery.Seconds
 		report(simulatorRows, measure, fmt.Sprintf("%v times as fast as the released commit", target), min(first, second) >= target,
 			fmt.Sprintf("%.1f and %.1f times: %.0f and %.0f times real time, against %.0f and %.1f", first, second,
-				60/onPlatform.Seconds, 60/onRefinery.Seconds, 60/platform.old.Seconds, 60/refinery.old.Seconds))
+				platformSeconds/onPlatform.Seconds, refinerySeconds/onRefinery.Seconds, platformSeconds/platform.old.Seconds, refinerySeconds/refinery.old.Seconds))
 	}
 	row("Simulating `platform.toml` and `refinery.toml`, quiet", 10, platform.skipping, refinery.skipping)
 	row("The same without skipping", 1.4, platform.stepwise, refinery.stepwise)

@@ -28,8 +28,10 @@ type Hub interface {
 
 // Port is a sleeping port of a hub.
 type Port interface {
-	// Skip accounts for the polls whose replies end before a time. It returns when the next poll begins and ends.
-	Skip(before bus.Time) (begins, ends bus.Time)
+	// Skip accounts for the polls whose replies end before a time. It returns when the next poll begins.
+	Skip(before bus.Time) (begins bus.Time)
+	// HadTurn reports whether a Tick of the hub at this very time has come as far as the port.
+	HadTurn(at bus.Time) bool
 	// Wake ends the sleep. If that next poll has begun, Wake transmits its request.
 	Wake(begun bool)
 }

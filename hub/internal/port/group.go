@@ -28,6 +28,9 @@ type Group struct {
 	flags      frame.Flags
 	// skippedTo is when the latest skipped poll began or ended.
 	skippedTo bus.Time
+	// visited is how many ports the hub has visited at the time visitedAt. A port that wakes then must know whether it has polled.
+	visited   int
+	visitedAt bus.Time
 
 	// suspectScanAt is the earliest time for the next rescan of a port that may be part of a loop.
 	suspectScanAt bus.Time
@@ -83,10 +86,20 @@ func (g *Group) Refresh() {
 	}
 	for _, p := range g.stale {
 		p.stale = false
-		g.deadlines[p.number] = p.deadline()
+		g.keepDeadline(p, p.deadline())
 	}
 	g.stale = g.stale[:0]
-	g.earliest = slices.Min(g.deadlines)
+}
+
+// keepDeadline replaces one port's kept deadline.
+func (g *Group) keepDeadline(p *Port, at bus.Time) {
+	wasEarliest := g.deadlines[p.number] == g.earliest
+	g.deadlines[p.number] = at
+	if at <= g.earliest {
+		g.earliest = at
+	} else if wasEarliest {
+		g.earliest = slices.Min(g.deadlines)
+	}
 }
 
 // Deadline returns the earliest deadline of any port, as of the last Refresh.
@@ -94,6 +107,14 @@ func (g *Group) Deadline() bus.Time { return g.earliest }
 
 // IsDue reports whether a port's deadline, as of the last Refresh, has come.
 func (g *Group) IsDue(now bus.Time, number int) bool { return now >= g.deadlines[number] }
+
+// Visit is IsDue for the hub's Tick, which visits the ports in order.
+func (g *Group) Visit(now bus.Time, number int) (isDue bool) {
+	if now != g.visitedAt || number >= g.visited {
+		g.visitedAt, g.visited = now, number+1
+	}
+	return g.IsDue(now, number)
+}
 
 // CheckDeadlines works out every deadline afresh, and returns an error if a
 // kept one differs. Tests call it, since a stale deadline would stop a port's polling.

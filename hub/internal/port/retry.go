@@ -22,6 +22,7 @@ func (c *Child) planRetry(now, missedAt bus.Time) {
 func (c *Child) holdOtherPorts(now bus.Time) {
 	g := c.port.group
 	hold := max(c.roundTrip+bus.Turnaround, c.port.timing.Scale(shortestHold))
+	g.Wake()
 	for _, other := range g.ports {
 		if other != c.port && !g.IsDue(now, other.number) {
 			other.touch()

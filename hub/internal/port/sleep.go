@@ -106,13 +106,13 @@ func (s *sleep) reply(c *Child) messages.Packet {
 }
 
 // Skip implements [steady.Port].
-func (s *sleep) Skip(before bus.Time) (begins, ends bus.Time) {
+func (s *sleep) Skip(before bus.Time) (begins bus.Time) {
 	for {
 		c := &s.round[s.next]
 		begins = max(c.due, s.clearAt)
-		ends = begins + c.roundTrip
+		ends := begins + c.roundTrip
 		if ends >= before {
-			return begins, ends
+			return begins
 		}
 		if c.polls == 0 {
 			c.first = begins
@@ -125,6 +125,12 @@ func (s *sleep) Skip(before bus.Time) (begins, ends bus.Time) {
 			s.next = 0
 		}
 	}
+}
+
+// HadTurn implements [steady.Port].
+func (s *sleep) HadTurn(at bus.Time) bool {
+	g := s.port.group
+	return at == g.visitedAt && s.port.number < g.visited
 }
 
 // Wake implements [steady.Port].
@@ -194,10 +200,4 @@ func (g *Group) Wake() bus.Time {
 		p.wake()
 	}
 	return g.skippedTo
-}
-
-// keepDeadline replaces one port's kept deadline, between two calls of Refresh.
-func (g *Group) keepDeadline(p *Port, at bus.Time) {
-	g.deadlines[p.number] = at
-	g.earliest = slices.Min(g.deadlines)
 }

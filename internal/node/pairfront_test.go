@@ -68,8 +68,8 @@ type testMember struct {
 // testPair is two frontends on the ports of one hub, which stands in for a pair that carries all of its state over. Only
 // the frontend that is active has a station on its line. Camera $1201 is in alarm.
 type testPair struct {
-	a, b   testMember
-	link   *pipelink.End
+	a, b testMember
+	link *pipelink.End
 }
 
 // startTestPair starts a pair whose first member is active, after letting the test change that one's settings.

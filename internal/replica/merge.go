@@ -49,8 +49,7 @@ func (l *leader) merge() error {
 
 // mergeCopy also returns this member's tables as they were.
 func (s *Store) mergeCopy(ctx context.Context, theirs *standbyCopy) (v verdict, own [kindCount]*content, err error) {
-	last := s.Journal.Last()
-	yields := len(theirs.tail) > 0 && theirs.offer.Last > last && (theirs.common == 0 || theirs.offer.Last > last+yieldMargin)
+	yields := s.yieldsTo(theirs)
 	var outcome tableMerge
 	if yields || !s.mergeTables(theirs, false, &outcome) {
 		release, err := s.seize(ctx)
@@ -69,6 +68,22 @@ func (s *Store) mergeCopy(ctx context.Context, theirs *standbyCopy) (v verdict, 
 		v.Disputed = append(v.Disputed, kinds[kind].name)
 	}
 	return v, outcome.before, err
+}
+
+// yieldsTo reports whether the standby's entries are to keep their numbers. Of two journals that have nothing in common
+// and are about as long, the older does.
+func (s *Store) yieldsTo(theirs *standbyCopy) bool {
+	last := s.Journal.Last()
+	switch {
+	case len(theirs.tail) == 0 || last > theirs.offer.Last+yieldMargin:
+		return false
+	case theirs.offer.Last > last+yieldMargin:
+		return true
+	case theirs.common > 0:
+		return false
+	}
+	first := s.Journal.Following(0, 1)
+	return len(first) == 0 || theirs.tail[0].Time.Before(first[0].Time)
 }
 
 // Note adds an entry about the pair to the journal. Call it only on the active member.

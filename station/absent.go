@@ -41,6 +41,7 @@ func (s *Station) Resume(device messages.Address, status messages.Status, since 
 func (m *mirror) resume(r *record) {
 	if earlier, exists := m.resumed[r.Address]; exists && !r.seen {
 		r.last, r.Since, r.seen = earlier.Status, earlier.Since, true
+		r.isOldWarning = earlier.Status.Has(messages.WarningAck)
 	}
 	delete(m.resumed, r.Address)
 }

@@ -46,6 +46,8 @@ type record struct {
 	seen bool
 	// troubled marks a recalled device whose status was not NORMAL before the station started.
 	troubled bool
+	// isOldWarning marks a resumed device whose warning had been acknowledged, until its code is read or its status changes.
+	isOldWarning bool
 	// probe is set while the device is to be asked for its own flags.
 	probe bool
 	// listedInStatus is set once a reading of HUB_DEVLIST has ended since the device got its present status.
@@ -120,7 +122,7 @@ func (m *mirror) applyStatus(r *record, status messages.Status) {
 	if r.seen || m.online || status != messages.Normal {
 		m.events.add(statusEvent(r.Device, r.last, r.seen))
 	}
-	r.last, r.seen = status, true
+	r.last, r.seen, r.isOldWarning = status, true, false
 }
 
 // applyHubList copies what the display has read from HUB_DEVLIST. settled is true once the hub has had time to send its
@@ -241,9 +243,10 @@ func (m *mirror) setWarning(address messages.Address, code messages.Warning) {
 	m.update(func() {
 		if r := m.devices[address]; r != nil && code != r.Warning && r.HasWarning() {
 			set(m, r, &r.Warning, code)
-			if code != 0 {
+			if code != 0 && !r.isOldWarning {
 				m.events.add(eventOf(r.Device, Warning, "warns: "+code.String()))
 			}
+			r.isOldWarning = false
 		}
 	})
 }

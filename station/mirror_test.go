@@ -127,13 +127,18 @@ func TestSlowSubscriberIsToldWhatItMissed(t *testing.T) {
 func TestAResumedStationPublishesOnlyWhatHasChanged(t *testing.T) {
 	onSite(t, func(t *testing.T, s *livesite.Site) {
 		s.Fire(0x1201)
+		s.Do(sim.Warn, 0x1203)
+		s.Shows(0x1203, station.StateWarning)
+		_, err := s.Alarms.Acknowledge(t.Context(), "", 0x1203)
+		require.NoError(t, err)
 		s.Stop()
 		s.Restart(false)
 		events, since := s.Subscribe(), time.Now().Add(-time.Hour)
 		s.Resume(0x1201, messages.AlarmNotAck, since)
 		s.Resume(0x1202, messages.AlarmAck, since)
+		s.Resume(0x1203, messages.Normal|messages.WarningAck, since)
 		s.Resume(0x1777, messages.Failure, since)
-		s.Await("the station to be ready", s.Ready)
+		s.Await("the warning's code", func() bool { d, _ := s.Device(0x1203); return s.Ready() && d.Warning != 0 })
 		var told []string
 		for _, event := range waiting(events) {
 			if event.Device.Address.Class() == messages.ClassCamera && event.Origin == "hub" {

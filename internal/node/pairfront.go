@@ -21,6 +21,8 @@ const (
 	// loneDelay is how long a standby that has lost the active member keeps new clients waiting, before it serves them
 	// its own copy. A takeover comes sooner, and they then never see the hub as lost.
 	loneDelay = 1500 * time.Millisecond
+	// firstLoneDelay is the same at the start, when a member listens for up to 2 s before it becomes active.
+	firstLoneDelay = 2500 * time.Millisecond
 	// flushTimeout is how long a member that has handed over tries to send its last changes, and lastChangesTimeout how
 	// long the new active one waits for them. What comes too late is merged afterwards.
 	flushTimeout, lastChangesTimeout = 500 * time.Millisecond, 2 * time.Second
@@ -127,13 +129,13 @@ func (m *memberFront) outages() string {
 func (m *memberFront) run(ctx context.Context) {
 	defer beside(ctx, m.files.Run)()
 	supervise.Loop(ctx, func(ctx context.Context) {
-		for ctx.Err() == nil {
+		for delay := firstLoneDelay; ctx.Err() == nil; delay = loneDelay {
 			active, changed := m.pair.role()
 			inRole, cancel := until(ctx, changed)
 			if active {
 				m.lead(inRole)
 			} else {
-				m.standBy(ctx, inRole)
+				m.standBy(ctx, inRole, delay)
 			}
 			cancel()
 		}
@@ -173,12 +175,12 @@ func (m *memberFront) lead(ctx context.Context) {
 	m.files.Flush(flushing)
 }
 
-// standBy follows the active member while inRole lasts. With none to follow, it serves its own copy.
-func (m *memberFront) standBy(running, inRole context.Context) {
+// standBy follows the active member while inRole lasts. With none to follow after a delay, it serves its own copy.
+func (m *memberFront) standBy(running, inRole context.Context, delay time.Duration) {
 	defer beside(running, func(ctx context.Context) {
 		supervise.Loop(ctx, func(ctx context.Context) { m.files.Follow(ctx, m.link) })
 	})()
-	for m.awaitAlone(inRole) {
+	for ; m.awaitAlone(inRole, delay); delay = loneDelay {
 		m.runTerm(inRole, termOptions{})
 	}
 	waiting, cancel := context.WithTimeout(running, lastChangesTimeout)
@@ -186,9 +188,10 @@ func (m *memberFront) standBy(running, inRole context.Context) {
 	m.files.AwaitLastChanges(waiting)
 }
 
-// awaitAlone returns true once the member has followed nobody for loneDelay, or false once ctx is done.
-func (m *memberFront) awaitAlone(ctx context.Context) bool {
-	timer := time.NewTimer(loneDelay)
+// awaitAlone returns true once the member has followed nobody for a delay, which is loneDelay after a session. It
+// returns false once ctx is done.
+func (m *memberFront) awaitAlone(ctx context.Context, delay time.Duration) bool {
+	timer := time.NewTimer(delay)
 	defer timer.Stop()
 	for {
 		session, changed := m.files.Following()

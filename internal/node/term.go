@@ -97,6 +97,9 @@ func (m *memberFront) openTerm(ctx context.Context, lease *replica.Lease, option
 		f.alarms.StartsWithMaster()
 	}
 	if options.isActive {
+		if outages := m.outages(); outages != "" { // They may have begun while there was no station to tell.
+			st.Note(station.WithOrigin(ctx, reportOrigin), st.Address(), outages)
+		}
 		f.keepWorker("the journal", t.takeNotes)
 		f.keep(supervise.Part{Name: "a part of the standby", Warning: messages.WarnInternal, Run: t.watchStandby})
 		t.addMQTT(lease)

@@ -61,7 +61,7 @@ var plantedBugs = []plantedBug{
 	{"an alarm that ends unseen is closed", "register", "internal/alarm/register.go", "closed := e.Acknowledged() &&", "closed := (e.Acknowledged() || BUG) &&"},
 	{"an acknowledgement changes the time of an alarm", "register", "internal/alarm/register.go", "e.Ack = ack", "RIGHT; if BUG { e.Raised = ack.At }"},
 	{"a restart empties the register", "register", "internal/alarm/register.go", "e := &entry{Record: record, unseen: true}", "if BUG { continue }; RIGHT"},
-	{"an alarm is not journalled", "journal", "internal/journal/journal.go", "\tj.last++", "if BUG && e.Kind == station.Alarm { return };RIGHT"},
+	{"an alarm is not journalled", "journal", "internal/journal/journal.go", "\tentry.Seq = j.last + 1", "if BUG && e.Kind == station.Alarm { return };RIGHT"},
 
 	// Among strict devices.
 	{"another maker's list is believed", "status", "hub/internal/cascade/verify.go", "if h.IsOwn() || !entry.Device.IsDevice() {", "if BUG || h.IsOwn() || !entry.Device.IsDevice() {"},

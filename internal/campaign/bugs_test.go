@@ -48,7 +48,7 @@ var plantedBugs = []plantedBug{
 	{"votes from before a restart are never withdrawn", "relay", votesFile, "case !on && wasStanding:", "case !on && wasStanding && BUG && !wasKnown: b.standing, b.ons = false, 0; RIGHT"},
 	{"a restart forgets standing votes", "relay", "hub/internal/relay/stored.go", "case vote.Standing:", "case vote.Standing && !BUG:"},
 	{"a new vote goes before a withdrawal", "relay", relayFile, "case r.met:", "case r.met || BUG && vote.urgency != idle:"},
-	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds, b.cast = 0, false; RIGHT"},
+	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds, b.cast, b.inRound = 0, false, false; RIGHT"},
 	{"a moved route leaves its vote behind", "relay", "hub/internal/relay/ballot.go", "b.unroutedAt = now", "RIGHT; if BUG { return }"},
 	{"an import lifts an inhibit before it moves the route", "relay", "hub/devices.go", "\th.votes.Route(",
 		"if BUG { for _, d := range list.Devices { if !d.Inhibited && h.statuses.Inhibited(d.Address) { h.inhibit(d.Address, false); h.votes.SendNext(h.now, list.Devices[0].Relay.Card) } } };RIGHT"},

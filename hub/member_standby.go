@@ -117,13 +117,16 @@ func (m *Member) listen(number int, data []byte) {
 
 func (m *Member) hear(number int, packet messages.Packet) {
 	s, l := m.standby, &m.standby.lines[number]
-	if packet.From == m.hub.Address() {
+	switch request := m.needsAnswer(packet); {
+	case packet.From == m.hub.Address():
 		identity, _ := extension.ParsePresence(packet.Message)
 		m.arbiter.HearHub(m.now, number, dual.Identity(identity))
 		// A broken frame that no other follows is only the active member's last.
 		s.hubAt, l.hubAt, s.gapAt = m.now, m.now, max(s.gapAt, l.garbledAt)
-	} else {
-		m.arbiter.HearDevice(m.now, number, m.needsAnswer(packet))
+	case request || packet.To == m.hub.Address():
+		m.arbiter.HearDevice(m.now, number, request)
+	default:
+		m.arbiter.HearPassing(number)
 	}
 	switch heard := (overheard{m.now, number, packet}); {
 	case s.following:
@@ -144,7 +147,7 @@ func (m *Member) needsAnswer(packet messages.Packet) bool {
 	if packet.Message == messages.RUThere {
 		return m.standby.state.Self.Phase == self.Dormant
 	}
-	return packet.To == m.hub.Address() && packet.Message.Type().Role() == messages.Request
+	return (packet.To == m.hub.Address() || packet.To == messages.DisplayServer) && packet.Message.Type().Role() == messages.Request
 }
 
 func (m *Member) startFollowing() {

@@ -28,7 +28,9 @@ type disk struct {
 func (d *disk) Load() (bus.Records, error) { return d.records.Load() }
 
 func (d *disk) Store(records bus.Records) error {
-	d.owner.truth.Disk.Written()
+	if d.owner == d.owner.allMachines()[0] { // The model knows of one disk for each hub.
+		d.owner.truth.Disk.Written()
+	}
 	if d.full {
 		return errDiskFull
 	}

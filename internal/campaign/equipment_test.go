@@ -33,6 +33,9 @@ func (r *run) addHub(address messages.Address, ports int, parent *member, plan s
 	if parent == nil && r.isStrict(5) || parent != nil && !parent.takesRefusals() && r.isStrict(2) {
 		return r.addStrictHub(address, ports, r.drawHubReading(parent, len(plan.slaves) > 0))
 	}
+	if r.pairing != nil && (parent == nil && r.pairing.IntN(6) > 0 || parent != nil && r.pairing.IntN(3) == 0) {
+		return r.addPair(address, ports)
+	}
 	m := r.newMember(address)
 	r.hubs = append(r.hubs, m)
 	return r.add(m, address, ports, func() bus.Node {

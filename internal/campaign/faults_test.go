@@ -68,7 +68,7 @@ func (r *run) injectOnLine(l *line, length time.Duration, what string, tellModel
 	r.inject(length, fmt.Sprintf("cable %v is %s", l, what), func() {
 		tellModel()
 		l.Mend()
-		l.faulty = false
+		l.faulty, l.mendedAt = false, r.Now()
 	})
 }
 
@@ -83,7 +83,11 @@ func (r *run) powerCut(left time.Duration) {
 }
 
 func (r *run) cutPower(m *member, length time.Duration) {
-	if m.Powered() {
+	switch {
+	case !m.Powered():
+	case m.machine != nil:
+		m.pair.cutPower(length)
+	default:
 		r.powerOff(m)
 		r.hold(length, func() { r.powerOn(m) })
 	}
@@ -119,19 +123,26 @@ func (r *run) lateReplies(left time.Duration) {
 	}
 	late, mend := r.between(20*time.Millisecond, 300*time.Millisecond), m.truth.Lag()
 	length := r.lasting(left)
-	m.adapter.Late = late
+	setLate := func(late time.Duration) {
+		for _, one := range m.allMachines() {
+			one.adapter.Late = late
+		}
+	}
+	setLate(late)
 	for _, l := range m.ports {
 		l.laggedUntil = max(l.laggedUntil, r.Now()+length)
 	}
 	r.inject(length, fmt.Sprint(m.Name(), " is late by ", late), func() {
-		m.adapter.Late = 0
+		setLate(0)
 		r.hold(late, mend)
 	})
 }
 
 func (r *run) stall(left time.Duration) {
 	m, length := pick(r.random, pick(r.random, [][]*member{r.members, r.hubs})), r.lasting(min(left, longestStall))
-	if r.Now() > m.adapter.StalledUntil {
+	if m.machine != nil {
+		m.pair.stall(pick(r.pairing, m.allMachines()), length)
+	} else if r.Now() > m.adapter.StalledUntil {
 		m.adapter.StalledUntil = r.Now() + length
 		r.inject(length, fmt.Sprint(m.Name(), " is stalled"), m.truth.Stall())
 	}

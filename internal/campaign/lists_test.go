@@ -46,6 +46,11 @@ func (r *run) installList() {
 	}
 	confirmed := r.model.Import(r.lists.latest)
 	master, _ := r.master.tap.machine.(interface{ SetDeviceList(*devlist.List) error })
+	if r.master.machine != nil {
+		first := r.master.asMember()
+		r.RunUntil(time.Minute, func() bool { return r.master.pair.endExposure == nil })
+		master = first.Hub()
+	}
 	check(master.SetDeviceList(r.encodeList()))
 	r.Run(time.Millisecond) // for the master and the devices to store what they were given
 	confirmed()

@@ -9,10 +9,14 @@ import (
 
 // A plot is a sequence that chance alone would seldom bring about. It runs among whatever else the storm has.
 func (r *run) plots() []func() {
-	return []func(){
+	plots := []func(){
 		r.plotBurntCamera, r.plotBurntCamera, r.plotAcknowledgedAlarm, r.plotFailure, r.plotChangeover, r.plotChangeover, r.plotBriefFires,
 		r.plotMovedRoute, r.plotLiftedInhibit, r.plotManyFires, r.plotChatter, r.plotLongOutage,
 	}
+	if len(r.pairs) > 0 {
+		plots = append(plots, r.plotStaleStandby, r.plotStaleStandby, r.plotBothActive, r.plotBriefFireAtTakeover, r.plotBriefFireAtTakeover)
+	}
+	return plots
 }
 
 // step does something, and returns how long to wait before the next.
@@ -46,8 +50,12 @@ func (r *run) aWhile() time.Duration {
 	return r.bounds.News + r.between(6*time.Second, 9*time.Second)
 }
 
-// restart cuts the master's power, and sometimes that of the relay cards and the displays with it.
+// restart cuts the master's power, and sometimes that of the relay cards and the displays with it. A pair may
+// instead lose its active machine.
 func (r *run) restart() time.Duration {
+	if len(r.pairs) > 0 && r.pairing.IntN(3) > 0 {
+		return pick(r.pairing, r.pairs).takeOver()
+	}
 	length, cards, displays := r.lasting(20*time.Second), !r.oneIn(3), r.oneIn(2)
 	for _, m := range r.members {
 		if m == r.master || m.card != nil && cards || m.screen != nil && displays {

@@ -15,6 +15,7 @@ import (
 var bounds = map[string]int{
 	"queue.waiting": 64, "history.untold": 8, "port.requests": 256, "caller.queue": 1024, "outbox.entries": 4096 + 4*otherBound,
 	"warnings.queue": 32, "cache.sessions": 4, "feed.readers": 32, "keeper.waiting": 256, "eventlog.ring": 1 << 16,
+	"standby.backlog": 16384, "run.inbox": 64, "state.alerts": 4 * (4096 + 4*otherBound),
 }
 
 const otherBound = 256
@@ -26,7 +27,9 @@ func (r *run) checkQueues() {
 			continue
 		}
 		w := walker{run: r, member: m, seen: map[visit]bool{}}
-		w.walk("", reflect.ValueOf(m.tap.machine))
+		for _, one := range m.allMachines() {
+			w.walk("", reflect.ValueOf(one.tap.machine))
+		}
 		if s, ok := m.screen.(*stationScreen); ok {
 			w.walk("", reflect.ValueOf(s.Node))
 		}

@@ -24,8 +24,10 @@ type run struct {
 	bounds model.Bounds
 	random *rand.Rand
 	// mix is nil unless the site has strict devices.
-	mix   *mix
-	tally tally
+	mix *mix
+	// pairing is nil unless the site may have dual hubs. It is a stream of its own, so that other seeds do not depend on those.
+	pairing *rand.Rand
+	tally   tally
 	// digest sums up the time and length of every transmission, to show that a seed replays.
 	digest uint64
 
@@ -57,6 +59,9 @@ func newRun(seed uint64) *run {
 	r := &run{Network: sim.New(seed), random: rand.New(rand.NewPCG(seed, 7))}
 	if isMixed(seed) {
 		r.mix = &mix{random: rand.New(rand.NewPCG(seed, 14))}
+	}
+	if isPaired(seed) {
+		r.pairing = rand.New(rand.NewPCG(seed, 17))
 	}
 	r.pollInterval = time.Millisecond * pick(r.random, []time.Duration{100, 100, 250, 250, 500, 500, 500, 500, 1000, 1000})
 	r.bounds = model.BoundsFor(r.pollInterval)

@@ -21,6 +21,7 @@ type site struct {
 	members, hubs, displays, cameras, cards []*member
 	lines, deviceLines                      []*line
 	relays                                  []*model.Relay
+	pairs                                   []*pair
 }
 
 // member is one piece of equipment. From the line inwards it has an adapter, a tap, and the state machine under test.
@@ -37,6 +38,7 @@ type member struct {
 	reading *strict.Options
 
 	// A member has at most one of these.
+	*machine
 	camera camera
 	card   card
 	screen screen
@@ -53,8 +55,9 @@ type line struct {
 	truth *model.Line
 	owner *member
 	// ends are the taps' ports on it.
-	ends   []*tapPort
-	faulty bool
+	ends     []*tapPort
+	faulty   bool
+	mendedAt time.Duration
 	// garbledUntil is how long frames that are read from it may differ from those that were sent.
 	garbledUntil time.Duration
 	// laggedUntil is how long a member on it sends late.
@@ -63,6 +66,9 @@ type line struct {
 
 func (r *run) build() {
 	r.buildSite()
+	for _, p := range r.pairs {
+		p.expose()() // while it starts
+	}
 	if !r.oneIn(5) {
 		r.installList()
 	}
@@ -155,11 +161,23 @@ func (r *run) newMember(address messages.Address) *member {
 
 // add puts a member in the network. boot makes its state machine, each time that it gets power.
 func (r *run) add(m *member, address messages.Address, ports int, boot func() bus.Node) *member {
+	r.wire(m, address, ports, boot)
+	r.members = append(r.members, m)
+	return m
+}
+
+func (r *run) wire(m *member, address messages.Address, ports int, boot func() bus.Node) {
 	m.tap = &tap{run: r, member: m, address: address, boot: boot, machine: boot(), ports: make([]tapPort, ports)}
 	m.adapter = &testkit.Adapter{Node: m.tap.asNode()}
 	m.Node = r.Add(address, m.adapter.AsNode(), make([]bus.Timing, ports)...)
-	r.members = append(r.members, m)
-	return m
+}
+
+// Powered is true of a pair while either machine has power.
+func (m *member) Powered() bool {
+	if m.machine != nil {
+		return m.pair.hasPower()
+	}
+	return m.Node.Powered()
 }
 
 func (r *run) addLine(owner *member) *line {
@@ -177,9 +195,14 @@ func (m *member) plug(l *line) {
 }
 
 func (m *member) attach(l *line) {
-	end := &m.tap.ports[len(m.ports)]
-	end.line = l
-	m.ports, l.ends = append(m.ports, l), append(l.ends, end)
+	for _, one := range m.allMachines() {
+		if one != m {
+			l.Plug(one.Port(len(m.ports)))
+		}
+		end := &one.tap.ports[len(m.ports)]
+		end.line, l.ends = l, append(l.ends, end)
+	}
+	m.ports = append(m.ports, l)
 }
 
 // isBelow reports whether a hub is the member, or is on one of its paths.

@@ -27,6 +27,9 @@ func (r *run) drawActions() []action {
 			actions = append(actions, fault)
 		}
 	}
+	if len(r.pairs) > 0 {
+		actions = append(actions, r.pairFault)
+	}
 	for _, doing := range doings {
 		if !r.oneIn(3) {
 			actions = append(actions, doing)

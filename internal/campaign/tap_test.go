@@ -58,6 +58,9 @@ func (t *tap) Start(now bus.Time, out bus.Output) {
 }
 
 func (t *tap) Receive(now bus.Time, port int, data []byte) {
+	if t.member.machine != nil && t.member.deaf[port] {
+		return
+	}
 	p := &t.ports[port]
 	for rest := data; len(rest) > 0; {
 		n, event := p.decoder.Feed(now, rest)
@@ -79,9 +82,10 @@ func (t *tap) observe(p *tapPort, f frame.Frame) {
 		t.checkForgery(p.line, f)
 	}
 	switch {
+	case !t.member.speaksForHub():
 	case header == messages.Header{To: t.address, From: p.line.owner.tap.address, Type: messages.TypeStatusRequest}:
 		t.member.truth.Polled(p.line.truth)
-	case p.line.owner == t.member || header.To.Reaches(t.address):
+	case p.line.owner.truth == t.member.truth || header.To.Reaches(t.address):
 		packet, _ := messages.Parse(f)
 		t.member.truth.Received(p.line.truth, packet)
 	}
@@ -91,14 +95,21 @@ func (t *tap) Tick(now bus.Time) {
 	for i := range t.ports {
 		t.ports[i].decoder.Expire(now)
 	}
+	t.member.deliverLetters(now)
 	t.machine.Tick(now)
 }
 
-func (t *tap) Deadline() bus.Time { return t.machine.Deadline() }
+func (t *tap) Deadline() bus.Time { return min(t.machine.Deadline(), t.member.letterDue()) }
 
 func (t *tap) Transmit(port int, data []byte) {
 	r, p := t.run, &t.ports[port]
 	r.digest = r.digest*31 + uint64(r.Now()) + uint64(len(data))
+	if t.member.machine != nil {
+		t.member.noteSending(port)
+		if t.member.mute[port] {
+			return
+		}
+	}
 	p.sent.add(r.Now(), data)
 	if t.address == messages.MasterHub {
 		t.observeMaster(data)
@@ -128,7 +139,7 @@ func (t *tap) print(p *tapPort, data []byte) {
 		data = data[n:]
 		if event == frame.Complete {
 			packet, _ := messages.Parse(p.printer.Frame())
-			fmt.Printf("%8.3f  %-8v  %v\n", t.run.Now().Seconds(), p.line, packet)
+			fmt.Printf("%8.3f  %-8v  %v%s\n", t.run.Now().Seconds(), p.line, packet, t.member.machineName())
 		}
 	}
 }
@@ -144,6 +155,9 @@ func (t *tap) tamperWith(port int, data []byte) []byte {
 }
 
 func (t *tap) Report(event bus.Event) {
+	if t.member.machine != nil && (*story || *frames) {
+		event = namedEvent{event, t.member.machineName()}
+	}
 	t.out.Report(event)
 	if t.member.screen != nil {
 		t.member.screen.event(event)

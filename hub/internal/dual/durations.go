@@ -46,6 +46,8 @@ const (
 	rivalWindow = 1500 * time.Millisecond
 	// rivalGone is how long after the other member's last frame the one that is left puts right what both have done.
 	rivalGone = 300 * time.Millisecond
+	// outlastedAfter is how long the default active waits for the other to yield.
+	outlastedAfter = time.Second
 	// strangerAfter is how long a hub with this address may go on polling before it is taken for a third, which will never yield.
 	strangerAfter = 3 * time.Second
 

@@ -44,8 +44,8 @@ type line struct {
 	// extra counts the devices' frames that the active has missed in a row, and extraAt is when those were enough.
 	extra   int
 	extraAt bus.Time
-	// prompted is set if the last frame was the parent's, and asked the hub for an answer.
-	prompted bool
+	// prompted is set if the frame at deviceAt was the parent's request, and awaited until any other frame follows that.
+	prompted, awaited bool
 	// returned is set if the standby's adapter has come back since it last heard the hub.
 	returned bool
 }
@@ -147,7 +147,11 @@ func (a *Arbiter) SetLineUp(port int, up bool) {
 	l.down = !up
 }
 
-// HearDevice takes a frame with any address but the hub's. request is set if the active member must answer it. In a slave
+// HearPassing takes a frame that the standby hears, and that is neither from the hub nor for it. The active member may have routed it
+// onto the line, so it says nothing of what that member hears.
+func (a *Arbiter) HearPassing(port int) { a.lines[port].awaited, a.claimAt = false, never }
+
+// HearDevice takes any other frame that is not from the hub. request is set if the active member must answer it. In a slave
 // hub, such a frame is the parent's prompt.
 func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 	l := &a.lines[port]
@@ -158,7 +162,7 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 	if request {
 		l.requests++
 	}
-	a.proven, a.claimAt, l.prompted = true, never, request && a.slave
+	a.proven, a.claimAt, l.prompted, l.awaited = true, never, request && a.slave, request && a.slave
 	switch {
 	case a.role == Claiming:
 		a.decideBy(now)
@@ -174,7 +178,7 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 
 // HearBytes takes the start of a frame. After a prompt it may be a long answer.
 func (a *Arbiter) HearBytes(now bus.Time, port int) {
-	if l := &a.lines[port]; l.prompted {
+	if l := &a.lines[port]; l.awaited {
 		a.promptDue = max(a.promptDue, now+l.Timing.Scale(promptWait)+l.Timing.Latency)
 	}
 }

@@ -158,8 +158,8 @@ func (a *Arbiter) mustYield(now bus.Time) bool {
 	case a.role == Paused:
 		return onLink || a.hubAt >= a.since
 	case onLines:
-		// A member that no device has answered has nothing to keep.
-		return !a.identity.IsDefaultActive() || !a.proven || a.rival > a.identity
+		// A member that no device has answered has nothing to keep. And if the other goes on, it cannot hear this one.
+		return !a.identity.IsDefaultActive() || !a.proven || a.rival > a.identity || a.rival != 0 && a.hubAt > a.rivalSince+outlastedAfter
 	case onLink:
 		// The two share no line that works, so the one that reaches more is worth more.
 		mine, theirs := a.linesHeld(), a.peer.linesHeld()

@@ -35,6 +35,7 @@ const (
 	JournalCheck  Check = "journal"
 	WearCheck     Check = "wear"
 	TransferCheck Check = "transfer"
+	PairCheck     Check = "pair"
 	QueueCheck    Check = "queue"
 )
 
@@ -80,6 +81,10 @@ type Tally struct {
 	WorstDead time.Duration
 	// WorstContact is the longest from the end of a node's faults until it was polled again.
 	WorstContact time.Duration
+	// Exposures counts the times that a pair had a fault, and Splits those of them in which it had several at once.
+	Exposures, Splits int
+	// WorstBoth is the longest that both machines of a pair drove one line.
+	WorstBoth time.Duration
 }
 
 // Add takes in the tally of another run.
@@ -90,6 +95,9 @@ func (t *Tally) Add(other Tally) {
 	t.Records += other.Records
 	t.Forged += other.Forged
 	t.ExcusedTrips += other.ExcusedTrips
+	t.Exposures += other.Exposures
+	t.Splits += other.Splits
+	t.WorstBoth = max(t.WorstBoth, other.WorstBoth)
 	t.WorstDead = max(t.WorstDead, other.WorstDead)
 	t.WorstContact = max(t.WorstContact, other.WorstContact)
 }

@@ -19,6 +19,7 @@ type Node struct {
 	detector detector
 	display  *Display
 	relays   []*Relay
+	pair     *Pair
 
 	off          bool
 	stalls, lags int

@@ -79,6 +79,9 @@ func (m *Model) Import(list []Listing) (confirmed func()) {
 		m.allowPulses()
 	})
 	return func() {
+		if m.master.pair.isExposed() { // The other machine may yet take over with the old list.
+			return
+		}
 		m.change(func() {
 			p.pending, m.plans = false, []*plan{p}
 			m.allowPulses()

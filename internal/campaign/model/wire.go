@@ -158,7 +158,7 @@ func (m *Model) handleCommand(display *Node, p messages.Packet) {
 		return
 	}
 	// A master may refuse a display that it has not met, and a device that it has not found yet.
-	surelyObeyed := display.polled && display.uplinks[0].heard > metAfter && m.clock() > m.master.startedAt+startBound
+	surelyObeyed := display.polled && display.uplinks[0].heard > metAfter && m.clock() > m.master.startedAt+startBound && !m.master.pair.mayMissCommands()
 	forDevice := func(address messages.Address, handle func(*device)) {
 		if d := m.byAddress[address]; d != nil {
 			m.change(func() {

@@ -1,0 +1,124 @@
+package model
+
+import "time"
+
+const (
+	// bothBound is the longest that both machines of a pair may drive one line.
+	bothBound = 2 * time.Second
+	// inTurn is the longest between a frame of one machine and a frame of the other, for both to count as driving the line.
+	inTurn = 500 * time.Millisecond
+	// takeoverBound is how long after a pair is disturbed a command may reach neither machine.
+	takeoverBound = 7 * time.Second
+)
+
+// Pair is a hub that is two machines. To the rest of the model it is one node, and one fault of a machine is no fault of the hub.
+type Pair struct {
+	node        *Node
+	lines       map[int]*sharedLine
+	disturbedAt time.Duration
+	exposed     bool
+	split       bool
+}
+
+// sharedLine is who has driven one of a pair's lines.
+type sharedLine struct {
+	byFirst  bool
+	drivenAt time.Duration
+	// since is when the two began to take turns, and turnAt is the last time that one followed the other.
+	since, turnAt time.Duration
+}
+
+// MakePair makes a hub a pair.
+func (n *Node) MakePair() *Pair {
+	n.pair = &Pair{node: n, lines: map[int]*sharedLine{}}
+	return n.pair
+}
+
+// Drives judges a machine that sends on one of the pair's ports. cannotPart is set while neither could hear the other there.
+func (p *Pair) Drives(port int, byFirst, cannotPart bool) {
+	m, l := p.node.model, p.lines[port]
+	if l == nil {
+		l = &sharedLine{drivenAt: never, turnAt: never}
+		p.lines[port] = l
+	}
+	now := m.clock()
+	if byFirst != l.byFirst && now < l.drivenAt+inTurn {
+		if now > l.turnAt+2*inTurn || cannotPart || p.disturbedAt > l.since {
+			l.since = now
+		}
+		l.turnAt = now
+		m.Tally.WorstBoth = max(m.Tally.WorstBoth, now-l.since)
+		if now > l.since+bothBound {
+			m.Fail(PairCheck, "both machines of %v have driven port %d since %v", p.node.address, port, l.since)
+		}
+	}
+	l.byFirst, l.drivenAt = byFirst, now
+}
+
+// Expose says that the pair has one fault, until end is called. The other machine may then lack any change, which matters
+// only if a second fault follows.
+func (p *Pair) Expose() (end func()) {
+	p.exposed = true
+	p.node.model.Tally.Exposures++
+	mend := p.node.Disk.Spoil()
+	return func() {
+		p.exposed = false
+		mend()
+	}
+}
+
+// Disturb says that a fault of the pair has begun or ended.
+func (p *Pair) Disturb() {
+	p.disturbedAt = p.node.model.clock()
+	if p.split {
+		p.diverge()
+	}
+}
+
+// Split says that the pair has several faults at once, until end is called. Either machine may then be active, or both, or
+// neither, each with the state that it had at the first fault. So the hub counts as stalled, and as restarting from an old disk.
+// But it must still show every alarm that a living machine has heard, and must take no new alarm for acknowledged.
+func (p *Pair) Split() (end func()) {
+	p.split = true
+	p.node.model.Tally.Splits++
+	resume := p.node.Stall()
+	p.diverge()
+	return func() {
+		p.split = false
+		p.diverge()
+		resume()
+	}
+}
+
+func (p *Pair) diverge() {
+	n, m := p.node, p.node.model
+	if n.off {
+		return
+	}
+	m.change(func() {
+		acknowledged := map[*device]chance{}
+		for _, d := range m.devices {
+			acknowledged[d] = d.mayBeAcknowledged
+		}
+		n.stop()
+		n.start()
+		for _, d := range m.devices {
+			d.mayBeAcknowledged = acknowledged[d]
+		}
+	})
+}
+
+// LoseMachine says that one machine of a split pair has lost its power, and with it the alarms that it had yet to pass on.
+func (p *Pair) LoseMachine() {
+	for _, d := range p.node.model.displays {
+		d.excuseAlarmsHeldBy(p.node)
+	}
+}
+
+// mayMissCommands reports a time in which a display's command may reach no active machine. A nil Pair is a single hub.
+func (p *Pair) mayMissCommands() bool {
+	return p != nil && (p.split || p.node.model.clock() < p.disturbedAt+takeoverBound)
+}
+
+// isExposed reports whether a change may reach only one machine. A nil Pair is a single hub.
+func (p *Pair) isExposed() bool { return p != nil && p.exposed }

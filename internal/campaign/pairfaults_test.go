@@ -1,0 +1,282 @@
+package campaign
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/comm485/comm485/internal/campaign/model"
+)
+
+const (
+	// A pair is whole again wholeAfter its last fault, or mergedAfter it if there were several at once.
+	wholeAfter  = 3 * time.Second
+	mergedAfter = 15 * time.Second
+	// causeLasts is how long after its cause a takeover may come. A lost line to a display shows only at that display's polls.
+	causeLasts = 6 * time.Second
+)
+
+// exposure is how a pair stands. Its first fault is kept from the model, which so requires that nothing at all comes of it.
+// A second fault before the pair is whole again splits it: see [model.Pair.Split].
+type exposure struct {
+	// faults counts those in force, and changes counts each beginning and end.
+	faults, changes int
+	// endExposure and endSplit are nil unless the pair is in that state.
+	endExposure, endSplit func()
+	// causes counts the faults in force that are a reason to take over, and causeUntil is how long those that have ended are.
+	causes     int
+	causeUntil time.Duration
+}
+
+func (p *pair) isSplit() bool { return p.endSplit != nil }
+
+func (p *pair) split() {
+	if !p.isSplit() {
+		p.run.note("the pair %v is split", p.machines[0].Name())
+		p.endSplit = p.truth.Split()
+	}
+}
+
+// expose follows the beginning of a fault, and returns what must follow its end.
+func (p *pair) expose() (end func()) {
+	if p.endExposure == nil {
+		p.endExposure = p.truth.Expose()
+	} else {
+		p.split()
+	}
+	p.faults++
+	p.changes++
+	p.truth.Disturb()
+	return func() {
+		p.faults--
+		p.changes++
+		p.truth.Disturb()
+		p.awaitWhole(p.changes, wholeAfter)
+	}
+}
+
+func (p *pair) awaitWhole(changes int, wait time.Duration) {
+	p.run.hold(wait, func() {
+		switch {
+		case p.changes != changes || p.faults > 0:
+		case p.isSplit() && wait == wholeAfter:
+			p.awaitWhole(changes, mergedAfter-wholeAfter)
+		default:
+			p.run.note("the pair %v is whole", p.machines[0].Name())
+			if p.isSplit() {
+				p.endSplit()
+			}
+			p.endExposure()
+			p.endExposure, p.endSplit = nil, nil
+		}
+	})
+}
+
+// inject begins a fault of the pair. isCause is set if that is a reason for the other machine to take over.
+func (p *pair) inject(length time.Duration, what string, isCause bool, undo func()) {
+	end := p.expose()
+	if isCause {
+		p.causes++
+	}
+	p.run.inject(length, what, func() {
+		undo()
+		if isCause {
+			p.causes--
+			p.causeUntil = p.run.Now() + causeLasts
+		}
+		end()
+	})
+}
+
+// judgeTakeover follows a frame from the machine that did not send the last one.
+func (p *pair) judgeTakeover(m *member) {
+	now, linesAreFaulty := p.run.Now(), false
+	for _, l := range p.machines[0].ports {
+		linesAreFaulty = linesAreFaulty || l.faulty || now < max(l.mendedAt, l.laggedUntil)+causeLasts
+	}
+	switch {
+	case p.isSplit(), p.causes > 0, now < p.causeUntil:
+	case linesAreFaulty && p.faults > 0: // Neither machine may hear the other, or the one may have lost a line that the other cannot reach.
+		p.split()
+	case !linesAreFaulty:
+		p.run.model.Fail(model.PairCheck, "%s takes over for no reason", p.name(m))
+	}
+}
+
+// pairFault befalls one machine of a pair, or the link.
+func (r *run) pairFault(left time.Duration) {
+	p := pick(r.pairing, r.pairs)
+	m, length := pick(p.random, p.machines[:]), r.lasting(left)
+	if p.driver != nil && p.random.IntN(3) == 0 {
+		m = p.driver
+	}
+	switch p.random.IntN(7) {
+	case 0, 1:
+		p.kill(m, length)
+	case 2:
+		p.stall(m, min(length, longestStall))
+	case 3:
+		p.cutLink(length)
+	case 4, 5:
+		p.cutAdapters(m, length)
+	default:
+		p.switchover(m)
+	}
+}
+
+func (p *pair) kill(m *member, length time.Duration) {
+	if m.Node.Powered() {
+		p.inject(length, p.name(m)+" is off", m == p.driver, func() { p.setPower(m, true) })
+		p.setPower(m, false)
+	}
+}
+
+// setPower tells the model if the hub as a whole gains or loses its power.
+func (p *pair) setPower(m *member, on bool) {
+	switch had := p.hasPower(); {
+	case on == m.Node.Powered():
+	case on:
+		if !had {
+			m.truth.PowerOn()
+		}
+		m.PowerOn()
+	default:
+		m.PowerOff()
+		m.disk.life++
+		if !p.hasPower() {
+			m.truth.PowerOff()
+		} else if p.isSplit() {
+			p.truth.LoseMachine()
+		}
+	}
+}
+
+// cutPower is a power cut of both machines at once, which is one fault.
+func (p *pair) cutPower(length time.Duration) {
+	setBoth := func(on bool) {
+		for _, m := range p.machines {
+			p.setPower(m, on)
+		}
+	}
+	p.inject(length, fmt.Sprintf("both machines of %v are off", p.machines[0].Name()), true, func() { setBoth(true) })
+	setBoth(false)
+}
+
+func (p *pair) stall(m *member, length time.Duration) {
+	if now := p.run.Now(); now > m.adapter.StalledUntil && m.Node.Powered() {
+		p.inject(length, p.name(m)+" is stalled", m == p.driver, func() {})
+		m.adapter.StalledUntil = now + length
+	}
+}
+
+func (p *pair) cutLink(length time.Duration) {
+	p.inject(length, fmt.Sprintf("the link of %v is cut", p.machines[0].Name()), false, func() { p.linkCuts-- })
+	p.linkCuts++
+}
+
+// cutAdapters takes one adapter of a machine off its line, or all of them, or kills only the receiver or the transmitter of one.
+func (p *pair) cutAdapters(m *member, length time.Duration) {
+	lines := p.machines[0].ports
+	ports, kind := []int{p.random.IntN(len(lines))}, p.random.IntN(5)
+	if kind == 0 {
+		ports = p.random.Perm(len(lines))
+	}
+	for _, port := range ports {
+		if m.Port(port).Cable() == nil || m.deaf[port] || m.mute[port] {
+			return
+		}
+	}
+	set := func(broken bool) {
+		for _, port := range ports {
+			switch {
+			case kind == 1:
+				m.deaf[port] = broken
+			case kind == 2:
+				m.mute[port] = broken
+			case broken:
+				m.Port(port).Unplug()
+			default:
+				lines[port].Plug(m.Port(port))
+			}
+		}
+	}
+	what := fmt.Sprintf("%s is %s on the ports %v", p.name(m), [...]string{"cut off", "deaf", "mute", "cut off", "cut off"}[kind], ports)
+	p.inject(length, what, m == p.driver, func() { set(false) })
+	set(true)
+}
+
+func (p *pair) switchover(m *member) {
+	if !m.isRunning() {
+		return
+	}
+	err := m.asMember().Switchover()
+	p.run.note("an engineer asks %s for a switchover: %v", p.name(m), err)
+	if err == nil {
+		p.inject(time.Second, "the switchover may be under way", true, func() {})
+	}
+}
+
+// takeOver stops the active machine of a pair in one of the ways that the other must make good, and returns for how long.
+func (p *pair) takeOver() time.Duration {
+	m, length := p.driver, p.run.between(2*time.Second, 20*time.Second)
+	switch kind := p.random.IntN(4); {
+	case m == nil:
+	case kind == 0:
+		p.switchover(m)
+	case kind == 1:
+		p.stall(m, min(length, longestStall))
+	default:
+		p.kill(m, length)
+	}
+	return length
+}
+
+// plotStaleStandby ends an acknowledged alarm and begins another while the standby hears nothing of it, and then kills the active.
+func (r *run) plotStaleStandby() {
+	p, length := r.pairs[0], 3*r.bounds.News+30*time.Second
+	_, voters := r.voters(canTrip)
+	r.perform("the standby takes over with old news",
+		then(r.aWhile(), func() { r.lightAll(voters[:1]) }),
+		then(2*time.Second, func() { r.acknowledge(pick(r.random, r.displays), voters[0].Name()) }),
+		then(time.Second, func() {
+			if p.driver != nil {
+				pick(p.random, []func(){
+					func() { p.cutLink(length) },
+					func() { p.kill(p.other(p.driver), length/2) },
+					func() { p.cutLink(length); p.cutAdapters(p.other(p.driver), length/3) },
+				})()
+			}
+		}),
+		then(r.bounds.News, func() { r.endAlarms(voters[:1]) }),
+		then(r.between(0, 2*time.Second), func() { r.lightAll(voters[:p.random.IntN(2)]) }),
+		p.takeOver,
+	)
+}
+
+// plotBothActive gives each machine lines that the other lacks, with no link, and then lets them meet.
+func (r *run) plotBothActive() {
+	r.note("a plot begins: both machines of a pair become active")
+	p := pick(r.pairing, r.pairs)
+	p.cutLink(r.between(5*time.Second, 30*time.Second))
+	lines, length := p.machines[0].ports, r.between(2*time.Second, 20*time.Second)
+	for port, l := range lines {
+		if m := pick(p.random, p.machines[:]); m.Port(port).Cable() != nil {
+			p.inject(length+r.between(0, 3*time.Second), fmt.Sprintf("%s is cut off on port %d", p.name(m), port), true, func() { l.Plug(m.Port(port)) })
+			m.Port(port).Unplug()
+		}
+	}
+}
+
+// plotBriefFireAtTakeover stops the active machine at about the moment at which it learns of an alarm.
+func (r *run) plotBriefFireAtTakeover() {
+	p := pick(r.pairing, r.pairs)
+	r.perform("the active machine stops with an alarm in its hands",
+		then(r.between(0, 2*r.pollInterval), func() {
+			for _, m := range r.cameras {
+				if m.isBelow(p.machines[0]) {
+					r.flicker(m, 0)
+				}
+			}
+		}),
+		p.takeOver,
+	)
+}

@@ -63,6 +63,7 @@ func (p *pair) awaitWhole(changes int, wait time.Duration) {
 		default:
 			p.run.note("the pair %v is whole", p.machines[0].Name())
 			if p.isSplit() {
+				p.causeUntil = max(p.causeUntil, p.run.Now())
 				p.endSplit()
 			}
 			p.endExposure()
@@ -94,7 +95,7 @@ func (p *pair) judgeTakeover(m *member) {
 		linesAreFaulty = linesAreFaulty || l.faulty || now < max(l.mendedAt, l.laggedUntil)+causeLasts
 	}
 	switch {
-	case p.isSplit(), p.causes > 0, now < p.causeUntil:
+	case p.isSplit(), p.causes > 0, p.driver.sentAt < p.causeUntil: // A dormant slave hub may take over long before it sends.
 	case linesAreFaulty && p.faults > 0: // Neither machine may hear the other, or the one may have lost a line that the other cannot reach.
 		p.split()
 	case !linesAreFaulty:

@@ -155,7 +155,8 @@ func (a *Arbiter) HearPassing(port int) { a.lines[port].awaited, a.claimAt = fal
 // hub, such a frame is the parent's prompt.
 func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 	l := &a.lines[port]
-	if !l.Shared {
+	// What comes just after a standby's stall has waited in a buffer, and cannot be compared with the active's reports.
+	if !l.Shared || a.role == Standby && now < a.since+hearingLag {
 		return
 	}
 	l.hearDevice(now)

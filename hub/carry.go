@@ -18,14 +18,14 @@ func (h *Hub) carry() handover.State {
 	s.Devices, s.Paths = h.devices.Carry(h.now)
 	s.Hubs, s.Members = h.slaveHubs.Carry()
 	s.Outboxes, s.Alerts = h.displays.Carry()
+	s.Cards, s.Progress = h.votes.Carry(h.now)
 	for _, p := range h.ports.All() {
 		s.Ports = append(s.Ports, p.Carry(h.now))
 	}
 	return s
 }
 
-// resume replaces every part but the disk's with one that is in the given state. No device is reset or searched for. The
-// votes start as they do after a restart, since any message to a relay card may have been on its way.
+// resume replaces every part but the disk's with one that is in the given state. No device is reset or searched for.
 func (h *Hub) resume(now bus.Time, s handover.State) {
 	h.parts = parts{out: h.out, now: now, faults: faultLog{}, site: h.site}
 	h.responder = h.self.Resume(s.Self, s.Warnings, len(h.config.Ports))
@@ -57,7 +57,11 @@ func (h *Hub) resumeList(s handover.State) {
 	if len(s.List) > 0 {
 		h.video.Rewire(list.Wiring())
 	}
-	h.votes.Load(h.now, s.Votes)
+	if len(s.Progress) > 0 {
+		h.votes.Resume(h.now, s.Cards, s.Votes, s.Progress)
+	} else {
+		h.votes.Load(h.now, s.Votes)
+	}
 	h.followList(list)
 	// An inhibit that was on its way to the disk takes effect now.
 	for _, record := range s.Statuses {

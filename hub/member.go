@@ -125,6 +125,7 @@ func (m *Member) Start(now bus.Time, out bus.Output) {
 	m.hub.pair = m.arbiter
 	m.hub.Start(now, gatedOutput{out, m})
 	m.standBy(m.hub.carry(), unknown)
+	m.standby.digest = m.standby.state.Digest()
 }
 
 // gatedOutput is the driver's output as the member's hub gets it. Nothing reaches a line unless the member's role allows it.
@@ -158,7 +159,7 @@ func (m *Member) wake(now bus.Time) {
 	if stalled := m.arbiter.Wake(now); !stalled {
 		return
 	}
-	m.health.runningSince = now
+	m.health.runningSince, m.health.wellAt = now, now
 	if m.standby != nil {
 		m.standby.blindAt = now
 	}

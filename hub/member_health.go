@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/dual"
 	"github.com/comm485/comm485/hub/internal/handover"
+	"github.com/comm485/comm485/hub/internal/site"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -169,7 +170,7 @@ func (m *Member) checkHealth() {
 		}
 	}
 	if inStep := m.hubInStep(); inStep || m.now >= m.health.runningSince+handover.InStepWithin {
-		h.site.SetAlone(m.now, !inStep)
+		h.site.SetPairing(m.now, site.Pairing{Alone: !inStep, WasActive: true})
 	}
 	h.settle()
 }

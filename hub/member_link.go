@@ -10,6 +10,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/hub/internal/dual"
 	"github.com/comm485/comm485/hub/internal/handover"
+	"github.com/comm485/comm485/hub/internal/site"
 )
 
 // MaxPeerMessage is the greatest size of an encoded [PeerMessage].
@@ -165,7 +166,7 @@ func (m *Member) applyUpdate(u *handover.Update) {
 	m.standby.replace(m.now, state, u.Revision)
 	m.hub.self.SetAddress(state.Self.Address)
 	m.hub.site.Adopt(m.now, state.Site, state.List, state.Inhibits)
-	m.hub.site.SetAlone(m.now, false)
+	m.hub.site.SetPairing(m.now, site.Pairing{})
 	m.hub.settle()
 	m.holdAsStandby()
 	m.arbiter.BeatNow(m.now)
@@ -207,7 +208,7 @@ func (m *Member) tell(offer *handover.Offer) {
 	}
 	receipt := handover.Receipt{Met: m.other.introduced, Merged: m.merged, Troubled: m.behind != "" || m.hub.site.Failing()}
 	if m.sender == nil {
-		receipt.Revision, receipt.Claiming = m.standby.revision, m.standby.claim != 0
+		receipt.Revision, receipt.Digest, receipt.Claiming = m.standby.revision, m.standby.digest, m.standby.claim != 0
 	} else {
 		receipt.Revision, receipt.AsOf = m.sender.Latest(m.now, echo, m.hub.changed || !m.other.takesUpdates)
 	}

@@ -17,6 +17,8 @@ import (
 const (
 	// connectTime is how long a network port has to connect after a takeover, before its devices are polled all the same.
 	connectTime = 3 * time.Second
+	// givenUpAfter is longer than hubd's own display leaves between two polls of a silent hub.
+	givenUpAfter = 400 * time.Millisecond
 	// hearAfresh is how long a member that has missed some of the traffic holds its votes back. By then each voter has been polled again.
 	hearAfresh = 2 * time.Second
 )
@@ -24,7 +26,9 @@ const (
 // decide lets the arbiter judge, and carries out what follows.
 func (m *Member) decide() {
 	if m.sender != nil {
-		m.arbiter.Hold(dual.Holding{Warm: m.hub.Active(), Alone: m.hub.site.Alone(), InStep: m.hubInStep()})
+		m.arbiter.Hold(dual.Holding{Warm: m.hub.Active(), Alone: m.hub.site.Pairing().Alone, InStep: m.hubInStep()})
+	} else if m.standby.digest != 0 {
+		m.holdAsStandby() // the other member's digest may have come
 	}
 	cause := m.arbiter.Decide(m.now)
 	switch {
@@ -58,6 +62,9 @@ func (m *Member) takeOver(offer *handover.Offer) {
 	} else {
 		m.cause = offer.Cause
 	}
+	if doubt != current {
+		state = state.WithoutProgress()
+	}
 	if doubt == incomplete {
 		state = state.Unacknowledged()
 	}
@@ -77,19 +84,30 @@ func (m *Member) takeOver(offer *handover.Offer) {
 		}
 	}
 	if offer != nil {
-		m.continueFrom(offer.Ports)
+		m.arbiter.AwaitLines(m.now, m.continueFrom(offer.Ports))
 	}
+	m.recallDisplays(s)
 	m.awaitPrivatePorts()
 	h.settle()
 }
 
-func (m *Member) continueFrom(moments []port.Moment) {
-	var longest time.Duration
+// continueFrom returns how long the last of the lines may still be busy.
+func (m *Member) continueFrom(moments []port.Moment) (longest time.Duration) {
 	for i, p := range m.hub.ports.All()[:min(len(moments), len(m.config.Ports))] {
 		p.ContinueFrom(m.now, moments[i])
 		longest = max(longest, moments[i].BusyFor)
 	}
-	m.arbiter.Delay(longest)
+	return longest
+}
+
+// recallDisplays sends CONTROLLER_ACTIVE to each display that has asked in vain during the takeover, and has given up. Another
+// maker's would show the hub as lost until its next poll.
+func (m *Member) recallDisplays(s *standby) {
+	for number, l := range s.lines {
+		if p := m.hub.ports.Port(number); l.askedAt > l.hubAt && m.now > l.askedAt+p.Timing().Scale(givenUpAfter) && p.HasDisplay() && m.hub.Active() {
+			p.AnnounceActive(m.now)
+		}
+	}
 }
 
 // awaitPrivatePorts gives network ports the time to connect, and the program's own station the time to start.
@@ -148,7 +166,7 @@ func (m *Member) recover() {
 			state.Ports[i].Role = port.Downstream
 		}
 	}
-	m.restartFrom(state)
+	m.restartFrom(state.WithoutProgress())
 	m.hub.correctDisplays()
 	m.hub.settle()
 }
@@ -184,8 +202,9 @@ func (m *Member) showPresence() {
 
 // holdAsStandby tells the arbiter what the standby's state is worth.
 func (m *Member) holdAsStandby() {
-	s, state := m.standby, &m.standby.state
-	holding := dual.Holding{Warm: state.IsRunning(), Alone: m.hub.site.Alone(), InStep: s.revision != 0}
+	s, state, stored := m.standby, &m.standby.state, m.hub.site.Pairing()
+	holding := dual.Holding{Warm: state.IsRunning(), Alone: stored.Alone, InStep: s.revision != 0}
+	holding.Later = stored.WasActive && s.digest != 0 && s.digest != m.other.Digest
 	for _, path := range state.Paths {
 		holding.Answered = holding.Answered || holding.Warm && path.Child.Flags.Has(frame.Ready) && m.config.isShared(path.Port)
 	}

@@ -33,6 +33,8 @@ type standby struct {
 	// claim names the member's own state, until the active member has merged it. claimAt is when it is next offered.
 	claim   handover.Revision
 	claimAt bus.Time
+	// digest is zero unless the state is from the member's disk.
+	digest uint32
 
 	// backlog has the frames since asOf. Once it is too long the member's hub takes up the state, and follows each frame as it comes.
 	backlog   []overheard
@@ -52,8 +54,8 @@ type overheard struct {
 
 type standbyLine struct {
 	decoder frame.Decoder
-	// hubAt is when the active member was last heard on the line, and garbledAt when a broken frame was.
-	hubAt, garbledAt bus.Time
+	// hubAt is when the active member was last heard on the line, askedAt when a request to it was, and garbledAt when a broken frame was.
+	hubAt, askedAt, garbledAt bus.Time
 	// alert is the last DISPLAY_ALERT, until the display has acknowledged it.
 	alert messages.DisplayAlert
 }
@@ -64,7 +66,7 @@ func (m *Member) standBy(state handover.State, asOf bus.Time) {
 	for i, timing := range m.config.Ports {
 		s.lines[i].decoder.Gap, s.lines[i].hubAt, s.lines[i].garbledAt = timing.Gap(), m.now, unknown
 	}
-	if m.hub.site.Alone() {
+	if m.hub.site.Pairing().Alone {
 		s.claim = handover.Revision(m.random.Uint64() | 1)
 	}
 	m.standby, m.sender, m.other.takesUpdates, m.health.wellAt = s, nil, false, m.now
@@ -75,7 +77,7 @@ func (m *Member) standBy(state handover.State, asOf bus.Time) {
 
 // replace takes a newer state.
 func (s *standby) replace(now bus.Time, state handover.State, revision handover.Revision) {
-	s.state, s.revision = state, revision
+	s.state, s.revision, s.digest = state, revision, 0
 	s.stopFollowing(now)
 }
 
@@ -125,6 +127,9 @@ func (m *Member) hear(number int, packet messages.Packet) {
 		s.hubAt, l.hubAt, s.gapAt = m.now, m.now, max(s.gapAt, l.garbledAt)
 	case request || packet.To == m.hub.Address():
 		m.arbiter.HearDevice(m.now, number, request)
+		if request {
+			l.askedAt = m.now
+		}
 	default:
 		m.arbiter.HearPassing(number)
 	}
@@ -239,5 +244,9 @@ func (m *Member) bestKnown() (handover.State, doubt) {
 		result = incomplete
 	}
 	h.settle()
-	return h.carry(), result
+	state := h.carry()
+	if s.claim != 0 { // the other member's lists showed only that it owed the parent nothing itself
+		state.Owed = slices.Concat(s.state.Owed, state.Owed)
+	}
+	return state, result
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/campaign/model"
 	"github.com/comm485/comm485/messages"
@@ -132,8 +133,8 @@ func (m *member) deliverLetters(now bus.Time) {
 	}
 }
 
-// speaksForHub reports whether what the machine hears now counts as heard by the hub.
-func (m *member) speaksForHub() bool {
+// speaksForHub reports whether a frame that the machine hears now counts as heard by the hub. A standby with no link follows the displays' commands.
+func (m *member) speaksForHub(from messages.Address) bool {
 	if m.machine == nil {
 		return true
 	}
@@ -141,17 +142,23 @@ func (m *member) speaksForHub() bool {
 	if p.driver == m && now == m.adapter.StalledUntil && p.other(m).isRunning() {
 		return false // the other heard this when it came
 	}
-	return p.driver == nil || p.driver == m || !p.driver.isRunning() || p.isSplit() && now < m.sentAt+2*time.Second
+	return p.driver == nil || p.driver == m || !p.driver.isRunning() ||
+		p.isSplit() && (now < m.sentAt+2*time.Second || from.Class() == messages.ClassDisplay)
 }
 
 // noteSending tells the model that a machine drives one of the pair's lines.
-func (m *member) noteSending(port int) {
+func (m *member) noteSending(port int, data []byte) {
 	p, l := m.pair, m.tap.ports[port].line
 	m.sentAt = p.run.Now()
 	if p.driver != m && p.driver != nil {
 		p.judgeTakeover(m)
 	}
 	p.driver = m
+	if p.isSplit() && l != nil && l.owner.truth != m.truth {
+		if packet := decodeWhole(data); packet.From == m.tap.address && !packet.Flags.Has(frame.Active) {
+			p.truth.Dormant()
+		}
+	}
 	if l != nil && m.Port(port).Cable() != nil && !m.mute[port] {
 		cannotPart := l.faulty || p.run.Now() < l.laggedUntil+longestPassage || m.deaf[port] && p.other(m).deaf[port]
 		p.truth.Drives(port, m == p.machines[0], cannotPart)

@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/comm485/comm485/internal/campaign/model"
@@ -23,8 +24,8 @@ type exposure struct {
 	// endExposure and endSplit are nil unless the pair is in that state.
 	endExposure, endSplit func()
 	// causes counts the faults in force that are a reason to take over, and causeUntil is how long those that have ended are.
-	causes     int
-	causeUntil time.Duration
+	causes                 int
+	causeUntil, tookOverAt time.Duration
 }
 
 func (p *pair) isSplit() bool { return p.endSplit != nil }
@@ -38,9 +39,11 @@ func (p *pair) split() {
 
 // expose follows the beginning of a fault, and returns what must follow its end.
 func (p *pair) expose() (end func()) {
+	isSecond := p.endExposure != nil || p.run.Now() < p.tookOverAt+time.Second // A dead line too can cause a takeover.
 	if p.endExposure == nil {
 		p.endExposure = p.truth.Expose()
-	} else {
+	}
+	if isSecond {
 		p.split()
 	}
 	p.faults++
@@ -91,6 +94,7 @@ func (p *pair) inject(length time.Duration, what string, isCause bool, undo func
 // judgeTakeover follows a frame from the machine that did not send the last one.
 func (p *pair) judgeTakeover(m *member) {
 	now, linesAreFaulty := p.run.Now(), false
+	p.tookOverAt = now
 	for _, l := range p.machines[0].ports {
 		linesAreFaulty = linesAreFaulty || l.faulty || now < max(l.mendedAt, l.laggedUntil)+causeLasts
 	}
@@ -201,8 +205,18 @@ func (p *pair) cutAdapters(m *member, length time.Duration) {
 		}
 	}
 	what := fmt.Sprintf("%s is %s on the ports %v", p.name(m), [...]string{"cut off", "deaf", "mute", "cut off", "cut off"}[kind], ports)
-	p.inject(length, what, m == p.driver, func() { set(false) })
+	p.inject(length, what, m == p.driver, func() {
+		set(false)
+		p.rejoin(ports...)
+	})
 	set(true)
+}
+
+// rejoin follows the mending of adapters. A machine of a split pair that could not reach a display may have shown its alarms only on the others.
+func (p *pair) rejoin(ports ...int) {
+	if p.isSplit() && p.machines[0] == p.run.master && slices.Min(ports) < len(p.run.displays) {
+		p.truth.LoseMachine()
+	}
 }
 
 func (p *pair) switchover(m *member) {
@@ -261,7 +275,10 @@ func (r *run) plotBothActive() {
 	lines, length := p.machines[0].ports, r.between(2*time.Second, 20*time.Second)
 	for port, l := range lines {
 		if m := pick(p.random, p.machines[:]); m.Port(port).Cable() != nil {
-			p.inject(length+r.between(0, 3*time.Second), fmt.Sprintf("%s is cut off on port %d", p.name(m), port), true, func() { l.Plug(m.Port(port)) })
+			p.inject(length+r.between(0, 3*time.Second), fmt.Sprintf("%s is cut off on port %d", p.name(m), port), true, func() {
+				l.Plug(m.Port(port))
+				p.rejoin(port)
+			})
 			m.Port(port).Unplug()
 		}
 	}

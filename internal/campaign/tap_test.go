@@ -82,7 +82,7 @@ func (t *tap) observe(p *tapPort, f frame.Frame) {
 		t.checkForgery(p.line, f)
 	}
 	switch {
-	case !t.member.speaksForHub():
+	case !t.member.speaksForHub(header.From):
 	case header == messages.Header{To: t.address, From: p.line.owner.tap.address, Type: messages.TypeStatusRequest}:
 		t.member.truth.Polled(p.line.truth)
 	case p.line.owner.truth == t.member.truth || header.To.Reaches(t.address):
@@ -105,7 +105,7 @@ func (t *tap) Transmit(port int, data []byte) {
 	r, p := t.run, &t.ports[port]
 	r.digest = r.digest*31 + uint64(r.Now()) + uint64(len(data))
 	if t.member.machine != nil {
-		t.member.noteSending(port)
+		t.member.noteSending(port, data)
 		if t.member.mute[port] {
 			return
 		}

@@ -24,6 +24,8 @@ type Config struct {
 type Holding struct {
 	// Warm is set if the state is that of a running hub, and Alone if the other member may lack some of it.
 	Warm, Alone bool
+	// Later is set if both members have only their disks, which differ, and this one was active last.
+	Later bool
 	// Answered is set if a device or the parent was answering on a shared line.
 	Answered bool
 	// Quiet is set for a slave hub that may send on no shared line unasked. Its silence then says nothing.
@@ -61,6 +63,8 @@ type Arbiter struct {
 	rivalFrames int
 	rivalSince  bus.Time
 	rival       Identity
+	// lastFramesUntil is how long such frames may have been sent before the other member handed over.
+	lastFramesUntil bus.Time
 	// prompts counts the parent's requests since hubAt. promptDue is when the answer to the last should have begun.
 	prompts                  int
 	firstPromptAt, promptDue bus.Time
@@ -142,6 +146,9 @@ func (a *Arbiter) Wake(now bus.Time) (stalled bool) {
 func (a *Arbiter) HearHub(now bus.Time, port int, from Identity) (stranger bool) {
 	if !a.lines[port].Shared {
 		return true
+	}
+	if a.role != Standby && now < a.lastFramesUntil {
+		return false
 	}
 	if now > a.hubAt+rivalWindow {
 		a.rivalFrames, a.rivalSince, a.rival = 0, now, 0

@@ -58,7 +58,7 @@ const (
 	// deafAfter is how long the standby must miss the active's frames on a line before that is a warning.
 	deafAfter = 2 * time.Second
 	// settleTime is how long a member keeps the lines before it hands them over unasked.
-	settleTime = 2 * time.Second
+	settleTime = 500 * time.Millisecond
 	// askFor is how long the standby's request for a switchover stands.
 	askFor = time.Second
 )

@@ -44,6 +44,8 @@ type line struct {
 	// extra counts the devices' frames that the active has missed in a row, and extraAt is when those were enough.
 	extra   int
 	extraAt bus.Time
+	// garbles counts the broken frames since the last sound one.
+	garbles int
 	// prompted is set if the frame at deviceAt was the parent's request, and awaited until any other frame follows that.
 	prompted, awaited bool
 	// returned is set if the standby's adapter has come back since it last heard the hub.
@@ -68,11 +70,11 @@ func (l *line) report(now bus.Time, role Role) LineReport {
 }
 
 func (l *line) hearHub(now bus.Time) {
-	l.hubAt, l.unheard, l.requests, l.returned = now, 0, 0, false
+	l.hubAt, l.unheard, l.requests, l.garbles, l.returned = now, 0, 0, 0, false
 }
 
 func (l *line) hearDevice(now bus.Time) {
-	l.deviceAt, l.missed = now, 0
+	l.deviceAt, l.missed, l.garbles = now, 0, 0
 	l.heard++
 	if now < l.heardGrewAt+l.lag() {
 		return // the active member may have counted this frame already
@@ -118,8 +120,8 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return true
 	default:
 		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
-		// was deaf before the loss, or that heard the polls go on after it, has nothing to offer.
-		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag()
+		// was deaf before the loss, or that hears polls or noise go on after it, has nothing to offer.
+		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag() && l.garbles < enough
 		return l.active.Lost && (together && now >= l.deviceAt+2*l.lag() || l.returned && l.missesHub(now))
 	}
 }
@@ -186,7 +188,8 @@ func (a *Arbiter) HearBytes(now bus.Time, port int) {
 
 // HearGarble takes a broken frame, which may have been the other member's.
 func (a *Arbiter) HearGarble(port int) {
-	a.lines[port].unheard, a.prompts = 0, 0
+	l := &a.lines[port]
+	l.unheard, l.garbles, a.prompts = 0, min(l.garbles+1, enough), 0
 }
 
 // MissPoll takes a poll of the active member's that nothing has answered.

@@ -53,6 +53,8 @@ type Rank uint8
 // The parts of a rank, the least first.
 const (
 	rankDefault Rank = 1 << iota
+	// rankLater is for the member that was active last, if the two disks differ.
+	rankLater
 	// rankAlone is for a member that may hold what the other lacks.
 	rankAlone
 	// rankWarm is for one that knows where each device is.

@@ -81,6 +81,7 @@ func (a *Arbiter) rank() (rank Rank) {
 		}
 	}
 	add(rankDefault, a.identity.IsDefaultActive())
+	add(rankLater, a.holding.Later)
 	add(rankAlone, a.holding.Alone)
 	add(rankWarm, a.holding.Warm)
 	add(rankHearing, a.claimAt == never)
@@ -89,7 +90,7 @@ func (a *Arbiter) rank() (rank Rank) {
 
 // PeerHoldsNoMore reports whether the link shows that the other member has nothing newer than this one's disk.
 func (a *Arbiter) PeerHoldsNoMore(now bus.Time) bool {
-	return a.peer.heardWithin(now, Silence) && a.peer.Role == Standby && a.peer.Rank&(rankAlone|rankWarm) == 0
+	return a.peer.heardWithin(now, Silence) && a.peer.Role == Standby && a.peer.Rank&(rankLater|rankAlone|rankWarm) == 0
 }
 
 // claim takes the lines. If devices were answering, the member is active only once one of them answers it too. A
@@ -109,8 +110,14 @@ func (a *Arbiter) claim(now bus.Time) {
 	a.decideBy(a.until)
 }
 
-// Delay lengthens a claim whose first polls must wait for the lines.
-func (a *Arbiter) Delay(wait time.Duration) { a.until += wait }
+// AwaitLines follows Accept, and says how long the other member's last frames may be on the lines. They show no rival, and
+// the claim's first polls wait for them.
+func (a *Arbiter) AwaitLines(now bus.Time, wait time.Duration) {
+	a.until += wait
+	for _, l := range a.lines {
+		a.lastFramesUntil = max(a.lastFramesUntil, now+wait+l.lag())
+	}
+}
 
 func (a *Arbiter) causeToAsk(now bus.Time) Cause {
 	if a.peer.Role != Active || !a.peer.heardWithin(now, vouchFor) {

@@ -57,10 +57,12 @@ func (r Request) Failure(cause error) error {
 	return fmt.Errorf("%v to %v: %w", r.Message.Type(), r.To, cause)
 }
 
-// IsTraffic reports an effect that only moves a frame. Whatever the frame changes is an effect of its own.
+// IsTraffic reports an effect that only moves a frame. Whatever the frame changes is an effect of its own, unless it is a vote.
 func IsTraffic(e Effect) bool {
-	switch e.(type) {
-	case Send, Finished, Deliver:
+	switch e := e.(type) {
+	case Finished:
+		return e.Purpose != Vote
+	case Send, Deliver:
 		return true
 	}
 	return false

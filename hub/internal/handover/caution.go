@@ -27,10 +27,17 @@ func (s State) Unacknowledged() State {
 	return s
 }
 
+// WithoutProgress returns the state of a member that cannot know what the relay cards have been sent. Its votes then start as after a restart.
+func (s State) WithoutProgress() State {
+	s.Progress, s.Cards = nil, nil
+	return s
+}
+
 // WithoutSilentVotes returns the state without the standing votes of devices that do not answer. Their alarms may have
 // ended unheard. Such a vote is then neither cast nor withdrawn until its device is heard, so the card keeps what it has.
 func (s State) WithoutSilentVotes() State {
 	statuses := s.statusByAddress()
+	s = s.WithoutProgress()
 	s.Votes = slices.DeleteFunc(slices.Clone(s.Votes), func(v relay.Vote) bool {
 		return v.Standing && !statuses[v.Voter].Entry.Flags.Has(frame.Ready)
 	})
@@ -67,7 +74,7 @@ func (s State) Merge(other State) (State, Disputes) {
 		s.mergeVotes(other)
 	}
 	s.Owed = slices.Concat(other.Owed, s.Owed)
-	return s, disputes
+	return s.WithoutProgress(), disputes
 }
 
 func isNewer(list, than []byte) bool {

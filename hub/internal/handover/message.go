@@ -34,6 +34,8 @@ type Receipt struct {
 	// Met is the member whose introduction the sender has. Merged is the last claim that the active member has merged.
 	Met    dual.Identity
 	Merged Revision
+	// Digest is that of the state which a member has from its disk, until it has any other.
+	Digest uint32
 	// Claiming is set by a standby that takes no update until its claim has been merged.
 	Claiming bool
 	// Troubled is set by a standby that cannot store its copy, or whose station's files are out of step.

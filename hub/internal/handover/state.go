@@ -5,6 +5,8 @@ package handover
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
+	"slices"
 
 	"github.com/comm485/comm485/hub/internal/alert"
 	"github.com/comm485/comm485/hub/internal/cascade"
@@ -40,6 +42,9 @@ type State struct {
 	Outboxes []alert.CarriedOutbox
 	Alerts   []alert.CarriedAlert
 	Votes    []relay.Vote
+	// Progress has an element for each vote, or none if it is not known what the cards have been sent.
+	Progress []relay.Progress
+	Cards    []relay.CarriedCard
 }
 
 // Head is the part of a [State] that has a fixed size.
@@ -65,6 +70,11 @@ func (s *State) Stored() site.State {
 	return stored
 }
 
+// Digest sums up the part that belongs on the disk.
+func (s *State) Digest() uint32 {
+	return crc32.ChecksumIEEE(fmt.Append(slices.Clone(s.List), s.Site, s.Inhibits, s.Stored()))
+}
+
 func (s *State) statusByAddress() map[messages.Address]status.Carried {
 	statuses := make(map[messages.Address]status.Carried, len(s.Statuses))
 	for _, record := range s.Statuses {
@@ -84,7 +94,8 @@ func (s *State) Check(ports int) error {
 		device messages.Address
 		port   int
 	}
-	sound := s.Self.Address.Check(messages.ClassHub) == nil && s.Self.Phase <= self.Orphaned && len(s.Devices) <= self.MaxDevices
+	sound := s.Self.Address.Check(messages.ClassHub) == nil && s.Self.Phase <= self.Orphaned && len(s.Devices) <= self.MaxDevices &&
+		(len(s.Progress) == 0 || len(s.Progress) == len(s.Votes))
 	known, direct, statuses := map[messages.Address]bool{}, map[place]bool{}, s.statusByAddress()
 	for _, d := range s.Devices {
 		address := d.Entry.Device

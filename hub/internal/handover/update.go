@@ -36,6 +36,8 @@ type Update struct {
 	Outboxes                   Patch[alert.CarriedOutbox]
 	Alerts                     Patch[alert.CarriedAlert]
 	Votes                      Patch[relay.Vote]
+	Progress                   Patch[relay.Progress]
+	Cards                      Patch[relay.CarriedCard]
 }
 
 // Patch is the length of a slice, and the items that differ with their places.
@@ -69,6 +71,7 @@ func (u *Update) sections(from, to *State) []section {
 		bind(&u.Hubs, &from.Hubs, &to.Hubs), bind(&u.Members, &from.Members, &to.Members),
 		bind(&u.Owed, &from.Owed, &to.Owed), bind(&u.Outboxes, &from.Outboxes, &to.Outboxes),
 		bind(&u.Alerts, &from.Alerts, &to.Alerts), bind(&u.Votes, &from.Votes, &to.Votes),
+		bind(&u.Progress, &from.Progress, &to.Progress), bind(&u.Cards, &from.Cards, &to.Cards),
 	}
 }
 

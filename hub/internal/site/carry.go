@@ -11,7 +11,7 @@ import (
 	"github.com/comm485/comm485/transfer"
 )
 
-// pairRecord is kept only by a member of a dual hub. It is a version byte, and a byte whose lowest bit is [Store.Alone].
+// pairRecord is kept only by a member of a dual hub. It is a version byte, and a byte with the bits of [Pairing], the first lowest.
 const (
 	pairRecord  = "pair"
 	pairVersion = 1
@@ -41,6 +41,11 @@ func (s *Store) Adopt(now bus.Time, carried Carried, list []byte, inhibited []me
 	}
 	for _, address := range inhibited {
 		s.inhibits[address] = true
+	}
+	if s.Failing() { // what the disk has refused is offered to it again in due course
+		s.retryAt = min(s.retryAt, now+saveRetry)
+		s.SaveWithin(now, saveRetry)
+		return
 	}
 	s.saveAdopted(now)
 	s.SaveWithin(now, 0)
@@ -80,19 +85,27 @@ func (s *Store) List() *devlist.List {
 	return &devlist.List{}
 }
 
-// Alone reports whether the hub has run while no standby kept a copy, so that it may hold what the other member lacks.
-func (s *Store) Alone() bool { return s.alone }
+// Pairing is how a member's data stands to the other member's.
+type Pairing struct {
+	// Alone is set if the member has run while no standby kept a copy, so that it may hold what the other lacks.
+	Alone bool
+	// WasActive is set if the data is the member's own, and no copy. A copy reaches the disk a little later.
+	WasActive bool
+}
 
-// SetAlone stores that.
-func (s *Store) SetAlone(now bus.Time, alone bool) {
-	if alone != s.alone {
-		s.alone = alone
+// Pairing returns how the member's data stands.
+func (s *Store) Pairing() Pairing { return s.pairing }
+
+// SetPairing stores that.
+func (s *Store) SetPairing(now bus.Time, pairing Pairing) {
+	if pairing != s.pairing {
+		s.pairing = pairing
 		s.savePair(now)
 	}
 }
 
 func (s *Store) savePair(now bus.Time) {
-	s.keeper.Store(now, bus.Records{pairRecord: {pairVersion, pack(s.alone)}}, func(now bus.Time, err error) {
+	s.keeper.Store(now, bus.Records{pairRecord: {pairVersion, pack(s.pairing.Alone, s.pairing.WasActive)}}, func(now bus.Time, err error) {
 		if err != nil {
 			s.retryAt = min(s.retryAt, now+saveRetry)
 		}
@@ -109,9 +122,9 @@ func (s *Store) LoadPair(now bus.Time) {
 			s.keeper.Store(now, bus.Records{pairRecord: nil}, func(bus.Time, error) {})
 		}
 	case len(record) == 2 && record[0] == pairVersion:
-		unpack(record[1], &s.alone)
+		unpack(record[1], &s.pairing.Alone, &s.pairing.WasActive)
 	default:
-		s.alone = s.keeper.Get(stateRecord) != nil || s.keeper.Get(listRecord) != nil || s.keeper.Get(inhibitsRecord) != nil ||
+		s.pairing.Alone = s.keeper.Get(stateRecord) != nil || s.keeper.Get(listRecord) != nil || s.keeper.Get(inhibitsRecord) != nil ||
 			s.settings.Address != s.self.Address()
 		s.savePair(now)
 	}

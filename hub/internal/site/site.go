@@ -32,7 +32,7 @@ type Store struct {
 	// adoptions counts the times that the other member's data has replaced the hub's own, and savingAdopted is set while that is written.
 	adoptions     int
 	savingAdopted bool
-	alone         bool
+	pairing       Pairing
 
 	cache *transfer.Cache
 	// cachePort is the port of the cache's latest request, on which a slow answer is sent.

@@ -100,15 +100,34 @@ func (p *Pair) diverge() {
 		for _, d := range m.devices {
 			acknowledged[d] = d.mayBeAcknowledged
 		}
+		initialised := n.initialised
 		n.stop()
 		n.start()
+		n.initialised = initialised // until it is heard to be dormant
 		for _, d := range m.devices {
-			d.mayBeAcknowledged = acknowledged[d]
+			d.mayBeAcknowledged, d.voter.fromDisk = acknowledged[d], false
+			for _, node := range d.nodes {
+				node.noteFaultsBelow(n)
+			}
 		}
 	})
 }
 
-// LoseMachine says that one machine of a split pair has lost its power, and with it the alarms that it had yet to pass on.
+// noteFaultsBelow marks the node's lines to a hub as having had a fault. Either machine may have been cut off from them.
+func (n *Node) noteFaultsBelow(hub *Node) {
+	for _, l := range n.uplinks {
+		if l.line.owner == hub {
+			l.line.faultAt = n.model.now
+		}
+	}
+}
+
+// Dormant says that a machine of a split pair has answered its parent as a slave hub that has not been started.
+func (p *Pair) Dormant() {
+	p.node.initialised = p.node.initialised && p.node.model.clock() < p.node.initialisedAt+startBound
+}
+
+// LoseMachine says that one machine of a split pair has lost its power, or a display, and so may not pass on the alarms that it has.
 func (p *Pair) LoseMachine() {
 	for _, d := range p.node.model.displays {
 		d.excuseAlarmsHeldBy(p.node)
@@ -117,7 +136,12 @@ func (p *Pair) LoseMachine() {
 
 // mayMissCommands reports a time in which a display's command may reach no active machine. A nil Pair is a single hub.
 func (p *Pair) mayMissCommands() bool {
-	return p != nil && (p.split || p.node.model.clock() < p.disturbedAt+takeoverBound)
+	return p != nil && (p.split || p.mayBeSilent())
+}
+
+// mayBeSilent reports a time in which a display's poll may go unanswered. A nil Pair is a single hub.
+func (p *Pair) mayBeSilent() bool {
+	return p != nil && p.node.model.clock() < p.disturbedAt+takeoverBound
 }
 
 // isExposed reports whether a change may reach only one machine. A nil Pair is a single hub.

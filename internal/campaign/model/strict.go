@@ -114,7 +114,7 @@ func (n *Node) advanceMixing() {
 		n.faultAt = m.now
 	}
 	starting := n.isStrictHub() && n.wired && !n.strict.Hub.Active()
-	away := n.isStrictDisplay() && m.now < max(n.faultAt, n.parent().unsteadyAt)+keepAliveBound
+	away := n.isStrictDisplay() && (m.now < max(n.faultAt, n.parent().unsteadyAt)+keepAliveBound || m.master.pair.mayBeSilent())
 	if starting || away || n.unwatched || n.misheld {
 		n.unsteadyAt = m.now
 	}

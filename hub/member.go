@@ -125,7 +125,8 @@ func (m *Member) Start(now bus.Time, out bus.Output) {
 	m.hub.pair = m.arbiter
 	m.hub.Start(now, gatedOutput{out, m})
 	m.standBy(m.hub.carry(), unknown)
-	m.standby.digest = m.standby.state.Digest()
+	m.standby.digest = cmp.Or(m.standby.state.Digest(), 1)
+	m.holdAsStandby()
 }
 
 // gatedOutput is the driver's output as the member's hub gets it. Nothing reaches a line unless the member's role allows it.

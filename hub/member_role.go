@@ -26,7 +26,7 @@ const (
 // decide lets the arbiter judge, and carries out what follows.
 func (m *Member) decide() {
 	if m.sender != nil {
-		m.arbiter.Hold(dual.Holding{Warm: m.hub.Active(), Alone: m.hub.site.Pairing().Alone, InStep: m.hubInStep()})
+		m.arbiter.Hold(dual.Holding{Warm: true, Alone: m.hub.site.Pairing().Alone, InStep: m.hubInStep()})
 	} else if m.standby.digest != 0 {
 		m.holdAsStandby() // the other member's digest may have come
 	}
@@ -203,10 +203,10 @@ func (m *Member) showPresence() {
 // holdAsStandby tells the arbiter what the standby's state is worth.
 func (m *Member) holdAsStandby() {
 	s, state, stored := m.standby, &m.standby.state, m.hub.site.Pairing()
-	holding := dual.Holding{Warm: state.IsRunning(), Alone: stored.Alone, InStep: s.revision != 0}
+	holding := dual.Holding{Warm: s.digest == 0, Alone: stored.Alone, InStep: s.revision != 0}
 	holding.Later = stored.WasActive && s.digest != 0 && s.digest != m.other.Digest
 	for _, path := range state.Paths {
-		holding.Answered = holding.Answered || holding.Warm && path.Child.Flags.Has(frame.Ready) && m.config.isShared(path.Port)
+		holding.Answered = holding.Answered || state.IsRunning() && path.Child.Flags.Has(frame.Ready) && m.config.isShared(path.Port)
 	}
 	ownsLine := false
 	for number, p := range state.Ports {

@@ -112,9 +112,8 @@ func (m *Member) listen(number int, data []byte) {
 			m.arbiter.HearGarble(number)
 		}
 	}
-	if _, receiving := l.decoder.Receiving(); receiving {
-		m.arbiter.HearBytes(m.now, number)
-	}
+	_, receiving := l.decoder.Receiving()
+	m.arbiter.HearBytes(m.now, number, receiving)
 }
 
 func (m *Member) hear(number int, packet messages.Packet) {

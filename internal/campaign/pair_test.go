@@ -134,7 +134,7 @@ func (m *member) deliverLetters(now bus.Time) {
 }
 
 // speaksForHub reports whether a frame that the machine hears now counts as heard by the hub. A standby with no link follows the displays' commands.
-func (m *member) speaksForHub(from messages.Address) bool {
+func (m *member) speaksForHub(kind messages.Type) bool {
 	if m.machine == nil {
 		return true
 	}
@@ -143,7 +143,7 @@ func (m *member) speaksForHub(from messages.Address) bool {
 		return false // the other heard this when it came
 	}
 	return p.driver == nil || p.driver == m || !p.driver.isRunning() ||
-		p.isSplit() && (now < m.sentAt+2*time.Second || from.Class() == messages.ClassDisplay)
+		p.isSplit() && (now < m.sentAt+2*time.Second || kind == messages.TypeOperatorAck || kind == messages.TypeSuppress)
 }
 
 // noteSending tells the model that a machine drives one of the pair's lines.

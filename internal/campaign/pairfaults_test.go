@@ -39,7 +39,7 @@ func (p *pair) split() {
 
 // expose follows the beginning of a fault, and returns what must follow its end.
 func (p *pair) expose() (end func()) {
-	isSecond := p.endExposure != nil || p.run.Now() < p.tookOverAt+time.Second // A dead line too can cause a takeover.
+	isSecond := p.endExposure != nil || p.tookOverAt > 0 && p.run.Now() < p.tookOverAt+time.Second // A dead line too can cause a takeover.
 	if p.endExposure == nil {
 		p.endExposure = p.truth.Expose()
 	}

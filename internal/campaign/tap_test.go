@@ -82,7 +82,7 @@ func (t *tap) observe(p *tapPort, f frame.Frame) {
 		t.checkForgery(p.line, f)
 	}
 	switch {
-	case !t.member.speaksForHub(header.From):
+	case !t.member.speaksForHub(header.Type):
 	case header == messages.Header{To: t.address, From: p.line.owner.tap.address, Type: messages.TypeStatusRequest}:
 		t.member.truth.Polled(p.line.truth)
 	case p.line.owner.truth == t.member.truth || header.To.Reaches(t.address):

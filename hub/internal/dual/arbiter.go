@@ -22,7 +22,7 @@ type Config struct {
 
 // Holding is what a member knows of the hub's state, as far as it bears on who takes over.
 type Holding struct {
-	// Warm is set if the state is that of a running hub, and Alone if the other member may lack some of it.
+	// Warm is set unless the state is from the disk, and Alone if the other member may lack some of it.
 	Warm, Alone bool
 	// Later is set if both members have only their disks, which differ, and this one was active last.
 	Later bool

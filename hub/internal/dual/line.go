@@ -44,7 +44,8 @@ type line struct {
 	// extra counts the devices' frames that the active has missed in a row, and extraAt is when those were enough.
 	extra   int
 	extraAt bus.Time
-	// garbles counts the broken frames since the last sound one.
+	// bytesAt is when anything was last heard, and garbles counts the broken frames since the last sound one.
+	bytesAt bus.Time
 	garbles int
 	// prompted is set if the frame at deviceAt was the parent's request, and awaited until any other frame follows that.
 	prompted, awaited bool
@@ -122,7 +123,7 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
 		// was deaf before the loss, or that hears polls or noise go on after it, has nothing to offer.
 		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag() && l.garbles < enough
-		return l.active.Lost && (together && now >= l.deviceAt+2*l.lag() || l.returned && l.missesHub(now))
+		return l.active.Lost && (together && now >= l.bytesAt+2*l.lag() || l.returned && l.missesHub(now))
 	}
 }
 
@@ -179,9 +180,11 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 	}
 }
 
-// HearBytes takes the start of a frame. After a prompt it may be a long answer.
-func (a *Arbiter) HearBytes(now bus.Time, port int) {
-	if l := &a.lines[port]; l.awaited {
+// HearBytes follows any input of the standby's. unfinished is set if a frame has begun, which after a prompt may be a long answer.
+func (a *Arbiter) HearBytes(now bus.Time, port int, unfinished bool) {
+	l := &a.lines[port]
+	l.bytesAt = now
+	if l.awaited && unfinished {
 		a.promptDue = max(a.promptDue, now+l.Timing.Scale(promptWait)+l.Timing.Latency)
 	}
 }

@@ -57,7 +57,7 @@ const (
 	rankLater
 	// rankAlone is for a member that may hold what the other lacks.
 	rankAlone
-	// rankWarm is for one that knows where each device is.
+	// rankWarm is for one that has more than its disk.
 	rankWarm
 	// rankHearing is for one whose last claim has not failed.
 	rankHearing

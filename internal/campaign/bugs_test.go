@@ -15,6 +15,7 @@ type plantedBug struct{ name, caughtBy, file, right, wrong string }
 const (
 	statusFile, inputsFile, storedFile = "hub/internal/status/status.go", "hub/internal/status/inputs.go", "hub/internal/status/stored.go"
 	votesFile, relayFile               = "hub/internal/relay/votes.go", "hub/internal/relay/relay.go"
+	rulesFile, memberFile              = "hub/internal/dual/rules.go", "hub/member_role.go"
 	downstreamFile                     = "hub/internal/downstream/downstream.go"
 )
 
@@ -66,6 +67,17 @@ var plantedBugs = []plantedBug{
 	// Among strict devices.
 	{"another maker's list is believed", "status", "hub/internal/cascade/verify.go", "if h.IsOwn() || !entry.Device.IsDevice() {", "if BUG || h.IsOwn() || !entry.Device.IsDevice() {"},
 	{"a display trusts another maker's master", "status", "devices/display_foreign.go", "attempts := d.pollsFor(entry, a.silent[entry.Parent])", "RIGHT; if BUG && d.checking { attempts = 0 }"},
+
+	// Pairs.
+	{"a cut link alone causes a takeover", "pair", rulesFile, "lines := max(a.hubAt, a.since)", "RIGHT; if BUG { lines = a.since }"},
+	{"a deaf standby takes over although the link says no", "pair", rulesFile, "if a.peerForbids() {", "if a.peerForbids() && !(BUG && a.peer.Role != Standby) {"},
+	{"two active members both go on", "pair", rulesFile, "case onLines:", "case onLines && BUG: return false; RIGHT"},
+	{"the standby never takes over", "status", rulesFile, "\tif now < at {", "if BUG && a.holding.InStep { return Unchanged };RIGHT"},
+	{"the active keeps a line that it has lost", "status", rulesFile, "case balance > 0:", "case balance > 0 && !BUG:"},
+	{"a takeover forgets acknowledgements", "status", memberFile, "if doubt == incomplete {", "if doubt == incomplete || BUG {"},
+	{"a standby trusts old acknowledgements", "status", memberFile, "state = state.Unacknowledged()", "if !BUG { RIGHT }"},
+	{"a takeover drops undelivered alarms", "alarm", "hub/carry.go", "s.AnyAnswered = h.devices.AnyAnswered()", "RIGHT; defer func() { if BUG { clear(s.Owed); clear(s.Alerts) } }()"},
+	{"a takeover forgets standing votes", "relay", "hub/internal/relay/carry.go", "= vote.Standing, p.Known,", "= vote.Standing && !BUG, p.Known,"},
 
 	// Transfers and queues.
 	{"a write needs no confirmation", "transfer", "transfer/write.go", "w.resend(t, w.lacking(received))", "if BUG { w.finish(t, nil) } else { RIGHT }"},

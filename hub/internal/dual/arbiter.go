@@ -142,13 +142,17 @@ func (a *Arbiter) Wake(now bus.Time) (stalled bool) {
 }
 
 // HearHub takes a frame with the hub's address that this member has not sent. from is its sender if it is PRESENCE, and
-// otherwise zero. HearHub reports whether such frames have gone on for longer than the other member would send them.
+// otherwise zero. HearHub reports a frame that is not the other member's: that one has just said that it stands by, or such frames have
+// gone on for longer than it would send them.
 func (a *Arbiter) HearHub(now bus.Time, port int, from Identity) (stranger bool) {
 	if !a.lines[port].Shared {
 		return true
 	}
 	if a.role != Standby && now < a.lastFramesUntil {
 		return false
+	}
+	if a.role == Active && from == 0 && a.IsVouchedFor(now) {
+		return true
 	}
 	if now > a.hubAt+rivalWindow {
 		a.rivalFrames, a.rivalSince, a.rival = 0, now, 0

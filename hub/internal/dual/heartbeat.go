@@ -36,8 +36,8 @@ type Pulse struct {
 type LineReport struct {
 	// Sent counts the frames with the hub's address, and Heard those with any other.
 	Sent, Heard uint32
-	// Silent is how long ago the last of those was heard.
-	Silent time.Duration
+	// Idle and Silent are how long ago the last of each ended.
+	Idle, Silent time.Duration
 	// Down is set while the adapter is gone.
 	Down bool
 	// Held is set while devices answer on the line, and Lost once they have stopped.

@@ -30,6 +30,7 @@ type line struct {
 	// The active member counts its own frames, those of others, and the polls that have gone unanswered in a row.
 	sent, heard uint32
 	missed      int
+	sentUntil   bus.Time
 	// presenceAt is when it last sent PRESENCE, and echoAt when that last came back. doubtAt is when any other frame with the hub's address came.
 	presenceAt, echoAt, doubtAt bus.Time
 
@@ -67,7 +68,7 @@ func (l *line) report(now bus.Time, role Role) LineReport {
 	if role == Standby {
 		return LineReport{Down: l.down, Deaf: l.Shared && (l.down || l.unheard >= enough && now >= l.unheardAt+deafAfter)}
 	}
-	return LineReport{Sent: l.sent, Heard: l.heard, Silent: now - max(l.deviceAt, never/2), Down: l.down, Held: l.isHeld(), Lost: l.isLost()}
+	return LineReport{Sent: l.sent, Heard: l.heard, Idle: now - l.sentUntil, Silent: now - max(l.deviceAt, never/2), Down: l.down, Held: l.isHeld(), Lost: l.isLost()}
 }
 
 func (l *line) hearHub(now bus.Time) {
@@ -123,7 +124,7 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
 		// was deaf before the loss, or that hears polls or noise go on after it, has nothing to offer.
 		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag() && l.garbles < enough
-		return l.active.Lost && (together && now >= l.bytesAt+2*l.lag() || l.returned && l.missesHub(now))
+		return l.active.Lost && (together && reportAt-l.active.Idle > l.bytesAt+l.lag() || l.returned && l.missesHub(now))
 	}
 }
 
@@ -222,7 +223,7 @@ func (a *Arbiter) HearOwnAddress(now bus.Time, port int, from Identity) {
 // whether PRESENCE is due on that line.
 func (a *Arbiter) CountSent(now bus.Time, port int, count uint32, last bus.Time) (presenceDue bool) {
 	l := &a.lines[port]
-	l.sent = count
+	l.sent, l.sentUntil = count, last
 	if !l.Shared || !a.role.Sends() || a.IsVouchedFor(now) {
 		return false
 	}

@@ -98,6 +98,9 @@ func NewMember(config MemberConfig) (*Member, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
+	if config.Send == nil {
+		return nil, errors.New("a member of a dual hub needs a way to send to the other")
+	}
 	h, err := New(config.Config)
 	if err != nil {
 		return nil, err

@@ -1,9 +1,6 @@
 package hub
 
 import (
-	"errors"
-	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 	"time"
@@ -182,104 +179,4 @@ func isPairTrouble(code messages.Warning) bool {
 		return true
 	}
 	return code&^0xFF == messages.WarnStandbyDeaf
-}
-
-// Switchover has the active member hand the lines to the standby. It may be called at either. It returns an error if the
-// standby could not take them whole. Otherwise [RoleChanged] follows within a second, unless the pair's state changes first.
-func (m *Member) Switchover() error {
-	switch status := m.Pair(); {
-	case status.Peer == PeerAbsent:
-		return errors.New("the other member is absent, or the link to it is cut")
-	case status.Active == (status.Peer == PeerActive):
-		return errors.New("the members have yet to settle which is active")
-	case !status.InStep:
-		return errors.New("the standby is out of step: " + m.whyBehind())
-	}
-	standby, active := m.standbyLines()
-	for port := range min(len(standby), len(active)) {
-		if standby[port].Deaf && active[port].Held {
-			return fmt.Errorf("the standby does not hear port %d, whose devices would fail", port)
-		}
-	}
-	m.arbiter.AskSwitchover(m.now)
-	return nil
-}
-
-// announceRole reports a change of role. A claim is reported once it has been answered, or has failed.
-func (m *Member) announceRole() {
-	role := m.arbiter.Role()
-	if role == dual.Claiming || role == dual.Paused || m.cause == dual.Unchanged {
-		return
-	}
-	if now := (RoleChanged{Active: role == dual.Active, Cause: m.cause.String()}); now != m.announced {
-		m.announced = now
-		m.out.Report(now)
-	}
-}
-
-// RoleChanged reports that a member of a dual hub has taken the lines, has left them, or has failed to take them.
-type RoleChanged struct {
-	Active bool
-	Cause  string
-}
-
-// String implements [bus.Event].
-func (e RoleChanged) String() string {
-	if e.Active {
-		return "this member is active: " + e.Cause
-	}
-	return "this member stands by: " + e.Cause
-}
-
-// Level implements [bus.Event].
-func (RoleChanged) Level() slog.Level { return slog.LevelWarn }
-
-// PairChanged reports the standing problems of a dual hub, whenever they change.
-type PairChanged struct{ Problems []string }
-
-// String implements [bus.Event].
-func (e PairChanged) String() string {
-	if len(e.Problems) == 0 {
-		return "the pair has no problem"
-	}
-	return strings.Join(e.Problems, "; ")
-}
-
-// Level implements [bus.Event].
-func (e PairChanged) Level() slog.Level {
-	if len(e.Problems) == 0 {
-		return slog.LevelInfo
-	}
-	return slog.LevelWarn
-}
-
-// Reconciled reports that the active member has merged what the other did while it ran alone.
-type Reconciled struct {
-	// Inhibits has the devices that only one of the two had inhibited.
-	Inhibits []messages.Address
-	// Lists is set if their device lists differed. TookList is set if the other's was the newer, and has taken effect with that member's inhibits.
-	Lists, TookList bool
-}
-
-// String implements [bus.Event].
-func (e Reconciled) String() string {
-	text := "the members have run apart, and their states are merged"
-	switch {
-	case e.TookList:
-		text += "; the standby had the newer device list, which now holds with its inhibits"
-	case e.Lists:
-		text += "; the standby had an older device list, which is dropped"
-	}
-	if len(e.Inhibits) > 0 {
-		text += "; only one member had an inhibit on " + describeSome(e.Inhibits)
-	}
-	return text
-}
-
-// Level implements [bus.Event].
-func (e Reconciled) Level() slog.Level {
-	if e.Lists || len(e.Inhibits) > 0 {
-		return slog.LevelWarn
-	}
-	return slog.LevelInfo
 }

@@ -1,6 +1,8 @@
 package hub
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -50,6 +52,39 @@ func (m *Member) decide() {
 	}
 	m.announceRole()
 	m.checkHealth()
+}
+
+// announceRole reports a change of role. A claim is reported once it has been answered, or has failed.
+func (m *Member) announceRole() {
+	role := m.arbiter.Role()
+	if role == dual.Claiming || role == dual.Paused || m.cause == dual.Unchanged {
+		return
+	}
+	if now := (RoleChanged{Active: role == dual.Active, Cause: m.cause.String()}); now != m.announced {
+		m.announced = now
+		m.out.Report(now)
+	}
+}
+
+// Switchover has the active member hand the lines to the standby. It may be called at either. It returns an error if the
+// standby could not take them whole. Otherwise [RoleChanged] follows within a second, unless the pair's state changes first.
+func (m *Member) Switchover() error {
+	switch status := m.Pair(); {
+	case status.Peer == PeerAbsent:
+		return errors.New("the other member is absent, or the link to it is cut")
+	case status.Active == (status.Peer == PeerActive):
+		return errors.New("the members have yet to settle which is active")
+	case !status.InStep:
+		return errors.New("the standby is out of step: " + m.whyBehind())
+	}
+	standby, active := m.standbyLines()
+	for port := range min(len(standby), len(active)) {
+		if standby[port].Deaf && active[port].Held {
+			return fmt.Errorf("the standby does not hear port %d, whose devices would fail", port)
+		}
+	}
+	m.arbiter.AskSwitchover(m.now)
+	return nil
 }
 
 // takeOver starts the hub from the standby's state. The offer is nil unless the other member has handed over.

@@ -8,7 +8,9 @@ import "github.com/comm485/comm485/messages"
 const TypePresence messages.Type = 0x8002
 
 // Presence returns the PRESENCE of the member with this identity.
-func Presence(identity uint16) messages.Message { return messages.Ack{Of: TypePresence, Info: identity} }
+func Presence(identity uint16) messages.Message {
+	return messages.Ack{Of: TypePresence, Info: identity}
+}
 
 // ParsePresence returns the identity in a PRESENCE, or false for any other message.
 func ParsePresence(message messages.Message) (identity uint16, ok bool) {

@@ -141,32 +141,6 @@ func (a *Arbiter) Wake(now bus.Time) (stalled bool) {
 	return true
 }
 
-// HearHub takes a frame with the hub's address that this member has not sent. from is its sender if it is PRESENCE, and
-// otherwise zero. HearHub reports a frame that is not the other member's: that one has just said that it stands by, or such frames have
-// gone on for longer than it would send them.
-func (a *Arbiter) HearHub(now bus.Time, port int, from Identity) (stranger bool) {
-	if !a.lines[port].Shared {
-		return true
-	}
-	if a.role != Standby && now < a.lastFramesUntil {
-		return false
-	}
-	if a.role == Active && from == 0 && a.IsVouchedFor(now) {
-		return true
-	}
-	if now > a.hubAt+rivalWindow {
-		a.rivalFrames, a.rivalSince, a.rival = 0, now, 0
-	}
-	a.lines[port].hearHub(now)
-	a.hubAt, a.claimAt, a.prompts, a.firstPromptAt = now, never, 0, bus.Never
-	if a.role == Standby {
-		return false
-	}
-	a.rivalFrames, a.rival = min(a.rivalFrames+1, enough), max(a.rival, from)
-	a.decideBy(now)
-	return a.rival == 0 && now > a.rivalSince+strangerAfter
-}
-
 // RivalHasGone reports, once, that the other member was active too and has stopped.
 func (a *Arbiter) RivalHasGone(now bus.Time) bool {
 	if a.role != Active || a.rivalFrames == 0 || now < a.hubAt+rivalGone {

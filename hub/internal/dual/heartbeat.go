@@ -76,7 +76,7 @@ func (a *Arbiter) HearPeer(now bus.Time, beat Heartbeat) {
 	}
 	if a.role == Standby && beat.Role == Active && len(beat.Lines) == len(a.lines) {
 		for i := range a.lines {
-			a.lines[i].compare(now, beat.Lines[i], isNews)
+			a.lines[i].compare(now, beat.Lines[i], isNews || now < a.since+openTime)
 		}
 	}
 	if isNews {

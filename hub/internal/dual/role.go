@@ -42,7 +42,7 @@ const (
 // String explains the cause.
 func (c Cause) String() string {
 	return [...]string{
-		"nothing has changed", "the other member is silent", "a switchover was asked for",
+		"nothing has changed", "no member was driving the lines", "a switchover was asked for",
 		"the standby reached lines that the active member had lost", "the other member is active", "nothing answered on any shared line",
 	}[c%(Unanswered+1)]
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/sim"
 )
 
@@ -18,6 +20,21 @@ func Example() {
 
 	camera.SetFlame(true)
 	network.Run(time.Second)
+	fmt.Println(display.Status(0x1201))
+	// Output: ALARM-NOTACK true
+}
+
+func ExamplePair() {
+	network := sim.New(1)
+	pair := network.AddPair(hub.Config{Ports: make([]bus.Timing, 2)})
+	display, camera := network.AddDisplay(0x3001), network.AddCamera(0x1201)
+	pair.Connect(0, display.Port(0))
+	pair.Connect(1, camera.Port(0))
+	network.Run(5 * time.Second)
+
+	pair.Members[0].PowerOff()
+	camera.SetFlame(true)
+	network.Run(2 * time.Second)
 	fmt.Println(display.Status(0x1201))
 	// Output: ALARM-NOTACK true
 }

@@ -73,7 +73,7 @@ var plantedBugs = []plantedBug{
 	{"a deaf standby takes over although the link says no", "pair", rulesFile, "if a.peerForbids() {", "if a.peerForbids() && !(BUG && a.peer.Role != Standby) {"},
 	{"two active members both go on", "pair", rulesFile, "case onLines:", "case onLines && BUG: return false; RIGHT"},
 	{"the standby never takes over", "status", rulesFile, "\tif now < at {", "if BUG && a.holding.InStep { return Unchanged };RIGHT"},
-	{"the active keeps a line that it has lost", "status", rulesFile, "case balance > 0:", "case balance > 0 && !BUG:"},
+	{"the active keeps a line that it has lost", "pair", rulesFile, "case balance > 0:", "case balance > 0 && !BUG:"},
 	{"a takeover forgets acknowledgements", "status", memberFile, "if doubt == incomplete {", "if doubt == incomplete || BUG {"},
 	{"a standby trusts old acknowledgements", "status", memberFile, "state = state.Unacknowledged()", "if !BUG { RIGHT }"},
 	{"a takeover drops undelivered alarms", "alarm", "hub/carry.go", "s.AnyAnswered = h.devices.AnyAnswered()", "RIGHT; defer func() { if BUG { clear(s.Owed); clear(s.Alerts) } }()"},

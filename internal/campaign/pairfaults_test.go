@@ -180,36 +180,48 @@ func (p *pair) cutLink(length time.Duration) {
 
 // cutAdapters takes one adapter of a machine off its line, or all of them, or kills only the receiver or the transmitter of one.
 func (p *pair) cutAdapters(m *member, length time.Duration) {
-	lines := p.machines[0].ports
-	ports, kind := []int{p.random.IntN(len(lines))}, p.random.IntN(5)
-	if kind == 0 {
-		ports = p.random.Perm(len(lines))
+	ports := p.random.Perm(len(p.machines[0].ports))
+	switch port := ports[0]; p.random.IntN(5) {
+	case 0:
+		p.cutOff(m, length, ports...)
+	case 1:
+		p.breakAdapter(m, length, port, "deaf", func(broken bool) { m.deaf[port] = broken })
+	case 2:
+		p.breakAdapter(m, length, port, "mute", func(broken bool) { m.mute[port] = broken })
+	default:
+		p.cutOff(m, length, port)
 	}
-	for _, port := range ports {
-		if m.Port(port).Cable() == nil || m.deaf[port] || m.mute[port] {
-			return
-		}
+}
+
+func (m *member) hasSoundAdapter(port int) bool {
+	return m.Port(port).Cable() != nil && !m.deaf[port] && !m.mute[port]
+}
+
+func (p *pair) breakAdapter(m *member, length time.Duration, port int, how string, set func(broken bool)) {
+	if m.hasSoundAdapter(port) {
+		p.inject(length, fmt.Sprintf("%s is %s on port %d", p.name(m), how, port), m == p.driver, func() {
+			set(false)
+			p.rejoin(port)
+		})
+		set(true)
 	}
-	set := func(broken bool) {
+}
+
+// cutOff takes adapters off their lines, which is one fault.
+func (p *pair) cutOff(m *member, length time.Duration, ports ...int) {
+	ports = slices.DeleteFunc(ports, func(port int) bool { return !m.hasSoundAdapter(port) })
+	if len(ports) == 0 {
+		return
+	}
+	p.inject(length, fmt.Sprintf("%s is cut off on the ports %v", p.name(m), ports), m == p.driver, func() {
 		for _, port := range ports {
-			switch {
-			case kind == 1:
-				m.deaf[port] = broken
-			case kind == 2:
-				m.mute[port] = broken
-			case broken:
-				m.Port(port).Unplug()
-			default:
-				lines[port].Plug(m.Port(port))
-			}
+			p.machines[0].ports[port].Plug(m.Port(port))
 		}
-	}
-	what := fmt.Sprintf("%s is %s on the ports %v", p.name(m), [...]string{"cut off", "deaf", "mute", "cut off", "cut off"}[kind], ports)
-	p.inject(length, what, m == p.driver, func() {
-		set(false)
 		p.rejoin(ports...)
 	})
-	set(true)
+	for _, port := range ports {
+		m.Port(port).Unplug()
+	}
 }
 
 // rejoin follows the mending of adapters. A machine of a split pair that could not reach a display may have shown its alarms only on the others.
@@ -243,58 +255,4 @@ func (p *pair) takeOver() time.Duration {
 		p.kill(m, length)
 	}
 	return length
-}
-
-// plotStaleStandby ends an acknowledged alarm and begins another while the standby hears nothing of it, and then kills the active.
-func (r *run) plotStaleStandby() {
-	p, length := r.pairs[0], 3*r.bounds.News+30*time.Second
-	_, voters := r.voters(canTrip)
-	r.perform("the standby takes over with old news",
-		then(r.aWhile(), func() { r.lightAll(voters[:1]) }),
-		then(2*time.Second, func() { r.acknowledge(pick(r.random, r.displays), voters[0].Name()) }),
-		then(time.Second, func() {
-			if p.driver != nil {
-				pick(p.random, []func(){
-					func() { p.cutLink(length) },
-					func() { p.kill(p.other(p.driver), length/2) },
-					func() { p.cutLink(length); p.cutAdapters(p.other(p.driver), length/3) },
-				})()
-			}
-		}),
-		then(r.bounds.News, func() { r.endAlarms(voters[:1]) }),
-		then(r.between(0, 2*time.Second), func() { r.lightAll(voters[:p.random.IntN(2)]) }),
-		p.takeOver,
-	)
-}
-
-// plotBothActive gives each machine lines that the other lacks, with no link, and then lets them meet.
-func (r *run) plotBothActive() {
-	r.note("a plot begins: both machines of a pair become active")
-	p := pick(r.pairing, r.pairs)
-	p.cutLink(r.between(5*time.Second, 30*time.Second))
-	lines, length := p.machines[0].ports, r.between(2*time.Second, 20*time.Second)
-	for port, l := range lines {
-		if m := pick(p.random, p.machines[:]); m.Port(port).Cable() != nil {
-			p.inject(length+r.between(0, 3*time.Second), fmt.Sprintf("%s is cut off on port %d", p.name(m), port), true, func() {
-				l.Plug(m.Port(port))
-				p.rejoin(port)
-			})
-			m.Port(port).Unplug()
-		}
-	}
-}
-
-// plotBriefFireAtTakeover stops the active machine at about the moment at which it learns of an alarm.
-func (r *run) plotBriefFireAtTakeover() {
-	p := pick(r.pairing, r.pairs)
-	r.perform("the active machine stops with an alarm in its hands",
-		then(r.between(0, 2*r.pollInterval), func() {
-			for _, m := range r.cameras {
-				if m.isBelow(p.machines[0]) {
-					r.flicker(m, 0)
-				}
-			}
-		}),
-		p.takeOver,
-	)
 }

@@ -144,6 +144,9 @@ func (d *Display) Shows(address messages.Address, status messages.Status, known 
 		d.showsStranger(address, status, known)
 		return
 	}
+	if known && v.known {
+		v.checkUndisturbed(status)
+	}
 	v.known = known
 	if known {
 		v.status = status

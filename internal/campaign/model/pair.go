@@ -1,6 +1,10 @@
 package model
 
-import "time"
+import (
+	"time"
+
+	"github.com/comm485/comm485/messages"
+)
 
 const (
 	// bothBound is the longest that both machines of a pair may drive one line.
@@ -131,6 +135,20 @@ func (p *Pair) Dormant() {
 func (p *Pair) LoseMachine() {
 	for _, d := range p.node.model.displays {
 		d.excuseAlarmsHeldBy(p.node)
+	}
+}
+
+// checkUndisturbed judges the next status of a device that has had no fault, while a pair has had one. A healthy device must not fail.
+func (v *view) checkUndisturbed(next messages.Status) {
+	m, d := v.display.model, v.device
+	if next.Base() != messages.Failure || v.status.Base() != messages.Normal || v.status.Has(messages.Inhibited) || v.forged || d.forged {
+		return
+	}
+	isSound := d.settled && v.display.unsteadyAt < m.now-m.bounds.News && d.survey().present && m.now > d.graceUntil+m.bounds.News
+	for _, hub := range m.hubs {
+		if isSound && hub.pair != nil && hub.pair.exposed && (d.nodes[0] == hub || d.nodes[0].isBelow(hub)) {
+			m.Fail(PairCheck, "%v shows the healthy %v as FAILURE, for a single fault of the pair %v", v.display.address, d.address, hub.address)
+		}
 	}
 }
 

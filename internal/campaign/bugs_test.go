@@ -76,7 +76,7 @@ var plantedBugs = []plantedBug{
 	{"the active keeps a line that it has lost", "pair", rulesFile, "case balance > 0:", "case balance > 0 && !BUG:"},
 	{"a takeover forgets acknowledgements", "status", memberFile, "if doubt == incomplete {", "if doubt == incomplete || BUG {"},
 	{"a standby trusts old acknowledgements", "status", memberFile, "state = state.Unacknowledged()", "if !BUG { RIGHT }"},
-	{"a takeover drops undelivered alarms", "alarm", "hub/carry.go", "s.AnyAnswered = h.devices.AnyAnswered()", "RIGHT; defer func() { if BUG { clear(s.Owed); clear(s.Alerts) } }()"},
+	{"a takeover drops undelivered alarms", "alarm", "hub/carry.go", "h.assemble()", "RIGHT; if BUG { s.Owed, s.Alerts = nil, nil }"},
 	{"a takeover forgets standing votes", "relay", "hub/internal/relay/carry.go", "= vote.Standing, p.Known,", "= vote.Standing && !BUG, p.Known,"},
 
 	// Transfers and queues.

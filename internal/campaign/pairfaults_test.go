@@ -242,11 +242,13 @@ func (p *pair) switchover(m *member) {
 	}
 }
 
-// takeOver stops the active machine of a pair in one of the ways that the other must make good, and returns for how long.
+// takeOver hinders the active machine of a pair in one of the ways that the other must make good, and returns for how long.
 func (p *pair) takeOver() time.Duration {
 	m, length := p.driver, p.run.between(2*time.Second, 20*time.Second)
-	switch kind := p.random.IntN(4); {
+	switch kind := p.random.IntN(6); {
 	case m == nil:
+	case kind >= 4:
+		p.cutAdapters(m, length)
 	case kind == 0:
 		p.switchover(m)
 	case kind == 1:

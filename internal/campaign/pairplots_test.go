@@ -8,16 +8,18 @@ import (
 // plotStaleStandby ends an acknowledged alarm and begins another while the standby hears nothing of it, and then kills the active.
 func (r *run) plotStaleStandby() {
 	p, length := r.pairs[0], 3*r.bounds.News+30*time.Second
+	driver := p.machines[0]
 	_, voters := r.voters(canTrip)
 	blind := func(standby *member) {
 		p.cutLink(length)
-		p.cutOff(standby, r.bounds.News+6*time.Second, p.random.Perm(len(p.machines[0].ports))...)
+		p.cutOff(standby, 6*r.pollInterval+4*time.Second, p.random.Perm(len(p.machines[0].ports))...)
 	}
 	r.perform("the standby takes over with old news",
 		then(r.aWhile(), func() { r.lightAll(voters[:1]) }),
 		then(2*time.Second, func() { r.acknowledge(pick(r.random, r.displays), voters[0].Name()) }),
 		then(time.Second, func() {
 			if p.driver != nil {
+				driver = p.driver
 				pick(p.random, []func(){
 					func() { p.cutLink(length) },
 					func() { p.kill(p.other(p.driver), length/2) },
@@ -27,9 +29,9 @@ func (r *run) plotStaleStandby() {
 				})()
 			}
 		}),
-		then(r.bounds.News, func() { r.endAlarms(voters[:1]) }),
-		then(r.between(0, 4*time.Second), func() { r.lightAll(voters[:min(p.random.IntN(4), 1)]) }),
-		p.takeOver,
+		then(3*r.pollInterval+time.Second, func() { r.endAlarms(voters[:1]) }),
+		then(3*r.pollInterval+time.Second, func() { r.lightAll(voters[:min(p.random.IntN(4), 1)]) }),
+		then(0, func() { p.kill(driver, r.between(5*time.Second, 40*time.Second)) }),
 	)
 }
 

@@ -53,8 +53,6 @@ const (
 
 	// hearingLag is how much later one member may hear a frame than the other.
 	hearingLag = 40 * time.Millisecond
-	// lostTogether is how close the standby's last frame on a line must be to the active's last answer there, for one fault to have ended both.
-	lostTogether = 250 * time.Millisecond
 	// openTime is how long a standby that has started may take to open its ports.
 	openTime = 500 * time.Millisecond
 	// deafAfter is how long the standby must miss the active's frames on a line before that is a warning.

@@ -48,6 +48,10 @@ type line struct {
 	// bytesAt is when anything was last heard, and garbles counts the broken frames since the last sound one.
 	bytesAt bus.Time
 	garbles int
+	// silentAt is the end of the active's first frame after bytesAt.
+	silentAt bus.Time
+	// hopeless is set if the standby has heard the hub's polls go unanswered, or has been deaf while they were answered.
+	hopeless bool
 	// prompted is set if the frame at deviceAt was the parent's request, and awaited until any other frame follows that.
 	prompted, awaited bool
 	// returned is set if the standby's adapter has come back since it last heard the hub.
@@ -73,6 +77,7 @@ func (l *line) report(now bus.Time, role Role) LineReport {
 
 func (l *line) hearHub(now bus.Time) {
 	l.hubAt, l.unheard, l.requests, l.garbles, l.returned = now, 0, 0, 0, false
+	l.hopeless = l.active.Lost
 }
 
 func (l *line) hearDevice(now bus.Time) {
@@ -90,7 +95,10 @@ func (l *line) hearDevice(now bus.Time) {
 // compare takes the active member's report. afresh is set if either member has only just begun its role, so that the counts start again.
 func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
 	if afresh || report.Heard != l.active.Heard {
-		l.extra, l.heardGrewAt = 0, now
+		l.extra, l.heardGrewAt, l.hopeless = 0, now, l.hasFallenSilent(now)
+	}
+	if l.silentAt <= l.bytesAt+l.lag() {
+		l.silentAt = now - report.Idle
 	}
 	// Frames that were sent while the standby heard the hub need not all have been heard: only a run of misses counts.
 	if afresh || report.Sent < l.active.Sent || now < l.hubAt+beatInterval+l.lag() {
@@ -120,12 +128,17 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return true // the same, where the parent would not wait for a second sign
 	case l.requests >= enough && l.missesHub(now) && now >= l.deviceAt+l.lag()/2: // its transmitter is
 		return true
+	case l.returned:
+		return l.active.Lost && l.missesHub(now)
 	default:
-		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell. But a standby that
-		// was deaf before the loss, or that hears polls or noise go on after it, has nothing to offer.
-		together := l.deviceAt > lastAnswer-l.Timing.Scale(lostTogether) && l.hubAt < l.deviceAt+l.lag() && l.garbles < enough
-		return l.active.Lost && (together && reportAt-l.active.Idle > l.bytesAt+l.lag() || l.returned && l.missesHub(now))
+		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell.
+		return l.active.Lost && l.hasFallenSilent(now) && l.hubAt != never && !l.hopeless && l.garbles < enough
 	}
+}
+
+// hasFallenSilent reports whether the active member has sent a frame of which not a byte has come, and nothing has come since.
+func (l *line) hasFallenSilent(now bus.Time) bool {
+	return l.silentAt > l.bytesAt+l.lag() && now >= l.silentAt+l.lag()
 }
 
 // inquiryAt returns the time from which a heartbeat of the active member's could show that it has missed frames, or never.

@@ -136,9 +136,7 @@ func (s *State) mergeAlarms(other State) {
 			continue
 		}
 		told[alarm.Device] = true
-		if len(s.Outboxes) == 0 {
-			s.Alerts = append(s.Alerts, alert.CarriedAlert{Outbox: alert.Unseen, Entry: alarm})
-		}
+		s.Alerts = append(s.Alerts, alert.CarriedAlert{Outbox: alert.Unseen, Entry: alarm}) // for a display that only the other had met
 		for i := range s.Outboxes {
 			s.Alerts = append(s.Alerts, alert.CarriedAlert{Outbox: i, Entry: alarm},
 				alert.CarriedAlert{Outbox: i, Entry: messages.DeviceStatus{Device: alarm.Device, Status: record.Status()}})

@@ -109,7 +109,8 @@ func (p *Pair) diverge() {
 		n.start()
 		n.initialised = initialised // until it is heard to be dormant
 		for _, d := range m.devices {
-			d.mayBeAcknowledged, d.voter.fromDisk = acknowledged[d], false
+			// A machine that may have missed the end of an alarm does not cast the vote of a camera that is silent now.
+			d.mayBeAcknowledged, d.voter.fromDisk, d.voter.stands.holds = acknowledged[d], false, false
 			for _, node := range d.nodes {
 				node.noteFaultsBelow(n)
 			}

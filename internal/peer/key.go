@@ -109,10 +109,10 @@ func secretIn(data []byte) []byte {
 // CheckPrivate returns an error if every user of the machine may read a key file.
 func CheckPrivate(path string) error {
 	info, err := os.Stat(path)
-	if err != nil || runtime.GOOS == "windows" || info.Mode().Perm()&0o004 == 0 {
-		return nil
+	if err == nil && runtime.GOOS != "windows" && info.Mode().Perm()&0o004 != 0 {
+		return fmt.Errorf("every user of this machine can read the key file %s, and so act as a member of the pair: run \"chmod o= %[1]s\"", path)
 	}
-	return fmt.Errorf("every user of this machine can read the key file %s, and so act as a member of the pair: run \"chmod o= %[1]s\"", path)
+	return nil
 }
 
 // settings returns the TLS settings of either end. Each end accepts only the public key that it has derived itself, and

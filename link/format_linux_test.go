@@ -12,13 +12,12 @@ import (
 	"github.com/comm485/comm485/internal/testkit"
 )
 
-var evenParity = Format{Parity: EvenParity, OneStopBit: true}
-
 func TestOtherProtocolsFrameEndsWithItsWrite(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		u := newUART()
 		u.settings = unix.Termios{Cflag: unix.CS8 | unix.PARENB, Ospeed: 19200}
-		port := Serial{Path: "/dev/ttyTEST0", Baud: 19200, Format: evenParity, Direction: Direction{Mode: RTS}}.port()
+		port, err := newFramePort("/dev/ttyTEST0", 19200, "8E1", Direction{Mode: RTS})
+		require.NoError(t, err)
 		conn, err := port.prepare(u, nil)
 		require.NoError(t, err)
 		defer conn.Close()
@@ -34,14 +33,16 @@ func TestParityIsReadBack(t *testing.T) {
 	for _, kept := range []uint32{0, unix.PARENB | unix.PARODD} {
 		u := newUART()
 		u.settings.Cflag = unix.CS8 | kept
-		_, err := Serial{Path: "/dev/ttyTEST0", Baud: 57600, Format: evenParity}.port().prepare(u, nil)
+		port, err := newFramePort("/dev/ttyTEST0", 57600, "8E1", Direction{})
+		require.NoError(t, err)
+		_, err = port.prepare(u, nil)
 		assert.ErrorContains(t, err, "it cannot do 8E1")
 	}
 }
 
 func TestPtyNeedNotKeepParity(t *testing.T) {
 	near, path := testkit.Pty(t)
-	conn, err := Serial{Path: path, Baud: 19200, Format: evenParity}.Open()
+	conn, err := OpenSerial(path, 19200, "8E1", Direction{})
 	require.NoError(t, err)
 	defer conn.Close()
 	sent := testkit.Hex("00 0D 0A 11 13 80 FF")
@@ -51,4 +52,9 @@ func TestPtyNeedNotKeepParity(t *testing.T) {
 	_, err = io.ReadFull(conn, got)
 	require.NoError(t, err)
 	assert.Equal(t, sent, got)
+}
+
+func TestUnknownFormatIsRefused(t *testing.T) {
+	_, err := OpenSerial("/dev/ttyTEST0", 19200, "7E1", Direction{})
+	assert.EqualError(t, err, `"7E1" is none of the formats [8N2 8N1 8E2 8E1 8O2 8O1]`)
 }

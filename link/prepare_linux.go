@@ -50,27 +50,27 @@ func (s *serialPort) readBack(u uart) error {
 	if want := s.timing.BaudRate(); !isNearBaud(got.Ospeed, want) {
 		return fmt.Errorf("it cannot do %d baud, and chose %d", want, got.Ospeed)
 	}
-	switch hasEightBits, parity := got.Cflag&unix.CSIZE == unix.CS8, parityOf(got); {
-	case hasEightBits && parity == s.format.Parity:
-	case s.format.Parity == NoParity:
+	switch hasEightBits, kept := got.Cflag&unix.CSIZE == unix.CS8, parityOf(got); {
+	case hasEightBits && kept == s.format.parity:
+	case s.format.parity == noParity:
 		return errors.New("it cannot do 8 data bits with no parity")
 	default:
 		return fmt.Errorf("it cannot do %v", s.format)
 	}
-	if got.Cflag&unix.CSTOPB == 0 && !s.format.OneStopBit {
+	if got.Cflag&unix.CSTOPB == 0 && !s.format.oneStopBit {
 		s.notes = append(s.notes, Finding{checkStopBits, "it sends one stop bit, not two", "use another UART: on a Raspberry Pi, put dtoverlay=disable-bt in config.txt"})
 	}
 	return nil
 }
 
-func parityOf(settings unix.Termios) Parity {
+func parityOf(settings unix.Termios) parity {
 	switch {
 	case settings.Cflag&unix.PARENB == 0:
-		return NoParity
+		return noParity
 	case settings.Cflag&unix.PARODD == 0:
-		return EvenParity
+		return evenParity
 	}
-	return OddParity
+	return oddParity
 }
 
 // setUpDirection sets up the direction mode. It returns the means to switch the RS485 driver, or nil if the adapter

@@ -14,7 +14,7 @@ type serialPort struct {
 	path      string
 	timing    bus.Timing
 	direction Direction
-	format    Format
+	format    format
 	// wholeFrames says that each write is one frame, of a protocol other than Comm485.
 	wholeFrames bool
 	// passive drops RTS on a port with no direction control. See [Line.SetPassive].
@@ -27,9 +27,9 @@ type serialPort struct {
 
 // mode returns the port's settings.
 func (s *serialPort) mode() *serial.Mode {
-	parities := [...]serial.Parity{NoParity: serial.NoParity, EvenParity: serial.EvenParity, OddParity: serial.OddParity}
-	mode := &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: parities[s.format.Parity], StopBits: serial.TwoStopBits}
-	if s.format.OneStopBit {
+	parities := [...]serial.Parity{noParity: serial.NoParity, evenParity: serial.EvenParity, oddParity: serial.OddParity}
+	mode := &serial.Mode{BaudRate: s.timing.BaudRate(), DataBits: 8, Parity: parities[s.format.parity], StopBits: serial.TwoStopBits}
+	if s.format.oneStopBit {
 		mode.StopBits = serial.OneStopBit
 	}
 	return mode

@@ -52,7 +52,7 @@ func (s *serialPort) configure(fd int) error {
 		return explainBusy(s.path)
 	}
 	if isPty(fd) {
-		s.format.Parity = NoParity // A pty has no parity bit, and does not keep the setting.
+		s.format.parity = noParity // A pty has no parity bit, and does not keep the setting.
 	}
 	port, err := serial.Open(s.path, s.mode())
 	if err != nil {

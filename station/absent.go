@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/extension"
+	"github.com/comm485/comm485/internal/requester"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -75,7 +76,7 @@ func (s *Station) Forget(ctx context.Context, device messages.Address) error {
 			case !hubForgot && d.InHubList(device):
 				kept = fmt.Errorf("%w: %v, and lists this one until it is restarted", ErrNoEffect, extension.Unsupported)
 			case d.Remove(device):
-				s.mirror.takeOff(device, OriginOf(ctx))
+				s.mirror.takeOff(device, requester.Of(ctx))
 			case !hubForgot:
 				kept = fmt.Errorf("%w: %v", ErrNoEffect, extension.Answering)
 			}

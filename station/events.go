@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/comm485/comm485/internal/requester"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -161,27 +162,16 @@ func (sub *Subscription) take() Event {
 	return log.ring[(sub.next-1)%maxEvents]
 }
 
-// originKey is the context key of WithOrigin.
-type originKey struct{}
-
 // WithOrigin returns a context that names who is making requests with it. The name appears as the Origin of their
 // events.
 func WithOrigin(ctx context.Context, origin string) context.Context {
-	return context.WithValue(ctx, originKey{}, origin)
-}
-
-// OriginOf returns the name that [WithOrigin] gave a context, or "program".
-func OriginOf(ctx context.Context) string {
-	if origin, ok := ctx.Value(originKey{}).(string); ok {
-		return origin
-	}
-	return "program"
+	return requester.With(ctx, origin)
 }
 
 // Note publishes an event of kind Action, to record something that was done by other means than the station's own
 // methods. device may be zero.
 func (s *Station) Note(ctx context.Context, device messages.Address, text string) {
-	event := Event{Kind: Action, Origin: OriginOf(ctx), Text: text}
+	event := Event{Kind: Action, Origin: requester.Of(ctx), Text: text}
 	event.Device, _ = s.Device(device)
 	s.mirror.update(func() { s.mirror.events.add(event) })
 }

@@ -308,3 +308,12 @@ func (m *mirror) setDeviceList(list *devlist.List) {
 		m.showMissing()
 	})
 }
+
+func (m *mirror) setMaskShare(camera messages.Address, share float64) {
+	m.update(func() {
+		if r := m.devices[camera]; r != nil {
+			set(m, r, &r.MaskShare, share)
+			set(m, r, &r.MaskRead, true)
+		}
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/transfer"
@@ -103,7 +104,7 @@ func (s *Station) Mask(ctx context.Context, camera messages.Address) (image.Imag
 		mask, err = emptyMask(), nil
 	}
 	if err == nil {
-		s.mirror.setMaskShare(camera, transfer.MaskShare(mask))
+		s.mirror.setMaskShare(camera, maskshare.Of(mask))
 	}
 	return mask, err
 }
@@ -122,7 +123,7 @@ func (s *Station) SetMask(ctx context.Context, camera messages.Address, mask ima
 	if err != nil {
 		return invalid{err}
 	}
-	what, share := "clear the mask", transfer.MaskShare(mask)
+	what, share := "clear the mask", maskshare.Of(mask)
 	if !clears {
 		what = "set the mask, which covers " + text.Percent(share) + " of the view"
 	}

@@ -70,7 +70,7 @@ func TestModbusRTUGivesItsPortUpToTheBus(t *testing.T) {
 	require.NoError(t, os.Remove(byID))
 	require.NoError(t, os.Symlink(after, byID))
 	s.shows(after+" is already port 0 of the bus", "status")
-	port, err := link.Serial{Path: after, Baud: 57600}.Open()
+	port, err := link.OpenSerial(after, 57600, "8N2", link.Direction{})
 	require.NoError(t, err, "the slave still holds the port")
 	require.NoError(t, port.Close())
 }

@@ -3,6 +3,7 @@ package alarm
 import (
 	"time"
 
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -70,7 +71,7 @@ func (e *entry) take(now time.Time, s Sight, seen reading) {
 	if e.Kind == Warning && s.Warning != 0 {
 		e.Warning = s.Warning
 	} else if e.Kind == Warning && s.inTrouble() {
-		e.Warning = messages.WarnAlarmBit
+		e.Warning = stationwarn.AlarmBit
 	}
 	if e.Kind == Failure && s.Place.Hub != 0 && (s.Place.Port >= 0 || s.Place.Hub != e.Place.Hub) {
 		e.Place = s.Place

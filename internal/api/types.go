@@ -8,6 +8,8 @@ import (
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/maskshare"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -70,7 +72,7 @@ func DeviceOf(d station.Device) Device {
 		Address: d.Address, Class: d.Address.Class().String(), Name: d.Name, State: d.State(), Status: "UNKNOWN",
 		Alarm: d.IsAlarm(), Fault: d.IsFault(), Unacknowledged: d.NeedsOperator(), Inhibited: d.Status.Has(messages.Inhibited),
 		Listed: d.Listed, Found: d.Found, Parent: d.Parent, Rate: Rate(d.Rate),
-		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic, MaskShare: d.MaskShare, HeavyMask: d.HasHeavyMask(),
+		Zone: d.Zone, Guidance: d.Guidance, Mimic: d.Mimic, MaskShare: d.MaskShare, HeavyMask: d.MaskShare >= maskshare.Heavy,
 	}
 	out.HiddenAlarm = out.Inhibited && d.Address.IsDetector() && cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
 	if d.Known {
@@ -80,7 +82,7 @@ func DeviceOf(d station.Device) Device {
 	case d.Warning != 0:
 		out.Warning = d.Warning.String()
 	case d.InTrouble():
-		out.Warning = messages.WarnAlarmBit.String()
+		out.Warning = stationwarn.Text(stationwarn.AlarmBit)
 	case d.HasWarning():
 		out.Warning = unreadWarning
 	}

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/internal/picture"
 	"github.com/comm485/comm485/internal/text"
-	"github.com/comm485/comm485/station"
 )
 
 func newMaskCommand() *cobra.Command {
@@ -57,7 +57,7 @@ func newSetMaskCommand() *cobra.Command {
 		}
 		share := text.Percent(mask.Share)
 		question := "The camera will see no fire in " + share + " of its view. Store the mask?"
-		if mask.Share >= station.HeavyMask && !*yes && s.canAsk(args[1]) && !confirm(cmd, question) {
+		if mask.Share >= maskshare.Heavy && !*yes && s.canAsk(args[1]) && !confirm(cmd, question) {
 			return errors.New("nothing was stored")
 		}
 		return s.changeMask(http.MethodPut, args[0], data, " has stored the mask, which covers "+share+" of its view")

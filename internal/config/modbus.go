@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/gateway/modbus"
 	"github.com/comm485/comm485/internal/tomlfile"
 	"github.com/comm485/comm485/link"
@@ -39,8 +40,39 @@ type ModbusRTU struct {
 	DelayAfter  tomlfile.Duration `toml:"delay_after"`
 }
 
-// Parity is the key "parity". It is a struct, so that a TOML integer is not taken for one of the constants.
-type Parity struct{ link.Parity }
+// Parity is the key "parity".
+type Parity struct{ letter string }
+
+// UnmarshalText reads "none", "even" or "odd", or the first letter of one.
+func (p *Parity) UnmarshalText(text []byte) error {
+	typed := strings.ToLower(strings.TrimSpace(string(text)))
+	if !slices.Contains([]string{"none", "n", "even", "e", "odd", "o"}, typed) {
+		return fmt.Errorf("%.30q is not a parity: use even, odd or none", text)
+	}
+	p.letter = strings.ToUpper(typed[:1])
+	return nil
+}
+
+// RTUPort is the serial port of the RTU slave.
+type RTUPort struct {
+	Path string
+	Baud int
+	// Format is like "8E1".
+	Format    string
+	Direction link.Direction
+}
+
+func (p RTUPort) check() error {
+	switch {
+	case strings.Contains(p.Path, "://"):
+		return errors.New("name a serial port, such as /dev/ttyUSB1")
+	case p.Baud == 0:
+		return errors.New("the baud rate cannot be 0")
+	}
+	// The baud rate and the direction have the limits of a port of the bus. NewLine opens nothing, and wraps the cause.
+	_, err := link.NewLine(p.Path, link.Options{Timing: bus.Timing{Baud: p.Baud}, Direction: p.Direction})
+	return cmp.Or(errors.Unwrap(err), err)
+}
 
 // Layout returns the layout of the packed map, or nil for the plain map.
 func (m Modbus) Layout() (*modbus.Layout, error) {
@@ -62,15 +94,15 @@ func (m Modbus) Layout() (*modbus.Layout, error) {
 
 // Slave returns the port and the unit number, with the defaults filled in. It checks them even if the slave is off,
 // since a flag may turn it on.
-func (r ModbusRTU) Slave() (port link.Serial, unit byte, err error) {
-	parity, usualStopBits := valueOr(r.Parity, Parity{link.EvenParity}).Parity, 1
-	if parity == link.NoParity {
+func (r ModbusRTU) Slave() (port RTUPort, unit byte, err error) {
+	parity, usualStopBits := valueOr(r.Parity, Parity{"E"}).letter, 1
+	if parity == "N" {
 		usualStopBits = 2 // The protocol has a second stop bit take the place of parity.
 	}
 	number, stopBits := valueOr(r.Unit, defaultRTUUnit), valueOr(r.StopBits, usualStopBits)
-	port = link.Serial{
+	port = RTUPort{
 		Path: cmp.Or(r.Path.Value, "off"), Baud: valueOr(r.Baud, defaultRTUBaud),
-		Format: link.Format{Parity: parity, OneStopBit: stopBits == 1}, Direction: r.Direction.Direction,
+		Format: fmt.Sprintf("8%s%d", parity, stopBits), Direction: r.Direction.Direction,
 	}
 	port.Direction.Before, port.Direction.After = r.DelayBefore.Duration, r.DelayAfter.Duration
 	switch {
@@ -79,7 +111,7 @@ func (r ModbusRTU) Slave() (port link.Serial, unit byte, err error) {
 	case stopBits != 1 && stopBits != 2:
 		err = fmt.Errorf("there cannot be %d stop bits: use 1 or 2", stopBits)
 	default:
-		err = port.Check()
+		err = port.check()
 	}
 	if err != nil {
 		return port, 0, fmt.Errorf("modbus.rtu: %w", err)

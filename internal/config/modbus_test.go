@@ -33,7 +33,7 @@ func TestModbusRTUSettings(t *testing.T) {
 		require.NoError(t, err)
 		port, unit, err := file.Modbus.RTU.Slave()
 		require.NoError(t, err)
-		assert.Equal(t, []any{want.unit, want.baud, want.format, want.direction}, []any{unit, port.Baud, port.Format.String(), port.Direction}, keys)
+		assert.Equal(t, []any{want.unit, want.baud, want.format, want.direction}, []any{unit, port.Baud, port.Format, port.Direction}, keys)
 		assert.True(t, file.AsksToServe())
 	}
 }

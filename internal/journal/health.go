@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/station"
 )
 
@@ -75,12 +75,12 @@ func (j *Journal) RaiseWarnings(ctx context.Context, st *station.Station) {
 		case <-ticker.C:
 		}
 		// The station refuses these calls while it is offline, and they are then repeated at the next tick.
-		if j.wasDamaged.Load() && st.RaiseWarning(messages.WarnJournalLost) == nil {
+		if j.wasDamaged.Load() && st.RaiseWarning(stationwarn.JournalLost) == nil {
 			j.wasDamaged.Store(false)
 		}
 		if j.Failing() {
-			raised = st.RaiseWarning(messages.WarnJournal) == nil || raised
-		} else if raised && st.WithdrawWarning(messages.WarnJournal) == nil {
+			raised = st.RaiseWarning(stationwarn.Journal) == nil || raised
+		} else if raised && st.WithdrawWarning(stationwarn.Journal) == nil {
 			raised = false
 		}
 	}

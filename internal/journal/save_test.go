@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -105,7 +106,7 @@ func TestFailingDiskIsAWarningUntilItWorksAgain(t *testing.T) {
 			awaitWarning, repaired := joinSite(t, j, st), make(chan struct{})
 			disk.fault.Store(new(func() error { return fault(repaired) }))
 			j.Add(alarm(0x1201))
-			awaitWarning(messages.WarnJournal)
+			awaitWarning(stationwarn.Journal)
 			assert.Equal(t, cause, j.Failure())
 			assert.Equal(t, 1, st.Snapshot().Counts().Warnings)
 			synctest.Wait() // The journal takes the station's events on its own goroutine.
@@ -116,7 +117,7 @@ func TestFailingDiskIsAWarningUntilItWorksAgain(t *testing.T) {
 			_, err := st.ClearWarning(t.Context(), st.Address())
 			require.NoError(t, err)
 			time.Sleep(5 * time.Second)
-			awaitWarning(messages.WarnJournal)
+			awaitWarning(stationwarn.Journal)
 
 			disk.fault.Store(nil)
 			close(repaired)
@@ -133,7 +134,7 @@ func TestDamagedFileIsAWarningUntilItIsCleared(t *testing.T) {
 		j.wasDamaged.Store(true)
 		awaitWarning := joinSite(t, j, st)
 		time.Sleep(time.Minute)
-		awaitWarning(messages.WarnJournalLost)
+		awaitWarning(stationwarn.JournalLost)
 		_, err := st.ClearWarning(t.Context(), st.Address())
 		require.NoError(t, err)
 		time.Sleep(time.Minute)

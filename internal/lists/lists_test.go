@@ -18,6 +18,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/sheet"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -202,7 +203,7 @@ func TestABadDiskStopsNoImport(t *testing.T) {
 				out := importCSV(t, restart(site, memory), "address,zone\n1201,Deck\n")
 				assert.Contains(t, out.Notes[0], "cannot save its part")
 				assert.Equal(t, "Deck", device(site, 0x1201).Zone)
-				site.Await("a warning", func() bool { return device(site, site.Address()).Warning == messages.WarnDetails })
+				site.Await("a warning", func() bool { return device(site, site.Address()).Warning == stationwarn.Details })
 				memory.setTrouble(nil)
 				mend()
 				site.Await("its end", func() bool { return !device(site, site.Address()).HasWarning() })
@@ -216,7 +217,7 @@ func TestANewerFormatIsLeftAlone(t *testing.T) {
 	livesite.Bubble(t, func(t *testing.T, site *livesite.Site) {
 		memory := &disk{history: []bus.Records{{"format": []byte("2")}}}
 		s := restart(site, memory)
-		site.Await("a warning", func() bool { return device(site, site.Address()).Warning == messages.WarnDetailsLost })
+		site.Await("a warning", func() bool { return device(site, site.Address()).Warning == stationwarn.DetailsLost })
 		assert.Contains(t, importCSV(t, s, "address,zone\n1201,Deck\n").Notes[0], "newer hubd")
 		assert.Len(t, memory.history, 1)
 	})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -178,12 +179,12 @@ func (s *Service) write() error {
 // warn shows a failing disk, and a lost file, as warnings of the station. The station refuses them while it is
 // offline, and they are then tried again.
 func (s *Service) warn() {
-	if s.lost != nil && s.station.RaiseWarning(messages.WarnDetailsLost) == nil {
+	if s.lost != nil && s.station.RaiseWarning(stationwarn.DetailsLost) == nil {
 		s.lost = nil
 	}
 	if s.unsaved != nil {
-		s.warned = s.station.RaiseWarning(messages.WarnDetails) == nil || s.warned
-	} else if s.warned && s.station.WithdrawWarning(messages.WarnDetails) == nil {
+		s.warned = s.station.RaiseWarning(stationwarn.Details) == nil || s.warned
+	} else if s.warned && s.station.WithdrawWarning(stationwarn.Details) == nil {
 		s.warned = false
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/masks"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -31,7 +32,7 @@ func TestMasksThatAnotherDisplaySetsAreFound(t *testing.T) {
 			require.NoError(t, results[0].Err)
 			var d station.Device
 			require.NoError(t, site.WaitFor(t.Context(), func() bool { d, _ = site.Device(0x1201); return d.MaskShare == float64(lines)/288 }))
-			assert.Equal(t, lines == 288, d.HasHeavyMask())
+			assert.Equal(t, lines == 288, d.MaskShare >= maskshare.Heavy)
 		}
 	})
 }

@@ -9,10 +9,10 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/analyse"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/unit"
 	"github.com/comm485/comm485/link"
-	"github.com/comm485/comm485/messages"
 )
 
 // Sniff listens on the lines until ctx is done, and gives take each frame or error that it hears. It never sends.
@@ -65,7 +65,7 @@ func (p *parts) keepCapture(o Options, driver *link.Driver) {
 	}
 	recorder := analyse.NewRecorder(timingsOf(o.Lines))
 	driver.Tap(recorder.Tap)
-	p.keep(supervise.Part{Name: "the capture", Warning: messages.WarnCapture, Run: func(ctx context.Context, working func(string)) error {
+	p.keep(supervise.Part{Name: "the capture", Warning: stationwarn.Capture, Run: func(ctx context.Context, working func(string)) error {
 		// A second hubd, which cannot have the ports, must not rename the file that the first is writing.
 		if err := driver.Do(func() {}); err != nil {
 			<-ctx.Done()

@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/internal/gateway/ember"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/gateway/pva"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/messages"
 )
@@ -95,7 +96,7 @@ func (s gatewaySettings) isWritable(table string) bool {
 }
 
 // gatewayWarnings has the warning of each gateway's outage, by its table.
-var gatewayWarnings = map[string]messages.Warning{"modbus": messages.WarnModbus, "ember": messages.WarnEmber, "pva": messages.WarnPVA}
+var gatewayWarnings = map[string]messages.Warning{"modbus": stationwarn.Modbus, "ember": stationwarn.Ember, "pva": stationwarn.PVA}
 
 // tcpGateway is a gateway that is to listen.
 type tcpGateway struct {

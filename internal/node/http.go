@@ -10,9 +10,9 @@ import (
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/config"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/web"
-	"github.com/comm485/comm485/messages"
 )
 
 const consolePart = "the console"
@@ -64,7 +64,7 @@ func (p *parts) keepHTTP(s httpSettings, fo frontendOptions, log *slog.Logger, s
 			log.Warn("without --tls-cert, tokens cross the network in the clear")
 		}
 	}
-	p.keepListening(supervise.Part{Name: consolePart, Warning: messages.WarnHTTP, Run: func(ctx context.Context, working func(string)) error {
+	p.keepListening(supervise.Part{Name: consolePart, Warning: stationwarn.HTTP, Run: func(ctx context.Context, working func(string)) error {
 		listener, err := listen(ctx, "http", s.address)
 		if err != nil && s.isDefault && fo.anyHTTPPort {
 			listener, err = listen(ctx, "http", "127.0.0.1:0")

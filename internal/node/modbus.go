@@ -10,9 +10,9 @@ import (
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/modbus"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/link"
-	"github.com/comm485/comm485/messages"
 )
 
 // apartInterval is how often the RTU slave looks whether its port has become one of the bus.
@@ -22,7 +22,7 @@ const apartInterval = 500 * time.Millisecond
 type modbusSettings struct {
 	layout *modbus.Layout
 	// port has no path if the RTU slave is off.
-	port link.Serial
+	port config.RTUPort
 	rtu  modbus.RTU
 	// checkApart returns an error if the port is also one of the bus.
 	checkApart func() error
@@ -52,7 +52,7 @@ const rtuPart = "Modbus RTU"
 // keepRTU adds the RTU slave, if it is on.
 func (p *parts) keepRTU(s modbusSettings, serve func(context.Context, io.ReadWriteCloser) error) {
 	if s.port.Path != "" {
-		p.keep(supervise.Part{Name: rtuPart, Warning: messages.WarnModbusRTU, Run: func(ctx context.Context, working func(string)) error {
+		p.keep(supervise.Part{Name: rtuPart, Warning: stationwarn.ModbusRTU, Run: func(ctx context.Context, working func(string)) error {
 			return s.runSlave(ctx, serve, working)
 		}})
 	}
@@ -63,7 +63,7 @@ func (s modbusSettings) runSlave(ctx context.Context, serve func(context.Context
 	if err := s.checkApart(); err != nil {
 		return err
 	}
-	port, err := s.port.Open()
+	port, err := link.OpenSerial(s.port.Path, s.port.Baud, s.port.Format, s.port.Direction)
 	if err != nil {
 		return fmt.Errorf("%s: %w", s.port.Path, err)
 	}

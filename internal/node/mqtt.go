@@ -11,9 +11,9 @@ import (
 	"github.com/comm485/comm485/internal/config"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/internal/supervise"
-	"github.com/comm485/comm485/messages"
 )
 
 // loadMQTT checks the [mqtt] table and reads the files that it names.
@@ -51,7 +51,7 @@ func (f *frontend) openMQTT(options mqtt.Options) {
 		f.onStop(memory.Close)
 	}
 	publisher.Load()
-	f.keep(supervise.Part{Name: "MQTT", Warning: messages.WarnMQTT, Run: publisher.Publish})
+	f.keep(supervise.Part{Name: "MQTT", Warning: stationwarn.MQTT, Run: publisher.Publish})
 }
 
 func warnOfClearPassword(options mqtt.Options, log *slog.Logger) {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/service"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
-	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
@@ -38,7 +38,7 @@ func (p *parts) keep(part supervise.Part) { p.tasks = append(p.tasks, p.supervis
 
 // keepWorker adds a part that can fail only by a panic. The parts of one service share its name.
 func (p *parts) keepWorker(name string, work func(context.Context)) {
-	p.keep(supervise.Part{Name: name, Warning: messages.WarnInternal, Run: supervise.Worker(work)})
+	p.keep(supervise.Part{Name: name, Warning: stationwarn.Internal, Run: supervise.Worker(work)})
 }
 
 // onStop adds a function to call once every part has ended for good.

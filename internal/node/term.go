@@ -13,8 +13,8 @@ import (
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/replica"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
-	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
 
@@ -101,7 +101,7 @@ func (m *memberFront) openTerm(ctx context.Context, lease *replica.Lease, option
 			st.Note(station.WithOrigin(ctx, reportOrigin), st.Address(), outages)
 		}
 		f.keepWorker("the journal", t.takeNotes)
-		f.keep(supervise.Part{Name: "a part of the standby", Warning: messages.WarnInternal, Run: t.watchStandby})
+		f.keep(supervise.Part{Name: "a part of the standby", Warning: stationwarn.Internal, Run: t.watchStandby})
 		t.addMQTT(lease)
 	}
 	return t
@@ -165,7 +165,7 @@ func (t *term) addMQTT(lease *replica.Lease) {
 	}
 	publisher := &mqtt.Publisher{Options: settings.mqtt, Alarms: t.alarms, Journal: t.journal, Memory: lease.Cursor(), Member: t.front.this}
 	publisher.Load()
-	t.keep(supervise.Part{Name: "MQTT", Warning: messages.WarnMQTT, Run: func(ctx context.Context, working func(string)) error {
+	t.keep(supervise.Part{Name: "MQTT", Warning: stationwarn.MQTT, Run: func(ctx context.Context, working func(string)) error {
 		publisher.Site = lease.Site(settings.MQTT.Site.Value, settings.mqtt.Site)
 		select {
 		case <-t.ready:

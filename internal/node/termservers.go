@@ -8,9 +8,9 @@ import (
 	"github.com/comm485/comm485/internal/gateway/ember"
 	"github.com/comm485/comm485/internal/gateway/pva"
 	"github.com/comm485/comm485/internal/passon"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/web"
-	"github.com/comm485/comm485/messages"
 )
 
 // protocol names a kind of client, and the stream on which the standby passes it on.
@@ -29,12 +29,12 @@ const (
 
 // protocols has the part that each protocol's outage is told as.
 var protocols = map[protocol]supervise.Part{
-	httpClients:   {Name: consolePart, Warning: messages.WarnHTTP},
-	modbusClients: {Name: "Modbus TCP", Warning: messages.WarnModbus},
-	emberClients:  {Name: "Ember+", Warning: messages.WarnEmber},
-	pvaClients:    {Name: "pvAccess", Warning: messages.WarnPVA},
-	rtuClients:    {Name: rtuPart, Warning: messages.WarnModbusRTU},
-	searchClients: {Name: "pvAccess", Warning: messages.WarnPVA},
+	httpClients:   {Name: consolePart, Warning: stationwarn.HTTP},
+	modbusClients: {Name: "Modbus TCP", Warning: stationwarn.Modbus},
+	emberClients:  {Name: "Ember+", Warning: stationwarn.Ember},
+	pvaClients:    {Name: "pvAccess", Warning: stationwarn.PVA},
+	rtuClients:    {Name: rtuPart, Warning: stationwarn.ModbusRTU},
+	searchClients: {Name: "pvAccess", Warning: stationwarn.PVA},
 }
 
 // clientRules are the settings of the socket that a client has called, as far as the server must know them.

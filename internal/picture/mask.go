@@ -11,6 +11,7 @@ import (
 	"golang.org/x/image/draw"
 
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/transfer"
 )
 
@@ -53,7 +54,7 @@ func ReadMask(r io.Reader) (*Mask, error) {
 	if err != nil {
 		return nil, err
 	}
-	mask.Share = transfer.MaskShare(mask.Image)
+	mask.Share = maskshare.Of(mask.Image)
 	if mask.Share == 0 {
 		mask.Notes = append(mask.Notes, "nothing is masked: paint white on black what the camera is to ignore")
 	}

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/stationwarn"
 )
 
 const (
@@ -108,8 +108,8 @@ func (s *Service) keepWarning(ctx context.Context) {
 	for raised := false; ctx.Err() == nil; {
 		// The station refuses these calls while it is offline, and they are then repeated at the next tick.
 		if s.Problem() != nil {
-			raised = s.station.RaiseWarning(messages.WarnRegister) == nil || raised
-		} else if raised && s.station.WithdrawWarning(messages.WarnRegister) == nil {
+			raised = s.station.RaiseWarning(stationwarn.Register) == nil || raised
+		} else if raised && s.station.WithdrawWarning(stationwarn.Register) == nil {
 			raised = false
 		}
 		select {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/requester"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -125,7 +126,7 @@ func (s *Service) acknowledge(ctx context.Context, note string, choose func() (c
 		s.mu.Unlock()
 		return Outcome{}, err
 	}
-	outcome, wire, entries := s.applyAcknowledgement(c, station.OriginOf(ctx), note)
+	outcome, wire, entries := s.applyAcknowledgement(c, requester.Of(ctx), note)
 	s.mu.Unlock()
 
 	for _, entry := range entries {
@@ -264,7 +265,7 @@ func (s *Service) ClearWarning(ctx context.Context, device messages.Address) (ne
 	defer cancel()
 	if s.WaitFor(settled, func() bool { d, _ := s.station.Device(device); return !d.HasWarning() }) == nil {
 		s.lock()
-		_, _ = s.tracker.Register.Acknowledge(wallClock(), record.ID, station.OriginOf(ctx), "") // It may have closed by itself.
+		_, _ = s.tracker.Register.Acknowledge(wallClock(), record.ID, requester.Of(ctx), "") // It may have closed by itself.
 		s.mu.Unlock()
 		s.awaitWritten(ctx)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/extension"
 	"github.com/comm485/comm485/internal/register"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -135,7 +136,7 @@ func TestFailingDiskBlocksNoAcknowledgementAndIsAWarning(t *testing.T) {
 				s.do(sim.Fire, 0x1201, 10*time.Second)
 				require.Error(t, s.Problem())
 				own, _ := s.Device(stationAddress)
-				assert.Equal(t, messages.WarnRegister, own.Warning)
+				assert.EqualValues(t, stationwarn.Register, own.Warning)
 
 				began := time.Now()
 				outcome, err := s.Acknowledge(s.ctx, "", 0x1201)
@@ -339,7 +340,7 @@ func TestDamagedFileIsAWarningThatOutlastsTwoRestarts(t *testing.T) {
 		require.NoError(t, err)
 		s := register.Open(folder, st, quiet)
 		require.Equal(t, []string{"warning $3FFF ended"}, describe(s.Records()))
-		assert.Equal(t, messages.WarnRegisterLost, s.Records()[0].Warning)
+		assert.EqualValues(t, stationwarn.RegisterLost, s.Records()[0].Warning)
 		stopped, stop := context.WithCancel(t.Context())
 		stop()
 		s.Run(stopped)

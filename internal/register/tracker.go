@@ -12,6 +12,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -59,7 +60,7 @@ func NewTracker(st *station.Station, memory bus.Memory, now time.Time) (*Tracker
 	stored, loadErr := memory.Load()
 	register, keeper, err := alarm.Open(stored, loadErr, now)
 	if err != nil {
-		register.Report(now, st.Address(), messages.WarnRegisterLost)
+		register.Report(now, st.Address(), stationwarn.RegisterLost)
 	}
 	t := &Tracker{Register: register, keeper: keeper, station: st, events: st.Subscribe()}
 	for _, address := range register.Devices() {

@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/strict"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
@@ -39,7 +40,7 @@ func TestAlarmBitOfASwitcherIsItsOwnTroubleAndNoFire(t *testing.T) {
 		records, counts := s.Alarms.Records(), s.Alarms.Counts()
 		require.Len(t, records, 1)
 		assert.Equal(t, alarm.Warning, records[0].Kind)
-		assert.Equal(t, messages.WarnAlarmBit, records[0].Warning)
+		assert.EqualValues(t, stationwarn.AlarmBit, records[0].Warning)
 		assert.Equal(t, []int{0, 1, 1}, []int{counts.Alarms, counts.Warnings, counts.Unacknowledged})
 		device, _ := s.Alarms.Device(0x5001)
 		shown := api.DeviceWithRecords(device)

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/station"
 )
 
@@ -27,12 +27,12 @@ func (a *Album) Failing() bool {
 func (a *Album) RaiseWarnings(ctx context.Context, st *station.Station) {
 	for raised := false; ctx.Err() == nil; sleep(ctx, warnInterval) {
 		// The station refuses these calls while it is offline, and they are then repeated.
-		if a.wasUnread.Load() && st.RaiseWarning(messages.WarnPicturesLost) == nil {
+		if a.wasUnread.Load() && st.RaiseWarning(stationwarn.PicturesLost) == nil {
 			a.wasUnread.Store(false)
 		}
 		if a.Failing() {
-			raised = st.RaiseWarning(messages.WarnPictures) == nil || raised
-		} else if raised && st.WithdrawWarning(messages.WarnPictures) == nil {
+			raised = st.RaiseWarning(stationwarn.Pictures) == nil || raised
+		} else if raised && st.WithdrawWarning(stationwarn.Pictures) == nil {
 			raised = false
 		}
 	}

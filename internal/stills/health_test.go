@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/stills"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
@@ -29,12 +30,12 @@ func TestAFailingDiskIsAWarningOfTheStation(t *testing.T) {
 			device, _ := site.Alarms.Device(site.Address())
 			return device.Warning
 		}
-		require.Equal(t, messages.WarnPicturesLost, warningAfter(3*time.Second))
-		require.NoError(t, site.Alarms.Station().WithdrawWarning(messages.WarnPicturesLost))
+		require.EqualValues(t, stationwarn.PicturesLost, warningAfter(3*time.Second))
+		require.NoError(t, site.Alarms.Station().WithdrawWarning(stationwarn.PicturesLost))
 		assert.Zero(t, warningAfter(3*time.Second))
 
 		site.Fire(0x1201)
-		assert.Equal(t, messages.WarnPictures, warningAfter(15*time.Second))
+		assert.EqualValues(t, stationwarn.Pictures, warningAfter(15*time.Second))
 		require.NoError(t, os.Remove(folder))
 		assert.Zero(t, warningAfter(15*time.Second))
 	})

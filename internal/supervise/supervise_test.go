@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -76,7 +77,7 @@ func (r *rig) warningsAfter(pause time.Duration) []messages.Warning {
 }
 
 func (r *rig) keep(run func(context.Context, func(string)) error) {
-	task := r.Add(supervise.Part{Name: "Modbus", Warning: messages.WarnModbus, Run: run})
+	task := r.Add(supervise.Part{Name: "Modbus", Warning: stationwarn.Modbus, Run: run})
 	r.running.Go(func() { task.Run(r.t.Context()) })
 }
 
@@ -116,7 +117,7 @@ func TestEveryKindOfFailureIsOneOutageThatEndsByItself(t *testing.T) {
 				})
 				require.Equal(t, modbusWarning, r.warningsAfter(time.Second))
 				since := r.States()[0].Since
-				require.NoError(t, r.WithdrawWarning(messages.WarnModbus))
+				require.NoError(t, r.WithdrawWarning(stationwarn.Modbus))
 				require.Equal(t, modbusWarning, r.warningsAfter(time.Minute), "after an operator has cleared it")
 				assert.InDelta(t, 30, attempts.Load(), 6)
 				assert.Equal(t, since, r.States()[0].Since)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/internal/text"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
@@ -68,7 +69,7 @@ func (s *Service) Abnormal() (items []Item, online bool) {
 		if _, hasTerms := inhibits[d.Address]; !hasTerms && d.Status.Has(messages.Inhibited) && !s.isTesting(d.Address) {
 			items = append(items, site.inhibitItem(d))
 		}
-		if d.HasHeavyMask() {
+		if d.MaskShare >= maskshare.Heavy {
 			items = append(items, Item{Kind: HeavyMask, Device: d, Text: text.Percent(d.MaskShare) + " of its view is masked"})
 		}
 		if absence := absenceOf(d); absence != "" {

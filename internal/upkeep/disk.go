@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/upkeep/rules"
-	"github.com/comm485/comm485/messages"
 )
 
 // writeInterval is the least time between writes that no person waits for, which spares an SD card. It also follows a
@@ -164,12 +164,12 @@ func (s *Service) awaitWritten(ctx context.Context) error {
 // gateway. The station refuses these calls while it is offline, and they are then repeated at the next tick.
 func (s *Service) keepWarning(ctx context.Context) {
 	for damageToReport, raised := s.disk.wasDamaged, false; ctx.Err() == nil; sleep(ctx, tick, nil) {
-		if damageToReport && s.station.RaiseWarning(messages.WarnUpkeepLost) == nil {
+		if damageToReport && s.station.RaiseWarning(stationwarn.UpkeepLost) == nil {
 			damageToReport = false
 		}
 		if s.Problem() != nil {
-			raised = s.station.RaiseWarning(messages.WarnUpkeep) == nil || raised
-		} else if raised && s.station.WithdrawWarning(messages.WarnUpkeep) == nil {
+			raised = s.station.RaiseWarning(stationwarn.Upkeep) == nil || raised
+		} else if raised && s.station.WithdrawWarning(stationwarn.Upkeep) == nil {
 			raised = false
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/requester"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -34,7 +35,7 @@ func (s *Service) Inhibit(ctx context.Context, device messages.Address, terms ru
 		if err := s.station.Inhibit(ctx, device, true); err != nil {
 			return err
 		}
-		s.update(func(now rules.Now) { s.machine.Inhibited(now, device, station.OriginOf(ctx), terms) })
+		s.update(func(now rules.Now) { s.machine.Inhibited(now, device, requester.Of(ctx), terms) })
 		if text := terms.Describe(); text != "" {
 			s.station.Note(ctx, device, "is inhibited: "+text)
 		}
@@ -155,7 +156,7 @@ func (s *Service) Vote(ctx context.Context, relay rules.Relay, on bool) (coils m
 		// The record goes first: SET_RELAY has no reply, so a request that fails may still have been counted.
 		isNew := false
 		if on && s.station.Online() {
-			s.update(func(now rules.Now) { isNew = s.machine.Force(now, relay, station.OriginOf(ctx)) })
+			s.update(func(now rules.Now) { isNew = s.machine.Force(now, relay, requester.Of(ctx)) })
 			signal(s.disk.hurry)
 		}
 		coils, err = s.station.Vote(ctx, relay.Card, relay.Number, on)

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/upkeep"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
@@ -87,7 +88,7 @@ func TestDamagedRecordsRaiseAWarningAndNewerOnesAreKept(t *testing.T) {
 		p.revive()
 		p.await("the warning", func() bool {
 			d, _ := p.station.Device(station.DefaultAddress)
-			return d.Warning == messages.WarnUpkeepLost
+			return d.Warning == stationwarn.UpkeepLost
 		})
 		items, _ := p.Abnormal()
 		require.Len(t, items, 1)

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -178,7 +179,7 @@ func TestAWalkTestThatCannotBeSavedDoesNotStart(t *testing.T) {
 		stored, err := p.Inhibit(t.Context(), elsewhere, rules.Terms{Reason: "welding"})
 		require.NoError(t, err)
 		assert.False(t, stored)
-		p.await("the warning", func() bool { d, _ := p.station.Device(station.DefaultAddress); return d.Warning == messages.WarnUpkeep })
+		p.await("the warning", func() bool { d, _ := p.station.Device(station.DefaultAddress); return d.Warning == stationwarn.Upkeep })
 		assert.Equal(t, []string{"inhibit $1204: inhibited"}, p.abnormal())
 
 		p.disk.fill(false)

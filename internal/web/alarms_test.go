@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/api"
-	"github.com/comm485/comm485/messages"
+	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/sim"
 	"github.com/comm485/comm485/station"
 )
@@ -124,7 +124,7 @@ func TestStreamHasTheLifeOfARecord(t *testing.T) {
 func TestHealthNamesAWarningOfHubdItself(t *testing.T) {
 	withSite(t, Tokens{}, func(t *testing.T, r fixture) {
 		assert.Equal(t, "ok\n", r.expect(200, "GET /healthz", ""))
-		require.NoError(t, r.RaiseWarning(messages.WarnRegister))
+		require.NoError(t, r.RaiseWarning(stationwarn.Register))
 		time.Sleep(5 * time.Second)
 		assert.Contains(t, r.expect(200, "GET /healthz", ""), "ok\nwarning: display $3FFF: the alarm register cannot be saved")
 	})

@@ -7,8 +7,8 @@ import (
 	"image/png"
 
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/maskshare"
 	"github.com/comm485/comm485/internal/picture"
-	"github.com/comm485/comm485/station"
 )
 
 func (s *Server) mask(r *request) error { return r.writePNG(s.Station.Mask(r.ctx, r.device.Address)) }
@@ -36,5 +36,5 @@ func (s *Server) previewMask(r *request) (api.MaskPreview, error) {
 	}
 	var file bytes.Buffer
 	err = png.Encode(&file, mask.Image)
-	return api.MaskPreview{Share: mask.Share, Heavy: mask.Share >= station.HeavyMask, Notes: mask.Notes, PNG: base64.StdEncoding.EncodeToString(file.Bytes())}, err
+	return api.MaskPreview{Share: mask.Share, Heavy: mask.Share >= maskshare.Heavy, Notes: mask.Notes, PNG: base64.StdEncoding.EncodeToString(file.Bytes())}, err
 }

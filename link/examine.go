@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -145,10 +146,7 @@ func listenTo(ctx context.Context, conn io.ReadCloser) (listen func(time.Duratio
 		}
 	})
 	listen = func(length time.Duration) (fresh []byte, _ error) {
-		select {
-		case <-ctx.Done():
-		case <-time.After(length):
-		}
+		await.Sleep(ctx, length)
 		mu.Lock()
 		defer mu.Unlock()
 		fresh, heard = heard, nil

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 )
 
 const (
@@ -93,10 +94,7 @@ func (p *port) keepConnected(ctx context.Context) {
 		if ctx.Err() == nil && !errors.Is(err, errSilent) {
 			p.driver.withNode(func(bus.Time) { p.report(err) })
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(retry):
-		}
+		await.Sleep(ctx, retry)
 		retry = min(2*retry, longestRetry)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/devices"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/picture"
 )
 
@@ -116,9 +117,6 @@ func (e *emulator) watchPictures(ctx context.Context) {
 				e.observe(c, byPicture, "picture", func() bool { return c.BrightPixels(frame) >= minBrightPixels }, err)
 			}
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(detectInterval):
-		}
+		await.Sleep(ctx, detectInterval)
 	}
 }

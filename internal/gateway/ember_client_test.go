@@ -4,14 +4,13 @@ import (
 	"bufio"
 	"context"
 	"encoding/asn1"
-	"encoding/binary"
 	"net"
-	"slices"
 
 	"github.com/stretchr/testify/assert"
 
 	"github.com/comm485/comm485/internal/gateway/ember"
 	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/internal/testkit/glow"
 )
 
 func serveEmber(p *plant) func(context.Context, net.Listener) {
@@ -33,16 +32,16 @@ func openEmber(p *plant, conn net.Conn) client {
 	)
 	input := bufio.NewReader(conn)
 	m := follow(func(m *mirror) error {
-		packet, err := readS101(input)
+		packet, err := glow.Read(input)
 		const keepAliveRequest, glowStart = 1, 9
 		switch {
 		case err != nil:
 		case packet[2] == keepAliveRequest:
-			go sendS101(conn, testkit.Hex("00 0E 02 01"))
+			go glow.Send(conn, testkit.Hex("00 0E 02 01"))
 		default:
 			// The root has a collection, whose items each have one element.
-			for _, item := range members(p, members(p, members(p, packet[glowStart:])[0].Bytes)[0].Bytes) {
-				if element := members(p, item.Bytes)[0]; element.FullBytes[0] == qualifiedParameter {
+			for _, item := range glow.Split(p.t, glow.Split(p.t, glow.Split(p.t, packet[glowStart:])[0].Bytes)[0].Bytes) {
+				if element := glow.Split(p.t, item.Bytes)[0]; element.FullBytes[0] == qualifiedParameter {
 					m.set(string(field(p, element, 0).Bytes), field(p, field(p, element, 1), 2).Bytes)
 				}
 			}
@@ -72,23 +71,11 @@ func openEmber(p *plant, conn net.Conn) client {
 	return client{look, func() { sendGlow(conn, qualifiedFunction, "01 02 A401 08", invoke) }, closer(conn)}
 }
 
-// members splits BER into its values.
-func members(p *plant, data []byte) (values []asn1.RawValue) {
-	for len(data) > 0 {
-		var value asn1.RawValue
-		var err error
-		data, err = asn1.Unmarshal(data, &value)
-		assert.NoError(p.t, err)
-		values = append(values, value)
-	}
-	return values
-}
-
 // field returns the value that has a context tag in a sequence or a set, or the zero value.
 func field(p *plant, of asn1.RawValue, tag int) asn1.RawValue {
-	for _, member := range members(p, of.Bytes) {
+	for _, member := range glow.Split(p.t, of.Bytes) {
 		if member.Tag == tag {
-			return members(p, member.Bytes)[0]
+			return glow.Split(p.t, member.Bytes)[0]
 		}
 	}
 	return asn1.RawValue{}
@@ -96,38 +83,6 @@ func field(p *plant, of asn1.RawValue, tag int) asn1.RawValue {
 
 // sendGlow sends a command to a qualified element.
 func sendGlow(conn net.Conn, kind byte, path, command string) {
-	wrap := func(data []byte, tags ...byte) []byte {
-		for _, tag := range slices.Backward(tags) {
-			data = append([]byte{tag, byte(len(data))}, data...)
-		}
-		return data
-	}
-	element := append(wrap(testkit.Hex(path), 0xA0, 0x0D), wrap(testkit.Hex(command), 0xA2, 0x64, 0xA0, 0x62)...)
-	sendS101(conn, append(testkit.Hex("00 0E 00 01 C0 01 02 14 02"), wrap(element, 0x60, 0x6B, 0xA0, kind)...))
-}
-
-func sendS101(conn net.Conn, packet []byte) {
-	wire := []byte{0xFE}
-	for _, b := range binary.LittleEndian.AppendUint16(packet, ^crc(0x8408, packet)) {
-		if b >= 0xF8 {
-			wire, b = append(wire, 0xFD), b^0x20
-		}
-		wire = append(wire, b)
-	}
-	send(conn, wire, []byte{0xFF})
-}
-
-func readS101(input *bufio.Reader) (packet []byte, err error) {
-	wire, err := input.ReadBytes(0xFF)
-	if err != nil {
-		return nil, err
-	}
-	for i := 1; i < len(wire)-1; i++ {
-		if wire[i] == 0xFD {
-			i++
-			wire[i] ^= 0x20
-		}
-		packet = append(packet, wire[i])
-	}
-	return packet[:len(packet)-2], nil
+	element := append(glow.Wrap(testkit.Hex(path), 0xA0, 0x0D), glow.Wrap(testkit.Hex(command), 0xA2, 0x64, 0xA0, 0x62)...)
+	glow.Send(conn, append(testkit.Hex("00 0E 00 01 C0 01 02 14 02"), glow.Wrap(element, 0x60, 0x6B, 0xA0, kind)...))
 }

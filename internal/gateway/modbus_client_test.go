@@ -141,14 +141,14 @@ func startModbusRTU(m modbusMap) func(*plant) func() client {
 		exchange := func(request []byte) []byte {
 			frame := append([]byte{1}, request...)
 			time.Sleep(2 * time.Millisecond) // Frames are 3.5 characters apart.
-			send(line, binary.LittleEndian.AppendUint16(frame, crc(0xA001, frame)))
+			send(line, binary.LittleEndian.AppendUint16(frame, crc(frame)))
 			reply := make([]byte, 256)
 			_ = line.SetReadDeadline(time.Now().Add(5 * time.Second))
 			n, err := line.Read(reply)
 			if err != nil {
 				return nil
 			}
-			require.Zero(p.t, crc(0xA001, reply[:n]))
+			require.Zero(p.t, crc(reply[:n]))
 			return reply[1 : n-2]
 		}
 		return func() client { return m.client(p, exchange, func() {}) }
@@ -156,12 +156,12 @@ func startModbusRTU(m modbusMap) func(*plant) func() client {
 }
 
 // crc is a reflected CRC of 16 bits that starts from 0xFFFF.
-func crc(polynomial uint16, data []byte) uint16 {
+func crc(data []byte) uint16 {
 	sum := uint16(0xFFFF)
 	for _, b := range data {
 		sum ^= uint16(b)
 		for range 8 {
-			sum = sum>>1 ^ (sum&1)*polynomial
+			sum = sum>>1 ^ (sum&1)*0xA001
 		}
 	}
 	return sum

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/stationwarn"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/station"
 )
 
@@ -67,21 +68,17 @@ func (j *Journal) Failing() bool { return j.Failure() != "" }
 func (j *Journal) RaiseWarnings(ctx context.Context, st *station.Station) {
 	ticker := time.NewTicker(warnInterval)
 	defer ticker.Stop()
-	raised := false
+	var failing supervise.StandingWarning
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
-		// The station refuses these calls while it is offline, and they are then repeated at the next tick.
+		// The station refuses a warning while it is offline, and it is then repeated at the next tick.
 		if j.wasDamaged.Load() && st.RaiseWarning(stationwarn.JournalLost) == nil {
 			j.wasDamaged.Store(false)
 		}
-		if j.Failing() {
-			raised = st.RaiseWarning(stationwarn.Journal) == nil || raised
-		} else if raised && st.WithdrawWarning(stationwarn.Journal) == nil {
-			raised = false
-		}
+		failing.Show(st, stationwarn.Journal, j.Failing())
 	}
 }

@@ -108,10 +108,10 @@ func (s *Service) Undo(ctx context.Context, o Options) (Outcome, error) {
 }
 
 func (s *Service) change(ctx context.Context, what string, o Options, makePlan func(map[messages.Address]devlist.Device) (plan, error)) (Outcome, error) {
-	if err := s.takeTurn(ctx); err != nil {
+	if err := s.turn.Take(ctx); err != nil {
 		return Outcome{}, err
 	}
-	defer s.endTurn()
+	defer s.turn.End()
 	current, err := s.Current(ctx)
 	if err != nil {
 		return Outcome{}, err

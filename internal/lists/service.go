@@ -11,8 +11,10 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/stationwarn"
 	"github.com/comm485/comm485/internal/store"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
 )
@@ -38,8 +40,8 @@ type Service struct {
 	closeMemory func()
 	log         *slog.Logger
 
-	// turn is a semaphore that guards the fields below. It is held through a transfer, so a waiter must be able to give up.
-	turn  chan struct{}
+	// turn guards the fields below. It is held through a transfer, so a waiter must be able to give up.
+	turn  await.Turn
 	state state
 	// lost is why the stored state could not be read, until that has been raised as a warning.
 	lost error
@@ -48,7 +50,7 @@ type Service struct {
 	// unsaved is why the last write failed, and retryAt when to try again.
 	unsaved error
 	retryAt time.Time
-	warned  bool
+	failing supervise.StandingWarning
 	// overdue gets the result of a write that was given up on.
 	overdue chan error
 }
@@ -66,7 +68,7 @@ func Open(folder string, st *station.Station, log *slog.Logger) *Service {
 
 // New is Open for any memory.
 func New(memory bus.Memory, st *station.Station, log *slog.Logger) *Service {
-	s := &Service{station: st, memory: memory, closeMemory: func() {}, log: log, turn: make(chan struct{}, 1)}
+	s := &Service{station: st, memory: memory, closeMemory: func() {}, log: log, turn: await.NewTurn()}
 	records, err := memory.Load()
 	if err == nil {
 		s.state, err = decode(records)
@@ -84,30 +86,19 @@ func New(memory bus.Memory, st *station.Station, log *slog.Logger) *Service {
 	return s
 }
 
-func (s *Service) takeTurn(ctx context.Context) error {
-	select {
-	case s.turn <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (s *Service) endTurn() { <-s.turn }
-
 // Run finishes a change that was cut short, repeats failed writes and raises warnings, until ctx is done. Then it
 // closes the file.
 func (s *Service) Run(ctx context.Context) {
 	defer s.closeMemory()
 	ticker := time.NewTicker(tendInterval)
 	defer ticker.Stop()
-	for s.takeTurn(ctx) == nil {
+	for s.turn.Take(ctx) == nil {
 		s.settle()
 		if s.unsaved != nil && !time.Now().Before(s.retryAt) {
 			s.save()
 		}
 		s.warn()
-		s.endTurn()
+		s.turn.End()
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
@@ -182,9 +173,5 @@ func (s *Service) warn() {
 	if s.lost != nil && s.station.RaiseWarning(stationwarn.DetailsLost) == nil {
 		s.lost = nil
 	}
-	if s.unsaved != nil {
-		s.warned = s.station.RaiseWarning(stationwarn.Details) == nil || s.warned
-	} else if s.warned && s.station.WithdrawWarning(stationwarn.Details) == nil {
-		s.warned = false
-	}
+	s.failing.Show(s.station, stationwarn.Details, s.unsaved != nil)
 }

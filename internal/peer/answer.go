@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/await"
 )
 
 // maxUnproven is how many callers may be connected without having proved that they have the key. One more closes the
@@ -27,7 +28,7 @@ func (l *Link) keepListening(ctx context.Context) {
 			reported = err.Error()
 			l.config.Log.Warn(fmt.Sprintf("peer link: cannot listen on %s, and will try again: %v", l.config.Listen, explain(err)))
 		}
-		pause(ctx, longestRetry)
+		await.Sleep(ctx, longestRetry)
 	}
 }
 
@@ -41,7 +42,7 @@ func (l *Link) accept(ctx context.Context, socket net.Listener) {
 	for ctx.Err() == nil {
 		conn, err := limited.Accept()
 		if err != nil {
-			pause(ctx, firstRetry) // The process is stopping, or out of file descriptors.
+			await.Sleep(ctx, firstRetry) // The process is stopping, or out of file descriptors.
 			continue
 		}
 		callers.Go(func() { l.answer(ctx, conn) })

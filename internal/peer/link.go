@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/access"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/text"
 )
 
@@ -148,7 +149,7 @@ func (l *Link) keepCalling(ctx context.Context) {
 				retry = firstRetry
 			}
 		}
-		pause(ctx, retry)
+		await.Sleep(ctx, retry)
 	}
 }
 
@@ -217,12 +218,5 @@ func (l *Link) callBack(t *trunk) {
 	defer cancel()
 	if s, _, err := call(ctx, t.life, l.config.Peer, l.config.Key, l.hello(forCallback)); err == nil {
 		l.deliver(ctx, s)
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/comm485/comm485/internal/await"
 )
 
 const (
@@ -59,7 +61,7 @@ func (m *Mailbox[Message]) Run(ctx context.Context, take func(data []byte)) {
 			if conn, err := m.link.Dial(ctx, m.name); err == nil {
 				m.sendOn(ctx, conn)
 			}
-			pause(ctx, firstRetry)
+			await.Sleep(ctx, firstRetry)
 		}
 	})
 	m.receive(ctx, take)

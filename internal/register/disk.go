@@ -6,7 +6,9 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/stationwarn"
+	"github.com/comm485/comm485/internal/supervise"
 )
 
 const (
@@ -103,18 +105,8 @@ func (s *Service) awaitJournal(ctx context.Context) {
 
 // keepWarning shows a failing disk as a warning of the station itself, which so reaches every display and gateway.
 func (s *Service) keepWarning(ctx context.Context) {
-	ticker := time.NewTicker(warnInterval)
-	defer ticker.Stop()
-	for raised := false; ctx.Err() == nil; {
-		// The station refuses these calls while it is offline, and they are then repeated at the next tick.
-		if s.Problem() != nil {
-			raised = s.station.RaiseWarning(stationwarn.Register) == nil || raised
-		} else if raised && s.station.WithdrawWarning(stationwarn.Register) == nil {
-			raised = false
-		}
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-		}
+	var failing supervise.StandingWarning
+	for ; ctx.Err() == nil; await.Sleep(ctx, warnInterval) {
+		failing.Show(s.station, stationwarn.Register, s.Problem() != nil)
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -110,14 +111,7 @@ func (s *Service) Changed() <-chan struct{} {
 
 // WaitFor waits until done returns true. It asks again after each change.
 func (s *Service) WaitFor(ctx context.Context, done func() bool) error {
-	for changed := s.Changed(); !done(); changed = s.Changed() {
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
+	return await.Condition(ctx, s.Changed, done)
 }
 
 // Run follows the station, writes and sends until ctx is done. Then it writes what is left, and closes the file.

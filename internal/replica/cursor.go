@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 )
 
@@ -73,7 +74,7 @@ func (c *cursor) get() (p position) {
 func (c *cursor) set(p position) { c.store.update(func() { c.position = p }) }
 
 func (c *cursor) keepSaving(ctx context.Context) {
-	for ; ctx.Err() == nil; sleep(ctx, cursorInterval) {
+	for ; ctx.Err() == nil; await.Sleep(ctx, cursorInterval) {
 		c.save()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/stills"
 )
@@ -93,14 +94,14 @@ func (s *Store) keepFetching(link Link, p *progress) {
 	ctx := p.wire.ctx
 	// The standby must not judge its images by a table that the merge is about to replace.
 	s.waitFor(ctx, func() bool { return p.isWhole })
-	for ; ctx.Err() == nil; sleep(ctx, fetchInterval) {
+	for ; ctx.Err() == nil; await.Sleep(ctx, fetchInterval) {
 		conn, err := link.Dial(ctx, fileStream)
 		if err != nil {
 			continue
 		}
 		f := &fetcher{store: s, progress: p, wire: newWire(ctx, conn)}
 		for f.fetchAll() == nil {
-			sleep(ctx, fetchInterval)
+			await.Sleep(ctx, fetchInterval)
 		}
 		f.wire.close()
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"net"
 	"time"
+
+	"github.com/comm485/comm485/internal/await"
 )
 
 const (
@@ -22,7 +24,7 @@ type Link interface {
 
 // Lead keeps the standby's copy in step until ctx is done. Call it while this member is active.
 func (s *Store) Lead(ctx context.Context, link Link) {
-	for pause := dialPause; ctx.Err() == nil; sleep(ctx, pause) {
+	for pause := dialPause; ctx.Err() == nil; await.Sleep(ctx, pause) {
 		pause = min(2*pause, 10*dialPause)
 		conn, err := link.Dial(ctx, stateStream)
 		if err != nil {

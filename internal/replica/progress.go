@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net"
 	"time"
+
+	"github.com/comm485/comm485/internal/await"
 )
 
 const (
@@ -190,11 +192,7 @@ func (s *Store) AwaitLastChanges(ctx context.Context) {
 		if !p.isOpen() || p.isLeading || time.Since(*p.wire.heardAt.Load()) > quietLimit {
 			return
 		}
-		select {
-		case <-changed:
-		case <-time.After(beatInterval):
-		case <-ctx.Done():
-		}
+		await.Signal(ctx, changed, beatInterval)
 	}
 }
 

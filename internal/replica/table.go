@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 )
 
@@ -139,7 +140,7 @@ func (t *table) keepSaving(ctx context.Context) {
 		case stopping:
 			return
 		case err != nil:
-			sleep(ctx, retryInterval)
+			await.Sleep(ctx, retryInterval)
 		default:
 			t.store.waitFor(ctx, func() bool { return t.content != seen })
 		}
@@ -205,13 +206,4 @@ func (t *table) write(next *content) error {
 		clear(t.unsure)
 	}
 	return err
-}
-
-func sleep(ctx context.Context, length time.Duration) {
-	timer := time.NewTimer(length)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
 }

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/messages"
 )
@@ -125,7 +126,7 @@ func newWire(ctx context.Context, conn net.Conn) *wire {
 	w.workers.Go(func() { w.end(w.readAll()) })
 	w.workers.Go(func() {
 		for w.write(make([]byte, 4)) == nil {
-			sleep(w.ctx, beatInterval)
+			await.Sleep(w.ctx, beatInterval)
 		}
 	})
 	return w

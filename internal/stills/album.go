@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/messages"
 )
@@ -217,10 +218,10 @@ func (a *Album) Run(ctx context.Context) {
 		}
 		failing = err != nil
 		if failing {
-			sleep(ctx, retryPause)
+			await.Sleep(ctx, retryPause)
 			continue
 		}
-		sleep(ctx, writePause)
+		await.Sleep(ctx, writePause)
 		select {
 		case <-changed:
 		case <-ctx.Done():
@@ -261,11 +262,4 @@ func (a *Album) write() error {
 		e.unsaved = nil
 	}
 	return nil
-}
-
-func sleep(ctx context.Context, length time.Duration) {
-	select {
-	case <-time.After(length):
-	case <-ctx.Done():
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/alarm"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/station"
@@ -43,17 +44,13 @@ type grabber struct {
 // Grab gives each alarm of the register its picture, until ctx is done.
 func (a *Album) Grab(ctx context.Context, alarms *register.Service) {
 	g := grabber{a, alarms, map[alarm.ID]failedTries{}}
-	for ; ctx.Err() == nil; sleep(ctx, lookPause) {
+	for ; ctx.Err() == nil; await.Sleep(ctx, lookPause) {
 		changed := alarms.Changed()
 		if record, due := g.next(alarms.Records(), time.Now()); due {
 			g.grab(ctx, record)
 			continue
 		}
-		select {
-		case <-changed:
-		case <-time.After(tryPause):
-		case <-ctx.Done():
-		}
+		await.Signal(ctx, changed, tryPause)
 	}
 }
 

@@ -4,7 +4,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/stationwarn"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/station"
 )
 
@@ -25,15 +27,12 @@ func (a *Album) Failing() bool {
 // RaiseWarnings shows the album's trouble as a warning of the station itself, until ctx is done. The warning of a
 // failing disk ends when the disk works again, and that of an unread file stays until an operator clears it.
 func (a *Album) RaiseWarnings(ctx context.Context, st *station.Station) {
-	for raised := false; ctx.Err() == nil; sleep(ctx, warnInterval) {
-		// The station refuses these calls while it is offline, and they are then repeated.
+	var failing supervise.StandingWarning
+	for ; ctx.Err() == nil; await.Sleep(ctx, warnInterval) {
+		// The station refuses a warning while it is offline, and it is then repeated.
 		if a.wasUnread.Load() && st.RaiseWarning(stationwarn.PicturesLost) == nil {
 			a.wasUnread.Store(false)
 		}
-		if a.Failing() {
-			raised = st.RaiseWarning(stationwarn.Pictures) == nil || raised
-		} else if raised && st.WithdrawWarning(stationwarn.Pictures) == nil {
-			raised = false
-		}
+		failing.Show(st, stationwarn.Pictures, a.Failing())
 	}
 }

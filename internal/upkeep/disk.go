@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/stationwarn"
+	"github.com/comm485/comm485/internal/supervise"
 	"github.com/comm485/comm485/internal/upkeep/rules"
 )
 
@@ -64,7 +66,7 @@ func (s *Service) keepWriting(ctx context.Context) {
 		case <-s.disk.changed:
 		}
 		s.write()
-		sleep(ctx, writeInterval, s.disk.hurry)
+		await.Signal(ctx, s.disk.hurry, writeInterval)
 	}
 }
 
@@ -163,14 +165,11 @@ func (s *Service) awaitWritten(ctx context.Context) error {
 // keepWarning shows trouble with the disk as a warning of the station itself, which so reaches every display and
 // gateway. The station refuses these calls while it is offline, and they are then repeated at the next tick.
 func (s *Service) keepWarning(ctx context.Context) {
-	for damageToReport, raised := s.disk.wasDamaged, false; ctx.Err() == nil; sleep(ctx, tick, nil) {
+	var failing supervise.StandingWarning
+	for damageToReport := s.disk.wasDamaged; ctx.Err() == nil; await.Sleep(ctx, tick) {
 		if damageToReport && s.station.RaiseWarning(stationwarn.UpkeepLost) == nil {
 			damageToReport = false
 		}
-		if s.Problem() != nil {
-			raised = s.station.RaiseWarning(stationwarn.Upkeep) == nil || raised
-		} else if raised && s.station.WithdrawWarning(stationwarn.Upkeep) == nil {
-			raised = false
-		}
+		failing.Show(s.station, stationwarn.Upkeep, s.Problem() != nil)
 	}
 }

@@ -75,11 +75,11 @@ func (s *Service) setInhibit(ctx context.Context, device messages.Address, on bo
 // act carries out a person's action in its turn. Whoever ends what was overdue at an address has dealt with it, so
 // that record is acknowledged too.
 func (s *Service) act(ctx context.Context, address messages.Address, action func() error) error {
-	if err := s.takeTurn(ctx); err != nil {
+	if err := s.turn.Take(ctx); err != nil {
 		return err
 	}
 	err := action()
-	s.endTurn()
+	s.turn.End()
 	for _, record := range s.alarms.Records() {
 		if err == nil && record.Address == address && record.Kind == alarm.Overdue && record.Condition == alarm.Ended {
 			_, _ = s.alarms.AcknowledgeRecords(ctx, "", record.ID) // It may have closed meanwhile.

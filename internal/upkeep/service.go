@@ -12,6 +12,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/register"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/internal/upkeep/rules"
@@ -37,7 +38,7 @@ type Service struct {
 
 	// turn is held from a decision to change something on the bus until its outcome is known, so that a person's
 	// inhibit and the machine's own requests never cross.
-	turn chan struct{}
+	turn await.Turn
 	// work wakes the goroutine that carries out the machine's requests.
 	work chan struct{}
 
@@ -70,7 +71,7 @@ func New(memory bus.Memory, alarms *register.Service, log *slog.Logger) *Service
 		err = loadErr // With records, the error is about writing, which the first write will show.
 	}
 	s := &Service{
-		station: alarms.Station(), alarms: alarms, log: log, started: time.Now(), turn: make(chan struct{}, 1), work: make(chan struct{}, 1),
+		station: alarms.Station(), alarms: alarms, log: log, started: time.Now(), turn: await.NewTurn(), work: make(chan struct{}, 1),
 		machine: machine, events: alarms.Station().Subscribe(), disk: newDisk(memory, stored, err),
 	}
 	if err != nil {
@@ -154,33 +155,21 @@ func (s *Service) catchUp() {
 // noChanges is a version that the station never reaches, so that it copies no device.
 const noChanges = 1<<64 - 1
 
-// takeTurn waits for the turn. The caller must call endTurn unless there is an error.
-func (s *Service) takeTurn(ctx context.Context) error {
-	select {
-	case s.turn <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (s *Service) endTurn() { <-s.turn }
-
 // Run carries out the machine's requests and writes its records until ctx is done. Then it closes the file.
 func (s *Service) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	workers.Go(func() { s.keepWriting(ctx) })
 	workers.Go(func() { s.keepWarning(ctx) })
 	workers.Go(func() { // What is overdue must call on time, also while a request waits for a dead device.
-		for ; ctx.Err() == nil; sleep(ctx, tick, nil) {
+		for ; ctx.Err() == nil; await.Sleep(ctx, tick) {
 			s.update(s.show)
 		}
 	})
 	for ctx.Err() == nil {
 		if s.step(station.WithOrigin(ctx, origin)) {
-			sleep(ctx, s.station.Timing().Scale(rules.Pause), nil)
+			await.Sleep(ctx, s.station.Timing().Scale(rules.Pause))
 		} else {
-			sleep(ctx, tick, s.work)
+			await.Signal(ctx, s.work, tick)
 		}
 	}
 	workers.Wait()
@@ -190,23 +179,12 @@ func (s *Service) Run(ctx context.Context) {
 	}
 }
 
-// sleep waits for a time, unless ctx is done or wake has a signal first.
-func sleep(ctx context.Context, length time.Duration, wake <-chan struct{}) {
-	timer := time.NewTimer(length)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-wake:
-	case <-ctx.Done():
-	}
-}
-
 // step carries out the machine's next request, if it has one, and reports whether it is watching any device.
 func (s *Service) step(ctx context.Context) (busy bool) {
-	if s.takeTurn(ctx) != nil {
+	if s.turn.Take(ctx) != nil {
 		return false
 	}
-	defer s.endTurn()
+	defer s.turn.End()
 	var request rules.Request
 	var ok bool
 	s.update(func(now rules.Now) { request, ok, busy = s.machine.Next(now) })

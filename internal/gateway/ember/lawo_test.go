@@ -11,6 +11,7 @@ import (
 	"github.com/comm485/comm485/internal/lists"
 	"github.com/comm485/comm485/internal/sheet"
 	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/internal/testkit/glow"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/sim"
 	"github.com/comm485/comm485/station"
@@ -53,7 +54,7 @@ func TestLawoCanDealWithABurntCamera(t *testing.T) {
 			return set
 		}
 		call := func(name string) {
-			c.command(c.find(name), 33, wrap(wrap([]byte("Pump"), 0xA1, 0x30, 0xA0, 0x0C), 0xA2, 0x76)...)
+			c.command(c.find(name), 33, glow.Wrap(glow.Wrap([]byte("Pump"), 0xA1, 0x30, 0xA0, 0x0C), 0xA2, 0x76)...)
 		}
 		assert.Empty(t, flags())
 		site.Fire(0x1201)
@@ -108,7 +109,7 @@ func TestLawoFollowsTheMatrix(t *testing.T) {
 		}
 		require.NoError(t, site.Switch(t.Context(), 0x5001, 1, 0))
 		shows("after another display's switch", 0x1201)
-		c.send(routing, wrap(testkit.Hex("A0 04 02023FFF A1 04 0D02A402"), 0xA5, 0x30, 0xA0, 0x70))
+		c.send(routing, glow.Wrap(testkit.Hex("A0 04 02023FFF A1 04 0D02A402"), 0xA5, 0x30, 0xA0, 0x70))
 		shows("after its own", 0x1202)
 		c.command(c.find("video"), 32)
 		shows("after the matrix is listed again", 0x1202)

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"encoding/asn1"
-	"encoding/binary"
 	"net"
 	"slices"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/ember"
 	"github.com/comm485/comm485/internal/testkit"
+	"github.com/comm485/comm485/internal/testkit/glow"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 )
 
@@ -69,52 +69,17 @@ func connectStandIn(t *testing.T, site *livesite.Site) *standIn {
 func (c *standIn) receive() {
 	var message []byte
 	input := bufio.NewReader(c.conn)
-	for wire, err := input.ReadBytes(0xFF); err == nil; wire, err = input.ReadBytes(0xFF) {
-		var packet []byte
-		for i := 1; i < len(wire)-1; i++ {
-			if wire[i] == 0xFD {
-				i++
-				wire[i] ^= 0x20
-			}
-			packet = append(packet, wire[i])
-		}
+	for packet, err := glow.Read(input); err == nil; packet, err = glow.Read(input) {
 		if packet[2] == 1 {
-			c.sendPacket(testkit.Hex("00 0E 02 01"))
+			glow.Send(c.conn, testkit.Hex("00 0E 02 01"))
 			continue
 		}
-		message = append(message, packet[7+packet[6]:len(packet)-2]...)
+		message = append(message, packet[7+packet[6]:]...)
 		if packet[4]&0x40 != 0 {
 			c.messages <- message
 			message = nil
 		}
 	}
-}
-
-func (c *standIn) sendPacket(packet []byte) {
-	sum := uint16(0xFFFF)
-	for i := range 8 * len(packet) {
-		if sum&1 != uint16(packet[i/8]>>(i%8)&1) {
-			sum = sum>>1 ^ 0x8408
-		} else {
-			sum >>= 1
-		}
-	}
-	wire := []byte{0xFE}
-	for _, b := range binary.LittleEndian.AppendUint16(packet, ^sum) {
-		if b >= 0xF8 {
-			wire, b = append(wire, 0xFD), b^0x20
-		}
-		wire = append(wire, b)
-	}
-	_, _ = c.conn.Write(append(wire, 0xFF)) // A lost connection shows as a missing answer.
-}
-
-// wrap puts short data in containers, outermost first.
-func wrap(data []byte, tags ...byte) []byte {
-	for _, tag := range slices.Backward(tags) {
-		data = append([]byte{tag, byte(len(data))}, data...)
-	}
-	return data
 }
 
 // send sends a qualified element with the given fields, or for the root, the fields alone.
@@ -128,15 +93,15 @@ func (c *standIn) send(e *item, fields []byte) {
 			path = append(path, byte(number&0x7F))
 		}
 		tag := map[int]byte{parameter: 0x69, node: 0x6A, matrix: 0x71, function: 0x74}[e.kind]
-		fields = wrap(append(wrap(path, 0xA0, 0x0D), fields...), tag)
+		fields = glow.Wrap(append(glow.Wrap(path, 0xA0, 0x0D), fields...), tag)
 	}
-	c.sendPacket(append(testkit.Hex("00 0E 00 01 C0 01 02 1F 02"), wrap(fields, 0x60, 0x6B, 0xA0)...))
+	glow.Send(c.conn, append(testkit.Hex("00 0E 00 01 C0 01 02 1F 02"), glow.Wrap(fields, 0x60, 0x6B, 0xA0)...))
 }
 
 func (c *standIn) command(e *item, number byte, options ...byte) {
-	command := wrap(append(wrap([]byte{number}, 0xA0, 0x02), options...), 0x62)
+	command := glow.Wrap(append(glow.Wrap([]byte{number}, 0xA0, 0x02), options...), 0x62)
 	if e != c.root {
-		command = wrap(command, 0xA2, 0x64, 0xA0)
+		command = glow.Wrap(command, 0xA2, 0x64, 0xA0)
 	}
 	c.send(e, command)
 }
@@ -182,22 +147,10 @@ func (c *standIn) check(e *item) {
 	}
 }
 
-// members returns the values in a container.
-func (c *standIn) members(container []byte) (values []asn1.RawValue) {
-	for len(container) > 0 {
-		var v asn1.RawValue
-		var err error
-		container, err = asn1.Unmarshal(container, &v)
-		require.NoError(c.t, err)
-		values = append(values, v)
-	}
-	return values
-}
-
 // fields calls visit with the number and the value of each field of a container, in order.
 func (c *standIn) fields(container asn1.RawValue, visit func(number int, value asn1.RawValue)) {
-	for _, f := range c.members(container.Bytes) {
-		visit(f.Tag, c.members(f.Bytes)[0])
+	for _, f := range glow.Split(c.t, container.Bytes) {
+		visit(f.Tag, glow.Split(c.t, f.Bytes)[0])
 	}
 }
 
@@ -220,7 +173,7 @@ func numbers(v asn1.RawValue) (path []int) {
 }
 
 func (c *standIn) apply(message []byte) {
-	switch body := c.members(c.members(message)[0].Bytes)[0]; body.Tag {
+	switch body := glow.Split(c.t, glow.Split(c.t, message)[0].Bytes)[0]; body.Tag {
 	case streamCollection:
 		c.fields(body, func(_ int, entry asn1.RawValue) {
 			c.fields(entry, func(field int, v asn1.RawValue) {

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -46,4 +47,25 @@ type MaskPreview struct {
 	Notes []string `json:"notes,omitempty"`
 	// PNG is the mask in base64.
 	PNG string `json:"png"`
+}
+
+// Listed is a row of the master device list.
+type Listed struct {
+	Address   messages.Address `json:"address"`
+	Name      string           `json:"name"`
+	Video     string           `json:"video"`
+	Relay     string           `json:"relay"`
+	Inhibited bool             `json:"inhibited"`
+	Mimic     string           `json:"mimic"`
+	Subnet    uint16           `json:"subnet"`
+	Zone      string           `json:"zone,omitempty"`
+	Guidance  string           `json:"guidance,omitempty"`
+}
+
+// ListedOf converts a row of the master device list to its JSON form.
+func ListedOf(d devlist.Device) Listed {
+	return Listed{
+		Address: d.Address, Name: d.Name, Video: d.Video.String(), Relay: d.Relay.String(), Inhibited: d.Inhibited,
+		Mimic: d.Mimic, Subnet: d.Subnet, Zone: d.Zone, Guidance: d.Guidance,
+	}
 }

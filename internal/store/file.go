@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"strconv"
 	"sync"
@@ -33,23 +32,6 @@ var (
 	metaBucket, dataBucket = []byte("meta"), []byte("data")
 	versionKey             = []byte("version")
 )
-
-// DefaultFolder returns systemd's state folder, or else the user's.
-func DefaultFolder() string {
-	if folders := filepath.SplitList(os.Getenv("STATE_DIRECTORY")); len(folders) > 0 {
-		return folders[0]
-	}
-	base := os.Getenv("XDG_STATE_HOME")
-	if home, err := os.UserHomeDir(); base == "" && runtime.GOOS == "linux" && err == nil {
-		base = filepath.Join(home, ".local", "state")
-	} else if base == "" {
-		base, err = os.UserConfigDir()
-		if err != nil {
-			base = "/var/lib"
-		}
-	}
-	return filepath.Join(base, "hubd")
-}
 
 // ErrInUse is the cause when another process has a file open.
 var ErrInUse = errors.New("in use by another hubd")

@@ -93,9 +93,23 @@ func (m *mirror) setStatus(address messages.Address, status messages.Status, inf
 	m.update(func() {
 		r := m.record(address)
 		was, r.Inferred = r.Status, inferred
+		if r.Known && status.Has(messages.Inhibited) && !was.Has(messages.Inhibited) {
+			m.noteHiddenAlarm(r)
+		}
 		m.applyStatus(r, status)
 	})
 	return was
+}
+
+// noteHiddenAlarm copies the alarm from a status that an inhibit is about to hide into the device's flags, since the list
+// that those came from can be half a minute old. Call it inside update.
+func (m *mirror) noteHiddenAlarm(r *record) {
+	switch r.Status.Base() {
+	case messages.AlarmNotAck, messages.AlarmAck:
+		set(m, r, &r.Flags, r.Flags|frame.Alarm)
+	case messages.Normal:
+		set(m, r, &r.Flags, r.Flags&^frame.Alarm)
+	}
 }
 
 // applyStatus records a device's status, and publishes an event if it has changed. Call it inside update.

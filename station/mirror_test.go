@@ -1,6 +1,7 @@
 package station_test
 
 import (
+	"cmp"
 	"context"
 	"testing"
 	"testing/synctest"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/internal/testkit/livesite"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
@@ -51,6 +53,26 @@ func TestMirrorHasNamesAndTheTree(t *testing.T) {
 		_, err := s.Find("1209")
 		require.ErrorIs(t, err, station.ErrUnknownDevice)
 		assert.Equal(t, station.Counts{Devices: 8}, s.Snapshot().Counts())
+	})
+}
+
+func TestNewInhibitShowsThePresentAlarmAndNotTheLastLists(t *testing.T) {
+	onSite(t, func(t *testing.T, s *livesite.Site) {
+		hidesAlarm := func() bool {
+			require.NoError(t, s.Inhibit(t.Context(), 0x1201, true))
+			d, _ := s.Device(0x1201)
+			require.NoError(t, s.Inhibit(t.Context(), 0x1201, false))
+			return cmp.Or(d.Answer, d.Flags).Has(frame.Alarm)
+		}
+		time.Sleep(5 * time.Second)
+		s.Fire(0x1201)
+		assert.True(t, hidesAlarm())
+
+		time.Sleep(time.Minute) // The next list has the alarm.
+		s.Do(sim.Extinguish, 0x1201)
+		require.NoError(t, s.ResetAlarm(t.Context(), 0x1201))
+		s.Shows(0x1201, station.StateNormal)
+		assert.False(t, hidesAlarm())
 	})
 }
 

@@ -28,7 +28,7 @@ type Device struct {
 	// Since is when the station learnt of that status.
 	Since time.Time
 	// Flags are the device's frame flags, from the last reading of HUB_DEVLIST. Unlike Status, they show the alarm of
-	// an inhibited device.
+	// an inhibited device. When an inhibit begins, their alarm bit is taken from the status that it hides.
 	Flags frame.Flags
 	// Answer has the flags of the device's own reply to the station, or is zero. The station asks a device whose status
 	// hides its state: one that is inhibited, or that has returned while its FAILURE is unacknowledged. For the

@@ -21,7 +21,6 @@ var planMedia = []string{plans.MediaPNG, plans.MediaJPEG, plans.MediaSVG}
 func (s *Server) planRoutes() []route {
 	return []route{
 		jsonRoute("GET /plans", "The mimics of the device list, with their site plans", func(*request) ([]api.Plan, error) { return s.plans(), nil }).withoutBusLimit(),
-		jsonRoute("GET /plans/{mimic}", "One mimic", s.plan).withoutBusLimit(),
 		rawRoute("GET /plans/{mimic}/image", "A plan's image", s.planImage, planMedia...).withoutBusLimit(),
 		jsonRoute("PUT /plans/{mimic}/image", "Give a mimic an image; its markers stay", s.setPlanImage).withUpload(plans.MaxImage, planMedia...).withoutBusLimit(),
 		jsonRoute("DELETE /plans/{mimic}", "Remove a plan's image and markers", s.removePlan).withoutBusLimit(),

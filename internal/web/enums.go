@@ -39,7 +39,7 @@ var (
 	entryKinds  = enumOf("EntryKind", kinds...)
 	backupParts = enum{name: "BackupPart", words: backup.Parts}
 	verbs       = enumOf("Verb", sim.Fire, sim.Extinguish, sim.Warn, sim.PowerOff, sim.PowerOn, sim.Cut, sim.Jam, sim.Noise, sim.Mend,
-		sim.Acknowledge, sim.ResetAlarm, sim.Inhibit, sim.Uninhibit)
+		sim.Switchover, sim.CutLink, sim.MendLink, sim.Acknowledge, sim.ResetAlarm, sim.Inhibit, sim.Uninhibit)
 )
 
 var enums = []enum{

@@ -11,7 +11,7 @@ import (
 func (h *Hub) carry() handover.State {
 	s := handover.State{Forgotten: h.devices.Forgotten(), Statuses: h.statuses.Carry(), Votes: h.votes.Snapshot()}
 	s.Forgotten = append([]messages.Address(nil), s.Forgotten...) // the table changes its own in place
-	s.AnyAnswered = h.devices.AnyAnswered()
+	s.AnyAnswered, s.Video = h.devices.AnyAnswered(), h.video.Carry()
 	s.Self, s.Warnings = h.self.Carry()
 	s.Site, s.List, s.Inhibits = h.site.Carry()
 	s.Link, s.Order, s.Owed = h.parent.Carry()
@@ -56,6 +56,7 @@ func (h *Hub) resumeList(s handover.State) {
 	list := h.site.List()
 	if len(s.List) > 0 {
 		h.video.Rewire(list.Wiring())
+		h.video.Resume(h.now, s.Video)
 	}
 	if len(s.Progress) > 0 {
 		h.votes.Resume(h.now, s.Cards, s.Votes, s.Progress)

@@ -66,6 +66,24 @@ func TestPairLosesNoBriefAlarmWheneverTheActiveDies(t *testing.T) {
 
 func lastTwo(statuses []messages.Status) []messages.Status { return statuses[max(len(statuses)-2, 0):] }
 
+func TestPairRecordsTheVideoOfAnAlarmWheneverTheActiveDies(t *testing.T) {
+	for seed := range seeds(40) {
+		r := newPairRig(t, seed, 0x6001)
+		switcher := r.AddSwitcher(0x5001)
+		r.cables[cardPort].Plug(switcher.Port(0))
+		r.display.Call(bus.Call{To: 0x6001, Message: messages.FindDevice{Device: 0x5001}})
+		require.NoError(t, r.pair.SetDeviceList(devlist.New(2,
+			devlist.Device{Address: 0x1201, Video: routes{devlist.Input(0x5001, 7)}}, devlist.Device{Address: 0x5001, Video: routes{3: devlist.VCR}})))
+		r.Run(2 * second)
+		r.Camera(0x1201).SetFlame(true)
+		require.True(t, r.RunUntil(second, func() bool { return r.held(0x1201) == alarm.String() }))
+		r.Run(time.Duration(seed) * ms)
+		r.a.PowerOff()
+		r.Run(2 * second)
+		require.EqualValues(t, 7, switcher.Inputs()[3], "seed %d", seed)
+	}
+}
+
 func TestPairCarriesAlertsThatADisplayHasYetToGet(t *testing.T) {
 	r := newPairRig(t, 1, 0x6001)
 	r.display.Port(0).Unplug()

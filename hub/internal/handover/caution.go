@@ -27,9 +27,10 @@ func (s State) Unacknowledged() State {
 	return s
 }
 
-// WithoutProgress returns the state of a member that cannot know what the relay cards have been sent. Its votes then start as after a restart.
+// WithoutProgress returns the state of a member that cannot know what relay cards and video switchers have been sent.
+// Its votes then start as after a restart, and it leaves the video as it is.
 func (s State) WithoutProgress() State {
-	s.Progress, s.Cards = nil, nil
+	s.Progress, s.Cards, s.Video = nil, nil, nil
 	return s
 }
 

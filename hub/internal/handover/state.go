@@ -17,6 +17,7 @@ import (
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/topology"
 	"github.com/comm485/comm485/hub/internal/upstream"
+	"github.com/comm485/comm485/hub/internal/video"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -45,6 +46,7 @@ type State struct {
 	// Progress has an element for each vote, or none if it is not known what the cards have been sent.
 	Progress []relay.Progress
 	Cards    []relay.CarriedCard
+	Video    []video.Carried
 }
 
 // Head is the part of a [State] that has a fixed size.

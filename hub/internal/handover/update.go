@@ -10,6 +10,7 @@ import (
 	"github.com/comm485/comm485/hub/internal/relay"
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/topology"
+	"github.com/comm485/comm485/hub/internal/video"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -38,6 +39,7 @@ type Update struct {
 	Votes                      Patch[relay.Vote]
 	Progress                   Patch[relay.Progress]
 	Cards                      Patch[relay.CarriedCard]
+	Video                      Patch[video.Carried]
 }
 
 // Patch is the length of a slice, and the items that differ with their places.
@@ -72,6 +74,7 @@ func (u *Update) sections(from, to *State) []section {
 		bind(&u.Owed, &from.Owed, &to.Owed), bind(&u.Outboxes, &from.Outboxes, &to.Outboxes),
 		bind(&u.Alerts, &from.Alerts, &to.Alerts), bind(&u.Votes, &from.Votes, &to.Votes),
 		bind(&u.Progress, &from.Progress, &to.Progress), bind(&u.Cards, &from.Cards, &to.Cards),
+		bind(&u.Video, &from.Video, &to.Video),
 	}
 }
 

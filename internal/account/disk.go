@@ -17,7 +17,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// The keys of the file. docs/storage.md gives their values.
+// The keys of the file. docs/formats.md gives their values.
 const (
 	formatKey, format = "format", "1"
 	accountPrefix     = "account-"

@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// format is the version of the stored form, which docs/storage.md describes.
+// format is the version of the stored form, which docs/formats.md describes.
 const format = 1
 
 // The names under which a state is stored, besides those of its records.

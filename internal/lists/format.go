@@ -14,7 +14,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// The state is stored as gzipped JSON, cut into records named part-0, part-1 and so on. docs/storage.md describes it.
+// The state is stored as gzipped JSON, cut into records named part-0, part-1 and so on. docs/formats.md describes it.
 const (
 	format     = 1
 	formatName = "format"

@@ -1,4 +1,4 @@
-// Package store keeps data in bbolt files. docs/storage.md gives their formats.
+// Package store keeps data in bbolt files. docs/formats.md gives their formats.
 package store
 
 import (

@@ -17,7 +17,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// stateBytes is the layout that docs/storage.md gives: a lost flag, one device, one vote and one forgotten address.
+// stateBytes is the layout that docs/formats.md gives: a lost flag, one device, one vote and one forgotten address.
 var stateBytes = testkit.Hex("01 01 01000000 01000000 01000000  0112 0260 05  0112 0170 03 03  7717")
 
 func TestStateHasTheDocumentedLayout(t *testing.T) {

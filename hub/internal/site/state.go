@@ -35,7 +35,7 @@ type Device struct {
 	Twins topology.Twins
 }
 
-// These are the layouts on the disk, in little-endian order. docs/storage.md describes them.
+// These are the layouts on the disk, in little-endian order. docs/formats.md describes them.
 type (
 	stateHeader struct {
 		Version, Bits             uint8

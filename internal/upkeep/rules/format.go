@@ -13,7 +13,7 @@ import (
 	"github.com/comm485/comm485/messages"
 )
 
-// format is the version of the stored form, which docs/storage.md describes.
+// format is the version of the stored form, which docs/formats.md describes.
 const format = 1
 
 // The names of the stored records. Each inhibit and each forced relay has one of its own, under a prefix.

@@ -36,7 +36,7 @@ type Keeper struct {
 	writing map[key]bool
 	// begun and ended count writes.
 	begun, ended uint64
-	// barred: the disk holds a newer format, and is not written to.
+	// barred says that the disk holds a newer format, and is not written to.
 	barred bool
 	err    error
 }

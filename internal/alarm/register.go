@@ -35,9 +35,9 @@ type entry struct {
 	Record
 	// status is the device's last status.
 	status messages.Status
-	// unseen: the station has not seen the device since it lost the hub, missed events or started.
+	// unseen says that the station has not seen the device since it lost the hub, missed events or started.
 	unseen bool
-	// hubRestarted: the master hub restarted meanwhile, and may have forgotten an acknowledgement.
+	// hubRestarted says that the master hub restarted meanwhile, and may have forgotten an acknowledgement.
 	hubRestarted bool
 }
 

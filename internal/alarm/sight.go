@@ -33,11 +33,11 @@ type presence int
 const (
 	absent presence = iota
 	present
-	// masked: the cause is there, but the hub does not report it. It keeps a record standing, and raises none.
+	// masked says that the cause is there, but the hub does not report it. It keeps a record standing, and raises none.
 	masked
-	// silent: the device does not answer.
+	// silent says that the device does not answer.
 	silent
-	// unclear: the status hides the cause, and the device has not been asked yet.
+	// unclear says that the status hides the cause, and the device has not been asked yet.
 	unclear
 )
 

@@ -6,7 +6,7 @@ import "math/rand/v2"
 type shape struct {
 	deviceLines int
 	slaves      []shape
-	// shared: it hangs on one of its parent's multidrops. redundant: it has a second line to its parent.
+	// shared says that it hangs on one of its parent's multidrops. redundant says that it has a second line to its parent.
 	shared, redundant bool
 }
 

@@ -15,7 +15,7 @@ type writes struct {
 	// sent has each object, by its bytes.
 	sent map[string]bool
 	busy bool
-	// forgedPage: noise has forged a page on its way to or from the camera.
+	// forgedPage says that noise has forged a page on its way to or from the camera.
 	forgedPage bool
 }
 

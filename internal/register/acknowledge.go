@@ -93,7 +93,7 @@ type choice struct {
 	records []alarm.Record
 	// others are statuses that have no record, and only go to the hub.
 	others []messages.DeviceStatus
-	// byID: the caller named the records, so it needs no hub to know that it has missed none.
+	// byID says that the caller named the records, so it needs no hub to know that it has missed none.
 	byID bool
 }
 

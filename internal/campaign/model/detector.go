@@ -9,12 +9,12 @@ import (
 type detector struct {
 	flareMonitor bool
 	flame        bool
-	// latched: it has seen a flame, and is not known to have let go of it.
+	// latched says that it has seen a flame, and is not known to have let go of it.
 	latched bool
-	// released: the flame is out and the latch was released, at releasedAt. A camera may hold its alarm until a poll has seen it.
+	// released says that the flame is out and the latch was released, at releasedAt. A camera may hold its alarm until a poll has seen it.
 	released   bool
 	releasedAt time.Duration
-	// unheard: no hub has heard of the last flame.
+	// unheard says that no hub has heard of the last flame.
 	unheard bool
 	// flameAt is when the last flame began.
 	flameAt time.Duration

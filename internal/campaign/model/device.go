@@ -40,30 +40,30 @@ type device struct {
 
 	// possibleAt has the last time at which each look was possible.
 	possibleAt [looks]time.Duration
-	// settled: every node with the address is steady. unsteadyAt is the last time that one was shaky.
+	// settled says that every node with the address is steady. unsteadyAt is the last time that one was shaky.
 	settled    bool
 	unsteadyAt time.Duration
 	// horizon is the time before which the master must have all news of it. commandAt is when a command for it last arrived.
 	horizon, commandAt time.Duration
 	// graceUntil is how long its silence need not count as a failure, after a request that may leave it deaf.
 	graceUntil time.Duration
-	// forged: noise has changed a frame about it, at forgedAt, and the hubs may not have put that right yet.
+	// forged says that noise has changed a frame about it, at forgedAt, and the hubs may not have put that right yet.
 	forged   bool
 	forgedAt time.Duration
 
-	// remembered: the master has polled it steadily, and nobody has said to forget it.
+	// remembered says that the master has polled it steadily, and nobody has said to forget it.
 	remembered certainty
-	// mayHaveFailed: the master may have a failure that no operator has acknowledged. failed: it surely has.
+	// mayHaveFailed says that the master may have a failure that no operator has acknowledged. failed says that it surely has.
 	mayHaveFailed bool
 	failed        certainty
-	// failureDue: if it is absent, that must show as FAILURE. It was present, and nothing has since dealt with a failure.
+	// failureDue says that if it is absent, that must show as FAILURE. It was present, and nothing has since dealt with a failure.
 	failureDue bool
 	// absentAt is the last time at which it could have failed anew.
 	absentAt time.Duration
 	// failureDealtWithAt is when the master last had its failure acknowledged, and forgottenAt when it may last have forgotten it.
 	failureDealtWithAt, forgottenAt time.Duration
 
-	// burning: it is in alarm and not inhibited, with nothing to keep the master from learning that.
+	// burning says that it is in alarm and not inhibited, with nothing to keep the master from learning that.
 	burning certainty
 	// mayBeAcknowledged and acknowledged are about its present alarm.
 	mayBeAcknowledged chance

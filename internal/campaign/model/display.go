@@ -32,7 +32,7 @@ type view struct {
 	delivered int
 	// forgetAt is when the master surely forgot the device, or zero.
 	forgetAt time.Duration
-	// forged: noise changed its last alert, at forgedAt. skipAlert is set until that alert has been received.
+	// forged says that noise changed its last alert, at forgedAt. skipAlert is set until that alert has been received.
 	forged, skipAlert bool
 	forgedAt          time.Duration
 }

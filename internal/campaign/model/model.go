@@ -54,7 +54,7 @@ type Model struct {
 	changedAt time.Duration
 
 	master *Node
-	// masterActive: the master has said that it is active, since it started.
+	// masterActive says that the master has said that it is active, since it started.
 	masterActive bool
 	// hinderedAt is the last time of any fault or slow hub, which may hold up the master's discovery.
 	hinderedAt time.Duration

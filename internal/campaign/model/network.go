@@ -26,13 +26,13 @@ type Node struct {
 	transfers    int
 	startedAt    time.Duration
 
-	// wired: it has power, and an uncut path through hubs with power to a port of the master.
+	// wired says that it has power, and an uncut path through hubs with power to a port of the master.
 	wired bool
-	// polled: on some path, each hub has lately heard the node below it.
+	// polled says that on some path, each hub has lately heard the node below it.
 	polled bool
-	// waiting: it or a hub above it is wired, and is not polled.
+	// waiting says that it or a hub above it is wired, and is not polled.
 	waiting bool
-	// stranded: it or a hub above it has power and is not wired. Such a hub may hold old news.
+	// stranded says that it or a hub above it has power and is not wired. Such a hub may hold old news.
 	stranded bool
 	// faultAt is the last time of a fault or a change on any of its paths, and pathFaultAt leaves out its own power.
 	// Neither counts the master's power.
@@ -62,9 +62,9 @@ type link struct {
 	heardAt time.Duration
 	// heard counts the node's frames since its hub started.
 	heard int
-	// adopted: its hub has polled it since either started.
+	// adopted says that its hub has polled it since either started.
 	adopted bool
-	// alarmed: its last frame had the alarm flag.
+	// alarmed says that its last frame had the alarm flag.
 	alarmed bool
 }
 

@@ -14,7 +14,7 @@ const ownSpoiling = 1500 * time.Millisecond
 type phantom struct {
 	model  *Model
 	madeAt time.Duration
-	// mayLinger: a slave hub had a further fault, or restarted, before the phantom was found out. A
+	// mayLinger says that a slave hub had a further fault, or restarted, before the phantom was found out. A
 	// device that such a hub no longer lists may be real and dead, so it stays a fault.
 	mayLinger bool
 }

@@ -42,13 +42,13 @@ type Listing struct {
 // plan is a device list that the master may have, with the inhibits that it would have under that list.
 type plan struct {
 	entries []*entry
-	// pending: its import was not confirmed, so it may come into force at any time.
+	// pending says that its import was not confirmed, so it may come into force at any time.
 	pending bool
 }
 
 // entry is one device in a plan.
 type entry struct {
-	// named: the list has a line for it. listed is also true of a card that a route leads to.
+	// named says that the list has a line for it. listed is also true of a card that a route leads to.
 	named, listed bool
 	route         *Relay
 	// inhibit is what the master has now, and stored what it would have after a restart.

@@ -38,13 +38,13 @@ type record struct {
 	// openedAt and changedAt are when it was first shown and when it last changed.
 	openedAt, changedAt time.Duration
 	closed              bool
-	// confirmed: an operator was told that it is on the disk.
+	// confirmed says that an operator was told that it is on the disk.
 	confirmed bool
-	// restarted: the station has restarted, and has not shown its records yet.
+	// restarted says that the station has restarted, and has not shown its records yet.
 	restarted bool
 	// acknowledgedHere and resetHere are set by an operator at this station.
 	acknowledgedHere, resetHere bool
-	// forged: a forged alert has changed it.
+	// forged says that a forged alert has changed it.
 	forged bool
 	// wasAcknowledged and wasEnded are open while the disk may have the record so. unacknowledged is the same for the opposite.
 	wasAcknowledged, wasEnded, unacknowledged chance

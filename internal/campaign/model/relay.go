@@ -10,9 +10,9 @@ import (
 type RelayKind struct {
 	Threshold int
 	Pulse     bool
-	// CountsOffVotes: the card needs the threshold of off votes to turn the relay off.
+	// CountsOffVotes says that the card needs the threshold of off votes to turn the relay off.
 	CountsOffVotes bool
-	// RepeatsPulse: each on vote fires a pulse again.
+	// RepeatsPulse says that each on vote fires a pulse again.
 	RepeatsPulse bool
 }
 
@@ -36,7 +36,7 @@ type Relay struct {
 	pulsesAt time.Duration
 	// held has the votes that have reached the card, with no withdrawal since.
 	held map[messages.Address]*heldVote
-	// settingsRead: the card's modes and thresholds have reached the master since it started, and since the relay had a route.
+	// settingsRead says that the card's modes and thresholds have reached the master since it started, and since the relay had a route.
 	// blindAt is the last time that they had not.
 	settingsRead bool
 	blindAt      time.Duration
@@ -49,7 +49,7 @@ type Relay struct {
 
 // heldVote is a vote on a card.
 type heldVote struct {
-	// forged: nobody sent it.
+	// forged says that nobody sent it.
 	forged bool
 	// castAt is when it first arrived. unstored: the master stopped before it had to have that on its disk.
 	castAt   time.Duration

@@ -37,11 +37,11 @@ type StrictHub interface {
 type Reading struct {
 	// Hub is nil for any other class.
 	Hub StrictHub
-	// InitialFlags: HUB_DEVLIST has the flags that discovery found. StatusWords: both lists have status words for flags.
+	// InitialFlags says that HUB_DEVLIST has the flags that discovery found. StatusWords says that both lists have status words for flags.
 	InitialFlags, StatusWords bool
-	// PadsLists: each of its replies to a poll takes as long as a whole page.
+	// PadsLists says that each of its replies to a poll takes as long as a whole page.
 	PadsLists bool
-	// AcksNotices: it answers messages that need no answer.
+	// AcksNotices says that it answers messages that need no answer.
 	AcksNotices bool
 	// FlashTime is how long the device is deaf while it stores a transfer.
 	FlashTime time.Duration
@@ -53,14 +53,14 @@ type mixing struct {
 	strict *Reading
 	// strictAbove has the strict hubs on its paths.
 	strictAbove []*Node
-	// initialised: it is a slave hub, and has had INIT_REQUEST since it started. The last came at initialisedAt.
+	// initialised says that it is a slave hub, and has had INIT_REQUEST since it started. The last came at initialisedAt.
 	initialised   bool
 	initialisedAt time.Duration
-	// unwatched: on each of its paths, a strict hub has not found the next node or will not start it.
+	// unwatched says that on each of its paths, a strict hub has not found the next node or will not start it.
 	unwatched bool
 	// misheldAt is since when a strict hub has held another state of it than the strict hub below, or zero.
 	misheldAt time.Duration
-	// misheld: that is so, and no audit need have put it right yet.
+	// misheld is set while that is so, and no audit need have put it right yet.
 	misheld   bool
 	deafUntil time.Duration
 }

@@ -15,16 +15,16 @@ type voter struct {
 	reported chance
 	// reportedAt is when the master last had word of an alarm that it did not have from that source.
 	reportedAt time.Duration
-	// fromDisk: the master has restarted since, and has had no word of the device.
+	// fromDisk says that the master has restarted since, and has had no word of the device.
 	fromDisk bool
-	// eitherTwin: the master has restarted with the vote of twins, and cannot tell whose it is until it has heard both.
+	// eitherTwin says that the master has restarted with the vote of twins, and cannot tell whose it is until it has heard both.
 	eitherTwin bool
-	// burnt: the device has truly been in alarm, and the master need not know yet that this is over.
+	// burnt says that the device has truly been in alarm, and the master need not know yet that this is over.
 	burnt  chance
 	burnAt time.Duration
 	// changes is at least how often the vote has changed.
 	changes int
-	// stands: the master must have cast the vote, and has had no reason to withdraw it.
+	// stands says that the master must have cast the vote, and has had no reason to withdraw it.
 	stands certainty
 }
 

@@ -22,18 +22,18 @@ type State string
 
 // The states of a detector.
 const (
-	// Live: it is not inhibited, or not known to be, and may vote.
+	// Live says that the detector is not inhibited, or not known to be, and may vote.
 	Live State = "live"
-	// Waiting: the test has yet to hear from it under its inhibit.
+	// Waiting says that the test has yet to hear from the detector under its inhibit.
 	Waiting State = "waiting"
-	// Ready: it can be set off.
+	// Ready says that the detector can be set off.
 	Ready State = "ready"
-	// Flame: it is set off now.
+	// Flame says that the detector is set off now.
 	Flame State = "flame"
-	// InAlarm: its alarm is not taken for the test's, and is left to an operator.
+	// InAlarm says that the detector's alarm is not taken for the test's, and is left to an operator.
 	InAlarm State = "alarm"
 	Silent  State = "silent"
-	// Finished: the test has let go of it.
+	// Finished says that the test has let go of the detector.
 	Finished State = "finished"
 )
 

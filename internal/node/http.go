@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
+	"strconv"
 
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/config"
@@ -73,7 +75,7 @@ func (p *parts) keepHTTP(s httpSettings, fo frontendOptions, log *slog.Logger, s
 			return err
 		}
 		defer listener.Close()
-		url := fmt.Sprintf("%s://%v/", scheme, listener.Addr())
+		url := fmt.Sprintf("%s://%s/", scheme, browsable(listener.Addr()))
 		select {
 		case fo.consoleURL <- url:
 			working("")
@@ -82,4 +84,15 @@ func (p *parts) keepHTTP(s httpSettings, fo frontendOptions, log *slog.Logger, s
 		}
 		return serve(ctx, listener)
 	}}, s.isDefault)
+}
+
+// browsable gives a listener's address in a form that a browser can open. One that stands for every address of the
+// machine becomes the machine's name.
+func browsable(address net.Addr) string {
+	tcp, isTCP := address.(*net.TCPAddr)
+	if !isTCP || !tcp.IP.IsUnspecified() {
+		return address.String()
+	}
+	name, _ := os.Hostname()
+	return net.JoinHostPort(cmp.Or(name, "localhost"), strconv.Itoa(tcp.Port))
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/internal/config"
 )
@@ -47,4 +48,11 @@ func TestTwoServersOnOneAddressAreAMistake(t *testing.T) {
 			assert.ErrorContains(t, err, c.refusal)
 		}
 	}
+}
+
+func TestConsoleOnEveryAddressIsAnnouncedByTheMachinesName(t *testing.T) {
+	name, err := os.Hostname()
+	require.NoError(t, err)
+	assert.Equal(t, name+":8485", browsable(&net.TCPAddr{IP: net.IPv6unspecified, Port: 8485}))
+	assert.Equal(t, "[::1]:8485", browsable(&net.TCPAddr{IP: net.IPv6loopback, Port: 8485}))
 }

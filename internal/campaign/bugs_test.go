@@ -15,6 +15,7 @@ type plantedBug struct{ name, caughtBy, file, right, wrong string }
 const (
 	statusFile, inputsFile, storedFile = "hub/internal/status/status.go", "hub/internal/status/inputs.go", "hub/internal/status/stored.go"
 	votesFile, relayFile               = "hub/internal/relay/votes.go", "hub/internal/relay/relay.go"
+	stepFile                           = "hub/internal/relay/step.go"
 	rulesFile, memberFile              = "hub/internal/dual/rules.go", "hub/member_role.go"
 	downstreamFile                     = "hub/internal/downstream/downstream.go"
 )
@@ -48,12 +49,12 @@ var plantedBugs = []plantedBug{
 	{"a dead camera's vote is dropped", "relay", votesFile, "if b == nil || !voter.Flags.Has(frame.Ready)", "RIGHT && !BUG"},
 	{"votes from before a restart are never withdrawn", "relay", votesFile, "case !on && wasStanding:", "case !on && wasStanding && BUG && !wasKnown: b.standing, b.ons = false, 0; RIGHT"},
 	{"a restart forgets standing votes", "relay", "hub/internal/relay/stored.go", "case vote.Standing:", "case vote.Standing && !BUG:"},
-	{"a new vote goes before a withdrawal", "relay", relayFile, "case r.met:", "case r.met || BUG && vote.urgency != idle:"},
+	{"a new vote goes before a withdrawal", "relay", stepFile, "case r.met:", "case r.met || BUG && vote.urgency != idle:"},
 	{"a withdrawal is not owed to a card that is away", "relay", relayFile, "case answered:", "case BUG && !cardAlive: b.rounds, b.cast, b.inRound = 0, false, false; RIGHT"},
 	{"a moved route leaves its vote behind", "relay", "hub/internal/relay/ballot.go", "b.unroutedAt = now", "RIGHT; if BUG { return }"},
 	{"an import lifts an inhibit before it moves the route", "relay", "hub/devices.go", "\th.votes.Route(",
 		"if BUG { for _, d := range list.Devices { if !d.Inhibited && h.statuses.Inhibited(d.Address) { h.inhibit(d.Address, false); h.votes.SendNext(h.now, list.Devices[0].Relay.Card) } } };RIGHT"},
-	{"healthy cameras send routine off votes", "relay", relayFile, "switch vote := r.nextVote(); {",
+	{"healthy cameras send routine off votes", "relay", stepFile, "switch vote := r.nextVote(); {",
 		"if b := r.first(func(b *ballot) bool { return b.rounds > 0 && !b.inRound }); BUG && b != nil { return step{owed, r, b, false} }; RIGHT"},
 	{"a pulse relay's votes are repeated", "relay", relayFile, "config.Mode == messages.Pulse\n", "config.Mode == messages.Pulse && !BUG\n"},
 

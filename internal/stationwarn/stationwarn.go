@@ -4,11 +4,16 @@ package stationwarn
 
 // Each file of a station has two codes. The first says that it cannot be saved, and the second that it could not be read.
 const (
-	Journal, JournalLost   = 0x8010, 0x8011
-	Register, RegisterLost = 0x8012, 0x8013
-	Upkeep, UpkeepLost     = 0x8014, 0x8015
-	Pictures, PicturesLost = 0x8016, 0x8017
-	Details, DetailsLost   = 0x8018, 0x8019
+	Journal      = 0x8010
+	JournalLost  = 0x8011
+	Register     = 0x8012
+	RegisterLost = 0x8013
+	Upkeep       = 0x8014
+	UpkeepLost   = 0x8015
+	Pictures     = 0x8016
+	PicturesLost = 0x8017
+	Details      = 0x8018
+	DetailsLost  = 0x8019
 )
 
 // AlarmBit says that a device which is no detector has set its alarm bit. A station shows this code, and no device sends it.

@@ -97,7 +97,7 @@ func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
 	if afresh || report.Heard != l.active.Heard {
 		l.extra, l.heardGrewAt, l.hopeless = 0, now, l.hasFallenSilent(now)
 	}
-	if l.silentAt <= l.bytesAt+l.lag() {
+	if report.Sent != l.active.Sent && l.silentAt <= l.bytesAt+l.lag() {
 		l.silentAt = now - report.Idle
 	}
 	// Frames that were sent while the standby heard the hub need not all have been heard: only a run of misses counts.

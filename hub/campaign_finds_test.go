@@ -619,3 +619,24 @@ func TestAlarmThatMayHaveBeenRoutedPutsNoCameraOnTheTrunk(t *testing.T) {
 	assert.True(t, slices.ContainsFunc(framesOf(frames, r.master.Port(1), messages.TypeURFound), toCamera))
 	assert.False(t, slices.ContainsFunc(framesOf(frames, r.master.Port(1), messages.TypeStatusRequest), toCamera))
 }
+
+func TestRescanDoesNotRaiseAgainAnAlarmThatAPollHasSeenEnd(t *testing.T) {
+	r := newRigWith(t, 1, hub.Config{RescanInterval: 5 * second})
+	found, flags := false, healthy
+	r.peer(0x1201, r.master.Port(1)).Respond = func(p messages.Packet) []byte {
+		switch {
+		case p.Message == messages.RUThere && !found:
+			return testkit.Wire(flags, 0x6001, 0x1201, messages.StatusReply)
+		case p.Message == messages.URFound && p.To == 0x1201:
+			found = true
+			return testkit.Wire(healthy, 0x6001, 0x1201, messages.Ack{Of: messages.TypeURFound})
+		case p.Message == messages.StatusRequest:
+			return testkit.Wire(healthy, 0x6001, 0x1201, messages.StatusReply)
+		}
+		return nil
+	}
+	r.start()
+	found, flags = false, healthy|frame.Alarm // as after a cut, the camera answers a rescan, and only that reply has its alarm
+	r.Run(8 * second)
+	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1201))
+}

@@ -109,7 +109,10 @@ func (c *Children) takeFinding(now bus.Time, p *port.Port, f discovery.Finding) 
 		c.Probe(now, p, f.Device, effect.Probe)
 		return
 	}
-	c.adopt(now, p, f.Device, f.Flags)
+	// A living child's reply was taken when it came. By now a poll may have shown that its alarm has ended.
+	if !known || !p.Child(f.Device).Alive() {
+		c.adopt(now, p, f.Device, f.Flags)
+	}
 	if child := p.Child(f.Device); child != nil && (known || !doubtful) {
 		c.verify(child)
 	}

@@ -135,6 +135,10 @@ func (m *Member) readAsActive(message handover.Message) {
 
 func (m *Member) readAsStandby(message handover.Message) {
 	s := m.standby
+	// Two disks that differ are merged, since even the member that was active last may have failed to store something.
+	if s.claim == 0 && s.digest != 0 && message.Digest != 0 && message.Digest != s.digest {
+		m.makeClaim()
+	}
 	if s.claim != 0 && message.Merged == s.claim {
 		s.claim = 0
 		m.arbiter.BeatNow(m.now)

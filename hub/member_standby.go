@@ -66,14 +66,17 @@ func (m *Member) standBy(state handover.State, asOf bus.Time) {
 	for i, timing := range m.config.Ports {
 		s.lines[i].decoder.Gap, s.lines[i].hubAt, s.lines[i].garbledAt = timing.Gap(), m.now, unknown
 	}
-	if m.hub.site.Pairing().Alone {
-		s.claim = handover.Revision(m.random.Uint64() | 1)
-	}
 	m.standby, m.sender, m.other.takesUpdates, m.health.wellAt = s, nil, false, m.now
+	if m.hub.site.Pairing().Alone {
+		m.makeClaim()
+	}
 	m.hub.site.Adopt(m.now, state.Site, state.List, state.Inhibits) // which ends any transfer
 	m.hub.settle()
 	m.holdAsStandby()
 }
+
+// makeClaim has the standby keep its own state until the active member has merged it.
+func (m *Member) makeClaim() { m.standby.claim = handover.Revision(m.random.Uint64() | 1) }
 
 // replace takes a newer state.
 func (s *standby) replace(now bus.Time, state handover.State, revision handover.Revision) {

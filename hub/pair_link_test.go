@@ -2,6 +2,7 @@ package hub_test
 
 import (
 	"encoding/hex"
+	"maps"
 	"testing"
 	"time"
 
@@ -170,6 +171,32 @@ func TestPairNeverWipesTheDataOfASingleHubThatJoinsIt(t *testing.T) {
 		newRigWith(t, 1, hub.Config{Memory: memory}).start()
 		assert.NotContains(t, memory, "pair")
 	}
+}
+
+// listlessDisk says that it has stored a device list, and has not.
+type listlessDisk struct{ bus.Records }
+
+func (d listlessDisk) Store(records bus.Records) error {
+	records = maps.Clone(records)
+	delete(records, "device-list")
+	return d.Records.Store(records)
+}
+
+func TestPairKeepsAListThatOnlyTheStandbysDiskHas(t *testing.T) {
+	r := newLinkRig(t, 1, func(member int, c *hub.MemberConfig) {
+		if member == 0 {
+			c.Memory = listlessDisk{bus.Records{}}
+		}
+	})
+	r.Run(5 * second)
+	require.NoError(t, r.members[0].Hub().SetDeviceList(devlist.New(1, devlist.Device{Address: 0x1201, Name: "Pump"})))
+	r.Run(second)
+	powerCycle(r.nodes[0])
+	powerCycle(r.nodes[1])
+	r.Run(8 * second)
+	list, err := r.read(0x6001, messages.SubtypeDeviceList)
+	require.NoError(t, err)
+	assert.Contains(t, string(list), "Pump")
 }
 
 func TestPairWaitsForANetworkPortToConnect(t *testing.T) {

@@ -1,4 +1,4 @@
-// Package await has the waits that a context can cut short.
+// Package await has the waits that a context or a time limit can cut short.
 package await
 
 import (
@@ -18,6 +18,17 @@ func Signal(ctx context.Context, wake <-chan struct{}, most time.Duration) {
 	case <-wake:
 	case <-ctx.Done():
 	}
+}
+
+// Call runs work on another goroutine, and waits for it for at most a length of time. Work that is stuck, such as on a
+// dead disk, is left to run on.
+func Call(most time.Duration, work func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		work()
+	}()
+	Signal(context.Background(), done, most)
 }
 
 // Condition waits until holds returns true. It asks at once, and again after each change. changed gives a channel that

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"github.com/comm485/comm485/internal/await"
 )
 
 // stopTimeout is how long a stopping node waits for a worker that is stuck, such as on a dead disk.
@@ -23,15 +25,7 @@ func newGroup(ctx context.Context) *group {
 	g := &group{ctx: ctx}
 	g.stop = sync.OnceFunc(func() {
 		cancel()
-		done := make(chan struct{})
-		go func() {
-			g.workers.Wait()
-			close(done)
-		}()
-		select {
-		case <-done:
-		case <-time.After(stopTimeout):
-		}
+		await.Call(stopTimeout, g.workers.Wait)
 	})
 	return g
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/internal/account"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/gateway/mqtt"
 	"github.com/comm485/comm485/internal/lists"
@@ -116,16 +117,10 @@ func (t *term) close() {
 	t.mu.Lock()
 	t.servers = nil
 	t.mu.Unlock()
-	stopped := make(chan struct{})
-	go func() {
-		defer close(stopped)
+	await.Call(termStopTimeout, func() {
 		t.group.stop()
 		t.station.Stop()
-	}()
-	select {
-	case <-stopped:
-	case <-time.After(termStopTimeout):
-	}
+	})
 	m.supervisor.NewChild() // The term's outages end with it.
 }
 

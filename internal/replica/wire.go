@@ -135,15 +135,7 @@ func newWire(ctx context.Context, conn net.Conn) *wire {
 // close waits for the stream's goroutines, but not for one that a disk holds up, since a takeover may be waiting.
 func (w *wire) close() {
 	w.end(net.ErrClosed)
-	done := make(chan struct{})
-	go func() {
-		w.workers.Wait()
-		close(done)
-	}()
-	select {
-	case <-done:
-	case <-time.After(closePatience):
-	}
+	await.Call(closePatience, w.workers.Wait)
 }
 
 // Read notes each arrival, so that a long message on a slow link is no silence.

@@ -154,7 +154,7 @@ func (v *Votes) take(now bus.Time, c *card, s step) {
 			vote.Action = messages.RelayOn
 		}
 		v.request(now, c, s, vote, 1)
-	case !c.showsContacts:
+	case !c.showsContacts && s.urgency != tripping: // Only the contact shows whether a pulse got all its votes.
 		v.request(now, c, s, messages.StatusRequest, checkAttempts(s))
 	default:
 		v.request(now, c, s, messages.CamInfoRequest, checkAttempts(s))
@@ -193,6 +193,10 @@ func (v *Votes) Finish(now bus.Time, outcome effect.Finished) {
 func (v *Votes) conclude(now bus.Time, c *card, outcome effect.Finished) {
 	s, answered := *c.pending, outcome.Reply.Message != nil
 	c.pending, c.freeAt = nil, now+voteGap
+	if s.urgency == tripping && outcome.Message == messages.CamInfoRequest && !c.showsContacts && errors.Is(outcome.Err, bus.ErrNoReply) {
+		v.request(now, c, s, messages.StatusRequest, checkAttempts(s)) // The card may not know CAM_INFO_REQUEST.
+		return
+	}
 	// A card may ignore a request that it does not know, but no check.
 	if !answered && s.ballot == nil && (s.relay != nil || c.answers(outcome.Message)) {
 		c.lossyUntil = now + lossMemory

@@ -24,6 +24,8 @@ type bench struct {
 	mode    messages.RelayMode
 	away    bool
 	waiting []effect.Request
+	// contacts, if set, is the card's answer to CAM_INFO_REQUEST, and nil for none. Otherwise the card refuses that.
+	contacts func() messages.Message
 }
 
 func (b *bench) IsAlive(messages.Address) bool { return !b.away }
@@ -69,8 +71,13 @@ func (b *bench) runUntil(last string) string {
 			case b.away:
 			case request.Message == messages.CamThreshRequest:
 				outcome.Reply.Message = b.settings()
+			case request.Message == messages.CamInfoRequest && b.contacts != nil:
+				outcome.Reply.Message = b.contacts()
 			default:
 				outcome.Reply.Message = messages.Nak{Of: request.Message.Type()}
+			}
+			if request.Message.Type().Role() == messages.Request && outcome.Reply.Message == nil {
+				outcome.Err = bus.ErrNoReply
 			}
 			b.votes.Finish(b.Now, outcome)
 		}
@@ -184,4 +191,19 @@ func TestBriefVoteForAPulseIsWithdrawnOnceItsCompanionIs(t *testing.T) {
 	assert.Equal(t, "+1201 +1202", b.runUntil("+1202"))
 	assert.Equal(t, strings.TrimSpace(strings.Repeat("-1201 -1202 ", 5)), b.follow(0x1201, healthy))
 	assert.NotContains(t, b.follow(0x1203, alarmed), "+1202")
+}
+
+func TestFirstPulseAfterAStartIsCheckedByItsContact(t *testing.T) {
+	for want, contacts := range map[string]messages.Message{"+1201 +1202 +1201 +1202": messages.CamInfo{}, "+1201 +1202": nil} {
+		b := newBench(t)
+		b.mode = messages.Pulse
+		b.contacts = func() messages.Message {
+			if contacts != nil {
+				b.contacts = func() messages.Message { return messages.CamInfo{Status1: 1} } // the second try fires it
+			}
+			return contacts
+		}
+		b.votes.Follow(b.Now, 0x1201, alarmed)
+		assert.Equal(t, want, b.follow(0x1202, alarmed))
+	}
 }

@@ -140,7 +140,9 @@ func (d *Display) handle(now bus.Time, p messages.Packet) (messages.Message, boo
 		if p.From != d.hub {
 			return nil, true // With no ACK, the hub repeats the alert once it is active.
 		}
-		d.applyAlert(m, d.out)
+		if doubted := d.applyAlert(m, d.out); doubted {
+			d.refreshSoon()
+		}
 	case messages.PingTestResult:
 		d.out.Report(PingTestDone{Hub: p.From, Result: m})
 	default:

@@ -151,11 +151,9 @@ func (d *Display) pollFrom(a *rollCall, i int) {
 		if attempts == rollCallAttempts {
 			timeout = d.config.Timing.ReplyTimeout(rollCallHubs + 1)
 		}
-		d.Call(bus.Call{To: entry.Device, Message: messages.StatusRequest, Attempts: attempts, Timeout: timeout, Done: func(reply messages.Packet, err error) {
-			if err != nil && !errors.Is(err, bus.ErrNoReply) && !errors.Is(err, bus.ErrRefused) {
-				// The display's own queue is full, which says nothing of the device.
-				a.step, a.stepAt = func() { d.pollFrom(a, i) }, d.now+keepAlive
-				return
+		d.callForList(bus.Call{To: entry.Device, Message: messages.StatusRequest, Attempts: attempts, Timeout: timeout, Done: func(reply messages.Packet, err error) {
+			if errors.Is(err, bus.ErrCanceled) {
+				return // The display has lost the hub, and with it this roll call.
 			}
 			entry.Flags, a.silent[entry.Device] = reply.Flags, reply.Message == nil
 			a.step, a.stepAt = func() { d.pollFrom(a, i+1) }, d.now+rollCallPause
@@ -182,7 +180,7 @@ func (d *Display) pollsFor(entry *messages.ListEntry, hubIsSilent bool) int {
 		if shownDead {
 			entry.Flags = 0
 		}
-	case !hubIsSilent && d.takeAnsweredAsDead(entry.Device):
+	case !hubIsSilent && d.takeMayBeBack(entry.Device):
 		return rollCallAttempts // The answer to one poll then passes for that to a later one.
 	case hubIsSilent, shownDead && listedDead && wasSilent && !routine:
 		entry.Flags = 0
@@ -207,17 +205,17 @@ func (d *Display) noteAnswer(p messages.Packet) {
 	if !d.foreign || p.Message != messages.StatusReply || !p.Flags.Has(frame.Ready) || e == nil || !e.known || !isAbsent(e.status) {
 		return
 	}
-	e.answeredAsDead = true
+	e.mayBeBack = true
 	if !e.entry.Flags.Has(frame.Ready) {
 		d.refreshSoon()
 	}
 }
 
-func (d *Display) takeAnsweredAsDead(device messages.Address) (answered bool) {
+func (d *Display) takeMayBeBack(device messages.Address) (mayBeBack bool) {
 	if e := d.devices[device]; e != nil {
-		answered, e.answeredAsDead = e.answeredAsDead, false
+		mayBeBack, e.mayBeBack = e.mayBeBack, false
 	}
-	return answered
+	return mayBeBack
 }
 
 func (d *Display) rollCallAt() bus.Time {

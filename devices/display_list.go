@@ -1,6 +1,8 @@
 package devices
 
 import (
+	"cmp"
+
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/messages"
 )
@@ -19,14 +21,14 @@ func (d *Display) refreshSoon() {
 	d.Refresh()
 }
 
-// callForList makes a call to the hub that a reading of the list needs. While the display joins, it goes ahead of an
-// operator's calls, each of which can wait seconds for a dead device.
+// callForList makes a call that a reading of the list needs. While the display joins, or has only its roll call to correct
+// a status, the call goes ahead of an operator's, each of which can wait seconds for a dead device.
 func (d *Display) callForList(call bus.Call) {
-	if d.checking || d.hub == 0 {
+	if d.checking && !d.foreign || d.hub == 0 {
 		d.Call(call)
 		return
 	}
-	call.Timeout = d.timeoutFor(call.To)
+	call.Timeout = cmp.Or(call.Timeout, d.timeoutFor(call.To))
 	d.caller.Interject(call)
 }
 

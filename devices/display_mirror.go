@@ -43,8 +43,9 @@ type mirrorEntry struct {
 	unsure, inferred bool
 	// inhibited is what the last alert said, or else a foreign master's device list.
 	inhibited bool
-	// answeredAsDead is set if the device has answered, even late, while it was shown as dead and since it was last polled.
-	answeredAsDead bool
+	// mayBeBack is set if the device has answered, even late, or a doubtful alert has called it NORMAL, while it was shown as
+	// dead and since it was last polled.
+	mayBeBack bool
 	// changes counts the changes of status.
 	changes int
 	// readings counts the readings of the list that have included the device, up to listsToConfirm.
@@ -111,12 +112,17 @@ func (m *mirror) Inferred(device messages.Address) bool {
 
 // applyAlert records the entries of a DISPLAY_ALERT. The hub repeats an alert whose ACK was lost, and alerts have no
 // numbers. So an entry that leads away from the status shown, when a later one leads back to it, may be old.
-func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
+// It reports whether an entry was not believed, so that the device must be asked.
+func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) (doubted bool) {
 	for i, entry := range alert {
 		if m.isOldNews(entry.Device, entry.Status) {
 			continue
 		}
-		shown, _ := m.Status(entry.Device)
+		shown, known := m.Status(entry.Device)
+		if known && m.mayEchoCommand(shown, entry.Status) {
+			entry.Status = entry.Status&^entry.Status.Base() | messages.Inactive
+			m.device(entry.Device).mayBeBack, doubted = true, true
+		}
 		if m.isProvenFire(entry.Device) {
 			entry.Status &^= messages.FlareMonitor
 		}
@@ -124,6 +130,13 @@ func (m *mirror) applyAlert(alert messages.DisplayAlert, out bus.Output) {
 		m.device(entry.Device).inhibited = entry.Status.Has(messages.Inhibited)
 		m.setStatus(entry, mayRepeat, out)
 	}
+	return doubted
+}
+
+// mayEchoCommand reports an alert in which an absent device becomes NORMAL with an inhibit, or as that is lifted. A foreign
+// master may pass on the status that came with SUPPRESS (§4.2.22), which can be from before the device died.
+func (m *mirror) mayEchoCommand(shown, told messages.Status) bool {
+	return m.foreign && isAbsent(shown) && told.Base() == messages.Normal && (shown | told).Has(messages.Inhibited)
 }
 
 // isProvenFire reports a fire that the device itself has confirmed in a roll call. A foreign master that holds a forged
@@ -213,7 +226,8 @@ func (m *mirror) settleList(out bus.Output) {
 			delete(m.devices, address)
 			out.Report(Forgotten{Device: address})
 		} else if !d.alerted && (!m.checking || !d.known || contradicts(listed, d.status)) {
-			if m.foreign && d.inhibited {
+			// hubd's master is about to send an alert. Until then an inhibit hides no alarm, and is no cause for a failure.
+			if d.inhibited && (m.foreign || d.known && isAbsent(listed)) {
 				listed = whileInhibited(listed)
 			}
 			m.setStatus(messages.DeviceStatus{Device: address, Status: listed}, true, out)

@@ -407,3 +407,46 @@ func TestALostAckOfATransferIsNotARefusal(t *testing.T) {
 		require.NoError(t, s.SetMask(t.Context(), near, cornerMask()))
 	}, strict.Options{ForgetsTransfer: true}, strict.Options{ForgetsTransfer: true, IgnoresUnknown: true})
 }
+
+func TestTheOldStatusInAnInhibitRevivesNoDeadCamera(t *testing.T) {
+	onTheirSite(t, func(t *testing.T, s *theirSite) {
+		s.join()
+		s.do(func() {
+			s.net.Node(beside).PowerOff()
+			s.net.Node(near).PowerOff()
+		})
+		time.Sleep(3 * time.Second)
+		s.do(func() {
+			s.net.Node(near).PowerOn()
+			for _, camera := range []messages.Address{near, beside} {
+				s.operator.Ask(messages.MasterHub, messages.Suppress{Device: camera, Status: messages.Normal | messages.Inhibited}, func(messages.Packet, error) {})
+			}
+		})
+		for range 200 {
+			time.Sleep(50 * time.Millisecond)
+			dead, _ := s.Device(beside)
+			require.NotEqual(t, messages.Normal, dead.Status.Base())
+		}
+		dead, _ := s.Device(beside)
+		assert.True(t, dead.Status.Has(messages.Inhibited))
+		alive, _ := s.Device(near)
+		assert.Equal(t, messages.Normal|messages.Inhibited, alive.Status)
+	}, listReadings...)
+}
+
+func TestRequestsToDeadCamerasDoNotHoldUpTheRollCall(t *testing.T) {
+	onTheirSite(t, func(t *testing.T, s *theirSite) {
+		s.join()
+		s.do(func() {
+			s.net.Node(messages.MasterHub).Port(3).Cable().Lose(func(p messages.Packet) bool { return p.Message.Type() == messages.TypeDisplayAlert })
+			s.cameras[far].SetFlame(true)
+		})
+		var asking sync.WaitGroup
+		t.Cleanup(asking.Wait)
+		for range 40 {
+			asking.Go(func() { _, _ = s.Call(t.Context(), absent, messages.CamInfoRequest) })
+		}
+		time.Sleep(50 * time.Second)
+		assert.Equal(t, station.StateAlarm, s.state(far))
+	}, listReadings[0])
+}

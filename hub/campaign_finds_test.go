@@ -640,3 +640,42 @@ func TestRescanDoesNotRaiseAgainAnAlarmThatAPollHasSeenEnd(t *testing.T) {
 	r.Run(8 * second)
 	assert.Equal(t, []messages.Status{alarm, normal}, r.statusHistory(0x1201))
 }
+
+func TestFailureOfAMissingDeviceCanBeAcknowledgedAfterItHasLeftTheList(t *testing.T) {
+	r := newRig(t, 1)
+	require.NoError(t, r.master.SetDeviceList(devlist.New(1, devlist.Device{Address: 0x1201, Inhibited: true})))
+	r.start()
+	r.display.Inhibit(0x1201, false)
+	r.await(0x1201, failure, second)
+	require.NoError(t, r.master.SetDeviceList(devlist.New(2)))
+	r.Run(second)
+	r.display.Acknowledge(0x1201)
+	r.await(0x1201, messages.Inactive, second)
+}
+
+func TestSlaveHubGoesOnPollingADeviceThatFailsDuringItsDiscovery(t *testing.T) {
+	r := newRig(t, 1)
+	slave := r.slave(0x6002, r.master.Port(1))
+	r.slave(0x6003, slave.Port(2)) // which makes that discovery last
+	r.strictCamera(0x1201, slave.Port(1))
+	require.True(t, r.RunUntil(5*second, func() bool {
+		status, _ := slave.Status(0x1201)
+		return status == normal
+	}))
+	slave.Port(1).Cable().Cut()
+	require.True(t, r.RunUntil(10*second, slave.Active))
+	slave.Port(1).Cable().Mend()
+	r.Run(5 * second)
+	status, _ := slave.Status(0x1201)
+	assert.Equal(t, normal, status)
+}
+
+func TestCardsSettingsDrawNoNak(t *testing.T) {
+	r := newRig(t, 1)
+	r.join(r.master.Port(1), r.AddRelayCard(0x7001).Port(0))
+	require.NoError(t, r.master.SetDeviceList(devlist.New(1, voterOf(0x1201))))
+	frames := r.recordFrames()
+	r.start()
+	assert.NotEmpty(t, framesOf(frames, nil, messages.TypeCamThresh))
+	assert.Empty(t, framesOf(frames, r.master.Port(1), messages.TypeNak))
+}

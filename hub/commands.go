@@ -18,6 +18,13 @@ func isCommand(kind messages.Type) bool {
 	return false
 }
 
+// isOwnSettings reports a CAMTHRESH in which a device gives its settings, as the hub asks relay cards to. That is a reply,
+// though the same message is also a command (§4.2.34).
+func isOwnSettings(packet messages.Packet) bool {
+	settings, ok := packet.Message.(messages.CamThresh)
+	return ok && settings.Device == packet.From
+}
+
 // mayCommand reports whether a command from this sender, on this port, counts. A slave hub
 // does not know the displays, so it takes commands only from the direction of its parent.
 func (h *Hub) mayCommand(p *port.Port, from messages.Address) bool {

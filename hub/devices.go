@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/hub/internal/port"
 	"github.com/comm485/comm485/hub/internal/relay"
 	"github.com/comm485/comm485/hub/internal/status"
 	"github.com/comm485/comm485/hub/internal/topology"
@@ -40,18 +41,24 @@ func (h *Hub) followList(list *devlist.List) {
 
 // expect gives a record to each listed device, and to each relay card in use. An inhibited device has one
 // too, even if it has left the list, since an inhibit that no display shows could be neither noticed nor lifted.
+// So has one whose failure waits, or displays would show a failure that nobody could acknowledge.
 func (h *Hub) expect(list *devlist.List) {
 	addresses := []messages.Address{h.config.Watchdog.Card}
 	for _, d := range list.Devices {
 		addresses = append(addresses, d.Address, d.Relay.Card)
 	}
 	isNoChild := func(a messages.Address) bool { return a == 0 || a == h.Address() }
-	addresses, inhibited := slices.DeleteFunc(addresses, isNoChild), slices.DeleteFunc(h.site.AllInhibited(), isNoChild)
-	for _, removed := range h.devices.Expect(addresses, inhibited...) {
+	addresses, kept := slices.DeleteFunc(addresses, isNoChild), slices.DeleteFunc(h.site.AllInhibited(), isNoChild)
+	for _, d := range h.devices.All() {
+		if !d.Found() && h.statuses.NeedsOperator(d.Address()) {
+			kept = append(kept, d.Address())
+		}
+	}
+	for _, removed := range h.devices.Expect(addresses, kept...) {
 		h.statuses.Remove(removed)
 	}
 	h.applyEffects()
-	for _, address := range slices.Concat(addresses, inhibited) {
+	for _, address := range slices.Concat(addresses, kept) {
 		if h.devices.Find(address) != nil {
 			h.step(address, status.Refresh{})
 		}
@@ -77,6 +84,8 @@ func (h *Hub) judgeAbsent() {
 		case d.Alive():
 		case d.Confirmed() && !d.Departed() && h.self.Role().OwnsStatus():
 			h.step(address, status.GiveUp{})
+		case d.Confirmed() && slices.ContainsFunc(d.DirectPaths(), (*port.Child).Confirmed):
+			// It was found, and has failed since. It counts itself as discovered, so only polls can bring it back (§5.2).
 		case !d.Expected() && !d.HasLivingTwin() && !h.statuses.NeedsOperator(address) && !h.parent.OwesAlarm(address):
 			h.remove(d)
 		}

@@ -83,8 +83,9 @@ type run struct {
 	// A member has a standby while it stands by, and otherwise a sender.
 	standby *standby
 	sender  *handover.Sender
-	// merged is the last claim of the other member's that this one has merged.
-	merged handover.Revision
+	// merged is the last claim of the other member's that this one has merged, and unmerged is one that waits, or nil.
+	merged   handover.Revision
+	unmerged *unmerged
 	// cause is why the member last began or ceased to stand by, and announced is the last RoleChanged.
 	cause     dual.Cause
 	announced RoleChanged

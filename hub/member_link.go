@@ -123,12 +123,12 @@ func (m *Member) meet(identity dual.Identity, introduction *handover.Introductio
 
 func (m *Member) readAsActive(message handover.Message) {
 	m.sender.TakeReceipt(message.Revision, m.arbiter.SeenAt())
-	if claim := message.Claim; claim != nil && claim.Revision != m.merged && m.mayMerge() {
+	if claim := message.Claim; claim != nil && claim.Revision != m.merged {
 		theirs, err := claim.Apply(handover.State{}, len(m.config.Ports))
 		m.other.refusal = err
 		if err == nil {
-			m.merged = claim.Revision
-			m.merge(theirs)
+			m.unmerged = &unmerged{claim.Revision, theirs}
+			m.mergeOrHold()
 		}
 	}
 }

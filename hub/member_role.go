@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub/internal/dual"
 	"github.com/comm485/comm485/hub/internal/effect"
@@ -46,6 +47,9 @@ func (m *Member) decide() {
 		m.standby.blindAt = m.now
 	case m.arbiter.RivalHasGone(m.now):
 		m.recover()
+	}
+	if m.unmerged != nil {
+		m.mergeOrHold()
 	}
 	if m.arbiter.Role().Sends() {
 		m.showPresence()
@@ -206,14 +210,21 @@ func (m *Member) recover() {
 	m.hub.settle()
 }
 
-// mayMerge is false during discovery, which a merge would begin again.
-func (m *Member) mayMerge() bool {
-	return m.arbiter.Role() == dual.Active && m.hub.self.Phase() != self.Discovering
+// unmerged is the state that the other member had while it ran alone.
+type unmerged struct {
+	claim handover.Revision
+	state handover.State
 }
 
-// merge takes in the state that the other member had while it ran alone.
-func (m *Member) merge(theirs handover.State) {
-	state, disputes := m.hub.carry().Merge(theirs)
+// mergeOrHold takes in that state. During discovery, which a merge would begin again, it holds the votes back instead:
+// the other member's list may be the newer, with other routes and inhibits.
+func (m *Member) mergeOrHold() {
+	if m.arbiter.Role() != dual.Active || m.hub.self.Phase() == self.Discovering {
+		m.hub.votes.HoldUntil(bus.Never)
+		return
+	}
+	state, disputes := m.hub.carry().Merge(m.unmerged.state)
+	m.merged, m.unmerged = m.unmerged.claim, nil
 	m.restartFrom(state)
 	m.out.Report(Reconciled(disputes))
 	if disputes.Lists || len(disputes.Inhibits) > 0 {

@@ -66,7 +66,7 @@ func (m *Member) standBy(state handover.State, asOf bus.Time) {
 	for i, timing := range m.config.Ports {
 		s.lines[i].decoder.Gap, s.lines[i].hubAt, s.lines[i].garbledAt = timing.Gap(), m.now, unknown
 	}
-	m.standby, m.sender, m.other.takesUpdates, m.health.wellAt = s, nil, false, m.now
+	m.standby, m.sender, m.unmerged, m.other.takesUpdates, m.health.wellAt = s, nil, nil, false, m.now
 	if m.hub.site.Pairing().Alone {
 		m.makeClaim()
 	}
@@ -121,15 +121,15 @@ func (m *Member) listen(number int, data []byte) {
 
 func (m *Member) hear(number int, packet messages.Packet) {
 	s, l := m.standby, &m.standby.lines[number]
-	switch request := m.needsAnswer(packet); {
+	switch answer := m.answerDue(number, packet); {
 	case packet.From == m.hub.Address():
 		identity, _ := extension.ParsePresence(packet.Message)
 		m.arbiter.HearHub(m.now, number, dual.Identity(identity))
 		// A broken frame that no other follows is only the active member's last.
 		s.hubAt, l.hubAt, s.gapAt = m.now, m.now, max(s.gapAt, l.garbledAt)
-	case request || packet.To == m.hub.Address():
-		m.arbiter.HearDevice(m.now, number, request)
-		if request {
+	case answer != dual.NoAnswer || packet.To == m.hub.Address():
+		m.arbiter.HearDevice(m.now, number, answer)
+		if answer != dual.NoAnswer {
 			l.askedAt = m.now
 		}
 	default:
@@ -146,15 +146,22 @@ func (m *Member) hear(number int, packet messages.Packet) {
 	}
 }
 
-// needsAnswer reports a frame that the active member answers at once. For a slave hub, only a parent's counts.
-func (m *Member) needsAnswer(packet messages.Packet) bool {
-	if m.hub.self.Role().HasParent() && packet.From.Class() != messages.ClassHub {
-		return false
+// answerDue returns when the active member must answer a frame. For a slave hub, only a parent's counts.
+func (m *Member) answerDue(number int, packet messages.Packet) dual.Answer {
+	h := m.hub
+	if h.self.Role().HasParent() && packet.From.Class() != messages.ClassHub {
+		return dual.NoAnswer
 	}
-	if packet.Message == messages.RUThere {
-		return m.standby.state.Self.Phase == self.Dormant
+	// The standby's responder hears what the active's does, and so knows whether the parent has found the hub (§5.2).
+	if m.standby.state.Self.Phase == self.Dormant && packet.To.Reaches(h.Address()) {
+		if _, slot, _ := h.responder.Hear(m.now, number, m.config.Ports[number], packet); slot > 0 {
+			return dual.InSlot
+		}
 	}
-	return (packet.To == m.hub.Address() || packet.To == messages.DisplayServer) && packet.Message.Type().Role() == messages.Request
+	if (packet.To == h.Address() || packet.To == messages.DisplayServer) && packet.Message.Type().Role() == messages.Request {
+		return dual.AtOnce
+	}
+	return dual.NoAnswer
 }
 
 func (m *Member) startFollowing() {

@@ -1,6 +1,7 @@
 package hub_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -437,4 +438,68 @@ func TestPairKeepsTheNewerListAndEveryFailureAfterEachHasRunAlone(t *testing.T) 
 	r.Camera(0x1203).SetFlame(true)
 	r.Run(second)
 	assert.Equal(t, "relay card $7001 energises relay 3", eventsOf[devices.RelayChanged](r.rig, 0)[0].String())
+}
+
+func TestDormantStandbyLeavesTheActiveItsSlot(t *testing.T) {
+	for seed := range seeds(8) {
+		for _, activeLives := range []bool{true, false} {
+			r := observe(t, sim.New(seed))
+			master, pair := r.AddHub(0x6001, 1), r.AddPair(hub.Config{Address: 0x6002, Ports: make([]bus.Timing, 2)})
+			pair.Connect(0, master.Port(0))
+			master.PowerOff()
+			r.Run(3 * second)
+			pair.CutLink()
+			if !activeLives {
+				pair.Members[0].PowerOff()
+			}
+			r.Run(2 * second)
+			frames := r.recordFrames()
+			master.PowerOn()
+			r.Run(2 * second)
+			byStandby := slices.ContainsFunc(*frames, func(f sim.Frame) bool { return f.Port == pair.Members[1].Port(0) })
+			assert.Equal(t, !activeLives, byStandby, "seed %d", seed)
+			status, _ := master.Status(0x6002)
+			assert.Equal(t, normal, status.Base(), "seed %d", seed)
+		}
+	}
+}
+
+func TestPairDoesNotTradeAWorkingLineForADeadOne(t *testing.T) {
+	for seed := range seeds(8) {
+		r := newPairRig(t, seed, 0x6001)
+		r.cutAdapters(r.a, trunkPort)
+		require.True(t, r.RunUntil(2*second, func() bool { return r.b.Pair().Active }))
+		r.cables[cardPort].Cut()
+		r.Run(10 * second)
+		r.requireActive(r.b)
+		assert.Equal(t, normal, r.displayedStatus(0x1301), "seed %d", seed)
+	}
+}
+
+func TestPairHandsBackIfTheTrialOfADeadLineLosesAnother(t *testing.T) {
+	r := newPairRig(t, 1, 0x6001)
+	r.cables[cardPort].Cut()
+	require.True(t, r.RunUntil(2*second, func() bool { return !r.a.Pair().Active }))
+	r.cutAdapters(r.b, trunkPort)
+	r.Run(5 * second)
+	r.requireActive(r.a)
+}
+
+func TestPairCastsNoVoteByAnOldListThatItIsAboutToReplace(t *testing.T) {
+	r := newPairRig(t, 1, 0x6001)
+	r.a.PowerOff()
+	r.Run(3 * second)
+	require.NoError(t, r.pair.SetDeviceList(devlist.New(2, voter(0x1201, 3))))
+	r.Run(3 * second)
+	r.b.PowerOff()
+	r.Camera(0x1201).SetFlame(true)
+	r.forget()
+	r.a.PowerOn()
+	require.True(t, r.RunUntil(3*second, func() bool { return r.a.Pair().Active }))
+	r.b.PowerOn()
+	r.Run(8 * second)
+	for _, vote := range framesOf(r.frames, nil, messages.TypeSetRelay) {
+		assert.NotEqual(t, messages.SetRelay{Relay: 0, Action: messages.RelayOn, Voter: 0x1201}, vote.Packet.Message)
+	}
+	assert.Contains(t, eventsOf[devices.RelayChanged](r.rig, 0), devices.RelayChanged{Card: 0x7001, Relay: 3, Energised: true})
 }

@@ -30,7 +30,7 @@ func (h *Hub) takeAsMember(p *port.Port, packet messages.Packet) (isRivals bool)
 		return false
 	}
 	if packet.From != h.Address() {
-		h.pair.HearDevice(h.now, p.Number(), false)
+		h.pair.HearDevice(h.now, p.Number(), dual.NoAnswer)
 		if h.pair.Defers(h.now) {
 			p.Hesitate(h.now)
 		}

@@ -27,7 +27,7 @@ func (h *Hub) serve(p *port.Port, request messages.Packet) {
 	joins := request.Message == messages.Connect{Device: request.From} && h.devices.IsAlive(request.From) // a display's first frame (§2.5)
 	permitted := !isCommand(request.Message.Type()) || joins || h.mayCommand(p, request.From)
 	switch {
-	case isDiscovery:
+	case isDiscovery, isOwnSettings(request):
 	case !permitted:
 		answer = refusal(request.Message.Type())
 	default:

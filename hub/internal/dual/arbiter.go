@@ -109,7 +109,7 @@ func (a *Arbiter) decideBy(at bus.Time) { a.decideAt = min(a.decideAt, at) }
 func (a *Arbiter) become(now bus.Time, role Role) {
 	if role == Standby || a.role == Standby {
 		for i := range a.lines {
-			a.lines[i].forget()
+			a.lines[i].forget(a.role == Active)
 		}
 		a.tookOverAt, a.since, a.proven, a.wants, a.askedUntil = now, now, false, Unchanged, never
 		a.hubAt, a.rivalFrames, a.rival, a.prompts, a.firstPromptAt = never, 0, 0, 0, bus.Never

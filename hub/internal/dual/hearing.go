@@ -1,6 +1,9 @@
 package dual
 
-import "github.com/comm485/comm485/bus"
+import (
+	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/discovery"
+)
 
 // These methods tell the arbiter what the lines carry.
 
@@ -41,10 +44,20 @@ func (a *Arbiter) SetLineUp(port int, up bool) {
 // onto the line, so it says nothing of what that member hears.
 func (a *Arbiter) HearPassing(port int) { a.lines[port].awaited, a.claimAt = false, never }
 
-// HearDevice takes any other frame that is not from the hub. request is set if the active member must answer it. In a slave
-// hub, such a frame is the parent's prompt.
-func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
-	l := &a.lines[port]
+// Answer is when the active member must answer a frame.
+type Answer uint8
+
+// The times of an answer.
+const (
+	NoAnswer Answer = iota
+	AtOnce
+	// InSlot is for RU_THERE, whose answer may come in any of the time slots (§5.3).
+	InSlot
+)
+
+// HearDevice takes any other frame that is not from the hub. In a slave hub, one that needs an answer is the parent's prompt.
+func (a *Arbiter) HearDevice(now bus.Time, port int, answer Answer) {
+	l, request := &a.lines[port], answer != NoAnswer
 	// What comes just after a standby's stall has waited in a buffer, and cannot be compared with the active's reports.
 	if !l.Shared || a.role == Standby && now < a.since+hearingLag {
 		return
@@ -59,8 +72,11 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, request bool) {
 		a.decideBy(now)
 	case a.role != Standby:
 	case l.prompted:
-		a.prompts = min(a.prompts+1, enough)
 		a.firstPromptAt, a.promptDue = min(a.firstPromptAt, now), now+l.Timing.Scale(promptWait)+l.Timing.Latency
+		if answer == InSlot && a.prompts == 0 { // A second RU_THERE shows that the first has gone unanswered.
+			a.promptDue += discovery.Window(l.Timing)
+		}
+		a.prompts = min(a.prompts+1, enough)
 		a.decideBy(l.inquiryAt())
 	case l.extra == enough:
 		a.decideBy(l.inquiryAt())

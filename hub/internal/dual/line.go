@@ -56,10 +56,16 @@ type line struct {
 	prompted, awaited bool
 	// returned is set if the standby's adapter has come back since it last heard the hub.
 	returned bool
+	// hadHeld and hadLost are how the line stood when this member handed over, until it next hears the hub there.
+	hadHeld, hadLost bool
 }
 
-func (l *line) forget() {
-	*l = line{LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never, echoAt: never, doubtAt: never}
+// forget follows a change of role. Only an active member that hands over has evidence that outlasts its role.
+func (l *line) forget(handsOver bool) {
+	*l = line{
+		LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never, echoAt: never, doubtAt: never,
+		hadHeld: handsOver && l.isHeld(), hadLost: handsOver && l.isLost(),
+	}
 }
 
 func (l *line) lag() time.Duration { return l.Timing.Scale(hearingLag) + l.Timing.Latency }
@@ -77,7 +83,7 @@ func (l *line) report(now bus.Time, role Role) LineReport {
 
 func (l *line) hearHub(now bus.Time) {
 	l.hubAt, l.unheard, l.requests, l.garbles, l.returned = now, 0, 0, 0, false
-	l.hopeless = l.active.Lost
+	l.hopeless, l.hadHeld, l.hadLost = l.active.Lost, false, false
 }
 
 func (l *line) hearDevice(now bus.Time) {
@@ -94,8 +100,8 @@ func (l *line) hearDevice(now bus.Time) {
 
 // compare takes the active member's report. afresh is set if either member has only just begun its role, so that the counts start again.
 func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
-	if afresh || report.Heard != l.active.Heard {
-		l.extra, l.heardGrewAt, l.hopeless = 0, now, l.hasFallenSilent(now)
+	if grew := report.Heard != l.active.Heard; afresh || grew {
+		l.extra, l.heardGrewAt, l.hopeless = 0, now, l.hasFallenSilent(now) && (grew || !l.hadHeld)
 	}
 	if report.Sent != l.active.Sent && l.silentAt <= l.bytesAt+l.lag() {
 		l.silentAt = now - report.Idle
@@ -132,7 +138,7 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return l.active.Lost && l.missesHub(now)
 	default:
 		// Either the active's adapter is off the line, or the line itself is dead, which only a trial can tell.
-		return l.active.Lost && l.hasFallenSilent(now) && l.hubAt != never && !l.hopeless && l.garbles < enough
+		return l.active.Lost && l.hasFallenSilent(now) && (l.hubAt != never || l.hadHeld) && !l.hopeless && l.garbles < enough
 	}
 }
 
@@ -154,5 +160,5 @@ func (l *line) inquiryAt() bus.Time {
 
 // loses reports whether the standby would not reach the devices that the active member does.
 func (l *line) loses(now bus.Time) bool {
-	return l.Shared && l.active.Held && (l.down || l.missesHub(now))
+	return l.Shared && l.active.Held && (l.down || l.missesHub(now) || l.hadLost)
 }

@@ -161,8 +161,8 @@ func (m *member) noteSending(port int, data []byte) {
 	}
 	p.driver = m
 	if p.isSplit() && l != nil && l.owner.truth != m.truth {
-		if packet := decodeWhole(data); packet.From == m.tap.address && !packet.Flags.Has(frame.Active) {
-			p.truth.Dormant()
+		if packet := decodeWhole(data); packet.From == m.tap.address {
+			p.truth.Answers(packet.Flags.Has(frame.Active))
 		}
 	}
 	if l != nil && m.Port(port).Cable() != nil && !m.mute[port] {

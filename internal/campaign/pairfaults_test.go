@@ -96,7 +96,8 @@ func (p *pair) judgeTakeover(m *member) {
 	now, linesAreFaulty := p.run.Now(), false
 	p.tookOverAt = now
 	for _, l := range p.machines[0].ports {
-		linesAreFaulty = linesAreFaulty || l.faulty || now < max(l.mendedAt, l.laggedUntil)+causeLasts
+		drivenTwice := l.owner.machine != nil && l.owner.pair != p && l.owner.pair.isSplit()
+		linesAreFaulty = linesAreFaulty || l.faulty || drivenTwice || now < max(l.mendedAt, l.laggedUntil)+causeLasts
 	}
 	switch {
 	case p.isSplit(), p.causes > 0, p.driver.sentAt < p.causeUntil: // A dormant slave hub may take over long before it sends.

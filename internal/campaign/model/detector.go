@@ -86,6 +86,11 @@ func (n *Node) mayBeQuiet() bool {
 // isLatched reports whether the camera is surely in alarm, heard or not.
 func (n *Node) isLatched() bool { return n.detector.latched && !n.detector.released }
 
+// isStillAlarming reports a camera whose latch has been released, but whose last frame had the alarm flag.
+func (n *Node) isStillAlarming() bool {
+	return n.detector.latched && slices.ContainsFunc(n.uplinks, func(l *link) bool { return l.alarmed })
+}
+
 // mustAlarm reports whether the node is in alarm, with nothing to keep the master from learning that.
 func (n *Node) mustAlarm() bool { return n.isLatched() && n.wired && !n.isShaky() }
 

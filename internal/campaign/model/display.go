@@ -26,8 +26,9 @@ type view struct {
 	// alarmAt is the last time at which its last status was an alarm. soundAt is when it last did not show a dead device as NORMAL.
 	alarmAt, soundAt time.Duration
 	// owed is the camera whose alarm a hub heard at owedAt, and which the display has yet to show.
-	owed   *Node
-	owedAt time.Duration
+	// heldAt is the last time since at which the alarm may have been with a hub that was cut off.
+	owed           *Node
+	owedAt, heldAt time.Duration
 	// delivered counts the owed alarms that it has shown.
 	delivered int
 	// forgetAt is when the master surely forgot the device, or zero.
@@ -100,7 +101,9 @@ func (v *view) checkOwed() {
 	case v.owed == nil:
 	case v.device.possibleAt[inhibited] >= v.owedAt || v.device.forged || v.forged || v.isLostToStrict():
 		v.owed = nil
-	case v.horizon > v.owedAt && v.device.settled && !v.owed.stranded:
+	case v.owed.stranded:
+		v.heldAt = m.now
+	case v.horizon > max(v.owedAt, v.heldAt) && v.device.settled:
 		m.Fail(AlarmCheck, "%v never showed the alarm of %v that a hub heard at %v", v.display.address, v.device.address, v.owedAt)
 	}
 }

@@ -66,6 +66,9 @@ type Model struct {
 	relays     []*Relay
 	// plans are the device lists of which the master has one. There are several from the start of an import until one is confirmed.
 	plans []*plan
+	// replaced are earlier lists that one disk of a pair may still have, since it was full or slow. The last gave way at replacedAt.
+	replaced   []*plan
+	replacedAt time.Duration
 	// phantoms are the devices that noise has made up.
 	phantoms map[messages.Address]*phantom
 	// addresses has theirs and the real devices', in the order in which they came.
@@ -134,6 +137,9 @@ func (m *Model) Advance() {
 	}
 	for _, p := range m.phantoms {
 		p.advance()
+	}
+	if m.master.Disk.storedTo > m.replacedAt {
+		m.replaced = nil
 	}
 	for _, p := range m.plans {
 		p.advance(m)

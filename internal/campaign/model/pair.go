@@ -105,6 +105,9 @@ func (p *Pair) diverge() {
 			acknowledged[d] = d.mayBeAcknowledged
 		}
 		initialised := n.initialised
+		if n == m.master {
+			m.recallReplacedPlans()
+		}
 		n.stop()
 		n.start()
 		n.initialised = initialised // until it is heard to be dormant
@@ -127,9 +130,9 @@ func (n *Node) noteFaultsBelow(hub *Node) {
 	}
 }
 
-// Dormant says that a machine of a split pair has answered its parent as a slave hub that has not been started.
-func (p *Pair) Dormant() {
-	p.node.initialised = p.node.initialised && p.node.model.clock() < p.node.initialisedAt+startBound
+// Answers says that a machine of a split pair has answered its parent, as an active slave hub or as one that has not been started.
+func (p *Pair) Answers(active bool) {
+	p.node.initialised = active || p.node.initialised && p.node.model.clock() < p.node.initialisedAt+startBound
 }
 
 // LoseMachine says that one machine of a split pair has lost its power, or a display, and so may not pass on the alarms that it has.

@@ -30,7 +30,9 @@ func (p *phantom) advance() {
 	m := p.model
 	if m.now < p.madeAt+repairBound {
 		restarted := m.master.startedAt > p.madeAt-startBound // A master that starts has each slave hub start too.
-		p.mayLinger = p.mayLinger || restarted || slices.ContainsFunc(m.hubs[1:], func(hub *Node) bool { return hub.faultAt > p.madeAt+ownSpoiling })
+		p.mayLinger = p.mayLinger || restarted || slices.ContainsFunc(m.hubs[1:], func(hub *Node) bool {
+			return hub.faultAt > p.madeAt+ownSpoiling || hub.initialisedAt > p.madeAt
+		})
 	}
 }
 

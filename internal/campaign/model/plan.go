@@ -83,10 +83,25 @@ func (m *Model) Import(list []Listing) (confirmed func()) {
 			return
 		}
 		m.change(func() {
+			if m.master.pair != nil && !m.master.Disk.isSound() {
+				m.replaced, m.replacedAt = append(m.replaced, m.plans[:len(m.plans)-1]...), m.now
+			}
 			p.pending, m.plans = false, []*plan{p}
 			m.allowPulses()
 		})
 	}
+}
+
+// recallReplacedPlans is for a pair that splits. The machine whose disk lacks the newest list may then start alone.
+func (m *Model) recallReplacedPlans() {
+	for _, p := range m.replaced {
+		p.pending = true
+		for i, e := range p.entries { // It may have stored some of the inhibits since.
+			now := m.inhibitOf(m.devices[i])
+			e.inhibit, e.stored, e.wanted = e.inhibit.or(now), e.stored.or(now), e.wanted.or(now)
+		}
+	}
+	m.plans, m.replaced = slices.Concat(m.replaced, m.plans), nil
 }
 
 // changesBy is 1 if a listing may set or lift an inhibit, and so change a vote.

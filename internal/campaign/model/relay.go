@@ -289,6 +289,7 @@ func (r *Relay) checkPulse() {
 	switch {
 	case r.RepeatsPulse && !r.card.isSteady(), r.isBlind() && (r.RepeatsPulse || r.CountsOffVotes):
 	case m.now <= r.forgedAt+flightBound:
+	case r.RepeatsPulse && r.hasForgedVote(): // The master repeats a vote that it takes to be too few.
 	case r.pulses == 0:
 		r.fail("fires again, with no new vote")
 	default:

@@ -113,6 +113,6 @@ func (d *device) mayVote() bool {
 	}
 	// A master that restarts must hear from each voter that it can reach, before it trusts a stored vote.
 	return !v.fromDisk || slices.ContainsFunc(d.nodes, func(n *Node) bool {
-		return n.isLatched() || !n.isUntroubled() || n.startedAt > d.model.master.startedAt
+		return n.isLatched() || n.isStillAlarming() || !n.isUntroubled() || n.startedAt > d.model.master.startedAt
 	})
 }

@@ -144,6 +144,9 @@ func (p *pair) setPower(m *member, on bool) {
 		if !had {
 			m.truth.PowerOn()
 		}
+		if m == p.machines[0] {
+			m.truth.Disk.RenewBurst()
+		}
 		m.PowerOn()
 	default:
 		m.PowerOff()

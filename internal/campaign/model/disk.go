@@ -28,6 +28,9 @@ func (d *Disk) Written() {
 	}
 }
 
+// RenewBurst is for one machine of a pair that starts, and so may write a whole burst again.
+func (d *Disk) RenewBurst() { d.burstBackAt = 0 }
+
 // allowCommand is for an inhibit or a list, which is written whatever the bound. A slow write is undone, and then repeated.
 func (d *Disk) allowCommand() { d.burstBackAt -= 3 * masterWriteInterval }
 

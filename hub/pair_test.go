@@ -503,3 +503,14 @@ func TestPairCastsNoVoteByAnOldListThatItIsAboutToReplace(t *testing.T) {
 	}
 	assert.Contains(t, eventsOf[devices.RelayChanged](r.rig, 0), devices.RelayChanged{Card: 0x7001, Relay: 3, Energised: true})
 }
+
+func TestPairHandsOverALostLineAlthoughADisplaysLineIsCut(t *testing.T) {
+	r := newPairRig(t, 1, 0x6001)
+	r.cables[displayPort].Cut()
+	r.Camera(0x1301).SetFlame(true) // its alert is repeated on the cut line
+	r.Run(second)
+	r.cutAdapters(r.a, cardPort)
+	r.Run(2 * second)
+	r.requireActive(r.b)
+	assert.Equal(t, normal.String(), r.held(0x7001))
+}

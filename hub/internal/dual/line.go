@@ -158,7 +158,9 @@ func (l *line) inquiryAt() bus.Time {
 	return never
 }
 
-// loses reports whether the standby would not reach the devices that the active member does.
-func (l *line) loses(now bus.Time) bool {
-	return l.Shared && l.active.Held && (l.down || l.missesHub(now) || l.hadLost)
+// loses reports whether the standby would not reach the devices that the active member does. A display is seldom polled, so
+// its line counts as held long after it is cut. What the standby misses there counts only if the active has heard the display since.
+func (l *line) loses(now, reportAt bus.Time) bool {
+	isAnswered := reportAt-l.active.Silent > l.bytesAt+l.lag()
+	return l.Shared && l.active.Held && (l.down || l.hadLost || l.missesHub(now) && isAnswered)
 }

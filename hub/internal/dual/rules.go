@@ -128,7 +128,7 @@ func (a *Arbiter) causeToAsk(now bus.Time) Cause {
 		switch l := &a.lines[i]; {
 		case l.gains(now, a.peer.heardAt, a.peer.seenAt):
 			balance++
-		case l.loses(now):
+		case l.loses(now, a.peer.heardAt):
 			balance--
 		}
 	}

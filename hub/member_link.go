@@ -181,11 +181,7 @@ func (m *Member) updateDue() bus.Time {
 	if !m.other.takesUpdates || !m.arbiter.Role().Sends() {
 		return bus.Never
 	}
-	if m.hub.changed {
-		m.hub.changed = false
-		m.sender.Touch()
-	}
-	return m.sender.Due()
+	return m.sender.Due(m.hub.changed)
 }
 
 // tell sends a heartbeat if one is due, or if there is something to go with it.
@@ -196,6 +192,7 @@ func (m *Member) tell(offer *handover.Offer) {
 	switch s := m.standby; {
 	case offer != nil || m.now >= m.updateDue():
 		cargo.Update = m.sender.Next(m.now, echo, m.hub.carry())
+		m.hub.changed = false
 	case s != nil && s.claim != 0 && m.now >= s.claimAt && m.sharesState() && other.Role == dual.Active:
 		cargo.Claim, _ = handover.Diff(handover.State{}, s.state)
 		cargo.Claim.Revision, s.claimAt = s.claim, m.now+claimRepeat

@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"sync"
+
+	"github.com/comm485/comm485/internal/await"
 )
 
 // duty says whether a driver's node is at work or stands by. It has a lock of its own, so that it can be changed under the
@@ -11,8 +13,7 @@ import (
 type duty struct {
 	mu       sync.Mutex
 	standsBy bool
-	// changed is closed when standsBy changes. It is nil until somebody waits for that.
-	changed chan struct{}
+	changed  await.Change
 }
 
 // StandBy says whether the node stands by for another, which drives the same lines. While it does, its network lines are
@@ -22,9 +23,8 @@ func (d *Driver) StandBy(standsBy bool) {
 	u := &d.duty
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if standsBy != u.standsBy && u.changed != nil {
-		close(u.changed)
-		u.changed = nil
+	if standsBy != u.standsBy {
+		u.changed.Announce()
 	}
 	u.standsBy = standsBy
 }
@@ -32,10 +32,7 @@ func (d *Driver) StandBy(standsBy bool) {
 func (u *duty) state() (standsBy bool, changed <-chan struct{}) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if u.changed == nil {
-		u.changed = make(chan struct{})
-	}
-	return u.standsBy, u.changed
+	return u.standsBy, u.changed.Next()
 }
 
 func (u *duty) isAtWork() bool {

@@ -9,6 +9,7 @@ import (
 	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -32,7 +33,7 @@ type mirror struct {
 
 	// version counts updates. removedAt is the version at which a device was last removed.
 	version, removedAt uint64
-	changed            chan struct{} // closed and replaced at each update
+	changed            await.Change // announced at each update
 	events             eventLog
 }
 
@@ -55,7 +56,7 @@ type record struct {
 }
 
 func (m *mirror) init() {
-	m.devices, m.changed, m.version = map[messages.Address]*record{}, make(chan struct{}), 1
+	m.devices, m.version = map[messages.Address]*record{}, 1
 	m.resumed = map[messages.Address]Device{}
 }
 
@@ -65,8 +66,7 @@ func (m *mirror) update(change func()) {
 	defer m.mu.Unlock()
 	m.version++
 	change()
-	close(m.changed)
-	m.changed = make(chan struct{})
+	m.changed.Announce()
 }
 
 // record returns a device's record, and creates it if there is none. Call it inside update.

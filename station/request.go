@@ -40,7 +40,7 @@ func (s *Station) Call(ctx context.Context, to messages.Address, message message
 }
 
 func (s *Station) call(ctx context.Context, call bus.Call) (messages.Packet, error) {
-	return await(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
+	return perform(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
 		call.Done = done
 		d.Call(call)
 		return nil
@@ -59,7 +59,7 @@ func ask[R messages.Message](ctx context.Context, s *Station, to messages.Addres
 
 // command sends the hub a message whose only answer is an alert about the device, and waits for that alert.
 func (s *Station) command(ctx context.Context, message messages.Message, device messages.Address) error {
-	_, err := await(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
+	_, err := perform(ctx, s, func(d *devices.Display, done func(messages.Packet, error)) func() {
 		d.Command(message, device, done)
 		return nil
 	})

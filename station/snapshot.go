@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/frame"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -97,7 +98,7 @@ func (m *mirror) changes(since uint64) Snapshot {
 func (s *Station) Changed() <-chan struct{} {
 	s.mirror.mu.RLock()
 	defer s.mirror.mu.RUnlock()
-	return s.mirror.changed
+	return s.mirror.changed.Next()
 }
 
 // Online reports whether the station is in contact with an active master hub.
@@ -124,14 +125,7 @@ func (s *Station) Ready() bool {
 
 // WaitFor waits until done returns true. It calls done at once, and again after each change of the mirror.
 func (s *Station) WaitFor(ctx context.Context, done func() bool) error {
-	for changed := s.Changed(); !done(); changed = s.Changed() {
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
+	return await.Condition(ctx, s.Changed, done)
 }
 
 // Device returns one device, or false if the station has never heard of it.

@@ -124,9 +124,9 @@ func (s *Station) do(f func(*devices.Display)) error {
 	return nil
 }
 
-// await starts an operation in the display, and blocks until that calls done. start may return a function that cancels
+// perform starts an operation in the display, and blocks until that calls done. start may return a function that cancels
 // the operation, which is called if ctx ends first.
-func await[T any](ctx context.Context, s *Station, start func(d *devices.Display, done func(T, error)) (cancel func())) (T, error) {
+func perform[T any](ctx context.Context, s *Station, start func(d *devices.Display, done func(T, error)) (cancel func())) (T, error) {
 	type outcome struct {
 		value T
 		err   error

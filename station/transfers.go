@@ -40,7 +40,7 @@ func InBackground(ctx context.Context) context.Context {
 
 // Read fetches the raw bytes of a grab or a data object. [transfer.DecodePicture] decodes a grab.
 func (s *Station) Read(ctx context.Context, device messages.Address, subtype messages.Subtype) ([]byte, error) {
-	return await(ctx, s, func(d *devices.Display, done func([]byte, error)) func() {
+	return perform(ctx, s, func(d *devices.Display, done func([]byte, error)) func() {
 		background := ctx.Value(backgroundKey{}) != nil
 		return d.Read(transfer.Read{From: device, Subtype: subtype, Background: background, Progress: progressOf(ctx), Done: done}).Cancel
 	})
@@ -49,7 +49,7 @@ func (s *Station) Read(ctx context.Context, device messages.Address, subtype mes
 // Write sends data to several devices in one transfer, and returns a result for each. The error is non-nil only if the
 // transfer did not run to its end, because the station was offline or ctx was done.
 func (s *Station) Write(ctx context.Context, purpose messages.Purpose, data []byte, to ...messages.Address) ([]transfer.Result, error) {
-	return await(ctx, s, func(d *devices.Display, done func([]transfer.Result, error)) func() {
+	return perform(ctx, s, func(d *devices.Display, done func([]transfer.Result, error)) func() {
 		return d.Write(transfer.Write{To: to, Purpose: purpose, Data: data, Progress: progressOf(ctx), Done: func(r []transfer.Result) { done(r, nil) }}).Cancel
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/messages"
 )
@@ -47,8 +48,9 @@ type disk struct {
 	lost, leftAlone error
 	failure         error
 	writingSince    time.Time
-	// dirty wakes Run, and written is closed and replaced after each write.
-	dirty, written chan struct{}
+	// dirty wakes Run, and written is announced after each write.
+	dirty   chan struct{}
+	written await.Change
 }
 
 func (d *disk) touch() {
@@ -72,7 +74,7 @@ func Open(folder string, address messages.Address, log *slog.Logger) *Book {
 
 func (b *Book) load(memory bus.Memory) {
 	records, err := memory.Load()
-	b.disk = disk{memory: memory, close: func() {}, records: maps.Clone(records), dirty: make(chan struct{}, 1), written: make(chan struct{})}
+	b.disk = disk{memory: memory, close: func() {}, records: maps.Clone(records), dirty: make(chan struct{}, 1)}
 	if decodeErr := b.decode(records); decodeErr != nil {
 		clear(b.people)
 		clear(b.logins)
@@ -140,7 +142,7 @@ func (b *Book) AwaitStored(ctx context.Context) bool {
 	b.mu.Lock()
 	wanted := b.disk.version
 	for b.disk.stored < wanted && b.disk.failure == nil && ctx.Err() == nil {
-		written := b.disk.written
+		written := b.disk.written.Next()
 		b.mu.Unlock()
 		select {
 		case <-written:
@@ -203,8 +205,7 @@ func (b *Book) write() bool {
 	if err == nil {
 		d.records, d.stored = records, version
 	}
-	close(d.written)
-	d.written = make(chan struct{})
+	d.written.Announce()
 	b.mu.Unlock()
 	if err != nil && !wasFailing {
 		b.log.Warn("accounts: " + err.Error())

@@ -3,6 +3,7 @@ package await
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -42,6 +43,32 @@ func Condition(ctx context.Context, changed func() <-chan struct{}, holds func()
 		}
 	}
 	return nil
+}
+
+// Change tells any number of waiters that something has changed. The zero value is ready for use.
+type Change struct {
+	mu   sync.Mutex
+	next chan struct{}
+}
+
+// Next returns a channel that is closed at the next Announce.
+func (c *Change) Next() <-chan struct{} {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.next == nil {
+		c.next = make(chan struct{})
+	}
+	return c.next
+}
+
+// Announce wakes the waiters.
+func (c *Change) Announce() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.next != nil {
+		close(c.next)
+		c.next = nil
+	}
 }
 
 // Turn is a lock whose waiters can give up.

@@ -14,6 +14,7 @@ import (
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/access"
 	"github.com/comm485/comm485/internal/api"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/peer"
 	"github.com/comm485/comm485/internal/service"
 	"github.com/comm485/comm485/link"
@@ -49,7 +50,7 @@ type pairing struct {
 	behind string
 	// active is the role that the frontend follows. It is the member's, except that it stays true during holds.
 	active  bool
-	changed chan struct{}
+	changed await.Change
 	holds   int
 }
 
@@ -110,7 +111,7 @@ func newPairing(o Options) (*pairing, error) {
 	}
 	p := &pairing{
 		name: name, release: o.Version, log: o.Log, link: peer.New(settings), latest: hub.PairStatus{Default: o.Config.Dual.Mode},
-		notes: make(chan string, maxNotes), stale: make(chan struct{}, 1), changed: make(chan struct{}),
+		notes: make(chan string, maxNotes), stale: make(chan struct{}, 1),
 	}
 	p.mailbox = peer.NewMailbox[hub.PeerMessage](p.link, hubStream, hub.MaxPeerMessage)
 	return p, nil

@@ -10,7 +10,7 @@ import (
 
 func TestHoldDelaysOnlyTheNewsOfStandingBy(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := &pairing{changed: make(chan struct{})}
+		p := &pairing{}
 		after := func(step func()) (active, changed bool) {
 			_, signal := p.role()
 			step()

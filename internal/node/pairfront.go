@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/gateway"
 	"github.com/comm485/comm485/internal/replica"
 	"github.com/comm485/comm485/internal/supervise"
@@ -59,8 +60,8 @@ type memberFront struct {
 	// term is nil unless one is open. isServing is set once it takes clients.
 	term      *term
 	isServing bool
-	// changed is closed and replaced when either has changed.
-	changed chan struct{}
+	// changed is announced when either has changed.
+	changed await.Change
 }
 
 // startPairFrontend starts what is above the bus of a member. A mistake in the settings shows here, before the bus is
@@ -82,7 +83,7 @@ func newMemberFront(o Options, pair seating, peer replica.Link, notes <-chan str
 	m := &memberFront{
 		parts: newParts(), options: o, servers: servers, pair: pair, this: gateway.DefaultActive, link: peer, notes: notes,
 		settings: station.Config{Address: cmp.Or(o.Config.StationAddress.Address, station.DefaultAddress), Timing: timing},
-		slot:     &slot{}, changed: make(chan struct{}),
+		slot:     &slot{},
 	}
 	if o.Config.Dual.Mode == messages.DualStandby {
 		m.this = gateway.DefaultStandby
@@ -218,8 +219,7 @@ func (m *memberFront) setTerm(t *term, isServing bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.term, m.isServing = t, isServing
-	close(m.changed)
-	m.changed = make(chan struct{})
+	m.changed.Announce()
 }
 
 // serving returns the term that takes clients, or nil, and a channel that is closed when that may have changed.
@@ -227,9 +227,9 @@ func (m *memberFront) serving() (*term, <-chan struct{}) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if !m.isServing {
-		return nil, m.changed
+		return nil, m.changed.Next()
 	}
-	return m.term, m.changed
+	return m.term, m.changed.Next()
 }
 
 // currentStation tells outages to the station of the open term, if there is one.

@@ -9,7 +9,7 @@ import (
 func (p *pairing) role() (active bool, changed <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.active, p.changed
+	return p.active, p.changed.Next()
 }
 
 func (p *pairing) setActive(active bool) {
@@ -29,8 +29,7 @@ func (p *pairing) setActive(active bool) {
 func (p *pairing) publishRole() {
 	if p.active != p.latest.Active {
 		p.active = p.latest.Active
-		close(p.changed)
-		p.changed = make(chan struct{})
+		p.changed.Announce()
 	}
 }
 

@@ -68,7 +68,7 @@ type Link struct {
 	trunks    [2]*trunk // by direction; nil while there is none
 	listeners map[string]*listener
 	status    Status
-	changed   chan struct{} // closed and replaced when status changes
+	changed   await.Change // announced when status changes
 	// ousted is the instance whose trunk another's has last replaced.
 	ousted string
 }
@@ -79,7 +79,7 @@ func New(config Config) *Link {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	return &Link{
 		config: config, instance: rand.Text(), strangers: access.NewLog(config.Log, "peer link"),
-		opening: make(chan struct{}, maxOpening), listeners: map[string]*listener{}, changed: make(chan struct{}),
+		opening: make(chan struct{}, maxOpening), listeners: map[string]*listener{},
 	}
 }
 
@@ -99,7 +99,7 @@ func (l *Link) Run(ctx context.Context) {
 func (l *Link) Status() (Status, <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.status, l.changed
+	return l.status, l.changed.Next()
 }
 
 // Await blocks until the link is up, or ctx is done.
@@ -125,8 +125,7 @@ func (l *Link) update(change func()) (before, after Status) {
 	change()
 	l.status.Up = l.trunks != [2]*trunk{}
 	if l.status != before {
-		close(l.changed)
-		l.changed = make(chan struct{})
+		l.changed.Announce()
 	}
 	return before, l.status
 }

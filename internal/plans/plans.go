@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/store"
 	"github.com/comm485/comm485/messages"
 )
@@ -74,8 +75,7 @@ type Store struct {
 	mu      sync.Mutex
 	entries map[string]Entry
 	version uint64
-	// changed is closed and replaced at each change.
-	changed chan struct{}
+	changed await.Change
 }
 
 // Open opens a station's plans. With no folder they are kept in memory.
@@ -95,7 +95,7 @@ func New(index bus.Memory, images ImageFolder, log *slog.Logger) *Store {
 }
 
 func load(index bus.Memory, images images, log *slog.Logger) *Store {
-	s := &Store{index: index, images: images, close: func() {}, entries: map[string]Entry{}, version: 1, changed: make(chan struct{})}
+	s := &Store{index: index, images: images, close: func() {}, entries: map[string]Entry{}, version: 1}
 	records, err := s.index.Load()
 	for key, value := range records {
 		var entry Entry
@@ -118,7 +118,7 @@ func (s *Store) Close() { s.close() }
 func (s *Store) Changed() (version uint64, changed <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.version, s.changed
+	return s.version, s.changed.Next()
 }
 
 // Entries returns every plan, in order of mimic. The caller must not change their markers.
@@ -200,8 +200,7 @@ func (s *Store) commit(mimic string, entry *Entry) error {
 		s.entries[mimic] = *entry
 	}
 	s.version++
-	close(s.changed)
-	s.changed = make(chan struct{})
+	s.changed.Announce()
 	s.mu.Unlock()
 	if old.Digest != "" && !slices.ContainsFunc(s.Entries(), func(e Entry) bool { return e.Digest == old.Digest }) {
 		s.images.remove(old.Digest)

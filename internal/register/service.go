@@ -33,8 +33,8 @@ type Service struct {
 	mirror  mirror
 	// writingSince is zero unless a write is under way.
 	writingSince time.Time
-	// changed is closed and replaced when there is news for readers, or work for Run.
-	changed chan struct{}
+	// changed is announced when there is news for readers, or work for Run.
+	changed await.Change
 }
 
 // Open opens the register of a station that has not run yet. With no folder it is kept in memory.
@@ -54,7 +54,7 @@ func New(memory bus.Memory, st *station.Station, log *slog.Logger) *Service {
 	if err != nil {
 		log.Warn("alarm register: " + err.Error())
 	}
-	s := &Service{station: st, memory: memory, log: log, started: time.Now(), closeMemory: func() {}, tracker: tracker, changed: make(chan struct{})}
+	s := &Service{station: st, memory: memory, log: log, started: time.Now(), closeMemory: func() {}, tracker: tracker}
 	s.inhibit = st.Inhibit
 	s.mirror.init()
 	return s
@@ -97,8 +97,7 @@ func (s *Service) update() {
 }
 
 func (s *Service) wake() {
-	close(s.changed)
-	s.changed = make(chan struct{})
+	s.changed.Announce()
 }
 
 // Changed returns a channel that is closed at the next change of a record or of
@@ -106,7 +105,7 @@ func (s *Service) wake() {
 func (s *Service) Changed() <-chan struct{} {
 	s.lock()
 	defer s.mu.Unlock()
-	return s.changed
+	return s.changed.Next()
 }
 
 // WaitFor waits until done returns true. It asks again after each change.
@@ -139,7 +138,7 @@ func (s *Service) Run(ctx context.Context) {
 func (s *Service) await(ctx context.Context, deadline func() bus.Time) bool {
 	for ctx.Err() == nil {
 		s.lock()
-		changed, wait := s.changed, deadline()-s.now()
+		changed, wait := s.changed.Next(), deadline()-s.now()
 		s.mu.Unlock()
 		if wait <= 0 {
 			return true

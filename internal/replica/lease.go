@@ -20,10 +20,8 @@ type Lease struct {
 // Borrow waits until no frontend and no session has the files, or until ctx is done.
 func (s *Store) Borrow(ctx context.Context) (*Lease, error) {
 	for s.waitFor(ctx, func() bool { return s.wanted == 0 }) && ctx.Err() == nil {
-		select {
-		case s.turn <- struct{}{}:
-		case <-ctx.Done():
-			return nil, ctx.Err()
+		if err := s.turn.Take(ctx); err != nil {
+			return nil, err
 		}
 		l := &Lease{store: s}
 		l.recalled, l.recall = context.WithCancel(context.Background())
@@ -38,7 +36,7 @@ func (s *Store) Borrow(ctx context.Context) (*Lease, error) {
 			return l, nil
 		}
 		l.recall()
-		<-s.turn
+		s.turn.End()
 	}
 	return nil, ctx.Err()
 }
@@ -50,7 +48,7 @@ func (l *Lease) Recalled() <-chan struct{} { return l.recalled.Done() }
 func (l *Lease) Return() {
 	l.recall()
 	l.store.update(func() { l.store.lease = nil })
-	<-l.store.turn
+	l.store.turn.End()
 }
 
 // seize takes the files from any frontend. The caller must call release unless there is an error.
@@ -62,12 +60,10 @@ func (s *Store) seize(ctx context.Context) (release func(), err error) {
 		}
 	})
 	defer s.update(func() { s.wanted-- })
-	select {
-	case s.turn <- struct{}{}:
-		return func() { <-s.turn }, nil
-	case <-ctx.Done():
+	if s.turn.Take(ctx) != nil {
 		return nil, context.Cause(ctx)
 	}
+	return s.turn.End, nil
 }
 
 // Memory returns one of the files. A write returns once it is on the disk and the standby has it. It waits only so long

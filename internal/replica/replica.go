@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/comm485/comm485/internal/await"
 	"github.com/comm485/comm485/internal/journal"
 	"github.com/comm485/comm485/internal/plans"
 	"github.com/comm485/comm485/internal/stills"
@@ -40,7 +41,7 @@ type Store struct {
 	tables [kindCount]*table
 	cursor *cursor
 	// turn is held by whoever may change the files: a frontend, a merge, or the session of a standby.
-	turn chan struct{}
+	turn await.Turn
 
 	mu sync.Mutex
 	// version counts the changes to the tables.
@@ -52,13 +53,13 @@ type Store struct {
 	progress *progress
 	// inStepAt is when this member last heard one that it had caught up with.
 	inStepAt time.Time
-	// changed is closed and replaced when any of the above, or a table or the cursor, has changed.
-	changed chan struct{}
+	// changed is announced when any of the above, or a table or the cursor, has changed.
+	changed await.Change
 }
 
 // Open opens the files. Whatever cannot be read is left to the frontend to report, as on a single hub.
 func Open(config Config) *Store {
-	s := &Store{config: config, Images: plans.ImagesOf(config.Folder, config.Station), turn: make(chan struct{}, 1), changed: make(chan struct{})}
+	s := &Store{config: config, Images: plans.ImagesOf(config.Folder, config.Station), turn: await.NewTurn()}
 	// Each run writes under a name of its own, so that a folder that was copied or restored reuses no dot.
 	writer := rand.Uint64()
 	// The files are opened side by side, so that a stuck disk delays the start only once.
@@ -95,8 +96,7 @@ func (s *Store) update(change func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	change()
-	close(s.changed)
-	s.changed = make(chan struct{})
+	s.changed.Announce()
 }
 
 // view calls read under the lock, and returns a channel that is closed at the next change.
@@ -104,7 +104,7 @@ func (s *Store) view(read func()) <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	read()
-	return s.changed
+	return s.changed.Next()
 }
 
 // waitFor calls done under the lock after each change, until it returns true or ctx is done.

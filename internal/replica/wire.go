@@ -112,14 +112,14 @@ type wire struct {
 	end      context.CancelCauseFunc
 	conn     net.Conn
 	incoming chan message
-	// sending is a semaphore that keeps messages whole.
-	sending chan struct{}
+	// sending keeps messages whole.
+	sending await.Turn
 	heardAt atomic.Pointer[time.Time]
 	workers sync.WaitGroup
 }
 
 func newWire(ctx context.Context, conn net.Conn) *wire {
-	w := &wire{conn: conn, incoming: make(chan message), sending: make(chan struct{}, 1)}
+	w := &wire{conn: conn, incoming: make(chan message), sending: await.NewTurn()}
 	w.ctx, w.end = context.WithCancelCause(ctx)
 	w.heardAt.Store(new(time.Now()))
 	context.AfterFunc(w.ctx, func() { _ = conn.Close() })
@@ -186,8 +186,10 @@ func (w *wire) receive() (message, error) {
 
 // write needs no timeout of its own: it ends with the stream, which a silent member loses.
 func (w *wire) write(frame []byte) error {
-	w.sending <- struct{}{}
-	defer func() { <-w.sending }()
+	if w.sending.Take(w.ctx) != nil {
+		return context.Cause(w.ctx)
+	}
+	defer w.sending.End()
 	if _, err := w.conn.Write(frame); err != nil {
 		w.end(err)
 	}

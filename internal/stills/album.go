@@ -72,13 +72,13 @@ type Album struct {
 	// failed says that the last write failed. writingSince is zero unless a write is under way.
 	failed       bool
 	writingSince time.Time
-	// changed is closed and replaced when a still comes.
-	changed chan struct{}
+	// changed is announced when a still comes.
+	changed await.Change
 }
 
 // Open opens a station's album. With no folder it is kept in memory.
 func Open(folder string, station messages.Address, log *slog.Logger) *Album {
-	a := &Album{log: log, budget: Budget, entries: map[alarm.ID]*entry{}, version: 1, changed: make(chan struct{})}
+	a := &Album{log: log, budget: Budget, entries: map[alarm.ID]*entry{}, version: 1}
 	if folder == "" {
 		return a
 	}
@@ -130,8 +130,7 @@ func (a *Album) keep(still Still, jpeg []byte, isOpen func(alarm.ID) bool) error
 	a.version++
 	a.entries[still.ID] = &entry{still, len(jpeg), a.version, jpeg}
 	a.size += len(jpeg)
-	close(a.changed)
-	a.changed = make(chan struct{})
+	a.changed.Announce()
 	return nil
 }
 
@@ -154,7 +153,7 @@ func (a *Album) drop(id alarm.ID) {
 func (a *Album) Changed() <-chan struct{} {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.changed
+	return a.changed.Next()
 }
 
 // Still describes a record's picture, if there is one.

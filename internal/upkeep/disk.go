@@ -25,8 +25,8 @@ type disk struct {
 	memory bus.Memory
 	// changed has a signal when there is something to write, and hurry when a person waits for that.
 	changed, hurry chan struct{}
-	// written is closed and replaced when a write ends.
-	written chan struct{}
+	// written is announced when a write ends.
+	written *await.Change
 	// saved is what the disk holds, and version is the machine's version of which that is true.
 	saved   bus.Records
 	version uint64
@@ -40,7 +40,7 @@ type disk struct {
 func newDisk(memory bus.Memory, stored bus.Records, loadErr error) disk {
 	d := disk{
 		memory: memory, saved: stored, wasDamaged: loadErr != nil,
-		changed: make(chan struct{}, 1), hurry: make(chan struct{}, 1), written: make(chan struct{}),
+		changed: make(chan struct{}, 1), hurry: make(chan struct{}, 1), written: new(await.Change),
 	}
 	if errors.Is(loadErr, rules.ErrNewerFormat) {
 		d.err = loadErr
@@ -98,8 +98,7 @@ func (s *Service) write() {
 		d.saved = unsure(d.saved, changes)
 		signal(d.changed)
 	}
-	close(d.written)
-	d.written = make(chan struct{})
+	d.written.Announce()
 	if err != nil && !wasFailing {
 		s.log.Warn("maintenance: " + err.Error())
 	} else if err == nil && wasFailing {
@@ -143,7 +142,7 @@ func (s *Service) awaitWritten(ctx context.Context) error {
 	s.mu.Unlock()
 	for waited := false; ; waited = true {
 		s.mu.Lock()
-		version, err, written := s.disk.version, s.disk.err, s.disk.written
+		version, err, written := s.disk.version, s.disk.err, s.disk.written.Next()
 		s.mu.Unlock()
 		switch {
 		case version >= wanted:

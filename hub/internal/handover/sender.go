@@ -26,8 +26,9 @@ type Sender struct {
 	// sentAt is the SentAt of the heartbeat that took the last update.
 	sentAt     bus.Time
 	capturedAt bus.Time
-	changed    bool
-	last       Revision
+	// stale is set if the standby lacks the last state that was captured.
+	stale bool
+	last  Revision
 }
 
 // version is a state, and the last time at which the hub is known to have been in it.
@@ -42,11 +43,8 @@ type version struct {
 // NewSender returns a sender whose standby has nothing. random keeps its revisions apart from those of any other.
 func NewSender(random uint64) *Sender {
 	nothing := version{trueAt: -bus.Never}
-	return &Sender{held: nothing, sent: nothing, changed: true, last: Revision(random >> 1)}
+	return &Sender{held: nothing, sent: nothing, stale: true, last: Revision(random >> 1)}
 }
-
-// Touch says that the hub's state may have changed.
-func (s *Sender) Touch() { s.changed = true }
 
 // TakeReceipt takes the revision that the standby had when it had heard this member's heartbeats up to seenAt.
 func (s *Sender) TakeReceipt(holds Revision, seenAt bus.Time) {
@@ -55,18 +53,18 @@ func (s *Sender) TakeReceipt(holds Revision, seenAt bus.Time) {
 		s.held = s.sent
 	case seenAt >= 0 && seenAt < s.sentAt: // the update is still on its way
 	case holds == s.held.revision:
-		s.sent, s.changed = s.held, true
+		s.sent, s.stale = s.held, true
 	default:
 		*s = *NewSender(uint64(s.last) << 1)
 	}
 }
 
-// Due returns when Next should be called.
-func (s *Sender) Due() bus.Time {
+// Due returns when Next should be called. changed is set if the hub's state may have changed since the last call of that.
+func (s *Sender) Due(changed bool) bus.Time {
 	switch {
 	case s.held.revision != s.sent.revision:
 		return bus.Never
-	case s.changed:
+	case changed || s.stale:
 		return s.capturedAt + leastSpacing
 	case len(s.sent.Alerts)+len(s.sent.Owed) > 0:
 		return s.capturedAt + recheckOwed
@@ -76,7 +74,7 @@ func (s *Sender) Due() bus.Time {
 
 // Next returns the update to the present state, or nil if the standby has that. Sent must follow an update.
 func (s *Sender) Next(now, echo bus.Time, present State) *Update {
-	s.capturedAt, s.changed = now, false
+	s.capturedAt, s.stale = now, false
 	u, differ := Diff(s.sent.State, present)
 	if !differ {
 		return nil
@@ -91,9 +89,9 @@ func (s *Sender) Next(now, echo bus.Time, present State) *Update {
 func (s *Sender) Sent(at bus.Time) { s.sentAt = at }
 
 // Latest returns the last revision that was sent, and the standby's time as of which it is true. echo is the standby's
-// time that has been heard by now. mayDiffer is set if there may be changes of which Touch has not been told.
+// time that has been heard by now. mayDiffer is set if the state may have changed since Next.
 func (s *Sender) Latest(now, echo bus.Time, mayDiffer bool) (revision Revision, asOf bus.Time) {
-	if !s.changed && !mayDiffer {
+	if !s.stale && !mayDiffer {
 		s.sent.trueAt, s.sent.echo = now, echo
 	}
 	return s.sent.revision, s.sent.echo

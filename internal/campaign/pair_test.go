@@ -32,9 +32,9 @@ type pair struct {
 
 // machine is what a member has only if it is one of a pair.
 type machine struct {
-	pair              *pair
-	inbox             []letter
-	startedAt, sentAt time.Duration
+	pair   *pair
+	inbox  []letter
+	sentAt time.Duration
 	// deaf and mute have the ports whose receiver, or transmitter, is dead.
 	deaf, mute map[int]bool
 }
@@ -56,7 +56,7 @@ func (r *run) addPair(address messages.Address, ports int) *member {
 		m := p.machines[i]
 		m.machine = &machine{pair: p, deaf: map[int]bool{}, mute: map[int]bool{}}
 		r.wire(m, address, ports, func() bus.Node {
-			m.inbox, m.startedAt = nil, r.Now()
+			m.inbox = nil
 			config := hub.Config{Address: address, Ports: make([]bus.Timing, ports), PollInterval: r.pollInterval, Seed: p.random.Uint64(), Memory: m.disk}
 			return must(hub.NewMember(hub.MemberConfig{Config: config, Default: role, Send: func(message hub.PeerMessage) { p.post(p.other(m), message) }}))
 		})
@@ -82,7 +82,7 @@ func (m *member) isRunning() bool {
 	return m.Node.Powered() && m.tap.run.Now() >= m.adapter.StalledUntil
 }
 
-func (m *member) isDriving() bool { return m.isRunning() && m.sentAt > m.startedAt }
+func (m *member) isDriving() bool { return m.isRunning() && m.sentAt > m.tap.startedAt }
 
 func (p *pair) other(m *member) *member {
 	if m == p.machines[0] {
@@ -142,11 +142,11 @@ func (m *member) speaksForHub(kind messages.Type) bool {
 	}
 	p, now := m.pair, m.pair.run.Now()
 	switch {
-	case p.isSplit() && (now < m.sentAt+2*time.Second && m.sentAt > m.startedAt || kind == messages.TypeOperatorAck || kind == messages.TypeSuppress):
+	case p.isSplit() && (now < m.sentAt+2*time.Second && m.sentAt > m.tap.startedAt || kind == messages.TypeOperatorAck || kind == messages.TypeSuppress):
 		return true
 	case p.driver == m && now == m.adapter.StalledUntil && p.other(m).isRunning() && !p.isSplit():
 		return false // the other heard this when it came
-	case p.driver == nil || p.driver.sentAt <= m.startedAt: // A slave hub answers its first frame, but a master learns nothing while it starts.
+	case p.driver == nil || p.driver.sentAt <= m.tap.startedAt: // A slave hub answers its first frame, but a master learns nothing while it starts.
 		return m.tap.address != messages.MasterHub && (p.driver == nil || !p.driver.isDriving())
 	}
 	return p.driver == m || !p.driver.isDriving()

@@ -97,7 +97,8 @@ func (p *pair) judgeTakeover(m *member) {
 	p.tookOverAt = now
 	for _, l := range p.machines[0].ports {
 		drivenTwice := l.owner.machine != nil && l.owner.pair != p && l.owner.pair.isSplit()
-		linesAreFaulty = linesAreFaulty || l.faulty || drivenTwice || now < max(l.mendedAt, l.laggedUntil)+causeLasts
+		isDead := p.faults > 0 && slices.ContainsFunc(p.run.members, func(on *member) bool { return slices.Contains(on.uplinks, l) && on.wasOffAfter(now-causeLasts) })
+		linesAreFaulty = linesAreFaulty || l.faulty || drivenTwice || isDead || now < max(l.mendedAt, l.laggedUntil)+causeLasts
 	}
 	switch {
 	case p.isSplit(), p.causes > 0, p.driver.sentAt < p.causeUntil: // A dormant slave hub may take over long before it sends.
@@ -106,6 +107,11 @@ func (p *pair) judgeTakeover(m *member) {
 	case !linesAreFaulty:
 		p.run.model.Fail(model.PairCheck, "%s takes over for no reason", p.name(m))
 	}
+}
+
+// wasOffAfter reports whether the member, or a machine of its pair, has been without power since a time.
+func (m *member) wasOffAfter(at time.Duration) bool {
+	return slices.ContainsFunc(m.allMachines(), func(m *member) bool { return !m.Node.Powered() || m.tap.startedAt > at })
 }
 
 // pairFault befalls one machine of a pair, or the link.

@@ -1,6 +1,8 @@
 package campaign
 
 import (
+	"time"
+
 	"bytes"
 	"fmt"
 
@@ -12,15 +14,16 @@ import (
 // tap is the observer of the wire. It sits between a member's adapter and its
 // state machine, and tells the model of each whole frame that really gets there.
 type tap struct {
-	run     *run
-	member  *member
-	address messages.Address
-	boot    func() bus.Node
-	machine bus.Node
-	eager   bus.Eager
-	started bool
-	out     bus.Output
-	ports   []tapPort
+	run       *run
+	member    *member
+	address   messages.Address
+	boot      func() bus.Node
+	machine   bus.Node
+	eager     bus.Eager
+	started   bool
+	startedAt time.Duration
+	out       bus.Output
+	ports     []tapPort
 	// tamper, if set, may change the next whole frame that the member sends, or add to it. It returns nil to wait for another.
 	tamper func(port int, p messages.Packet) (wire []byte)
 }
@@ -49,7 +52,7 @@ func (t *tap) Start(now bus.Time, out bus.Output) {
 	if t.started {
 		t.machine = t.boot()
 	}
-	t.started, t.out = true, out
+	t.started, t.startedAt, t.out = true, now, out
 	t.eager, _ = t.machine.(bus.Eager)
 	for i := range t.ports {
 		t.ports[i].decoder = frame.Decoder{}

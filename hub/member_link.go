@@ -169,7 +169,7 @@ func (m *Member) applyUpdate(u *handover.Update) {
 	}
 	m.standby.replace(m.now, state, u.Revision)
 	m.hub.self.SetAddress(state.Self.Address)
-	m.hub.site.Adopt(m.now, state.Site, state.List, state.Inhibits)
+	m.hub.site.Follow(m.now, state.Site, state.List, state.Inhibits)
 	m.hub.site.SetPairing(m.now, site.Pairing{})
 	m.hub.settle()
 	m.holdAsStandby()

@@ -124,6 +124,7 @@ func (m *Member) takeOver(offer *handover.Offer) {
 	}
 	if offer != nil {
 		m.arbiter.AwaitLines(m.now, m.continueFrom(offer.Ports))
+		m.takeRepliesInFlight(s, offer.Ports)
 	}
 	m.recallDisplays(s)
 	m.awaitPrivatePorts()
@@ -137,6 +138,17 @@ func (m *Member) continueFrom(moments []port.Moment) (longest time.Duration) {
 		longest = max(longest, moments[i].BusyFor)
 	}
 	return longest
+}
+
+// takeRepliesInFlight gives the hub what has come on the lines while the offer was on the link. Neither member would take
+// it otherwise, and a camera may show a brief alarm in only one reply.
+func (m *Member) takeRepliesInFlight(s *standby, moments []port.Moment) {
+	for number, l := range s.lines[:min(len(moments), len(s.lines))] {
+		if moments[number].Awaiting {
+			m.hub.Receive(m.now, number, l.reply)
+		}
+		m.hub.Receive(m.now, number, l.begun)
+	}
 }
 
 // recallDisplays sends CONTROLLER_ACTIVE to each display that has asked in vain during the takeover, and has given up. Another

@@ -58,6 +58,8 @@ type standbyLine struct {
 	hubAt, askedAt, garbledAt bus.Time
 	// alert is the last DISPLAY_ALERT, until the display has acknowledged it.
 	alert messages.DisplayAlert
+	// reply has the bytes of the last frame, if that was a device's to the hub. begun has those of a frame that has yet to end.
+	reply, begun []byte
 }
 
 // standBy makes the member a standby, whose state was true at a time that may be unknown.
@@ -104,15 +106,23 @@ func (m *Member) listen(number int, data []byte) {
 	l := &m.standby.lines[number]
 	for len(data) > 0 {
 		n, event := l.decoder.Feed(m.now, data)
-		data = data[n:]
+		l.begun, data = append(l.begun, data[:n]...), data[n:]
 		switch {
 		case event == frame.Complete:
-			if packet, _ := messages.Parse(l.decoder.Frame()); packet.Message != nil && packet.From.IsDevice() {
+			l.reply = l.reply[:0]
+			packet, _ := messages.Parse(l.decoder.Frame())
+			if packet.Message != nil && packet.From.IsDevice() {
 				m.hear(number, packet)
+			}
+			if packet.To == m.hub.Address() && packet.From != packet.To {
+				l.reply = append(l.reply, l.begun...)
 			}
 		case event.Failed():
 			l.garbledAt = m.now
 			m.arbiter.HearGarble(number)
+		}
+		if _, receiving := l.decoder.Receiving(); !receiving || len(l.begun) > frame.MaxWire {
+			l.begun = l.begun[:0]
 		}
 	}
 	_, receiving := l.decoder.Receiving()

@@ -282,3 +282,41 @@ func FuzzPeerMessage(f *testing.F) {
 		})
 	})
 }
+
+func TestPairLosesNoBriefAlarmWheneverItHandsOver(t *testing.T) {
+	t.Parallel()
+	for _, delay := range []time.Duration{ms, 10 * ms} {
+		for after := time.Duration(0); after < 110*ms; after += ms {
+			r := newLinkRig(t, 1, nil)
+			r.delay = delay
+			r.Run(4 * second)
+			flicker(r.Camera(0x1201))
+			r.Run(after)
+			require.NoError(t, r.members[0].Switchover())
+			r.Run(2 * second)
+			require.True(t, r.members[1].Pair().Active)
+			require.Equal(t, []messages.Status{alarm, normal}, lastTwo(r.statusHistory(0x1201)), "after %v, with a link of %v", after, delay)
+		}
+	}
+}
+
+func TestStandbyWritesAFlappingVoteAsSeldomAsTheActiveMember(t *testing.T) {
+	disk := &countingMemory{Records: bus.Records{}}
+	r := newLinkRig(t, 1, func(member int, config *hub.MemberConfig) {
+		if member == 1 {
+			config.Memory = disk
+		}
+	})
+	r.Run(4 * second)
+	r.importList(voter(0x1201, 1))
+	disk.writes = 0
+	for range 120 {
+		flicker(r.Camera(0x1201))
+		r.Run(second)
+	}
+	assert.LessOrEqual(t, disk.writes, 10+2*3, "three a minute, after a first few")
+	before := disk.writes
+	r.Camera(0x1201).PowerOff()
+	r.Run(second)
+	assert.Greater(t, disk.writes, before, "a failure is stored at once")
+}

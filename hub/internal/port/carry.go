@@ -30,6 +30,8 @@ type Moment struct {
 	BusyFor time.Duration
 	// Next is the child that has waited longest for its poll, or zero.
 	Next messages.Address
+	// Awaiting is set while a reply is due.
+	Awaiting bool
 }
 
 // Carry returns what outlasts a takeover.
@@ -75,7 +77,8 @@ func (c *Child) Resume(now bus.Time, carried CarriedChild) {
 // Moment returns where the port's work stands.
 func (p *Port) Moment(now bus.Time) (m Moment) {
 	until := max(p.line.ClearAt(), p.line.SentUntil()+bus.Turnaround)
-	if p.activity == Awaiting {
+	m.Awaiting = p.activity == Awaiting
+	if m.Awaiting {
 		until = max(until, p.current.timeout)
 	}
 	m.BusyFor = min(max(until-now, 0), p.timing.Scale(longestBusy))

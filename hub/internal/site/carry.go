@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
@@ -22,16 +23,33 @@ type Carried struct {
 	Settings messages.CamThresh
 	// Lost is the flag of that name in [State].
 	Lost bool
+	// PromptSaves counts the changes that had to be written at once. The standby spares its disk the others, as the active member does.
+	PromptSaves uint32
 }
 
 // Carry returns the settings, the list as it was received, and the inhibited devices in order. The caller must not change the list.
 func (s *Store) Carry() (carried Carried, list []byte, inhibited []messages.Address) {
 	inhibited = slices.DeleteFunc(slices.Sorted(maps.Keys(s.inhibits)), func(a messages.Address) bool { return !s.inhibits[a] })
-	return Carried{Settings: withoutDefault(s.settings), Lost: s.saver.lost}, s.list, inhibited
+	return Carried{Settings: withoutDefault(s.settings), Lost: s.saver.lost, PromptSaves: s.saver.prompt}, s.list, inhibited
 }
 
 // Adopt takes the other member's data in place of its own, and writes what the disk lacks. Any transfer is abandoned.
 func (s *Store) Adopt(now bus.Time, carried Carried, list []byte, inhibited []messages.Address) {
+	s.adopt(now, carried, list, inhibited, 0)
+}
+
+// Follow is Adopt for a standby that is kept in step.
+func (s *Store) Follow(now bus.Time, carried Carried, list []byte, inhibited []messages.Address) {
+	var wait time.Duration
+	if carried.PromptSaves == s.saver.followed {
+		wait = standbySave
+	}
+	s.saver.followed = carried.PromptSaves
+	s.adopt(now, carried, list, inhibited, wait)
+}
+
+// adopt lets the state wait so long to be written.
+func (s *Store) adopt(now bus.Time, carried Carried, list []byte, inhibited []messages.Address, wait time.Duration) {
 	s.adoptions++
 	s.cache, s.received = transfer.NewCache(holder{s}), nil
 	s.list, s.saver.lost, s.inhibits = list, carried.Lost, inhibits{}
@@ -48,7 +66,7 @@ func (s *Store) Adopt(now bus.Time, carried Carried, list []byte, inhibited []me
 		return
 	}
 	s.saveAdopted(now)
-	s.SaveWithin(now, 0)
+	s.SaveWithin(now, wait)
 }
 
 // saveAdopted writes the adopted data, if it differs from the disk's. One write is under way at a time, and the next takes all that has changed since.

@@ -15,6 +15,8 @@ const (
 	saveInterval = 2 * time.Second
 	// saveRetry is how soon a state that the disk has refused is offered to it again.
 	saveRetry = 10 * time.Second
+	// standbySave is how long a standby may leave unwritten a change that the active member has put off too.
+	standbySave = 30 * time.Second
 )
 
 // saver plans the writes of the state. One write takes in every change up to its start.
@@ -26,6 +28,8 @@ type saver struct {
 	burstBackAt bus.Time
 	// lost is the Lost flag of the state.
 	lost bool
+	// prompt counts the changes that could not wait, and followed is that count of the active member's.
+	prompt, followed uint32
 }
 
 // LoadState returns the stored state. A hub that has stored none, such as one of
@@ -66,8 +70,12 @@ func (s *Store) setLost(now bus.Time, lost bool) {
 
 // SaveWithin says that the state has changed, and how long it may wait to be written.
 func (s *Store) SaveWithin(now bus.Time, wait time.Duration) {
-	if s.self.Role().OwnsStatus() {
-		s.saver.wantedBy = min(s.saver.wantedBy, now+wait)
+	if !s.self.Role().OwnsStatus() {
+		return
+	}
+	s.saver.wantedBy = min(s.saver.wantedBy, now+wait)
+	if wait == 0 {
+		s.saver.prompt++
 	}
 }
 

@@ -320,3 +320,14 @@ func TestStandbyWritesAFlappingVoteAsSeldomAsTheActiveMember(t *testing.T) {
 	r.Run(second)
 	assert.Greater(t, disk.writes, before, "a failure is stored at once")
 }
+
+func TestPairComesToRestIfEachMemberLacksALine(t *testing.T) {
+	r := newPairRig(t, 1, 0x6002)
+	r.cables[1].Lose(func(p messages.Packet) bool { return p.From == 0x6002 && r.a.Pair().Active }) // a dead transmitter
+	r.Run(12 * second)
+	r.cutAdapters(r.b, 0)
+	r.Run(10 * second)
+	r.forget()
+	r.Run(20 * second)
+	assert.Empty(t, eventsOf[hub.RoleChanged](r.rig, 0))
+}

@@ -1,10 +1,9 @@
 package campaign
 
 import (
-	"time"
-
 	"bytes"
 	"fmt"
+	"time"
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/frame"

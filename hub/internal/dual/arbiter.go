@@ -47,6 +47,8 @@ type Arbiter struct {
 	role Role
 	// tookOverAt is when the member last began or ceased to stand by. since is the same, unless it has stalled since.
 	tookOverAt, since bus.Time
+	// briefTerms counts how often in a row the member has soon handed over. Then each member lacks a line, and asking back is no use.
+	briefTerms int
 	// until ends a claim or a pause.
 	until bus.Time
 	// proven is set once a device has been heard in this role.
@@ -108,8 +110,14 @@ func (a *Arbiter) decideBy(at bus.Time) { a.decideAt = min(a.decideAt, at) }
 // become is the only way in which the role changes. What was observed as a standby says nothing to an active member, nor the reverse.
 func (a *Arbiter) become(now bus.Time, role Role) {
 	if role == Standby || a.role == Standby {
+		if a.role == Active {
+			a.briefTerms++
+			if now > a.tookOverAt+briefTerm {
+				a.briefTerms = 0
+			}
+		}
 		for i := range a.lines {
-			a.lines[i].forget(a.role == Active)
+			a.lines[i].forget(a.role == Active, a.briefTerms < enough)
 		}
 		a.tookOverAt, a.since, a.proven, a.wants, a.askedUntil = now, now, false, Unchanged, never
 		a.hubAt, a.rivalFrames, a.rival, a.prompts, a.firstPromptAt = never, 0, 0, 0, bus.Never

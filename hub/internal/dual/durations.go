@@ -59,6 +59,8 @@ const (
 	deafAfter = 2 * time.Second
 	// settleTime is how long a member keeps the lines before it hands them over unasked.
 	settleTime = 500 * time.Millisecond
+	// briefTerm is longer than a member needs to find that it lacks a line.
+	briefTerm = 10 * time.Second
 	// askFor is how long the standby's request for a switchover stands.
 	askFor = time.Second
 )

@@ -69,14 +69,14 @@ func (p *peer) linesHeld() (count int) {
 
 // HearPeer takes a heartbeat.
 func (a *Arbiter) HearPeer(now bus.Time, beat Heartbeat) {
-	isNews := beat.Role != a.peer.Role || beat.From != a.peer.From
+	isNews, lastAt := beat.Role != a.peer.Role || beat.From != a.peer.From, a.peer.heardAt
 	a.peer = peer{Heartbeat: beat, heardAt: now, seenAt: -1, known: true}
 	if beat.EchoOf == a.identity && beat.Echo <= a.sentAt {
 		a.peer.seenAt = beat.Echo
 	}
 	if a.role == Standby && beat.Role == Active && len(beat.Lines) == len(a.lines) {
 		for i := range a.lines {
-			a.lines[i].compare(now, beat.Lines[i], isNews || now < a.since+openTime)
+			a.lines[i].compare(now, lastAt, beat.Lines[i], isNews || now < a.since+openTime)
 		}
 	}
 	if isNews {

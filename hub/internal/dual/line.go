@@ -61,10 +61,10 @@ type line struct {
 }
 
 // forget follows a change of role. Only an active member that hands over has evidence that outlasts its role.
-func (l *line) forget(handsOver bool) {
+func (l *line) forget(handsOver, mayAskBack bool) {
 	*l = line{
 		LineConfig: l.LineConfig, down: l.down, hubAt: never, deviceAt: never, presenceAt: never, echoAt: never, doubtAt: never,
-		hadHeld: handsOver && l.isHeld(), hadLost: handsOver && l.isLost(),
+		hadHeld: handsOver && mayAskBack && l.isHeld(), hadLost: handsOver && l.isLost(),
 	}
 }
 
@@ -98,8 +98,9 @@ func (l *line) hearDevice(now bus.Time) {
 	}
 }
 
-// compare takes the active member's report. afresh is set if either member has only just begun its role, so that the counts start again.
-func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
+// compare takes the active member's report, the one before having come at lastReportAt. afresh is set if either member has
+// only just begun its role, so that the counts start again.
+func (l *line) compare(now, lastReportAt bus.Time, report LineReport, afresh bool) {
 	if grew := report.Heard != l.active.Heard; afresh || grew {
 		l.extra, l.heardGrewAt, l.hopeless = 0, now, l.hasFallenSilent(now) && (grew || !l.hadHeld)
 	}
@@ -107,7 +108,7 @@ func (l *line) compare(now bus.Time, report LineReport, afresh bool) {
 		l.silentAt = now - report.Idle
 	}
 	// Frames that were sent while the standby heard the hub need not all have been heard: only a run of misses counts.
-	if afresh || report.Sent < l.active.Sent || now < l.hubAt+beatInterval+l.lag() {
+	if afresh || report.Sent < l.active.Sent || min(lastReportAt, now-beatInterval) < l.hubAt+l.lag() {
 		l.unheard = 0
 	} else {
 		if l.unheard < enough {

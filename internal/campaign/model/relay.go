@@ -266,7 +266,7 @@ func (r *Relay) Tripped() {
 		m.Tally.ExcusedTrips++
 	case r.hasForgedVote() && m.now <= r.staleAt+flightBound: // The true vote that it adds up with was on its way.
 		m.Tally.ExcusedTrips++
-	case r.Pulse && r.RepeatsPulse && r.CountsOffVotes && r.isBlind() && r.onAt == m.now:
+	case r.Pulse && r.RepeatsPulse && r.CountsOffVotes && r.isBlind() && m.now <= r.onAt+flightBound:
 		// The card still has the relay as on, and the master cannot tell that its repeated vote will fire it.
 		m.Tally.ExcusedTrips++
 	default:

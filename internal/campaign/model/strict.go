@@ -13,6 +13,8 @@ import (
 const (
 	// auditBound is how long hubd may take to audit a slave hub of another maker, and to ask each device behind it.
 	auditBound = 90 * time.Second
+	// askBound is how much longer hubd may take to find a device dead by asking it, if its strict hub has no change to tell.
+	askBound = 20 * time.Second
 	// keepAliveBound is how long a strict display may say nothing (§3.3).
 	keepAliveBound = 11 * time.Second
 	// reminderBound is how long hubd's slave hub may take to offer a lost change again, and repeatPolls for how many polls
@@ -63,6 +65,8 @@ type mixing struct {
 	// misheld is set while that is so, and no audit need have put it right yet.
 	misheld   bool
 	deafUntil time.Duration
+	// unnoticedUntil is askBound after the last time at which it was alive, and a strict slave hub above it held it as failed.
+	unnoticedUntil time.Duration
 }
 
 // MakeStrict says that the node does only what the specification says.
@@ -115,7 +119,10 @@ func (n *Node) advanceMixing() {
 	}
 	starting := n.isStrictHub() && n.wired && !n.strict.Hub.Active()
 	away := n.isStrictDisplay() && (m.now < max(n.faultAt, n.parent().unsteadyAt)+keepAliveBound || m.master.pair.mayBeSilent())
-	if starting || away || n.unwatched || n.misheld {
+	if n.wired && slices.ContainsFunc(n.strictAbove, func(hub *Node) bool { return hub != m.master && !hub.strict.Hub.Holds(n.address).Has(frame.Ready) }) {
+		n.unnoticedUntil = m.now + askBound
+	}
+	if starting || away || n.unwatched || n.misheld || !n.wired && m.now < n.unnoticedUntil {
 		n.unsteadyAt = m.now
 	}
 }

@@ -286,7 +286,7 @@ func FuzzPeerMessage(f *testing.F) {
 func TestPairLosesNoBriefAlarmWheneverItHandsOver(t *testing.T) {
 	t.Parallel()
 	for _, delay := range []time.Duration{ms, 10 * ms} {
-		for after := time.Duration(0); after < 110*ms; after += ms {
+		for after := 70 * ms; after < 100*ms; after += ms { // the next poll is in that time
 			r := newLinkRig(t, 1, nil)
 			r.delay = delay
 			r.Run(4 * second)

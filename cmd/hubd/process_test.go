@@ -26,6 +26,7 @@ import (
 var binary string
 
 func TestMain(m *testing.M) {
+	testkit.RunMoreAtOnce()
 	folder, err := os.MkdirTemp("", "hubd")
 	if err != nil {
 		panic(err)

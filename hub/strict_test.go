@@ -562,3 +562,18 @@ func TestMixedSiteUnderEachReading(t *testing.T) {
 		}
 	}
 }
+
+func TestCameraBehindAHubThatIsNotStartedAgainStaysFailed(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.strictCamera(0x1201, r.below("sh", strict.Options{TakesAnyReply: true}))
+	r.startSettled()
+	r.Node(0x6003).PowerOff()
+	r.await(0x1201, failure, 5*second)
+	r.display.Acknowledge(0x1201)
+	r.await(0x1201, messages.Inactive, second)
+	camera.SetFlame(true)
+	r.events = nil
+	r.Node(0x6003).PowerOn()
+	r.Run(time.Minute)
+	assert.NotContains(t, r.statusHistory(0x1201), normal)
+}

@@ -34,7 +34,7 @@ func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages
 	}
 	m := h.verifier.member(entry.Device)
 	m.told, m.unreportedUntil = entry.Flags, 0
-	if h.isDoubtful(now, entry, held) {
+	if h.isDoubtful(now, entry, held) || known && h.isRecalled(entry, held) {
 		h.verifier.suspect(entry.Device, disputed)
 		return
 	}
@@ -46,6 +46,13 @@ func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages
 func (h *SlaveHub) isDoubtful(now bus.Time, entry, held messages.ListEntry) bool {
 	fails := held.Flags.Has(frame.Ready) && entry.Flags&news == 0
 	return entry.Flags.Has(frame.Ready|reservedFlag) || fails && h.verifier.member(entry.Device).grace.Covers(now)
+}
+
+// isRecalled reports the return of a device whose own hub is not active, and so polls nothing. The slave hub has only
+// recalled the flags that it had before that hub failed.
+func (h *SlaveHub) isRecalled(entry, held messages.ListEntry) bool {
+	parent, isDeeper := h.devices.ListedBy(h.device, entry.Parent)
+	return isDeeper && !parent.Flags.Has(frame.Active) && !held.Flags.Has(frame.Ready) && entry.Flags&news == frame.Ready
 }
 
 // verdict is what becomes of an entry of the whole list.

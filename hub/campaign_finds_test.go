@@ -679,3 +679,21 @@ func TestCardsSettingsDrawNoNak(t *testing.T) {
 	assert.NotEmpty(t, framesOf(frames, nil, messages.TypeCamThresh))
 	assert.Empty(t, framesOf(frames, r.master.Port(1), messages.TypeNak))
 }
+
+func TestSlaveHubGivesUpALineThatItNeverKnewForAnUplink(t *testing.T) {
+	for seed := range seeds(8) {
+		r := newRig(t, seed)
+		slave := r.slave(0x6002, r.master.Port(1))
+		r.join(r.master.Port(2), slave.Port(1))
+		camera := r.camera(0x1202, r.master.Port(2))
+		cable := r.master.Port(2).Cable()
+		r.master.Port(2).Unplug()
+		r.start()
+		r.Run(time.Duration(seed) * 17 * ms)
+		cable.Plug(r.master.Port(2))
+		powerCycle(r.Node(0x6001))
+		r.Run(2 * time.Minute)
+		camera.SetFlame(true)
+		r.await(0x1202, alarm, 2*second)
+	}
+}

@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -101,6 +102,8 @@ func (p *pair) judgeTakeover(m *member) {
 		linesAreFaulty = linesAreFaulty || l.faulty || drivenTwice || isDead || now < max(l.mendedAt, l.laggedUntil)+causeLasts
 	}
 	switch {
+	case linesAreFaulty && slices.Contains(slices.Collect(maps.Values(m.mute)), true): // A trial of a dead line is the first sign that it cannot send.
+		p.split()
 	case p.isSplit(), p.causes > 0, p.driver.sentAt < p.causeUntil: // A dormant slave hub may take over long before it sends.
 	case linesAreFaulty && p.faults > 0: // Neither machine may hear the other, or the one may have lost a line that the other cannot reach.
 		p.split()

@@ -79,6 +79,9 @@ func (a *Arbiter) HearPeer(now bus.Time, beat Heartbeat) {
 			a.lines[i].compare(now, lastAt, beat.Lines[i], isNews || now < a.since+openTime)
 		}
 	}
+	if isNews && beat.Role == Active { // Earlier prompts were not its to answer.
+		a.prompts, a.firstPromptAt = 0, bus.Never
+	}
 	if isNews {
 		a.BeatNow(now) // a paused member waits for this answer
 	}

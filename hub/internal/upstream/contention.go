@@ -49,8 +49,8 @@ func (l *Link) mayHaveLeaked(now bus.Time, p *port.Port, packet messages.Packet)
 // Either two of the hub's ports are wired together, or another hub has its address.
 func (l *Link) HandleOwnAddress(now bus.Time, p *port.Port, packet messages.Packet) {
 	redundant, sentByHub := p.FindLoop(now, packet.Header())
-	if redundant != nil && p.IsUpstream() && l.wasUplink(redundant) {
-		// The parent is on that line again, and has routed this hub's poll back down.
+	if redundant != nil && p.IsUpstream() && (l.wasUplink(redundant) || l.hearsParentOn(now, redundant)) {
+		// The parent is on that line, and has routed this hub's poll back down. It would leave a muted port's devices unpolled.
 		l.uplinks[redundant.Number()].notePoller(now, l.self.Parent())
 		if l.promote(now, redundant) {
 			return
@@ -123,6 +123,12 @@ func (l *Link) isReclaimedBy(p *port.Port, poll messages.Packet) bool {
 // wasUplink reports a downstream port that led to the present parent, until that fell silent there.
 func (l *Link) wasUplink(p *port.Port) bool {
 	return !p.IsUpstream() && l.self.Parent() != 0 && l.uplinks[p.Number()].lapsedFrom == l.self.Parent()
+}
+
+// hearsParentOn reports a downstream port on whose line the parent has lately polled.
+func (l *Link) hearsParentOn(now bus.Time, p *port.Port) bool {
+	u := &l.uplinks[p.Number()]
+	return !p.IsUpstream() && u.poller == l.self.Parent() && u.heardLately(now)
 }
 
 // EndProbe takes the outcome of an [effect.ContentionProbe]. A hub that polls here but does not answer is part of a loop.

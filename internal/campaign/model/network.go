@@ -64,6 +64,8 @@ type link struct {
 	heard int
 	// adopted says that its hub has polled it since either started.
 	adopted bool
+	// foundAt is when UR_FOUND last reached it. It is zero once CONTROLLER_RESET has.
+	foundAt time.Duration
 	// alarmed says that its last frame had the alarm flag.
 	alarmed bool
 }
@@ -176,6 +178,9 @@ func (n *Node) start() {
 				}
 			}
 		}
+	}
+	for _, l := range n.uplinks {
+		l.foundAt = 0
 	}
 	n.initialised = false
 	n.releaseLatch()

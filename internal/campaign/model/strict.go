@@ -180,9 +180,23 @@ func (l *link) hasMissedReset() bool {
 	if n.strict == nil || n.device == nil || hub.strict != nil || n.off {
 		return false
 	}
-	hasMissed := l.heardAt <= discoveredAt && l.line.faultAt >= discoveredAt || n.device.forgottenAt > l.heardAt
+	hadFault := l.line.faultAt >= discoveredAt || l.foundAt != 0 && l.line.faultAt > l.foundAt
+	hasMissed := l.heardAt <= discoveredAt && hadFault || n.device.forgottenAt > l.heardAt
 	isExpected := n.strictAbove == nil && len(n.device.nodes) == 1 && (n.device.remembered.holds || m.isListed(n.device) == yes)
 	return hasMissed && !isExpected
+}
+
+// followDiscovery notes whether the node counts itself as found on a line (§5.2).
+func (n *Node) followDiscovery(line *Line, p messages.Packet) {
+	for _, l := range n.uplinks {
+		switch {
+		case l.line != line:
+		case p.Message == messages.URFound:
+			l.foundAt = n.model.clock()
+		case p.Message == messages.ControllerReset:
+			l.foundAt = 0
+		}
+	}
 }
 
 // isAbandoned reports a slave hub that has restarted, and that its strict parent will not start again.

@@ -26,6 +26,7 @@ func (n *Node) Received(line *Line, p messages.Packet) {
 		n.model.handleSettings(p.From)
 	}
 	if p.To.Reaches(n.address) {
+		n.followDiscovery(line, p)
 		n.receiveOwn(p)
 		n.receiveMixed(p)
 	}

@@ -476,6 +476,22 @@ func TestStrictHubWhoseSecondLineReturnsAfterARestartKeepsBothAsUplinks(t *testi
 	assert.Empty(t, eventsOf[hub.Fault](r, 0x6001))
 }
 
+func TestStrictHubThatRestartsBetweenItsTwoInitRequestsKeepsBothAsUplinks(t *testing.T) {
+	r := newRigWith(t, 1, hub.Config{PollInterval: second})
+	slave := r.strictHub(0x6002, strict.Options{}, r.master.Port(1))
+	r.join(r.master.Port(2), slave.Port(2))
+	r.strictCamera(0x1201, slave.Port(1))
+	r.master.Port(2).Cable().Lose(ofType(messages.TypeInitRequest))
+	frames := r.recordFrames()
+	require.True(t, r.RunUntil(5*second, func() bool { return len(framesOf(frames, r.master.Port(1), messages.TypeInitRequest)) > 0 }))
+	r.Run(600 * ms)
+	powerCycle(slave)
+	r.master.Port(2).Cable().Mend()
+	r.await(0x1201, normal, time.Minute)
+	r.Run(time.Minute)
+	assert.Empty(t, eventsOf[hub.Fault](r, 0x6001))
+}
+
 func TestAnswersToVotesFromAfarFailNoCameraOnTheTrunk(t *testing.T) {
 	for turnaround := 15 * ms; turnaround <= 30*ms; turnaround += 3 * ms {
 		r := newRigWith(t, 1, hub.Config{PollInterval: 100 * ms})

@@ -56,6 +56,9 @@ func (h *Hub) handleFrame(p *port.Port) {
 	case p.IsUpstream():
 		h.parent.HandleFrame(now, p, packet, forwarded)
 	case upstream.IsMasterFrame(packet):
+		if slave := h.slaveHubs.Find(packet.From); slave != nil && packet.Message == messages.ControllerReset {
+			slave.HearReset(now, p)
+		}
 		if answer := h.parent.HandleContention(now, p, packet); !answer {
 			return
 		}

@@ -30,4 +30,6 @@ const (
 	slowPollBound = time.Minute
 	// auditRescans is how many rescan intervals lie between routine audits.
 	auditRescans = 2
+	// resetAfterInit is how soon after INIT_REQUEST a slave hub has sent CONTROLLER_RESET on its other lines.
+	resetAfterInit = 500 * time.Millisecond
 )

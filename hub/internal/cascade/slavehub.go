@@ -201,6 +201,14 @@ func (h *SlaveHub) handleStart(now bus.Time, path *port.Child) {
 	}
 }
 
+// HearReset takes the hub's own CONTROLLER_RESET on a port. Another maker's that begins a discovery there, long after it
+// accepted INIT_REQUEST there, has restarted in between and needs another.
+func (h *SlaveHub) HearReset(now bus.Time, p *port.Port) {
+	if init := h.paths[p.Number()]; !h.IsOwn() && h.progress == Starting && init.answer == accepted && now > init.at+p.Timing().Scale(resetAfterInit) {
+		delete(h.paths, p.Number())
+	}
+}
+
 // tryOtherPaths follows a missed list. Another maker's hub is seldom polled on its other paths, and the lists must be able
 // to move at once.
 func (h *SlaveHub) tryOtherPaths(now bus.Time, missed *port.Child) {

@@ -211,3 +211,24 @@ func TestFailedDisplayKeepsItsOutboxAndADetachedOneDoesNot(t *testing.T) {
 		assert.Equal(t, want, f.deliver(0))
 	}
 }
+
+func TestAShortenedBatchHasAllOfADevicesEntriesOrNone(t *testing.T) {
+	f := newFixture(t)
+	f.attach(0)
+	var entries messages.DisplayAlert
+	for _, s := range []messages.Status{messages.Normal, messages.Failure} {
+		for i := range messages.Address(16) {
+			entries = append(entries, messages.DeviceStatus{Device: camera + i, Status: s})
+		}
+	}
+	f.tell(entries)
+	for range 4 {
+		assert.Len(t, f.send(0), 32)
+		f.Now += 2 * time.Second
+	}
+	half := f.deliver(0)
+	assert.Len(t, half, 16)
+	assert.Equal(t, ofCamera(messages.Normal, messages.Failure), half[:2])
+	f.Now += 2 * time.Second
+	assert.ElementsMatch(t, entries, append(half, f.deliver(0)...))
+}

@@ -97,9 +97,25 @@ func (o *outbox) nextBatch(now bus.Time) messages.DisplayAlert {
 	o.lastSent = now
 	o.sends++
 	if o.sends > sendsAtFullSize && o.batch >= 2*leastBatch {
-		o.batch /= 2
+		o.halve()
 	}
 	return o.entries[:o.batch]
+}
+
+// halve shortens the batch, and keeps each device's entries together if it can. The display may have had the whole batch,
+// with only its ACK lost, and would otherwise go back to an old status until the rest came again.
+func (o *outbox) halve() {
+	batch, rank := o.entries[:o.batch], map[messages.Address]int{}
+	for _, entry := range batch {
+		if _, seen := rank[entry.Device]; !seen {
+			rank[entry.Device] = len(rank)
+		}
+	}
+	slices.SortStableFunc(batch, func(a, b messages.DeviceStatus) int { return rank[a.Device] - rank[b.Device] })
+	o.batch /= 2
+	if len(rank) > 1 {
+		o.batch = slices.IndexFunc(batch, func(entry messages.DeviceStatus) bool { return rank[entry.Device] == len(rank)/2 })
+	}
 }
 
 func (o *outbox) planRepeat(now bus.Time, jitter time.Duration) {

@@ -85,20 +85,19 @@ func (p *Port) MayBeEcho(now bus.Time, to messages.Address) bool {
 // of the hub. If the two may be wired together, it also returns the less useful of them, to be muted.
 func (p *Port) FindLoop(now bus.Time, header messages.Header) (redundant *Port, sentByHub bool) {
 	p.group.Wake()
-	for _, other := range p.group.ports {
-		if other == p || other.echoes.sentSince(now-other.timing.Gap(), func(s *sentFrame) bool { return s.header == header }) == nil {
-			continue
-		}
-		sentByHub = true
+	senders := slices.DeleteFunc(slices.Clone(p.group.ports), func(other *Port) bool {
+		return other == p || other.echoes.sentSince(now-other.timing.Gap(), func(s *sentFrame) bool { return s.header == header }) == nil
+	})
+	for _, other := range senders {
 		switch {
 		case !p.couldShareLine(other): // the frame has only leaked from one line to another
-		case !other.role.upstream && (p.role.upstream || p.HasLiving() && !other.HasLiving()):
-			return other, true
-		default:
+		case other.role.upstream || !p.role.upstream && (!p.HasLiving() || other.HasLiving()):
 			return p, true
+		case len(senders) == 1: // A broadcast that left on several ports does not show which of them is to blame.
+			return other, true
 		}
 	}
-	return nil, sentByHub
+	return nil, len(senders) > 0
 }
 
 // couldShareLine is false for two ports that each have devices, but none in common.

@@ -73,3 +73,13 @@ func TestLoopMutesTheLessUsefulPort(t *testing.T) {
 		assert.False(t, sentByHub, name)
 	}
 }
+
+func TestFrameThatSeveralPortsSentMutesNoneOfThem(t *testing.T) {
+	h := parttest.New(t, 0x6001)
+	h.Port(2).AddChild(0x1201).Hear(0, parttest.Healthy)
+	sendOwnReply(h, 0)
+	sendOwnReply(h, 1)
+	redundant, sentByHub := h.Port(2).FindLoop(h.Now, ownReply)
+	assert.True(t, sentByHub)
+	assert.Nil(t, redundant)
+}

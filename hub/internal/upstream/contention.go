@@ -56,7 +56,8 @@ func (l *Link) HandleOwnAddress(now bus.Time, p *port.Port, packet messages.Pack
 			return
 		}
 	}
-	if redundant != nil {
+	// A routed frame may have come round through a slave hub that has taken the line. The port must get a turn to take it back.
+	if redundant != nil && (redundant.Role(now) != port.Muted || IsMasterFrame(packet)) {
 		l.effects.Emit(effect.Fault{Kind: effect.Loop, Port: redundant.Number(), Device: l.self.Address()})
 		redundant.ChangeRole(now, port.Mute)
 		l.uplinks[redundant.Number()] = uplink{}

@@ -167,6 +167,17 @@ func (r *Relay) hasForgedVote() bool {
 	return false
 }
 
+// countRecentlyHeld counts the card's votes that are forged, or whose voter may have been in alarm a moment ago.
+func (r *Relay) countRecentlyHeld() (count int) {
+	m := r.card.model
+	for address, vote := range r.held {
+		if d := m.byAddress[address]; vote.forged || d != nil && m.now <= d.possibleAt[alarming]+m.bounds.News {
+			count++
+		}
+	}
+	return count
+}
+
 // isBlind reports whether the master may have sent a frame, that is still on its way, without knowing the card's settings.
 func (r *Relay) isBlind() bool { return r.card.model.now <= r.blindAt+flightBound }
 
@@ -264,7 +275,7 @@ func (r *Relay) Tripped() {
 	case m.now <= r.enoughAt+flightBound:
 	case m.now == r.staleAt, m.master.off && m.now <= r.staleAt+flightBound: // A vote can outlive its sender.
 		m.Tally.ExcusedTrips++
-	case r.hasForgedVote() && m.now <= r.staleAt+flightBound: // The true vote that it adds up with was on its way.
+	case r.hasForgedVote() && (m.now <= r.staleAt+flightBound || r.countRecentlyHeld() >= r.Threshold): // A true vote or its withdrawal was on its way.
 		m.Tally.ExcusedTrips++
 	case r.Pulse && r.RepeatsPulse && r.CountsOffVotes && r.isBlind() && m.now <= r.onAt+flightBound:
 		// The card still has the relay as on, and the master cannot tell that its repeated vote will fire it.

@@ -34,6 +34,7 @@ func (d *device) handleReport(source *link, flags frame.Flags) {
 	burns := flags.Has(frame.Alarm) && !flags.Has(frame.FlareMonitor)
 	known, answers := slices.Contains(v.sources, source), flags.Has(frame.Ready) || flags.Has(frame.Alarm)
 	switch {
+	case burns && d.settled && !v.burnt.open && !d.forged: // A strict hub's list may have an alarm that has long ended.
 	case burns && (!known || v.fromDisk):
 		m.change(func() {
 			v.sources = append(slices.DeleteFunc(v.sources, func(l *link) bool { return l == source }), source)

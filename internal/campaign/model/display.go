@@ -36,6 +36,8 @@ type view struct {
 	// forged says that noise changed its last alert, at forgedAt. skipAlert is set until that alert has been received.
 	forged, skipAlert bool
 	forgedAt          time.Duration
+	// mendedAt is when a sound alert followed. The display may be asked once more before it has taken that in.
+	mendedAt time.Duration
 }
 
 // AddDisplay makes the node a display. Call it once every device has been added.
@@ -117,13 +119,16 @@ func (d *Display) handleAlert(alert messages.DisplayAlert) {
 		if v == nil {
 			continue
 		}
-		v.forged = v.forged && v.skipAlert
+		if v.forged && !v.skipAlert {
+			v.forged, v.mendedAt = false, d.model.clock()
+		}
 		// A strict master holds a failure even through an alarm, and passes on the status that came with an inhibit.
 		switch l := lookOf(entry.Status); {
 		case d.model.master.strict == nil:
 		case l == failure || l == inactive:
 			d.model.change(func() {
 				v.device.note(l, true)
+				v.device.note(silent, d.model.now < v.device.commandAt+time.Second)
 				v.device.burning.since = d.model.now // The display must believe that until its next roll call.
 			})
 		case l == normal && d.model.clock() < v.device.commandAt+time.Second:
@@ -145,6 +150,9 @@ func (d *Display) Shows(address messages.Address, status messages.Status, known 
 	v := d.views[m.byAddress[address]]
 	if v == nil {
 		d.showsStranger(address, status, known)
+		return
+	}
+	if known && v.known && status == v.status && m.clock() == v.mendedAt {
 		return
 	}
 	if known && v.known {

@@ -17,8 +17,10 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/strict"
+	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
 	"github.com/comm485/comm485/sim"
 )
@@ -576,4 +578,30 @@ func TestCameraBehindAHubThatIsNotStartedAgainStaysFailed(t *testing.T) {
 	r.Node(0x6003).PowerOn()
 	r.Run(time.Minute)
 	assert.NotContains(t, r.statusHistory(0x1201), normal)
+}
+
+func TestAlarmThatReturnsBetweenTwoPollsOfAHubWithStatusWordsIsShown(t *testing.T) {
+	r := newRig(t, 1)
+	r.strictHub(0x6002, strict.Options{ListsStatusWords: true}, r.master.Port(1))
+	isBurning := false
+	camera := r.peer(0x1201, r.Node(0x6002).Port(1))
+	camera.Respond = func(p messages.Packet) []byte {
+		flags := healthy
+		if isBurning {
+			flags |= frame.Alarm
+		}
+		switch {
+		case p.Message == messages.URFound && p.To == 0x1201:
+			return testkit.Wire(flags, p.From, 0x1201, messages.Ack{Of: messages.TypeURFound})
+		case p.Message == messages.StatusRequest && p.From == 0x6001 && r.Now() < 21*second: // the alarm has just ended
+			return testkit.Wire(healthy, p.From, 0x1201, messages.StatusReply)
+		case p.Message == messages.StatusRequest, p.Message == messages.RUThere && r.Now() < 1500*ms:
+			return testkit.Wire(flags, p.From, 0x1201, messages.StatusReply)
+		}
+		return nil
+	}
+	r.Run(20 * second)
+	require.Equal(t, normal, r.displayedStatus(0x1201))
+	isBurning = true
+	r.await(0x1201, alarm, 4*second)
 }

@@ -18,6 +18,9 @@ import (
 // reservedFlag is never set in frame flags (§2.2). An entry that has it holds something else, perhaps a status word.
 const reservedFlag frame.Flags = 1 << 1
 
+// isAlarmWord reports an entry that no frame's flags could be, and that as a status word is an alarm (§3.6).
+func isAlarmWord(flags frame.Flags) bool { return flags.Has(frame.Ready | reservedFlag) }
+
 // news is the flags that say whether a device is in alarm, or has failed.
 const news = frame.Ready | frame.Alarm
 
@@ -45,7 +48,7 @@ func (h *SlaveHub) TakePageEntry(now bus.Time, list routing.List, entry messages
 // isDoubtful reports an entry that is not in the assumed form, or a failure of a device that may only be at work.
 func (h *SlaveHub) isDoubtful(now bus.Time, entry, held messages.ListEntry) bool {
 	fails := held.Flags.Has(frame.Ready) && entry.Flags&news == 0
-	return entry.Flags.Has(frame.Ready|reservedFlag) || fails && h.verifier.member(entry.Device).grace.Covers(now)
+	return isAlarmWord(entry.Flags) || fails && h.verifier.member(entry.Device).grace.Covers(now)
 }
 
 // isRecalled reports the return of a device whose own hub is not active, and so polls nothing. The slave hub has only
@@ -130,7 +133,7 @@ func (h *SlaveHub) suspectUnreported(now bus.Time) {
 	for entry := range h.devices.Members(h.device) {
 		switch m := v.members[entry.Device]; {
 		case m == nil:
-		case entry.Flags&news != m.told&news && entry.Flags.Has(frame.Ready):
+		case (entry.Flags&news != m.told&news || isAlarmWord(m.told)) && entry.Flags.Has(frame.Ready):
 			v.suspect(entry.Device, mayHaveChanged)
 		case entry.Flags&news != m.told&news, now < m.unreportedUntil:
 			v.suspect(entry.Device, mayHaveReturned) // At a higher doubt, those that are back would starve the rest.

@@ -131,8 +131,8 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return true
 	case l.extra >= enough && seenAt >= l.extraAt+l.lag()/2: // the active's receiver is dead
 		return true
-	case l.prompted && l.deviceAt > l.hubAt && seenAt >= l.deviceAt+l.lag()/2 && lastAnswer < l.deviceAt-l.lag()/2:
-		return true // the same, where the parent would not wait for a second sign
+	case l.isOneFrameEnough() && seenAt >= l.deviceAt+l.lag()/2 && lastAnswer < l.deviceAt-l.lag()/2:
+		return true
 	case l.requests >= enough && l.missesHub(now) && now >= l.deviceAt+l.lag()/2: // its transmitter is
 		return true
 	case l.returned:
@@ -143,6 +143,10 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 	}
 }
 
+// isOneFrameEnough reports that the last frame on the line was a device's, and that there is no time to wait for another that
+// the active member misses: a parent is waiting for its answer, or a device is about to fail.
+func (l *line) isOneFrameEnough() bool { return (l.prompted || l.active.Lost) && l.deviceAt > l.hubAt }
+
 // hasFallenSilent reports whether the active member has sent a frame of which not a byte has come, and nothing has come since.
 func (l *line) hasFallenSilent(now bus.Time) bool {
 	return l.silentAt > l.bytesAt+l.lag() && now >= l.silentAt+l.lag()
@@ -151,7 +155,7 @@ func (l *line) hasFallenSilent(now bus.Time) bool {
 // inquiryAt returns the time from which a heartbeat of the active member's could show that it has missed frames, or never.
 func (l *line) inquiryAt() bus.Time {
 	switch {
-	case l.prompted && l.deviceAt > l.hubAt:
+	case l.isOneFrameEnough():
 		return l.deviceAt + l.lag()/2
 	case l.extra >= enough:
 		return l.extraAt + l.lag()/2

@@ -117,7 +117,9 @@ func (l *link) handleHub(p messages.Packet) {
 	default:
 		return
 	}
-	l.heardAt = m.clock()
+	if p.To.Class() != messages.ClassHub || p.To == l.line.owner.address { // A slave hub may have taken the line over.
+		l.heardAt = m.clock()
+	}
 	if l.node.strict != nil {
 		entries = l.trustedEntries(p.Message.Type(), entries)
 	}

@@ -304,10 +304,25 @@ func (r *relay) seeContact(now bus.Time, on bool) (again bus.Time) {
 		r.recast(voteCopies)
 		return bus.Never
 	}
+	if r.correctWait > firstCorrection {
+		r.suspectOtherRoutes(now)
+	}
 	for _, b := range r.ballots {
 		if b.known {
 			b.rounds = precautionRounds
 		}
 	}
 	return bus.Never
+}
+
+// suspectOtherRoutes gives the voters of the card's other relays a ballot here, when withdrawing the relay's own has not
+// helped. The other member of a pair may have cast one by an older list, and died before it could say so.
+func (r *relay) suspectOtherRoutes(now bus.Time) {
+	for i := range r.card.relays {
+		for _, other := range r.card.relays[i].ballots {
+			if other.known && r.first(func(b *ballot) bool { return b.voter == other.voter }) == nil {
+				r.ballotOf(other.voter).unroute(now)
+			}
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 
@@ -206,4 +207,20 @@ func TestFirstPulseAfterAStartIsCheckedByItsContact(t *testing.T) {
 		b.votes.Follow(b.Now, 0x1201, alarmed)
 		assert.Equal(t, want, b.follow(0x1202, alarmed))
 	}
+}
+
+func TestRelayThatStaysOnGetsTheWithdrawalsOfTheCardsOtherVoters(t *testing.T) {
+	b := newBench(t)
+	elsewhere := devlist.RelayRoute{Card: 0x7001, Relay: 2}
+	list := devlist.New(1, devlist.Device{Address: 0x1201, Relay: route}, devlist.Device{Address: 0x1209, Relay: elsewhere})
+	b.votes.Route(b.Now, list, func(messages.Address) relay.Voter { return healthy })
+	b.run()
+	b.contacts = func() messages.Message { return messages.CamInfo{Status1: 1} }
+	var sent string
+	for range 2 {
+		b.Now += time.Minute
+		b.votes.Restore(b.Now, 0x7001)
+		sent += b.runUntil("-1209")
+	}
+	assert.Regexp(t, `^-1201.*-1209$`, sent)
 }

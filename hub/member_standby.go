@@ -168,6 +168,10 @@ func (m *Member) answerDue(number int, packet messages.Packet) dual.Answer {
 			return dual.InSlot
 		}
 	}
+	// If every device below is dead and the parent has forgotten the hub, only this shows a member that its adapters work.
+	if packet.Message == messages.RUThere && m.cause == dual.Unanswered && m.Pair().Peer != PeerActive {
+		return dual.InSlot
+	}
 	if (packet.To == h.Address() || packet.To == messages.DisplayServer) && packet.Message.Type().Role() == messages.Request {
 		return dual.AtOnce
 	}

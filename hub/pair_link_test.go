@@ -11,6 +11,7 @@ import (
 
 	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
 	"github.com/comm485/comm485/internal/testkit"
 	"github.com/comm485/comm485/messages"
@@ -330,4 +331,44 @@ func TestPairComesToRestIfEachMemberLacksALine(t *testing.T) {
 	r.forget()
 	r.Run(20 * second)
 	assert.Empty(t, eventsOf[hub.RoleChanged](r.rig, 0))
+}
+
+func TestPairedSlaveTakesOverInTimeBesideAJammedLine(t *testing.T) {
+	for seed := range seeds(8) {
+		r := newPairRig(t, seed, 0x6002)
+		r.cables[1].Jam()
+		r.Run(3 * second)
+		active, _ := r.pair.Active()
+		active.PowerOff()
+		r.Run(2 * second)
+		assert.NotContains(t, r.statusHistory(0x6002), failure, "seed %d", seed)
+	}
+}
+
+func TestPairedSlavesThatShareOnlyTheirTrunkHearEachOther(t *testing.T) {
+	r := newPairRig(t, 1, 0x6002)
+	r.pair.CutLink()
+	r.cutAdapters(r.b, 1)
+	r.cutAdapters(r.a, 0)
+	require.True(t, r.RunUntil(2*second, func() bool { return r.b.Pair().Active }))
+	r.Run(second)
+	r.mendAdapters(r.a)
+	r.Run(500 * ms)
+	r.requireActive(r.a)
+}
+
+func TestPairedSlaveWhoseDevicesAreAllDeadWakesAtANewMastersSearch(t *testing.T) {
+	r := newPairRig(t, 1, 0x6002)
+	master := r.Node(0x6001)
+	master.PowerOff()
+	r.a.PowerOff()
+	r.Camera(0x1301).PowerOff()
+	r.Camera(0x1302).PowerOff()
+	r.Run(3 * second)
+	require.False(t, r.b.Pair().Active)
+	newMaster := r.peer(0x6001, master.Port(trunkPort))
+	r.Run(ms)
+	newMaster.Send(testkit.Wire(frame.Ready, 0, 0x6001, messages.RUThere))
+	r.Run(2 * second)
+	assert.True(t, r.b.Pair().Active)
 }

@@ -40,7 +40,7 @@ func (h *Hub) handleFrame(p *port.Port) {
 		return
 	}
 	forwarded, header := p.CompleteIncoming(now, packet), packet.Header()
-	if h.takePresence(p, packet) || p.TakeEcho(now, header) {
+	if h.takePresence(p, packet) || !h.isRivalsReply(p, packet) && p.TakeEcho(now, header) {
 		return
 	}
 	p.Overhear(header)

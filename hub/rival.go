@@ -24,6 +24,12 @@ func (h *Hub) takePresence(p *port.Port, packet messages.Packet) bool {
 	return isPresence
 }
 
+// isRivalsReply reports a frame with the hub's address that comes between the parent's request and this member's reply. It
+// looks like the echo of the last reply, but that would have come before the request.
+func (h *Hub) isRivalsReply(p *port.Port, packet messages.Packet) bool {
+	return h.pair != nil && packet.From == h.Address() && p.IsUpstream() && p.OwesReply()
+}
+
 // takeAsMember shows the arbiter a frame that is no echo. It reports whether the frame is the other member's, and so no fault of the wiring.
 func (h *Hub) takeAsMember(p *port.Port, packet messages.Packet) (isRivals bool) {
 	if h.pair == nil {

@@ -92,10 +92,13 @@ func (a *Arbiter) HearBytes(now bus.Time, port int, unfinished bool) {
 	}
 }
 
-// HearGarble takes a broken frame, which may have been the other member's.
+// HearGarble takes a broken frame, which may have been the other member's. Only on a prompt's own line could it be the answer.
 func (a *Arbiter) HearGarble(port int) {
 	l := &a.lines[port]
-	l.unheard, l.garbles, a.prompts = 0, min(l.garbles+1, enough), 0
+	l.unheard, l.garbles = 0, min(l.garbles+1, enough)
+	if l.prompted {
+		a.prompts = 0
+	}
 }
 
 // MissPoll takes a poll of the active member's that nothing has answered.

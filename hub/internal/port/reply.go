@@ -23,6 +23,9 @@ func (p *Port) ReplyInSlot(at bus.Time, reply messages.Packet) {
 	p.reply.InSlot(at, reply)
 }
 
+// OwesReply reports whether a reply is queued.
+func (p *Port) OwesReply() bool { return p.reply.Due(&p.line) != bus.Never }
+
 // Hesitate makes the next reply one turnaround late.
 func (p *Port) Hesitate(now bus.Time) { p.hesitateUntil = now + bus.Turnaround }
 

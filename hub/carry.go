@@ -61,7 +61,7 @@ func (h *Hub) resumeList(s handover.State) {
 	if len(s.Progress) > 0 {
 		h.votes.Resume(h.now, s.Cards, s.Votes, s.Progress)
 	} else {
-		h.votes.Load(h.now, s.Votes)
+		h.votes.Load(s.Votes)
 	}
 	h.followList(list)
 	// An inhibit that was on its way to the disk takes effect now.

@@ -24,7 +24,7 @@ func (h *Hub) load() {
 		for _, d := range state.Devices {
 			h.restore(d)
 		}
-		h.votes.Load(h.now, state.Votes)
+		h.votes.Load(state.Votes)
 		if loaded := h.site.LoadList(h.now); !loaded {
 			h.applyEffects()
 			h.followList(&devlist.List{})

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/comm485/comm485/bus"
+	"github.com/comm485/comm485/devices"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/hub"
@@ -371,4 +372,23 @@ func TestPairedSlaveWhoseDevicesAreAllDeadWakesAtANewMastersSearch(t *testing.T)
 	newMaster.Send(testkit.Wire(frame.Ready, 0, 0x6001, messages.RUThere))
 	r.Run(2 * second)
 	assert.True(t, r.b.Pair().Active)
+}
+
+func TestPairWithdrawsAVoteThatOnlyTheOtherMembersListHad(t *testing.T) {
+	r := newPairRig(t, 1, 0x6001)
+	r.a.PowerOff()
+	r.Run(3 * second)
+	require.NoError(t, r.pair.SetDeviceList(devlist.New(2, voter(0x1203, 3))))
+	r.Camera(0x1203).SetFlame(true)
+	r.Run(second)
+	r.Camera(0x1203).PowerOff()
+	r.Run(2 * second)
+	r.b.PowerOff()
+	r.a.PowerOn()
+	r.Run(8 * second)
+	require.NoError(t, r.pair.SetDeviceList(devlist.New(3, voter(0x1201, 1))))
+	r.forget()
+	r.b.PowerOn()
+	r.Run(8 * second)
+	assert.Contains(t, eventsOf[devices.RelayChanged](r.rig, 0), devices.RelayChanged{Card: 0x7001, Relay: 3})
 }

@@ -39,6 +39,7 @@ func (r *run) transfer(time.Duration) {
 	d, m := pick(r.random, r.displays), pick(r.random, r.cameras)
 	switch {
 	case !d.Powered() || m.hasTwin || m.writes.busy && r.oneIn(2):
+	case d.reading != nil && d.truth.IsTransferring(): // A strict display would mix up the pages of two.
 	case m.writes.busy || r.oneIn(3):
 		r.readMask(d, m)
 	default:

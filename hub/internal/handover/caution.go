@@ -39,9 +39,12 @@ func (s State) WithoutProgress() State {
 func (s State) WithoutSilentVotes() State {
 	statuses := s.statusByAddress()
 	s = s.WithoutProgress()
-	s.Votes = slices.DeleteFunc(slices.Clone(s.Votes), func(v relay.Vote) bool {
-		return v.Standing && !statuses[v.Voter].Entry.Flags.Has(frame.Ready)
-	})
+	s.Votes = slices.Clone(s.Votes)
+	for i, v := range s.Votes {
+		if v.Standing && !statuses[v.Voter].Entry.Flags.Has(frame.Ready) {
+			s.Votes[i] = relay.Vote{Voter: v.Voter, Route: v.Route}
+		}
+	}
 	return s
 }
 
@@ -146,18 +149,18 @@ func (s *State) mergeAlarms(other State) {
 }
 
 // mergeVotes owes a withdrawal for each vote that the other member may have cast, once its device is known to be out of alarm.
-// No vote is taken over as standing: it could be of an alarm that has long ended.
+// No vote is taken over as standing: it could be of an alarm that has long ended. Every ballot is kept, if only as an idle
+// one, so that it is withdrawn when its device is heard or its route leaves the list.
 func (s *State) mergeVotes(other State) {
 	mine := s.statusByAddress()
 	s.Votes = slices.Clone(s.Votes)
 	for _, vote := range other.Votes {
-		if voter := mine[vote.Voter]; !vote.Standing && !vote.Owed || !voter.Entry.Flags.Has(frame.Ready) && !voter.Inhibited {
-			continue
-		}
+		voter := mine[vote.Voter]
+		owed := vote.Owed || vote.Standing && (voter.Entry.Flags.Has(frame.Ready) || voter.Inhibited)
 		i := slices.IndexFunc(s.Votes, func(v relay.Vote) bool { return v.Voter == vote.Voter && v.Route == vote.Route })
 		if i < 0 {
-			s.Votes = append(s.Votes, relay.Vote{Voter: vote.Voter, Route: vote.Route, Owed: true})
-		} else {
+			s.Votes = append(s.Votes, relay.Vote{Voter: vote.Voter, Route: vote.Route, Owed: owed})
+		} else if owed {
 			s.Votes[i].Owed = !s.Votes[i].Standing
 		}
 	}

@@ -45,7 +45,7 @@ var (
 func newBench(t *testing.T, stored ...relay.Vote) *bench {
 	b := &bench{Hub: parttest.New(t, 0x6001), mode: messages.Switch}
 	b.votes = relay.NewVotes(b.Self, b, b.Timers, b.Effects)
-	b.votes.Load(0, stored)
+	b.votes.Load(stored)
 	list := devlist.New(0, devlist.Device{Address: 0x1201, Relay: route}, devlist.Device{Address: 0x1202, Relay: route}, devlist.Device{Address: 0x1203, Relay: route})
 	b.votes.Route(0, list, func(messages.Address) relay.Voter { return relay.Voter{} })
 	return b
@@ -223,4 +223,22 @@ func TestRelayThatStaysOnGetsTheWithdrawalsOfTheCardsOtherVoters(t *testing.T) {
 		sent += b.runUntil("-1209")
 	}
 	assert.Regexp(t, `^-1201.*-1209$`, sent)
+}
+
+func TestSilentVotersPresentRouteIsNotWithdrawnWithItsOldOne(t *testing.T) {
+	old := devlist.RelayRoute{Card: 0x7001, Relay: 2}
+	b := newBench(t, relay.Vote{Voter: 0x1201, Route: old}, relay.Vote{Voter: 0x1201, Route: route})
+	var relays []uint8
+	for len(b.Timers.List()) > 0 {
+		next := b.NextTimer()
+		b.votes.SendNext(b.Now, next.Device)
+		for _, request := range b.waiting {
+			if vote, isVote := request.Message.(messages.SetRelay); isVote {
+				relays = append(relays, vote.Relay)
+			}
+			b.votes.Finish(b.Now, effect.Finished{Request: request, Reply: messages.Packet{Message: b.settings()}})
+		}
+		b.waiting = nil
+	}
+	assert.Equal(t, []uint8{1, 1}, relays)
 }

@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"github.com/comm485/comm485/bus"
 	"github.com/comm485/comm485/devlist"
 	"github.com/comm485/comm485/messages"
 )
@@ -34,7 +33,7 @@ func (v *Votes) Snapshot() (votes []Vote) {
 }
 
 // Load takes up a snapshot. Route must follow, with an empty list if there is none.
-func (v *Votes) Load(now bus.Time, votes []Vote) {
+func (v *Votes) Load(votes []Vote) {
 	for _, vote := range votes {
 		b := v.relayOf(vote.Route).ballotOf(vote.Voter)
 		b.cast = vote.Standing || vote.Owed
@@ -46,11 +45,8 @@ func (v *Votes) Load(now bus.Time, votes []Vote) {
 			b.withdraw()
 		}
 		// A voter can have ballots for old routes too. Route will keep the one that the list has.
-		if other := v.byVoter[vote.Voter]; other == nil || vote.Standing {
-			v.byVoter[vote.Voter], b = b, other
-		}
-		if b != nil {
-			b.unroute(now)
+		if v.byVoter[vote.Voter] == nil || vote.Standing {
+			v.byVoter[vote.Voter] = b
 		}
 	}
 }

@@ -100,9 +100,13 @@ func (v *Votes) Route(now bus.Time, list *devlist.List, lookUp func(messages.Add
 		v.byVoter[listed.Address] = b
 		v.Follow(now, listed.Address, lookUp(listed.Address))
 	}
-	for voter, b := range old {
-		if v.byVoter[voter] != b {
-			b.unroute(now)
+	for _, c := range v.cards {
+		for i := range c.relays {
+			for _, b := range c.relays[i].ballots {
+				if v.byVoter[b.voter] != b && b.unroutedAt == bus.Never {
+					b.unroute(now)
+				}
+			}
 		}
 	}
 	v.effects.Emit(effect.Save{})

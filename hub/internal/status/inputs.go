@@ -68,7 +68,7 @@ type Inhibit struct {
 func (i Inhibit) apply(r *record, _ self.Role, _ *Transition) {
 	if i.On != r.inhibited {
 		r.inhibited, r.alarmAcked = i.On, false
-		r.failed = !i.On && !r.alive() && !i.Departed && !r.awaited
+		r.failed = !i.On && (r.failed || !r.alive() && !i.Departed && !r.awaited)
 	}
 }
 

@@ -42,18 +42,19 @@ func TestStatusWordFollowsSection3_6(t *testing.T) {
 		inputs inputs
 		words  []messages.Status
 	}{
-		"alarm":                 {inputs{flags(alarmed), ack(3), flags(healthy), flags(alarmed)}, []messages.Status{3, 4, 1, 3}},
-		"latched failure":       {inputs{flags(healthy), flags(silent), flags(healthy), ack(2)}, []messages.Status{1, 2, 2, 1}},
-		"acknowledged failure":  {inputs{flags(silent), ack(2), flags(healthy)}, []messages.Status{2, 0, 1}},
-		"hidden failure":        {inputs{flags(silent), flags(alarmed), ack(3), flags(healthy)}, []messages.Status{2, 3, 4, 2}},
-		"stale acknowledgement": {inputs{flags(alarmed), ack(2), ack(1), flags(silent), ack(3)}, []messages.Status{3, 3, 3, 2, 2}},
-		"inhibit":               {inputs{flags(alarmed), on, flags(silent), off}, []messages.Status{3, 0x11, 0x10, 2}},
-		"warning":               {inputs{flags(healthy | frame.Warning), ack(0x101), status.NewWarning{}}, []messages.Status{0x101, 0x201, 0x101}},
-		"restored alarm":        {inputs{restore(status.Stored{AlarmAcked: true}), flags(alarmed), status.GiveUp{}}, []messages.Status{0, 4, 4}},
-		"restored, ended":       {inputs{restore(status.Stored{AlarmAcked: true}), flags(healthy), flags(alarmed)}, []messages.Status{0, 1, 3}},
-		"restored, absent":      {inputs{restore(status.Stored{AlarmAcked: true}), status.GiveUp{}, flags(alarmed)}, []messages.Status{0, 2, 3}},
-		"restored failure":      {inputs{restore(status.Stored{Failed: true}), flags(healthy), ack(2)}, []messages.Status{2, 2, 1}},
-		"restored, down":        {inputs{restore(status.Stored{Down: true}), status.GiveUp{}, flags(healthy)}, []messages.Status{0, 0, 1}},
+		"alarm":                    {inputs{flags(alarmed), ack(3), flags(healthy), flags(alarmed)}, []messages.Status{3, 4, 1, 3}},
+		"latched failure":          {inputs{flags(healthy), flags(silent), flags(healthy), ack(2)}, []messages.Status{1, 2, 2, 1}},
+		"acknowledged failure":     {inputs{flags(silent), ack(2), flags(healthy)}, []messages.Status{2, 0, 1}},
+		"hidden failure":           {inputs{flags(silent), flags(alarmed), ack(3), flags(healthy)}, []messages.Status{2, 3, 4, 2}},
+		"failure under an inhibit": {inputs{on, restore(status.Stored{Failed: true}), flags(healthy), off}, []messages.Status{0x10, 0x12, 0x12, 2}},
+		"stale acknowledgement":    {inputs{flags(alarmed), ack(2), ack(1), flags(silent), ack(3)}, []messages.Status{3, 3, 3, 2, 2}},
+		"inhibit":                  {inputs{flags(alarmed), on, flags(silent), off}, []messages.Status{3, 0x11, 0x10, 2}},
+		"warning":                  {inputs{flags(healthy | frame.Warning), ack(0x101), status.NewWarning{}}, []messages.Status{0x101, 0x201, 0x101}},
+		"restored alarm":           {inputs{restore(status.Stored{AlarmAcked: true}), flags(alarmed), status.GiveUp{}}, []messages.Status{0, 4, 4}},
+		"restored, ended":          {inputs{restore(status.Stored{AlarmAcked: true}), flags(healthy), flags(alarmed)}, []messages.Status{0, 1, 3}},
+		"restored, absent":         {inputs{restore(status.Stored{AlarmAcked: true}), status.GiveUp{}, flags(alarmed)}, []messages.Status{0, 2, 3}},
+		"restored failure":         {inputs{restore(status.Stored{Failed: true}), flags(healthy), ack(2)}, []messages.Status{2, 2, 1}},
+		"restored, down":           {inputs{restore(status.Stored{Down: true}), status.GiveUp{}, flags(healthy)}, []messages.Status{0, 0, 1}},
 	} {
 		table, words := newTable(0x6001), []messages.Status(nil)
 		for _, input := range c.inputs {

@@ -81,7 +81,7 @@ func (l *Link) HandleContention(now bus.Time, p *port.Port, packet messages.Pack
 	if other == l.self.Parent() && l.children.MayHaveOtherCable(p) && l.hasUnprovenUplink() {
 		l.children.Vacate(now, p) // the adapter has come back with the trunk, so its children are not there
 	}
-	if l.isReclaimedBy(p, packet) {
+	if l.isReclaimedBy(now, p, packet) {
 		l.children.Vacate(now, p)
 	}
 	if l.mayHaveLeaked(now, p, packet) {
@@ -114,11 +114,12 @@ func (l *Link) HandleContention(now bus.Time, p *port.Port, packet messages.Pack
 	return true
 }
 
-// isReclaimedBy reports the parent's poll, on a line that was an uplink, of this hub or of a device that this hub has found
-// there. Those devices are the parent's, which will poll them again.
-func (l *Link) isReclaimedBy(p *port.Port, poll messages.Packet) bool {
-	isProbe := poll.Message == messages.URFound && poll.To == l.self.Address()
-	return poll.From == l.self.Parent() && l.wasUplink(p) && (isProbe || p.Child(poll.To) != nil)
+// isReclaimedBy reports the parent's poll of a device that this hub has found on a line, or of this hub on a line that was an
+// uplink. Those devices are the parent's, which will poll them again. On any other line the parent must have been heard before,
+// since a single frame can leak from another port.
+func (l *Link) isReclaimedBy(now bus.Time, p *port.Port, poll messages.Packet) bool {
+	isProbe, isOfChild := poll.Message == messages.URFound && poll.To == l.self.Address(), p.Child(poll.To) != nil
+	return poll.From == l.self.Parent() && (l.wasUplink(p) && (isProbe || isOfChild) || l.hearsParentOn(now, p) && isOfChild)
 }
 
 // wasUplink reports a downstream port that led to the present parent, until that fell silent there.

@@ -122,6 +122,9 @@ func (d *Display) handleAlert(alert messages.DisplayAlert) {
 		if v.forged && !v.skipAlert {
 			v.forged, v.mendedAt = false, d.model.clock()
 		}
+		if d.model.master.strict != nil && (v.status | entry.Status).Has(messages.Inhibited) && slices.Contains([]look{failure, inactive}, lookOf(v.status)) {
+			d.model.change(func() { v.device.note(inactive, true) }) // The display asks the device before it believes that it is back.
+		}
 		// A strict master holds a failure even through an alarm, and passes on the status that came with an inhibit.
 		switch l := lookOf(entry.Status); {
 		case d.model.master.strict == nil:

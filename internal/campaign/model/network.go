@@ -119,6 +119,9 @@ func (n *Node) Transfer() (end func()) {
 	return func() { n.transfers-- }
 }
 
+// IsTransferring reports whether a display has a transfer under way.
+func (n *Node) IsTransferring() bool { return n.transfers > 0 }
+
 func (m *Model) count(faults *int) (end func()) {
 	m.change(func() { *faults++ })
 	return func() { m.change(func() { *faults-- }) }

@@ -238,6 +238,7 @@ func (m *Member) mergeOrHold() {
 	state, disputes := m.hub.carry().Merge(m.unmerged.state)
 	m.merged, m.unmerged = m.unmerged.claim, nil
 	m.restartFrom(state)
+	m.hub.correctDisplays()
 	m.out.Report(Reconciled(disputes))
 	if disputes.Lists || len(disputes.Inhibits) > 0 {
 		m.hub.warn(messages.WarnPairDisputes)

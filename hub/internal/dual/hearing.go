@@ -63,6 +63,9 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, answer Answer) {
 		return
 	}
 	l.hearDevice(now)
+	if request && l.requests == 0 {
+		l.unheard = 0 // The standby may have missed earlier frames because its own adapter was away.
+	}
 	if request {
 		l.requests++
 	}

@@ -119,6 +119,8 @@ func (r *relay) compare() {
 	wasMet := r.met
 	r.met = r.count() >= threshold
 	tripped := r.met && (config.Mode != messages.Pulse || r.countOf(func(b *ballot) bool { return b.spent }) >= threshold)
+	// A pulse that has had all its votes has probably fired, even if one has ended before the contact could be read.
+	mayHaveFired := !r.met && r.chosen && r.first(func(b *ballot) bool { return b.ons > 0 }) == nil
 	if !r.met {
 		r.tries, r.chosen = 0, false
 	}
@@ -133,7 +135,7 @@ func (r *relay) compare() {
 			b.spent, b.ons, b.rounds = true, voteCopies, 0
 		case tripped:
 			b.spent = true
-		case b.spent && config.Mode != messages.Switch:
+		case (b.spent || mayHaveFired) && config.Mode != messages.Switch:
 			// A card that counts off votes needs this one too, and the contact of such a relay does not show whether it does.
 			b.spent, b.rounds = false, withdrawalRounds
 		default:

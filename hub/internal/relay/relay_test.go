@@ -242,3 +242,12 @@ func TestSilentVotersPresentRouteIsNotWithdrawnWithItsOldOne(t *testing.T) {
 	}
 	assert.Equal(t, []uint8{1, 1}, relays)
 }
+
+func TestPulseWhoseVoteEndsBeforeItsCheckHasBothVotesWithdrawn(t *testing.T) {
+	b := newBench(t)
+	b.mode = messages.Pulse
+	b.follow(0x1201, alarmed)
+	b.votes.Follow(b.Now, 0x1202, alarmed)
+	assert.Equal(t, "+1201 +1202", b.runUntil("+1202"))
+	assert.Equal(t, strings.Repeat("-1201 -1202 ", 5)+"+1202", b.follow(0x1201, healthy))
+}

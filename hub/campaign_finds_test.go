@@ -713,3 +713,23 @@ func TestSlaveHubGivesUpALineThatItNeverKnewForAnUplink(t *testing.T) {
 		r.await(0x1202, alarm, 2*second)
 	}
 }
+
+func TestPathThatHadASecondMasterIsTakenBack(t *testing.T) {
+	r := newRig(t, 1)
+	slave := r.slave(0x6002, r.master.Port(1))
+	camera := r.camera(0x1201, slave.Port(2))
+	r.start()
+	other := r.AddHub(0x6001, 1)
+	r.join(other.Port(0), slave.Port(1))
+	r.Run(40 * second)
+	require.NotEmpty(t, eventsOf[hub.Fault](r, 0x6002))
+	other.PowerOff()
+	r.join(slave.Port(1), r.master.Port(2))
+	r.Run(6 * time.Minute)
+	frames := r.recordFrames()
+	r.Run(time.Minute)
+	assert.Empty(t, framesOf(frames, slave.Port(1), messages.TypeNak))
+	r.master.Port(1).Cable().Cut()
+	camera.SetFlame(true)
+	r.await(0x1201, alarm, 2*second)
+}

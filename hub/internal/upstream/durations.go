@@ -22,4 +22,6 @@ const (
 	movesForgotten = 10 * time.Second
 	// foreignPollPause is the longest pause between polls that still count as another hub's steady polling.
 	foreignPollPause = 500 * time.Millisecond
+	// secondMasterRefused is how long a port's master is refused, before it must show again that it is a second one.
+	secondMasterRefused = 5 * time.Minute
 )

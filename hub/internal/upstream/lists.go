@@ -20,7 +20,8 @@ const heededRefusals = 5
 
 // listReader is where the parent reads the lists.
 type listReader struct {
-	port *port.Port
+	port   *port.Port
+	readAt bus.Time
 	// moves counts how often the reading of changes has lately moved to another port.
 	moves   int
 	movedAt bus.Time
@@ -60,7 +61,7 @@ func (l *Link) Page(now bus.Time, p *port.Port, from messages.Address, list rout
 		l.feed.Retell() // whoever asks on this port may have missed what was told on the other
 		l.countMove(now, p)
 	}
-	reader.port = p
+	reader.port, reader.readAt = p, now
 	return l.feed.ForParent(list, start), true
 }
 
@@ -77,9 +78,10 @@ func (l *Link) countMove(now bus.Time, p *port.Port) {
 }
 
 // hasSecondMaster reports whether the port is the newer of two that each have a
-// master. The newer master must not take changes away from the older.
+// master. The newer master must not take changes away from the older. One parent can look like two, as when its pair has
+// split, so the verdict lapses: in time, or as soon as nobody reads the lists.
 func (l *Link) hasSecondMaster(now bus.Time, p *port.Port) bool {
-	if l.parent.lists.moves < movesOfTwoMasters {
+	if reader := &l.parent.lists; reader.moves < movesOfTwoMasters || now > reader.movedAt+secondMasterRefused || now > reader.readAt+orphanAfter {
 		return false
 	}
 	since := l.uplinks[p.Number()].since

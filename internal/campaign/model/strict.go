@@ -180,7 +180,7 @@ func (l *link) hasMissedReset() bool {
 	if n.strict == nil || n.device == nil || hub.strict != nil || n.off {
 		return false
 	}
-	hadFault := l.line.faultAt >= discoveredAt || l.foundAt != 0 && l.line.faultAt > l.foundAt
+	hadFault := l.line.faultAt >= discoveredAt || l.foundAt != 0 && l.line.faultAt > l.foundAt && m.now > l.heardAt+m.bounds.Silence
 	hasMissed := l.heardAt <= discoveredAt && hadFault || n.device.forgottenAt > l.heardAt
 	isExpected := n.strictAbove == nil && len(n.device.nodes) == 1 && (n.device.remembered.holds || m.isListed(n.device) == yes)
 	return hasMissed && !isExpected

@@ -733,3 +733,12 @@ func TestPathThatHadASecondMasterIsTakenBack(t *testing.T) {
 	camera.SetFlame(true)
 	r.await(0x1201, alarm, 2*second)
 }
+
+func TestDeviceWhoseAckOfURFoundComesLateIsPolled(t *testing.T) {
+	r := newRig(t, 1)
+	camera := r.peer(0x1201, r.master.Port(1))
+	r.start()
+	camera.Send(testkit.Wire(healthy, 0x6001, 0x1201, messages.Ack{Of: messages.TypeURFound}))
+	r.Run(second)
+	assert.NotEmpty(t, camera.Of(messages.TypeStatusRequest))
+}

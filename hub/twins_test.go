@@ -81,6 +81,21 @@ func TestBurntTwinsVoteStands(t *testing.T) {
 	})
 }
 
+func TestBurntTwinThatReturnsQuietEndsItsVoteThoughTheOtherIsDead(t *testing.T) {
+	withTwins(t, func(_ *testing.T, r *rig, a, b sim.Camera, card sim.RelayCard) {
+		a.SetFlame(true)
+		r.requireRelay(card, true)
+		a.PowerOff()
+		r.await(0x1201, failure, second)
+		b.PowerOff()
+		a.SetFlame(false)
+		r.Run(2 * second)
+		a.PowerOn()
+		r.Run(10 * second)
+		r.requireRelay(card, false)
+	})
+}
+
 func TestSecondTwinsFireIsANewAlarm(t *testing.T) {
 	r := newRig(t, 1)
 	a, b := r.camera(0x1201, r.master.Port(1)), r.camera(0x1201, r.master.Port(2))

@@ -130,8 +130,17 @@ func (c *Children) adoptIfInAlarm(now bus.Time, p *port.Port, packet messages.Pa
 		return
 	}
 	// On a trunk the frame may have been routed, and only the probe can show where its sender is.
-	if !slices.ContainsFunc(p.Children(), func(child *port.Child) bool { return child.Address().Class() == messages.ClassHub }) {
+	if !leadsToHub(p) {
 		c.adopt(now, p, packet.From, packet.Flags)
 	}
 	c.Probe(now, p, packet.From, effect.Probe)
+}
+
+func leadsToHub(p *port.Port) bool {
+	return slices.ContainsFunc(p.Children(), func(child *port.Child) bool { return child.Address().Class() == messages.ClassHub })
+}
+
+func isFoundAck(packet messages.Packet) bool {
+	ack, ok := packet.Message.(messages.Ack)
+	return ok && ack.Of == messages.TypeURFound
 }

@@ -82,6 +82,8 @@ func (c *Children) HandleUnasked(now bus.Time, p *port.Port, packet messages.Pac
 		}
 	case hub != nil && p.Child(packet.From) != nil:
 		hub.HandleLateReply(packet.Message)
+	case isFoundAck(packet) && p.Child(packet.From) == nil && !leadsToHub(p):
+		c.adopt(now, p, packet.From, packet.Flags) // It counts itself as found, and will not answer RU_THERE again (§5.2).
 	case packet.Message.Type() != messages.TypePing:
 		c.adoptIfInAlarm(now, p, packet)
 	}

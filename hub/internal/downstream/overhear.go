@@ -22,12 +22,11 @@ func (c *Children) OverhearOwn(now bus.Time, p *port.Port, packet messages.Packe
 // Overhear takes any other frame, and reports whether it came from a child. Any that did not has been routed onto the line.
 func (c *Children) Overhear(now bus.Time, p *port.Port, packet messages.Packet) (fromChild bool) {
 	toHub, isNew := packet.To == c.self.Address() || packet.To == messages.DisplayServer, p.Child(packet.From) == nil
-	ack, _ := packet.Message.(messages.Ack)
 	switch {
 	case isNew && !toHub:
 		c.EndForward(now, p, packet, messages.Packet{})
 		return false
-	case isNew && ack.Of == messages.TypeURFound && !c.devices.IsBehind(p, packet.From):
+	case isNew && isFoundAck(packet) && !c.devices.IsBehind(p, packet.From):
 		c.adopt(now, p, packet.From, packet.Flags)
 	}
 	c.HandleFrame(now, p, packet)

@@ -15,6 +15,8 @@ type verdict struct {
 	fires int
 	// deadTwin is set if one of several devices with this address has failed, and burntTwin if it was in alarm then.
 	deadTwin, burntTwin bool
+	// fireEnded is set if a path answers without the fire that it last showed, perhaps before a silence.
+	fireEnded bool
 }
 
 func (v *verdict) add(parent messages.Address, flags frame.Flags, state *pathState) {
@@ -23,7 +25,9 @@ func (v *verdict) add(parent messages.Address, flags frame.Flags, state *pathSta
 		v.burntTwin = v.burntTwin || state.twin && state.fire
 		return
 	}
+	hadFire := state.fire
 	state.fire = flags.Has(frame.Alarm) && !flags.Has(frame.FlareMonitor)
+	v.fireEnded = v.fireEnded || hadFire && !state.fire
 	if state.fire {
 		v.fires++
 	}
@@ -59,7 +63,7 @@ func (t *Table) Merge(d *Device) {
 	case v.entry.Flags.Has(frame.Ready) && !v.deadTwin:
 		t.setEntry(d, v.entry)
 	case v.entry.Flags.Has(frame.Ready):
-		if firesBefore > 0 && !v.burntTwin {
+		if (firesBefore > 0 || v.fireEnded) && !v.burntTwin {
 			t.setEntry(d, v.entry) // the living device's alarm has ended, and so must its vote
 		}
 		t.setEntry(d, silenced(v.entry))

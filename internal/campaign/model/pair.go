@@ -3,6 +3,7 @@ package model
 import (
 	"time"
 
+	"github.com/comm485/comm485/frame"
 	"github.com/comm485/comm485/messages"
 )
 
@@ -147,6 +148,9 @@ func (v *view) checkUndisturbed(next messages.Status) {
 	m, d := v.display.model, v.device
 	if next.Base() != messages.Failure || v.status.Base() != messages.Normal || v.status.Has(messages.Inhibited) || v.forged || d.forged {
 		return
+	}
+	if master := m.master.strict; master != nil && master.Hub.Holds(d.address).Has(frame.Ready) {
+		return // It tells of an old failure again when one of the device's flags changes.
 	}
 	isSound := d.settled && v.display.unsteadyAt < m.now-m.bounds.News && d.survey().present && m.now > d.graceUntil+m.bounds.News
 	for _, hub := range m.hubs {

@@ -145,7 +145,8 @@ func (l *link) handleDevice(flags frame.Flags) {
 			m.oweAlarm(n)
 		}
 	}
-	l.alarmed = adopted && alarms
+	// The hubs above a slave hub that has restarted still hold the last alarm that it told them.
+	l.alarmed = alarms && (adopted || l.alarmed && l.line.owner != m.master)
 	switch {
 	case l.line.owner != m.master:
 	case adopted || alarms:

@@ -158,6 +158,15 @@ func (r *Relay) advance() {
 	}
 }
 
+func (r *Relay) hasStaleVote() bool {
+	for _, vote := range r.held {
+		if r.isStale(vote) {
+			return true
+		}
+	}
+	return false
+}
+
 func (r *Relay) hasForgedVote() bool {
 	for _, vote := range r.held {
 		if vote.forged {
@@ -274,6 +283,8 @@ func (r *Relay) Tripped() {
 	switch {
 	case m.now <= r.enoughAt+flightBound:
 	case m.now == r.staleAt, m.master.off && m.now <= r.staleAt+flightBound: // A vote can outlive its sender.
+		m.Tally.ExcusedTrips++
+	case m.now <= r.staleAt+m.bounds.Silence && r.hasStaleVote(): // A brief alarm that it adds up with has ended since its vote was sent.
 		m.Tally.ExcusedTrips++
 	case r.hasForgedVote() && (m.now <= r.staleAt+flightBound || r.countRecentlyHeld() >= r.Threshold): // A true vote or its withdrawal was on its way.
 		m.Tally.ExcusedTrips++

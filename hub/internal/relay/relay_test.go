@@ -25,6 +25,8 @@ type bench struct {
 	mode    messages.RelayMode
 	away    bool
 	waiting []effect.Request
+	// hidesSettings has the card refuse CAMTHRESH_REQUEST.
+	hidesSettings bool
 	// contacts, if set, is the card's answer to CAM_INFO_REQUEST, and nil for none. Otherwise the card refuses that.
 	contacts func() messages.Message
 }
@@ -70,7 +72,7 @@ func (b *bench) runUntil(last string) string {
 			case isVote:
 				sent = append(sent, fmt.Sprintf("-%X", uint16(vote.Voter)))
 			case b.away:
-			case request.Message == messages.CamThreshRequest:
+			case request.Message == messages.CamThreshRequest && !b.hidesSettings:
 				outcome.Reply.Message = b.settings()
 			case request.Message == messages.CamInfoRequest && b.contacts != nil:
 				outcome.Reply.Message = b.contacts()
@@ -250,4 +252,16 @@ func TestPulseWhoseVoteEndsBeforeItsCheckHasBothVotesWithdrawn(t *testing.T) {
 	b.votes.Follow(b.Now, 0x1202, alarmed)
 	assert.Equal(t, "+1201 +1202", b.runUntil("+1202"))
 	assert.Equal(t, strings.Repeat("-1201 -1202 ", 5)+"+1202", b.follow(0x1201, healthy))
+}
+
+func TestVoteThatTheCardSurelyHasIsWithdrawnBeforeANewOneIsCast(t *testing.T) {
+	var stored []relay.Vote
+	for i := range messages.Address(6) {
+		stored = append(stored, relay.Vote{Voter: 0x1301 + i, Route: route, Owed: true})
+	}
+	b := newBench(t, append(stored, relay.Vote{Voter: 0x1201, Route: route, Standing: true})...)
+	b.hidesSettings = true
+	b.votes.Follow(b.Now, 0x1201, healthy)
+	b.votes.Follow(b.Now, 0x1202, alarmed)
+	assert.Regexp(t, `^-1201 .*\+1202$`, b.runUntil("+1202"))
 }

@@ -80,9 +80,11 @@ func (r *relay) nextWithdrawal(withPrecautions bool) step {
 	return step{level, r, b, false}
 }
 
-// afterFewWithdrawals lets owed withdrawals go ahead of a vote, but only so many as not to hold it up.
+// afterFewWithdrawals lets owed withdrawals go ahead of a vote, but only so many as not to hold it up. Those that
+// have not been sent even once go first, since the card surely has their votes.
 func (r *relay) afterFewWithdrawals(vote step) step {
-	b := r.first(func(b *ballot) bool { return b.owesWithdrawal() && !b.inRound })
+	isDue := func(b *ballot) bool { return b.owesWithdrawal() && !b.inRound }
+	b := cmp.Or(r.first(func(b *ballot) bool { return isDue(b) && b.lastWasOn }), r.first(isDue))
 	if b == nil || r.offsInRow >= offsBeforeVote {
 		return vote
 	}

@@ -40,7 +40,7 @@ func (v *Votes) Load(votes []Vote) {
 		switch {
 		case vote.Standing:
 			b.stand()
-			b.spent = vote.Spent
+			b.spent, b.lastWasOn = vote.Spent, true
 		case vote.Owed:
 			b.withdraw()
 		}

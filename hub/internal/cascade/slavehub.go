@@ -201,8 +201,8 @@ func (h *SlaveHub) handleStart(now bus.Time, path *port.Child) {
 	}
 }
 
-// HearReset takes the hub's own CONTROLLER_RESET on a port. Another maker's that begins a discovery there, long after it
-// accepted INIT_REQUEST there, has restarted in between and needs another.
+// HearReset takes a CONTROLLER_RESET that the slave hub has sent on a port. If another maker's hub begins a discovery on
+// a line where it accepted INIT_REQUEST a while ago, it has restarted in between, and needs INIT_REQUEST there again.
 func (h *SlaveHub) HearReset(now bus.Time, p *port.Port) {
 	if init := h.paths[p.Number()]; !h.IsOwn() && h.progress == Starting && init.answer == accepted && now > init.at+p.Timing().Scale(resetAfterInit) {
 		delete(h.paths, p.Number())

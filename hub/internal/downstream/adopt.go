@@ -136,10 +136,12 @@ func (c *Children) adoptIfInAlarm(now bus.Time, p *port.Port, packet messages.Pa
 	c.Probe(now, p, packet.From, effect.Probe)
 }
 
+// leadsToHub reports a port with a slave hub on its line, where a frame may have been routed from further down.
 func leadsToHub(p *port.Port) bool {
 	return slices.ContainsFunc(p.Children(), func(child *port.Child) bool { return child.Address().Class() == messages.ClassHub })
 }
 
+// isFoundAck reports a device's ACK of UR_FOUND.
 func isFoundAck(packet messages.Packet) bool {
 	ack, ok := packet.Message.(messages.Ack)
 	return ok && ack.Of == messages.TypeURFound

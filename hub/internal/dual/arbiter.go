@@ -47,7 +47,8 @@ type Arbiter struct {
 	role Role
 	// tookOverAt is when the member last began or ceased to stand by. since is the same, unless it has stalled since.
 	tookOverAt, since bus.Time
-	// briefTerms counts how often in a row the member has soon handed over. Then each member lacks a line, and asking back is no use.
+	// briefTerms counts how often in a row the member has been active for less than briefTerm. If that repeats, each member
+	// lacks a line, and asking for the lines back is no use.
 	briefTerms int
 	// until ends a claim or a pause.
 	until bus.Time

@@ -63,10 +63,10 @@ func (a *Arbiter) HearDevice(now bus.Time, port int, answer Answer) {
 		return
 	}
 	l.hearDevice(now)
-	if request && l.requests == 0 {
-		l.unheard = 0 // The standby may have missed earlier frames because its own adapter was away.
-	}
 	if request {
+		if l.requests == 0 {
+			l.unheard = 0 // The standby may have missed earlier frames because its own adapter was away.
+		}
 		l.requests++
 	}
 	a.proven, a.claimAt, l.prompted, l.awaited = true, never, request && a.slave, request && a.slave

@@ -133,7 +133,7 @@ func (l *line) gains(now, reportAt, seenAt bus.Time) bool {
 		return true
 	case l.isOneFrameEnough() && seenAt >= l.deviceAt+l.lag()/2 && lastAnswer < l.deviceAt-l.lag()/2:
 		return true
-	case l.requests >= enough && l.missesHub(now) && now >= l.deviceAt+l.lag()/2: // its transmitter is
+	case l.requests >= enough && l.missesHub(now) && now >= l.deviceAt+l.lag()/2: // the active's transmitter is dead
 		return true
 	case l.returned:
 		return l.active.Lost && l.missesHub(now)

@@ -24,10 +24,11 @@ func (a *Arbiter) decideAsStandby(now bus.Time) Cause {
 // inquire brings a heartbeat forward, if the answer to it could show that the active member has lost a line.
 func (a *Arbiter) inquire(now bus.Time) {
 	for i := range a.lines {
-		if l := &a.lines[i]; l.active.Lost && now < l.silentAt+l.lag() {
-			a.decideBy(l.silentAt + l.lag()) // The third miss may come before the next heartbeat.
+		l := &a.lines[i]
+		if l.active.Lost && now < l.silentAt+l.lag() {
+			a.decideBy(l.silentAt + l.lag()) // A device may miss its third poll, and fail, before the next heartbeat.
 		}
-		if at := a.lines[i].inquiryAt(); at > now {
+		if at := l.inquiryAt(); at > now {
 			a.decideBy(at)
 		} else if at > a.sentAt {
 			a.BeatNow(now)

@@ -26,7 +26,7 @@ type view struct {
 	// alarmAt is the last time at which its last status was an alarm. soundAt is when it last did not show a dead device as NORMAL.
 	alarmAt, soundAt time.Duration
 	// owed is the camera whose alarm a hub heard at owedAt, and which the display has yet to show.
-	// heldAt is the last time since at which the alarm may have been with a hub that was cut off.
+	// heldAt is when that alarm was last with a hub that was cut off, and so could not pass it on.
 	owed           *Node
 	owedAt, heldAt time.Duration
 	// delivered counts the owed alarms that it has shown.
